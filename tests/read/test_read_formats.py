@@ -224,3 +224,32 @@ def test_the_parser_for_large_tables_gives_the_same_cross(
     expected = read_cross(config)
     monkeypatch.setattr("geoperm.read.tables.numbers._WORTH_A_KERNEL", 0)
     assert_same(read_cross(config), expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "separator", "column"),
+    [
+        ("genenetwork", "cross.geno", "\t", 2),
+        ("qtl2_json", "gmap.csv", ",", 2),
+        ("plink", "*.bim", "\t", 2),
+    ],
+)
+def test_words_among_the_cm_are_counted_where_positions_are_physical(
+    name, file, separator, column, parts, write, assert_same
+):
+    config = write(parts, name)
+    before, (path,) = read_cross(config), Path(config["genotypes"]).parent.glob(file)
+    rows = [line.split(separator) for line in path.read_text().splitlines()]
+    rows[-1][column] = rows[-3][column] = "added"
+    path.write_text("\n".join(map(separator.join, rows)))
+    after = read_cross(config)
+    assert_same(after, before)
+    (warning,) = set(after.reading.warnings) - set(before.reading.warnings)
+    assert "2 words in the column" in warning
+    assert "added" in warning
+
+
+def test_a_word_among_the_only_positions_is_refused(parts, write, refusal):
+    config = write(parts, "genenetwork")
+    edit(config["genotypes"], "\t3000\t", "\tadded\t")
+    assert 'the position "added" is not a number' in refusal(config)

@@ -12,7 +12,7 @@ from geoperm.read.formats.companions import plink_companions
 from geoperm.read.formats.crossfile import ALLELE_COUNTS, Calls, CrossFile, allele_table
 from geoperm.read.formats.native import pgen_values
 from geoperm.read.formats.plink_samples import read_plink_samples
-from geoperm.read.formats.positions import marker_map, positions, variant_names
+from geoperm.read.formats.positions import marker_map, positions, spare_positions, variant_names
 from geoperm.read.formats.vcf import biallelic_sites
 from geoperm.read.log import counted
 from geoperm.read.tables.rectangle import Table, headless_table, table_from_lines
@@ -82,7 +82,8 @@ def variant_map(variants: Table) -> pd.DataFrame:
     ids, written = variants.column(column("ID")), variants.column(column("POS"))
     markers = variant_names(variants.source, ids, chroms, written)
     chroms = ["" if chrom == "0" else chrom for chrom in chroms]
-    cm = positions(variants, column("CM")) if "CM" in variants.header else np.zeros(len(bp))
+    read_cm = spare_positions if bp.any() else positions
+    cm = read_cm(variants, column("CM")) if "CM" in variants.header else np.zeros(len(bp))
     has_cm = np.nan_to_num(cm).any()
     return marker_map(
         variants.source,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import FloatArray
-from geoperm.read.log import listing, refuse, shorten
+from geoperm.read.log import counted, listing, refuse, shorten
 from geoperm.read.options import NA_WORDS
 from geoperm.read.tables.names import distinct
 from geoperm.read.tables.numbers import find_decimal, parse_number
@@ -26,8 +26,11 @@ _NO_POSITION = NA_WORDS | {"0", "0.0"}
 _UNPLACED = NA_WORDS | {"un", "chrun"}
 
 
-def read_map(table: Table) -> pd.DataFrame:
-    """Columns chrom, pos and perhaps cm, indexed by marker, in the order of the file."""
+def read_map(table: Table, *, is_spare: bool = False) -> pd.DataFrame:
+    """Columns chrom, pos and perhaps cm, indexed by marker, in the order of the file.
+
+    A map `is_spare` if another places the markers, and this one only adds their cM.
+    """
     table = _with_bimbam_header(table)
     filled = tuple(heading for heading in POS_HEADINGS if _is_filled(table, heading))
     wanted = {"marker": _MARKER_HEADINGS, "chrom": CHROM_HEADINGS, "pos": filled or POS_HEADINGS}
@@ -35,9 +38,9 @@ def read_map(table: Table) -> pd.DataFrame:
     name, chrom, pos = columns
     table.source.note(f'a marker map, with positions from the column "{table.header[pos]}".')
     genetic = table.find_column(*(heading for heading in filled if heading in _CM_HEADINGS))
-    cm = None if genetic is None else positions(table, genetic)
-    names, chroms = table.column(name), table.column(chrom)
-    return marker_map(table.source, names, chroms, positions(table, pos), cm)
+    places = (spare_positions if is_spare else positions)(table, pos)
+    cm = None if genetic is None else places if genetic == pos else spare_positions(table, genetic)
+    return marker_map(table.source, table.column(name), table.column(chrom), places, cm)
 
 
 def marker_map(
@@ -82,18 +85,36 @@ def positions(table: Table, column: int) -> FloatArray:
     return parse_positions(table, table.column(column), table.lines[1:])
 
 
+def spare_positions(table: Table, column: int) -> FloatArray:
+    """From a column that does not place the markers, so that a word in it need not stop a run."""
+    cells = table.column(column)
+    values, words = _numbers(table, cells)
+    if words:
+        table.source.warn(
+            f'{counted(len(words), "word")} in the column "{table.header[column]}" taken as '
+            f"unknown positions: {listing(dict.fromkeys(cells[i] for i in words))}. The markers "
+            "keep their physical positions."
+        )
+    return values
+
+
 def parse_positions(table: Table, cells: Sequence[str], lines: Sequence[int]) -> FloatArray:
-    decimal = find_decimal(table, cells)
-    values = np.array([parse_number(cell, decimal) for cell in cells], dtype=float)
-    na_words = table.source.options.na_words
+    values, words = _numbers(table, cells)
     problems = [
         f'{table.source.name}, line {lines[i]}: the position "{shorten(cells[i])}" is not a '
         "number. Use a number, or NA if it is unknown."
-        for i in np.flatnonzero(np.isnan(values)).tolist()
-        if cells[i].casefold() not in na_words
+        for i in words
     ]
     refuse(table.source.name, problems)
     return values
+
+
+def _numbers(table: Table, cells: Sequence[str]) -> tuple[FloatArray, list[int]]:
+    """With the places of the cells that are neither numbers nor marks of a missing one."""
+    decimal, na_words = find_decimal(table, cells), table.source.options.na_words
+    values = np.array([parse_number(cell, decimal) for cell in cells], dtype=float)
+    unknown = np.flatnonzero(np.isnan(values)).tolist()
+    return values, [i for i in unknown if cells[i].casefold() not in na_words]
 
 
 def _with_bimbam_header(table: Table) -> Table:

@@ -91,7 +91,8 @@ def _calls(control: Control, key: str) -> Calls:
 
 def _map(control: Control) -> pd.DataFrame | None:
     """Positions from the physical map if there is one, and cM from the genetic map."""
-    physical, genetic = _joined_maps(control, "pmap"), _joined_maps(control, "gmap")
+    physical = _joined_maps(control, "pmap")
+    genetic = _joined_maps(control, "gmap", is_spare=physical is not None)
     if genetic is None or genetic.equals(physical):  # one map under both names is not in cM
         return physical
     known = genetic if physical is None else physical
@@ -101,12 +102,15 @@ def _map(control: Control) -> pd.DataFrame | None:
     return known.assign(cm=cm.where(known["chrom"].notna()))
 
 
-def _joined_maps(control: Control, key: str) -> pd.DataFrame | None:
+def _joined_maps(control: Control, key: str, *, is_spare: bool = False) -> pd.DataFrame | None:
     if not (tables := _tables(control, key)):
         return None
     is_transposed = control.is_transposed(key)
     known = pd.concat(
-        [read_map(table.transposed() if is_transposed else table) for table in tables]
+        [
+            read_map(table.transposed() if is_transposed else table, is_spare=is_spare)
+            for table in tables
+        ]
     )
     return known[~known.index.duplicated()]
 
