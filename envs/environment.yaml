@@ -20,6 +20,7 @@ dependencies:
   - snakemake>=9.27
   - snakemake-executor-plugin-cluster-generic>=1.0.9
   - snakemake-executor-plugin-slurm>=2.8
+  - statsmodels>=0.14
   - threadpoolctl>=3.5
   - pip
   - pip:

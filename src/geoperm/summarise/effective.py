@@ -1,18 +1,14 @@
 """The effective number of independent tests (the paper's Section 3.5)."""
 
-import math
 from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
-from scipy import special
-
-from geoperm.common.arrays import FloatArray
 
 NOMINAL_RANGE = (-10, -3)  # log10
 FEWEST_TRAITS = 20
 _MOST_ROUNDS = 5000
-_SMALL = 1e-6
+_TOLERANCE = 1e-9  # at statsmodels' own, the fit of a few traits may stop well short of the best
 
 
 @dataclass(frozen=True)
@@ -34,35 +30,15 @@ def median_regression(log10_nominal: pd.Series, log10_perm: pd.Series) -> Line |
     if len(x) < FEWEST_TRAITS or len(np.unique(x.round(6))) < 3:
         return None
 
-    columns = np.column_stack([np.ones(len(x)), x])
-    fit = _least_absolute_deviations(columns, y)
-    if not (density := _density_at_zero(y - columns @ fit, y.std())):
+    from statsmodels.regression.quantile_regression import QuantReg  # takes a second to import
+
+    regression = QuantReg(y, np.column_stack([np.ones(len(x)), x]))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        fit = regression.fit(q=0.5, max_iter=_MOST_ROUNDS, p_tol=_TOLERANCE)
+    if not np.isfinite(covariance := fit.cov_params()).all():  # the residuals do not vary
         return None
-    covariance = np.linalg.inv(columns.T @ columns) / (2 * density) ** 2
-    margin = special.stdtrit(len(x) - 2, 0.975) * np.sqrt(covariance.diagonal())
-    (a, b), (c, d) = np.column_stack([fit - margin, fit + margin]).tolist()
-    intercept, slope = fit.tolist()
+    (intercept, slope), ((a, b), (c, d)) = fit.params.tolist(), fit.conf_int().tolist()
     return Line(intercept, slope, (a, b), (c, d), covariance.tolist(), len(x))
-
-
-def _least_absolute_deviations(columns: FloatArray, y: FloatArray) -> FloatArray:
-    """By reweighted least squares, as statsmodels' QuantReg, which takes a second to import."""
-    fit: FloatArray = np.ones(2)
-    weighted = columns.T
-    for _ in range(_MOST_ROUNDS):
-        last, fit = fit, np.linalg.solve(weighted @ columns, weighted @ y)
-        if np.abs(fit - last).max() <= _SMALL:
-            break
-        weighted = columns.T / np.maximum(np.abs(y - columns @ fit), _SMALL)
-    return fit
-
-
-def _density_at_zero(residuals: FloatArray, spread: float) -> float:
-    """By Epanechnikov's kernel, with Hall and Sheather's bandwidth; 0 if they do not vary."""
-    share = (1.5 * special.ndtri(0.975) ** 2 / (2 * math.pi * len(residuals))) ** (1 / 3)
-    low, high = np.quantile(residuals, [0.25, 0.75])
-    width = min(spread, (high - low) / 1.34) * 2 * special.ndtri(0.5 + share)
-    return 0.75 * np.maximum(1 - (residuals / width) ** 2, 0).mean() / width if width else 0.0
 
 
 def for_each_variant(traits: pd.DataFrame) -> pd.DataFrame:
