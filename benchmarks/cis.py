@@ -20,8 +20,8 @@ from common import ROOT, baseline, job_usage, machine, record, seconds, snakemak
 from threadpoolctl import threadpool_limits
 
 from geoperm.clean.stored import StoredGenotypes
+from geoperm.common.files import load
 from geoperm.common.settings import Settings
-from geoperm.runs.store import load
 from geoperm.scan.trait import transformed
 
 HUMAN = ROOT.parent / "shared" / "data" / "human"

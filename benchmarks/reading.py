@@ -1,8 +1,8 @@
-"""Time `read_cross` against `pandas.read_csv` on a large table of traits.
+"""Time `read_inputs` against `pandas.read_csv` on a large table of traits.
 
 python benchmarks/reading.py [--traits 50000] [--samples 1000]
 
-The targets, for the whole of `read_cross`, are 1.5 times pandas' time and 2 GB.
+The targets, for the whole of `read_inputs`, are 1.5 times pandas' time and 2 GB.
 """
 
 import argparse
@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.kernels.decimals import parse_decimals
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 
 REPEATS = 3
 MARKERS = 1000
@@ -62,7 +62,7 @@ def main() -> None:
     parser.add_argument("--traits", type=int, default=50_000)
     parser.add_argument("--samples", type=int, default=1000)
     size = parser.parse_args()
-    readers = {"pandas.read_csv": read_with_pandas, "read_cross": read_cross}
+    readers = {"pandas.read_csv": read_with_pandas, "read_inputs": read_inputs}
     runs: dict[str, list[tuple[float, float]]] = {name: [] for name in readers}
     with tempfile.TemporaryDirectory() as folder:
         paths = write_inputs(Path(folder), size.traits, size.samples)
@@ -74,8 +74,8 @@ def main() -> None:
     medians = {name: np.median(measures, axis=0) for name, measures in runs.items()}
     for name, (seconds, memory) in medians.items():
         print(f"{name:<16}{seconds:6.1f} s{memory:7.2f} GB")
-    ratio = medians["read_cross"][0] / medians["pandas.read_csv"][0]
-    print(f"read_cross takes {ratio:.2f} times as long (medians of {REPEATS} runs)")
+    ratio = medians["read_inputs"][0] / medians["pandas.read_csv"][0]
+    print(f"read_inputs takes {ratio:.2f} times as long (medians of {REPEATS} runs)")
 
 
 if __name__ == "__main__":

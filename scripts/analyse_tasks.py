@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from geoperm.common.files import load, save
 from geoperm.common.parallel import map_traits
 from geoperm.common.settings import Settings
 from geoperm.runs.job import job
-from geoperm.runs.store import load, save
 from geoperm.runs.windows import window_opener
 from geoperm.tasks.analyse import analyse_task
 from geoperm.tasks.task import shard_of

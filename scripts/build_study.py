@@ -1,9 +1,9 @@
 """Gather what every shard needs: profiles and their order, strata and covariates."""
 
 from geoperm.clean.order import marker_order
+from geoperm.common.files import load
 from geoperm.runs.job import job, logger
 from geoperm.runs.kinship import MARKERS_COMPARED
-from geoperm.runs.store import load
 from geoperm.runs.study import save_study, study_record
 
 with job() as this:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from geoperm.clean.plan import plan_cleaning
+from geoperm.common.files import load, read_json
 from geoperm.read.checks.describe import describe_text
 from geoperm.read.checks.quality import after_transform
 from geoperm.runs.job import job
-from geoperm.runs.store import load, read_json
 
 with job() as this:
     understood, genes = read_json(this.input.facts), read_json(this.input.gene_facts)

@@ -1,8 +1,8 @@
 """Control the false discovery rate across all traits, and write the table of eQTLs."""
 
+from geoperm.common.files import load, save, write_json
+from geoperm.common.tsv import write_table
 from geoperm.runs.job import job, logger
-from geoperm.runs.store import load, save, write_json
-from geoperm.runs.tsv import write_table
 from geoperm.summarise.fdr import control_fdr
 from geoperm.summarise.tables import eqtl_table
 

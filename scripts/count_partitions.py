@@ -2,11 +2,11 @@
 
 from functools import partial
 
+from geoperm.common.files import load, save
 from geoperm.common.settings import Settings
 from geoperm.geometric.coverage import coverage_curve
 from geoperm.runs.job import job
 from geoperm.runs.shard import map_scans
-from geoperm.runs.store import load, save
 
 with job() as this:
     count = partial(coverage_curve, settings=Settings(**this.settings))

@@ -1,10 +1,10 @@
 """Decode one piece of a large genotype file onto the disk."""
 
+from geoperm.common.files import atomic, save
 from geoperm.read.large.decode import decode_piece
 from geoperm.read.large.pieces import Piece
 from geoperm.read.log import Log
 from geoperm.runs.job import job, logger
-from geoperm.runs.store import atomic, save
 
 with job() as this:
     piece, log = Piece(str(this.input.genotypes), *this.settings["region"]), Log()

@@ -3,12 +3,12 @@
 import gzip
 from functools import partial
 
+from geoperm.common.files import atomic, load, save
 from geoperm.common.settings import Settings
+from geoperm.common.tsv import table_text
 from geoperm.geometric.capture import capture_curve, capture_table
 from geoperm.runs.job import job
 from geoperm.runs.shard import map_scans
-from geoperm.runs.store import atomic, load, save
-from geoperm.runs.tsv import table_text
 
 with job() as this:
     is_first = this.settings.pop("shard") == 0

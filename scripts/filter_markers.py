@@ -3,9 +3,9 @@
 import numpy as np
 
 from geoperm.clean.plan import plan_cleaning
+from geoperm.common.files import load, save, write_json
+from geoperm.common.tsv import write_table
 from geoperm.runs.job import job, logger
-from geoperm.runs.store import load, save, write_json
-from geoperm.runs.tsv import write_table
 
 with job() as this:
     genotypes, (_, strata) = load(this.input.genotypes), load(this.input.design)

@@ -3,10 +3,10 @@
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from geoperm.common.files import load, read_json, save, write_json
 from geoperm.common.settings import Settings
 from geoperm.runs.job import job
 from geoperm.runs.shard import load_study
-from geoperm.runs.store import load, read_json, save, write_json
 from geoperm.summarise.genome import Genome
 from geoperm.summarise.hotspots import discovery_level, find_hotspots
 from geoperm.tasks.task import one_task_each

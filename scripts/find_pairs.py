@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from geoperm.common.files import load, read_json, save
 from geoperm.common.parallel import stream_traits
 from geoperm.common.settings import Settings
 from geoperm.runs.job import job
 from geoperm.runs.parquet import PAIRS, pair_writer
-from geoperm.runs.store import load, read_json, save
 from geoperm.runs.windows import window_opener
 from geoperm.tasks.significant import significant_pairs
 from geoperm.tasks.task import shard_of

@@ -2,12 +2,12 @@
 
 from dataclasses import asdict
 
+from geoperm.common.files import load, write_json
+from geoperm.common.tsv import write_table
 from geoperm.permute.estimate import Flag
 from geoperm.report.overview import plot_effective_tests
 from geoperm.report.style import save_figure
 from geoperm.runs.job import job, logger
-from geoperm.runs.store import load, write_json
-from geoperm.runs.tsv import write_table
 from geoperm.summarise.effective import (
     effective_tests,
     for_each_variant,

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from geoperm.common.files import load, write_json
+from geoperm.common.tsv import write_table
 from geoperm.runs.job import job
 from geoperm.runs.parquet import PAIRS, pair_writer, row_groups
-from geoperm.runs.store import load, write_json
-from geoperm.runs.tsv import write_table
 from geoperm.summarise.tables import eqtl_table
 from geoperm.summarise.tensorqtl import tensorqtl_table
 

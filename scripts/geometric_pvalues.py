@@ -1,9 +1,9 @@
 """Combine P(r, alpha) and C_U(r) into the paper's estimate."""
 
+from geoperm.common.files import load, save
 from geoperm.common.settings import Settings
 from geoperm.geometric.pvalue import geometric_pvalue
 from geoperm.runs.job import job
-from geoperm.runs.store import load, save
 from geoperm.scan.result import Scan
 
 with job() as this:

@@ -1,9 +1,9 @@
 """Fill in the missing calls, or replace all calls by probabilities."""
 
 from geoperm.clean.impute import impute_genotypes
+from geoperm.common.files import load, save, write_json
 from geoperm.model.covariates import stratum_codes
 from geoperm.runs.job import job, logger
-from geoperm.runs.store import load, save, write_json
 
 with job() as this:
     genotypes, (_, strata) = load(this.input.genotypes), load(this.input.design)

@@ -1,8 +1,8 @@
 """Keep the loci of the significant traits, and label them cis or trans."""
 
+from geoperm.common.files import load, save, write_json
+from geoperm.common.tsv import write_table
 from geoperm.runs.job import job
-from geoperm.runs.store import load, save, write_json
-from geoperm.runs.tsv import write_table
 from geoperm.summarise.tables import LOCI_COLUMNS, effects_table, label_cis
 
 with job() as this:

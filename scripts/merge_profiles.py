@@ -1,10 +1,10 @@
 """Merge identical profiles, and list the members of each."""
 
 from geoperm.clean.merge import merge_profiles
-from geoperm.clean.tables import members_table, write_profiles
+from geoperm.clean.outputs import members_table, write_profiles
+from geoperm.common.files import load, save, write_json
+from geoperm.common.tsv import write_table
 from geoperm.runs.job import job, logger
-from geoperm.runs.store import load, save, write_json
-from geoperm.runs.tsv import write_table
 
 with job() as this:
     profiles = merge_profiles(load(this.input.genotypes))

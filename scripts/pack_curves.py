@@ -3,10 +3,10 @@
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from geoperm.common.files import load, read_json, save
 from geoperm.common.settings import Settings
 from geoperm.report.curves import pack_curves
 from geoperm.runs.job import job
-from geoperm.runs.store import load, read_json, save
 from geoperm.runs.windows import window_opener
 from geoperm.tasks.task import one_task_each
 

@@ -2,11 +2,11 @@
 
 from functools import partial
 
+from geoperm.common.files import load, save
 from geoperm.common.settings import Settings
 from geoperm.permute.shared import permute_shared
 from geoperm.runs.job import job
 from geoperm.runs.shard import map_scans
-from geoperm.runs.store import load, save
 from geoperm.summarise.rows import result_row, untestable_row
 
 with job() as this:

@@ -1,10 +1,10 @@
 """Settle what gets a p-value: each trait or each group, against the genome or its window."""
 
 from geoperm.clean.stored import StoredGenotypes
+from geoperm.common.files import load, save, write_json
 from geoperm.read.formats.trait_groups import read_trait_groups
 from geoperm.read.log import Log
 from geoperm.runs.job import job
-from geoperm.runs.store import load, save, write_json
 from geoperm.tasks.groups import group_tasks
 from geoperm.tasks.task import one_task_each
 from geoperm.tasks.windows import default_reach, window_tasks

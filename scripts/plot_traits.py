@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from geoperm.common.files import load, read_json, write_json
 from geoperm.common.settings import Settings
 from geoperm.report.style import save_figure
 from geoperm.report.task import plot_task
 from geoperm.report.trait import choose_traits, file_stem
 from geoperm.runs.job import job
-from geoperm.runs.store import load, read_json, write_json
 from geoperm.runs.windows import window_opener
 from geoperm.tasks.task import one_task_each
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from geoperm.common.files import atomic, load, save, write_json
 from geoperm.read.checks.describe import describe, describe_text
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 from geoperm.read.large.inputs import read_decoded
 from geoperm.runs.job import job, logger
-from geoperm.runs.store import atomic, load, save, write_json
 
 with job() as this:
     if hasattr(this.input, "sites"):
@@ -15,7 +15,7 @@ with job() as this:
         )
         save(stream, this.output.stream)
     else:
-        cross, stream = read_cross(this.settings), None
+        cross, stream = read_inputs(this.settings), None
     understood = describe(cross) | ({"markers": len(stream.kept)} if stream else {})
     logger.info(describe_text(understood))
     save(cross.genotypes, this.output.genotypes)

@@ -1,9 +1,9 @@
 """Read where the genes lie. A step of its own, so that new positions rerun no scan."""
 
+from geoperm.common.files import load, save, write_json
 from geoperm.read.genetics.genes import place_genes, read_gene_positions, require_genes
 from geoperm.read.log import Log
 from geoperm.runs.job import job, logger
-from geoperm.runs.store import load, save, write_json
 
 with job() as this:
     traits, genotypes = load(this.input.names), load(this.input.genotypes)

@@ -3,11 +3,11 @@
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from geoperm.common.files import load, save
 from geoperm.common.parallel import map_traits
 from geoperm.common.settings import Settings
 from geoperm.runs.job import job, logger
 from geoperm.runs.shard import load_study
-from geoperm.runs.store import load, save
 from geoperm.scan.trait import scan_complete, scan_trait
 
 with job() as this:

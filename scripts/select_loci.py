@@ -5,11 +5,11 @@ All traits are treated, significant or not, so that a new FDR reruns no shard.
 
 from functools import partial
 
+from geoperm.common.files import load, save
 from geoperm.common.settings import Settings
 from geoperm.loci.locate import Locator
 from geoperm.runs.job import job
 from geoperm.runs.shard import map_scans
-from geoperm.runs.store import load, save
 
 with job() as this:
     profiles = load(this.input.profiles)

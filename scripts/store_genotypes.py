@@ -4,9 +4,9 @@ import numpy as np
 
 from geoperm.clean.for_windows import store_for_windows
 from geoperm.clean.stored import StoredGenotypes
+from geoperm.common.files import atomic, load
 from geoperm.runs.job import job, logger
 from geoperm.runs.kinship import MARKERS_COMPARED
-from geoperm.runs.store import atomic, load
 from geoperm.runs.study import save_study, study_record
 
 with (

@@ -1,8 +1,8 @@
 """Write the report as one page that needs no other file."""
 
+from geoperm.common.files import load, read_json, write_text
 from geoperm.report.page import render_report
 from geoperm.runs.job import job
-from geoperm.runs.store import load, read_json, write_text
 
 with job() as this:
     page = render_report(

@@ -1,7 +1,7 @@
 """Collect each step's facts, with the run's settings and versions."""
 
+from geoperm.common.files import read_json, write_json
 from geoperm.runs.job import job
-from geoperm.runs.store import read_json, write_json
 from geoperm.summarise.summary import summarise
 
 with job() as this:

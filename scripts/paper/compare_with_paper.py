@@ -1,9 +1,9 @@
 """Set each number printed in the paper beside ours."""
 
+from geoperm.common.files import load, read_json
+from geoperm.common.tsv import write_table
 from geoperm.paper.comparison import comparison
 from geoperm.runs.job import job
-from geoperm.runs.store import load, read_json
-from geoperm.runs.tsv import write_table
 
 with job() as this:
     profiles, ratios = load(this.input.profiles), load(this.input.figure2)

@@ -1,10 +1,10 @@
 """Draw the paper's figures, its supplement's, and ours beside them."""
 
+from geoperm.common.files import load
 from geoperm.paper import figures, supplement
 from geoperm.paper.schematic import plot_schematic
 from geoperm.report.style import save_figure
 from geoperm.runs.job import job
-from geoperm.runs.store import load
 
 with job() as this:
     profiles, ratios = load(this.input.profiles), load(this.input.figure2)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from geoperm.common.files import load, save
 from geoperm.common.settings import PaperSettings
 from geoperm.paper.sample import sample_traits
 from geoperm.runs.job import job
-from geoperm.runs.store import load, save
 
 with job() as this:
     profiles, names = load(this.input.profiles), load(this.input.names)

@@ -16,10 +16,11 @@ from geoperm.clean.order import marker_order
 from geoperm.clean.plan import plan_cleaning
 from geoperm.common.errors import InputError
 from geoperm.common.root import workflow_root
-from geoperm.data.cross import Cross, Genotypes
+from geoperm.data.genotypes import Genotypes
+from geoperm.data.inputs import Inputs
 from geoperm.markers.build import expected_genotypes
 from geoperm.model.covariates import stratum_codes
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 from geoperm.read.large.decode import decode_piece
 from geoperm.read.large.inputs import read_decoded
 from geoperm.read.large.pieces import plan_pieces
@@ -121,11 +122,11 @@ def read_study(
     )
 
 
-def _read(config: dict[str, Any]) -> Cross:
+def _read(config: dict[str, Any]) -> Inputs:
     named = locate_inputs(config)
     settings = config | named | {"kinship": named.get("kinship")}
     if not (pieces := plan_pieces(genotype_files(config["genotypes"]), settings)):
-        return read_cross(settings)
+        return read_inputs(settings)
     with tempfile.TemporaryDirectory(prefix="geoperm-") as folder:
         paths, decoded = [Path(folder, f"{k}.bin") for k in range(len(pieces))], []
         for piece, path in zip(pieces, paths, strict=True):
@@ -135,7 +136,7 @@ def _read(config: dict[str, Any]) -> Cross:
 
 
 def _kinship(
-    choice: str, cross: Cross, record: dict[str, Any], profiles: Profiles
+    choice: str, cross: Inputs, record: dict[str, Any], profiles: Profiles
 ) -> tuple[KinshipChoice, list[str]]:
     """Matrices rather than a word, since they come from all markers and not from the profiles."""
     related = relate_samples(

@@ -5,7 +5,7 @@ from diploid_writers import DIPLOID_WRITERS
 from format_writers import WRITERS
 
 from geoperm.common.errors import InputError
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 
 
 def simulate(samples=24, per_chrom=6, seed=1):
@@ -57,7 +57,7 @@ def refusal():
 
     def message(config):
         with pytest.raises(InputError) as caught:
-            read_cross(config)
+            read_inputs(config)
         return str(caught.value)
 
     return message

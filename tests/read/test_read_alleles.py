@@ -10,9 +10,9 @@ from diploid_writers import DIPLOID_WRITERS, WITH_ALLELES, spelt
 from format_writers import save
 from rqtl import clean
 
-from geoperm.data.cross import NOT_TWO, NOT_ZERO, Genotypes
+from geoperm.data.genotypes import NOT_TWO, NOT_ZERO, Genotypes
 from geoperm.read.genetics.population import is_unrelated
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 
 
 def imputed(cross):
@@ -30,12 +30,12 @@ def imputed(cross):
 def test_every_format_and_choice_of_alleles_gives_the_same_lod_scores(seed, kind, name, saved):
     rng = np.random.default_rng([seed, *name.encode()])
     truth = breed(kind, seed=seed).with_missing(0.02, rng)
-    expected = read_cross(saved(truth))
+    expected = read_inputs(saved(truth))
     truth = truth.with_marker("y", "Y", np.where(truth.male, 2, np.nan))
     truth = truth.with_marker("mt", "MT", 2 * rng.integers(2, size=120))
     written = truth.flipped(rng.random(len(truth.calls)) < 0.4).shuffled(rng)
     declared = {"cross_type": kind} if name in ("qtl2", "genenetwork") and kind != "f2" else {}
-    cross = read_cross(saved(written, name) | declared)
+    cross = read_inputs(saved(written, name) | declared)
     assert cross.genotypes.kind == expected.genotypes.kind
     pd.testing.assert_frame_equal(lod_scores(cross), lod_scores(expected), rtol=1e-9)
     pd.testing.assert_frame_equal(
@@ -48,7 +48,7 @@ def test_every_format_and_choice_of_alleles_gives_the_same_lod_scores(seed, kind
 
 def test_a_backcross_counts_the_allele_of_its_heterozygotes(saved):
     truth = breed("backcross")
-    genotypes = read_cross(saved(truth.flipped(np.arange(36) % 3 == 0))).genotypes
+    genotypes = read_inputs(saved(truth.flipped(np.arange(36) % 3 == 0))).genotypes
     assert list(genotypes.markers["effect_allele"]) == list(truth.markers["alt"])
     assert list(genotypes.markers["other_allele"]) == list(truth.markers["ref"])
     np.testing.assert_array_equal(genotypes.calls, truth.calls > 0)
@@ -60,7 +60,7 @@ def test_the_minor_allele_is_imputed_as_well_as_a_parents(saved):
     by_minor = gappy.flipped(gappy.calls.mean(axis=1) > 1)
     wrong = []
     for written in (gappy, by_minor):
-        cross = read_cross(saved(written, "bed"))
+        cross = read_inputs(saved(written, "bed"))
         assert not cross.reading.warnings
         wrong.append((in_terms_of(truth, imputed(cross)) != truth.calls).sum().sum())
     assert wrong[1] <= wrong[0] + 3 < 0.03 * gappy.calls.isna().sum().sum()
@@ -80,7 +80,7 @@ def test_alleles_are_named_as_the_file_spells_them(words, alleles, saved):
     truth = breed(chromosomes=("1", "2"))
     config = saved(truth, "table")
     save(spelt(truth.calls, words.split(), "NA"), config["genotypes"], "marker")
-    genotypes = read_cross(config).genotypes
+    genotypes = read_inputs(config).genotypes
     assert (
         genotypes.markers.fillna("").loc[0, ["effect_allele", "other_allele"]].to_list() == alleles
     )
@@ -91,7 +91,7 @@ def test_alleles_are_named_as_the_file_spells_them(words, alleles, saved):
 
 def test_a_swapped_marker_of_numbers_says_which_code_is_counted(saved):
     truth = breed("inbred", chromosomes=("1", "2"))
-    cross = read_cross(saved(truth.flipped(truth.markers.index == "m1_4"), "table"))
+    cross = read_inputs(saved(truth.flipped(truth.markers.index == "m1_4"), "table"))
     assert list(cross.genotypes.markers["effect_allele"][3:6]) == ["2", "0", "2"]
     assert "swapped back: m1_4" in cross.reading.warnings[0]
     np.testing.assert_array_equal(2 * cross.genotypes.calls, truth.calls)
@@ -101,10 +101,10 @@ def test_a_swapped_marker_of_numbers_says_which_code_is_counted(saved):
 def test_declared_codes_are_kept_apart_by_case(words, saved):
     truth, codes = breed(), words.split()
     np.testing.assert_array_equal(
-        read_cross(saved(truth, "qtl2", words=codes)).genotypes.calls, truth.calls
+        read_inputs(saved(truth, "qtl2", words=codes)).genotypes.calls, truth.calls
     )
     config = saved(truth, "rqtl", words=codes) | {"genotype_codes": codes}
-    np.testing.assert_array_equal(read_cross(config).genotypes.calls, truth.calls)
+    np.testing.assert_array_equal(read_inputs(config).genotypes.calls, truth.calls)
 
 
 def test_codes_that_may_differ_by_case_are_asked_about(saved, refusal):
@@ -114,7 +114,7 @@ def test_codes_that_may_differ_by_case_are_asked_about(saved, refusal):
 def test_partial_codes_as_rqtl_writes_them(saved):
     truth = breed()
     truth.calls.iloc[0, :2] = [3, 4]
-    genotypes = read_cross(
+    genotypes = read_inputs(
         saved(truth, "rqtl", words=["AA", "AB", "BB", "not AA", "not BB"])
     ).genotypes
     assert list(genotypes.calls[0, :2]) == [NOT_ZERO, NOT_TWO]
@@ -141,7 +141,7 @@ def test_a_call_that_the_format_defines_is_never_advised_away(saved, refusal):
 
 def test_a_cohort_is_not_flipped(saved):
     truth = cohort(per_chrom=600)
-    cross = read_cross(saved(truth))
+    cross = read_inputs(saved(truth))
     assert cross.genotypes.breeding == "unrelated"
     np.testing.assert_array_equal(cross.genotypes.calls, truth.calls)
     assert not cross.reading.warnings
@@ -176,8 +176,8 @@ def test_a_cross_is_not_unrelated_however_sparse_or_distorted(kind, samples, per
 
 def test_a_file_that_declares_its_cross_is_believed(saved):
     truth = replace(cohort(100, per_chrom=200), facts=breed(samples=100).facts)
-    assert read_cross(saved(truth, "qtl2", crosstype="ail")).genotypes.breeding == "ail"
+    assert read_inputs(saved(truth, "qtl2", crosstype="ail")).genotypes.breeding == "ail"
     assert (
-        read_cross(saved(truth, "table") | {"cross_type": "intercross"}).genotypes.breeding
+        read_inputs(saved(truth, "table") | {"cross_type": "intercross"}).genotypes.breeding
         == "unrelated"
     )

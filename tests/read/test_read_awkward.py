@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from geoperm.read.genetics.chromosomes import find_x, match_chromosomes, sort_chromosomes
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 
 
 def each_line(change):
@@ -51,19 +51,19 @@ SAVED_AS = {
 @pytest.mark.parametrize("style", SAVED_AS)
 def test_the_way_of_saving_does_not_matter(style, parts, write, assert_same):
     config = write(parts)
-    clean = read_cross(config)
+    clean = read_inputs(config)
     for path in map(Path, config.values()):
         saved = SAVED_AS[style](path.read_text())
         path.write_bytes(saved if isinstance(saved, bytes) else saved.encode())
-    assert_same(read_cross(config), clean)
+    assert_same(read_inputs(config), clean)
 
 
 @pytest.mark.parametrize("name", ["rqtl_csv", "rqtl_csvr"])
 def test_tabs_and_lower_case_in_a_csv(name, parts, write, assert_same):
     config = write(parts, name)
-    clean, path = read_cross(config), Path(config["genotypes"])
+    clean, path = read_inputs(config), Path(config["genotypes"])
     path.write_text(path.read_text().replace(",H", ",h", 9).replace(",", "\t"))
-    assert_same(read_cross(config), clean)
+    assert_same(read_inputs(config), clean)
 
 
 @pytest.mark.parametrize("name", ["table", "table_transposed", "rqtl_csv", "bed_qtltools"])
@@ -75,15 +75,15 @@ def test_a_word_among_numbers(name, word, parts, write, refusal):
     config = write((genotypes, markers, traits), name)
     assert re.search(rf'line \d+: trait tD has "{word}" for sample s7', refusal(config))
     if word == "n.d.":
-        assert np.isnan(read_cross(config | {"na_values": word}).traits.loc["tD", "s7"])
+        assert np.isnan(read_inputs(config | {"na_values": word}).traits.loc["tD", "s7"])
 
 
 @pytest.mark.parametrize("name", ["table", "table_transposed"])
 def test_a_table_of_several_chunks(name, parts, write, refusal, assert_same, monkeypatch):
     genotypes, markers, traits = parts
-    whole = read_cross(write(parts, name))
+    whole = read_inputs(write(parts, name))
     monkeypatch.setattr("geoperm.read.tables.by_sample._CELLS_IN_A_CHUNK", 10)
-    assert_same(read_cross(write(parts, name)), whole)
+    assert_same(read_inputs(write(parts, name)), whole)
     traits = traits.astype(object)
     traits.loc["tC", "s2"] = "TRUE"
     assert 'tC has "TRUE" for sample s2' in refusal(write((genotypes, markers, traits), name))
@@ -100,7 +100,7 @@ def test_the_problems_of_all_files_come_together(parts, write, refusal):
 def test_a_marker_name_used_twice(parts, write):
     genotypes, markers, traits = parts
     twice = {"m2_1": "m1_0"}
-    cross = read_cross(write((genotypes.rename(index=twice), markers.replace(twice), traits)))
+    cross = read_inputs(write((genotypes.rename(index=twice), markers.replace(twice), traits)))
     assert cross.genotypes.markers.iloc[7, :3].to_list() == ["m1_0.1", "2", 2000]
     assert "more than once" in cross.reading.warnings[0]
 
@@ -113,7 +113,7 @@ def test_names_stay_text(name, parts, write):
     renamed = dict(zip(genotypes.index, ["MF(ALPHA)1", "null", "0012"], strict=False))
     genotypes = genotypes.rename(index=renamed, columns=samples)
     traits = traits.set_axis(odd).rename(columns=samples)
-    cross = read_cross(write((genotypes, markers.replace(renamed), traits), name))
+    cross = read_inputs(write((genotypes, markers.replace(renamed), traits), name))
     assert list(cross.traits.index) == odd
     assert list(cross.genotypes.markers["marker"]) == list(genotypes.index)
     assert set(cross.genotypes.samples) == set(genotypes.columns)
@@ -122,7 +122,7 @@ def test_names_stay_text(name, parts, write):
 def test_samples_are_joined_by_name(parts, write):
     genotypes, markers, traits = parts
     config = write((genotypes.drop(columns="s2"), markers, traits.iloc[:, ::-1].drop(columns="s5")))
-    cross = read_cross(config)
+    cross = read_inputs(config)
     assert cross.genotypes.samples[:3] == ["s1", "s3", "s4"]
     assert cross.traits.loc["tB", "s10"] == traits.loc["tB", "s10"]
     assert cross.reading.unmatched == {config["genotypes"]: ["s5"], config["traits"]: ["s2"]}
@@ -151,7 +151,7 @@ def test_names_in_the_last_column(parts, write, refusal):
 
 def test_a_row_of_totals(parts, write):
     parts[2].loc["Total"] = parts[2].sum()
-    assert '"Total"' in read_cross(write(parts)).reading.warnings[0]
+    assert '"Total"' in read_inputs(write(parts)).reading.warnings[0]
 
 
 def test_a_sample_name_used_twice(parts, write, refusal):
@@ -180,13 +180,13 @@ def test_a_truncated_or_empty_file(key, damage, cause, parts, write, refusal):
 def test_what_later_steps_handle_is_passed_on(parts, write):
     genotypes, markers, traits = parts
     genotypes.iloc[0], traits.iloc[0], traits.iloc[1] = 0, 5, np.nan
-    cross = read_cross(write((genotypes, markers, traits)))
+    cross = read_inputs(write((genotypes, markers, traits)))
     assert (cross.genotypes.calls.shape, cross.traits.shape) == ((18, 24), (4, 24))
 
 
 @pytest.mark.parametrize("name", ["table", "table_transposed", "table_from_r", "rqtl_csv", "vcf"])
 def test_one_marker_and_one_trait(name, parts, write):
-    cross = read_cross(write([part.iloc[:1] for part in parts], name))
+    cross = read_inputs(write([part.iloc[:1] for part in parts], name))
     assert cross.genotypes.calls.shape == cross.traits.shape == (1, 24)
 
 
@@ -194,7 +194,7 @@ def test_markers_are_put_in_map_order(parts, write):
     genotypes, markers, traits = parts
     markers.loc[1, "pos"] = 1000
     markers = markers.drop(index=3).iloc[::-1]
-    cross = read_cross(write((genotypes, markers, traits)))
+    cross = read_inputs(write((genotypes, markers, traits)))
     names = list(cross.genotypes.markers["marker"])
     assert (names[:3], names[-2:]) == (["m1_1", "m1_0", "m1_2"], ["m10_5", "m1_3"])
     np.testing.assert_array_equal(cross.genotypes.calls, genotypes.loc[names].fillna(-1))
@@ -205,11 +205,11 @@ def test_markers_are_put_in_map_order(parts, write):
 def test_the_physical_map_is_preferred_where_filled(physical, first, parts, write):
     genotypes, markers, traits = parts
     markers = markers.rename(columns={"pos": "cM"}).assign(Mb=physical)
-    assert read_cross(write((genotypes, markers, traits))).genotypes.markers["pos"][0] == first
+    assert read_inputs(write((genotypes, markers, traits))).genotypes.markers["pos"][0] == first
 
 
 def test_without_a_map_markers_are_unmapped(parts, write):
-    cross = read_cross(write(parts, "table_transposed") | {"markers": None})
+    cross = read_inputs(write(parts, "table_transposed") | {"markers": None})
     assert list(cross.genotypes.markers["marker"]) == list(parts[0].index)
     assert cross.genotypes.markers["chrom"].isna().all()
     assert "no map" in cross.reading.warnings[0]
@@ -229,8 +229,8 @@ def test_a_comma_that_may_mark_thousands(parts, write, refusal):
     genotypes, markers, traits = parts
     config = write((genotypes, markers, pd.DataFrame("1,234", traits.index, traits.columns)))
     assert "decimal=comma" in refusal(config)
-    assert read_cross(config | {"decimal": "comma"}).traits.iloc[0, 0] == 1.234
-    assert read_cross(config | {"decimal": "point"}).traits.iloc[0, 0] == 1234
+    assert read_inputs(config | {"decimal": "comma"}).traits.iloc[0, 0] == 1.234
+    assert read_inputs(config | {"decimal": "point"}).traits.iloc[0, 0] == 1234
 
 
 def test_a_square_table_with_numbers_for_names(parts, write, refusal):
@@ -239,14 +239,14 @@ def test_a_square_table_with_numbers_for_names(parts, write, refusal):
     traits = pd.DataFrame(np.arange(24 * 24).reshape(24, 24), numbers, numbers)
     config = write((genotypes.set_axis(numbers, axis=1), markers, traits))
     assert "orientation" in refusal(config)
-    cross = read_cross(config | {"orientation": {"traits": "samples_in_rows"}})
+    cross = read_inputs(config | {"orientation": {"traits": "samples_in_rows"}})
     assert cross.traits.loc["0", "1"] == 24
 
 
 def test_annotation_columns_are_not_samples(parts, write, assert_same):
     genotypes, markers, traits = parts
     annotated = write((genotypes, markers, traits.assign(symbol="ABC1")))
-    assert_same(read_cross(annotated), read_cross(write(parts)))
+    assert_same(read_inputs(annotated), read_inputs(write(parts)))
 
 
 @pytest.mark.parametrize("name", ["table", "rqtl_csv", "qtl2_zip", "vcf", "plink"])

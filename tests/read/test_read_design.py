@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from format_writers import save
 
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def file(tmp_path):
 def test_covariates_in_either_orientation(parts, write, facts, file):
     saved = file(facts[::-1]), file(facts.T, "t.tsv"), file(facts, "c.csv", sep=";", decimal=",")
     for path in saved:
-        cross = read_cross(write(parts) | {"covariates": path})
+        cross = read_inputs(write(parts) | {"covariates": path})
         pd.testing.assert_frame_equal(cross.covariates, facts)
         assert cross.strata is None
 
@@ -31,25 +31,25 @@ def test_covariates_in_either_orientation(parts, write, facts, file):
 @pytest.mark.parametrize("name", ["table", "rqtl_csv", "rqtl_csvsr", "qtl2_zip"])
 @pytest.mark.parametrize("names", ["tD, tB", ["tD", "tB"]])
 def test_named_columns_are_no_longer_traits(name, names, parts, write):
-    cross = read_cross(write(parts, name) | {"covariates": names})
+    cross = read_inputs(write(parts, name) | {"covariates": names})
     assert list(cross.traits.index) == ["tA", "tC"]
     np.testing.assert_array_equal(cross.covariates.T, parts[2].loc[["tD", "tB"]])
 
 
 def test_the_columns_of_a_strata_table_are_crossed(parts, write, facts, file):
-    cross = read_cross(write(parts) | {"strata": file(facts[["batch", "site"]])})
+    cross = read_inputs(write(parts) | {"strata": file(facts[["batch", "site"]])})
     assert (cross.strata.nunique(), cross.strata["s24"]) == (6, "c / Oslo")
 
 
 def test_a_covariate_can_be_made_a_stratum(parts, write, facts, file):
-    cross = read_cross(write(parts) | {"covariates": file(facts), "strata": "batch"})
+    cross = read_inputs(write(parts) | {"covariates": file(facts), "strata": "batch"})
     assert list(cross.covariates) == ["age", "site"]
     assert list(cross.strata) == list(facts["batch"])
 
 
 def test_samples_without_a_covariate_are_left_out(parts, write, facts, file):
     facts.loc["s3", "age"] = np.nan
-    cross = read_cross(write(parts) | {"covariates": file(facts.drop(index="s7"))})
+    cross = read_inputs(write(parts) | {"covariates": file(facts.drop(index="s7"))})
     assert len(cross.genotypes.samples) == len(cross.covariates) == cross.traits.shape[1] == 22
     assert "s3, s7" in cross.reading.warnings[0]
 

@@ -12,11 +12,11 @@ import pandas as pd
 import pytest
 from format_writers import WRITERS
 
-from geoperm.data.cross import MISSING
+from geoperm.data.genotypes import MISSING
 from geoperm.read.checks.describe import describe, describe_text
 from geoperm.read.formats.companions import companion_files
 from geoperm.read.genetics.genes import place_genes, read_gene_positions
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 from geoperm.read.log import Log
 
 
@@ -28,7 +28,7 @@ def edit(path, old, new):
 
 def test_plain_tables_give_what_was_written(parts, write):
     genotypes, markers, traits = parts
-    cross = read_cross(write(parts))
+    cross = read_inputs(write(parts))
     assert cross.genotypes.kind == "binary"
     assert cross.genotypes.samples == list(genotypes.columns)
     assert cross.genotypes.calls.dtype == np.int8
@@ -43,8 +43,8 @@ def test_plain_tables_give_what_was_written(parts, write):
 @pytest.mark.parametrize("name", WRITERS)
 def test_every_format_gives_the_same_cross(name, parts, write, assert_same):
     parts[2].iloc[0] = np.random.default_rng(0).normal(size=24)  # all 17 digits
-    cross = read_cross(write(parts, name))
-    assert_same(cross, read_cross(write(parts)))
+    cross = read_inputs(write(parts, name))
+    assert_same(cross, read_inputs(write(parts)))
     assert not cross.reading.warnings
 
 
@@ -60,7 +60,7 @@ def test_every_format_gives_the_same_cross(name, parts, write, assert_same):
     ],
 )
 def test_breeding_and_the_genetic_map(name, breeding, cm_per_unit, parts, write):
-    genotypes = read_cross(write(parts, name)).genotypes
+    genotypes = read_inputs(write(parts, name)).genotypes
     assert genotypes.breeding == breeding
     assert ("cm" in genotypes.markers) == bool(cm_per_unit)
     if cm_per_unit:
@@ -70,9 +70,9 @@ def test_breeding_and_the_genetic_map(name, breeding, cm_per_unit, parts, write)
 @pytest.mark.parametrize("name", ["rqtl_csv", "genenetwork", "vcf", "plink", "qtl2_yaml"])
 def test_any_format_may_be_gzipped(name, parts, write, assert_same):
     config = write(parts, name)
-    plain, path = read_cross(config), Path(config["genotypes"])
+    plain, path = read_inputs(config), Path(config["genotypes"])
     path.write_bytes(gzip.compress(path.read_bytes()))
-    assert_same(read_cross(config), plain)
+    assert_same(read_inputs(config), plain)
 
 
 @pytest.mark.parametrize("name", ["rqtl_csv", "qtl2_zip", "vcf", "plink"])
@@ -80,14 +80,14 @@ def test_markers_and_traits_override_the_cross_file(name, parts, write, assert_s
     genotypes, markers, traits = parts
     other = write((genotypes, markers.assign(pos=markers["pos"] + 1), traits + 1))
     config = other | {"genotypes": write(parts, name)["genotypes"]}
-    assert_same(read_cross(config), read_cross(other))
+    assert_same(read_inputs(config), read_inputs(other))
 
 
 def test_rqtl_without_ids_or_positions(tmp_path):
     path = tmp_path / "cross.csv"
     rows = "1.5,0,a,A,H\n2.5,1,b,H,H\n3,1,a,A,-\n4,0,b,H,A\n"
     path.write_text("weight,Sex,cage,m1,m2\n,,,1,1\n" + rows)
-    cross = read_cross({"genotypes": path, "covariates": "Sex"})
+    cross = read_inputs({"genotypes": path, "covariates": "Sex"})
     assert cross.genotypes.samples == ["1", "2", "3", "4"]
     assert cross.genotypes.calls.tolist() == [[0, 1, 0, 1], [1, 1, MISSING, 0]]
     assert list(cross.traits.index) == ["weight"]
@@ -99,7 +99,7 @@ def test_vcf_drops_and_counts_multiallelic_sites(parts, write):
     config = write(parts, "vcf")
     edit(config["genotypes"], "m1_1\tA\tG", "m1_1\tA\tG,T")
     edit(config["genotypes"], "m1_2", ".")
-    cross = read_cross(config)
+    cross = read_inputs(config)
     assert list(cross.genotypes.markers["marker"][:3]) == ["m1_0", "1:3000", "m1_3"]
     assert "1 site with more than two alleles" in cross.reading.warnings[0]
 
@@ -108,7 +108,7 @@ def test_vcf_dosages(parts, write):
     config = WRITERS["vcf"](Path(write(parts)["genotypes"]).parent, *parts, ("0.1", "1.9", "."))
     path = Path(config["genotypes"])
     path.write_text(path.read_text().replace("\tGT\t", "\tDS\t"))
-    genotypes = read_cross(config).genotypes
+    genotypes = read_inputs(config).genotypes
     assert genotypes.kind == "dosage"
     np.testing.assert_allclose(genotypes.calls, 0.1 + 1.8 * parts[0], rtol=1e-6)
 
@@ -133,7 +133,7 @@ def test_plink_phenotype_is_a_trait(parts, write):
     bed = Path(write(parts, "plink")["genotypes"])
     rows = [f"f s{i + 1} 0 0 1 {i / 2 if i else -9}\n" for i in range(24)]
     bed.with_suffix(".fam").write_text("".join(rows))
-    traits = read_cross({"genotypes": bed}).traits
+    traits = read_inputs({"genotypes": bed}).traits
     np.testing.assert_array_equal(traits.iloc[0, :3], [np.nan, 0.5, 1])
 
 
@@ -146,7 +146,7 @@ def test_qtl2_refuses_more_than_two_founders_without_their_genotypes(parts, writ
 def test_a_zip_is_never_unpacked(parts, write, refusal):
     config = write(parts, "qtl2_zip")
     folder = Path(config["genotypes"]).parent
-    read_cross(config)
+    read_inputs(config)
     with zipfile.ZipFile(config["genotypes"], "w") as archive:
         archive.writestr("cross.yaml", "geno: ../geno.csv")
     assert "not in the zip" in refusal(config)
@@ -155,19 +155,19 @@ def test_a_zip_is_never_unpacked(parts, write, refusal):
 
 def test_a_workbook_with_several_sheets_needs_a_choice(parts, write, refusal, assert_same):
     config = write(parts)
-    clean, path = read_cross(config), Path(config["traits"]).with_suffix(".xlsx")
+    clean, path = read_inputs(config), Path(config["traits"]).with_suffix(".xlsx")
     with pd.ExcelWriter(path) as book:
         (parts[2] * 2).to_excel(book, sheet_name="raw")
         parts[2].to_excel(book, sheet_name="final", startrow=2, startcol=1)
     assert "raw, final" in refusal(config | {"traits": path})
-    assert_same(read_cross(config | {"traits": path, "sheet": {"traits": "final"}}), clean)
+    assert_same(read_inputs(config | {"traits": path, "sheet": {"traits": "final"}}), clean)
 
 
 def test_gene_names_that_became_dates(parts, write):
     config = write(parts)
     path = Path(config["traits"]).with_suffix(".xlsx")
     parts[2].rename(index={"tA": pd.Timestamp("2021-09-02")}).to_excel(path)
-    assert "dates: 2021-09-02" in read_cross(config | {"traits": path}).reading.warnings[0]
+    assert "dates: 2021-09-02" in read_inputs(config | {"traits": path}).reading.warnings[0]
 
 
 @pytest.mark.parametrize("name", ["bed_tensorqtl", "bed_qtltools"])
@@ -182,7 +182,7 @@ def test_trait_positions(parts, write, refusal, tmp_path):
     assert read_gene_positions(config, Log()) is None
     config["trait_positions"] = path
     path.write_text("geneid\tchr\tleft\tright\ntA\tchr1\t90\t10\n")
-    cross, log = read_cross(config), Log()
+    cross, log = read_inputs(config), Log()
     genes = read_gene_positions(config, log)
     genes = place_genes(genes, list(cross.traits.index), cross.genotypes.markers, log)
     assert genes.loc["tA"].to_list() == ["1", 10, 90]
@@ -196,7 +196,7 @@ def test_trait_positions(parts, write, refusal, tmp_path):
 def test_companions_are_the_other_files_read(parts, write):
     for name in ("plink", "qtl2_yaml", "qtl2_zip", "table"):
         config = write(parts, name)
-        others = set(read_cross(config).reading.checksums) - set(config.values())
+        others = set(read_inputs(config).reading.checksums) - set(config.values())
         assert set(map(str, companion_files(config))) == others
     assert companion_files({}) == companion_files({"genotypes": "absent", "limits": "x"}) == []
 
@@ -210,7 +210,7 @@ def test_companions_import_nothing_heavy():
 
 def test_description_is_plain_json(parts, write):
     genotypes, markers, traits = parts
-    summary = describe(read_cross(write((genotypes, markers, traits.drop(columns="s9")))))
+    summary = describe(read_inputs(write((genotypes, markers, traits.drop(columns="s9")))))
     assert json.loads(json.dumps(summary, allow_nan=False)) == summary
     assert (summary["samples"], summary["markers"], summary["traits"]) == (23, 18, 4)
     assert "g.tsv: s9" in describe_text(summary)
@@ -221,9 +221,9 @@ def test_the_parser_for_large_tables_gives_the_same_cross(
     name, parts, write, assert_same, monkeypatch
 ):
     config = write(parts, name)
-    expected = read_cross(config)
+    expected = read_inputs(config)
     monkeypatch.setattr("geoperm.read.tables.numbers._WORTH_A_KERNEL", 0)
-    assert_same(read_cross(config), expected)
+    assert_same(read_inputs(config), expected)
 
 
 @pytest.mark.parametrize(
@@ -238,11 +238,11 @@ def test_words_among_the_cm_are_counted_where_positions_are_physical(
     name, file, separator, column, parts, write, assert_same
 ):
     config = write(parts, name)
-    before, (path,) = read_cross(config), Path(config["genotypes"]).parent.glob(file)
+    before, (path,) = read_inputs(config), Path(config["genotypes"]).parent.glob(file)
     rows = [line.split(separator) for line in path.read_text().splitlines()]
     rows[-1][column] = rows[-3][column] = "added"
     path.write_text("\n".join(map(separator.join, rows)))
-    after = read_cross(config)
+    after = read_inputs(config)
     assert_same(after, before)
     (warning,) = set(after.reading.warnings) - set(before.reading.warnings)
     assert "2 words in the column" in warning

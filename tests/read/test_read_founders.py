@@ -7,7 +7,7 @@ from breeding import FAMILIES, intermated, write_population
 
 from geoperm.common.errors import InputError
 from geoperm.read.formats.companions import companion_files
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 
 
 def population(folder, crosstype="do", cross_info=(4,), **control):
@@ -33,13 +33,13 @@ def population(folder, crosstype="do", cross_info=(4,), **control):
 )
 def test_a_wrong_control_file_is_explained(tmp_path, changes, message):
     with pytest.raises(InputError, match=message):
-        read_cross(population(tmp_path, **changes))
+        read_inputs(population(tmp_path, **changes))
 
 
 def test_cross_type_sets_the_founders_aside_with_a_warning(tmp_path):
     config = population(tmp_path)
     assert tmp_path / "founder_geno.csv" in companion_files(config)
-    cross = read_cross(config | {"cross_type": "intercross"})
+    cross = read_inputs(config | {"cross_type": "intercross"})
     assert (cross.genotypes.kind, cross.genotypes.founders) == ("three_level", None)
     assert any("ignores the founders" in text for text in cross.reading.warnings)
 
@@ -57,7 +57,7 @@ m1,1,2,BB,0.8,0,0
 def read_text(folder, text):
     (folder / "g.csv").write_text(text)
     (folder / "t.csv").write_text("trait,s1,s2,s3\ny,1,2,4\n")
-    return read_cross({"genotypes": folder / "g.csv", "traits": folder / "t.csv"}).genotypes
+    return read_inputs({"genotypes": folder / "g.csv", "traits": folder / "t.csv"}).genotypes
 
 
 @pytest.mark.parametrize("labels", [(0, 1, 2, 3), (0, 3, 1, 2), (1, 2, 0, 3), (3, 0, 1, 2)])
@@ -95,10 +95,10 @@ def coded_cross(folder, shares):
 
 
 def test_an_intercross_with_a_fourth_code_is_not_taken_for_a_four_way_cross(tmp_path):
-    assert read_cross(coded_cross(tmp_path, [0.25] * 4)).genotypes.breeding == "fourway"
+    assert read_inputs(coded_cross(tmp_path, [0.25] * 4)).genotypes.breeding == "fourway"
     config = coded_cross(tmp_path, [0.2, 0.4, 0.2, 0.2])
     with pytest.raises(InputError, match='"4"'):
-        read_cross(config)
-    assert read_cross(config | {"cross_type": "fourway"}).genotypes.breeding == "fourway"
+        read_inputs(config)
+    assert read_inputs(config | {"cross_type": "fourway"}).genotypes.breeding == "fourway"
     with pytest.raises(InputError, match="The codes of a four-way cross are 1 to 14"):
-        read_cross(coded_cross(tmp_path, [0.24] * 4 + [0] * 10 + [0.04]))
+        read_inputs(coded_cross(tmp_path, [0.24] * 4 + [0] * 10 + [0.04]))

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from format_writers import save
 
-from geoperm.data.cross import MISSING, NOT_TWO, NOT_ZERO
-from geoperm.read.inputs import read_cross
+from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO
+from geoperm.read.inputs import read_inputs
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def spelt(write):
 def test_two_codes_of_any_spelling(codes, simulate, spelt):
     genotypes, markers, traits = simulate()
     words = genotypes.map(lambda call: codes.split()[int(call)])
-    read = read_cross(spelt(words, markers, traits)).genotypes
+    read = read_inputs(spelt(words, markers, traits)).genotypes
     assert read.kind == "binary"
     np.testing.assert_array_equal(read.calls, genotypes)
 
@@ -43,7 +43,7 @@ def test_two_codes_of_any_spelling(codes, simulate, spelt):
 )
 def test_three_codes(codes, f2, spelt):
     genotypes, markers, traits = f2
-    read = read_cross(spelt(genotypes.map(codes.split().__getitem__), markers, traits)).genotypes
+    read = read_inputs(spelt(genotypes.map(codes.split().__getitem__), markers, traits)).genotypes
     assert read.kind == "three_level"
     np.testing.assert_array_equal(read.calls, genotypes)
 
@@ -51,13 +51,13 @@ def test_three_codes(codes, f2, spelt):
 def test_partial_codes(f2, spelt):
     words = f2[0].map("AHB".__getitem__)
     words.iloc[0, :2] = ["C", "D"]
-    assert list(read_cross(spelt(words, *f2[1:])).genotypes.calls[0, :2]) == [NOT_ZERO, NOT_TWO]
+    assert list(read_inputs(spelt(words, *f2[1:])).genotypes.calls[0, :2]) == [NOT_ZERO, NOT_TWO]
 
 
 def test_dosages(f2, spelt, refusal):
     dosages = f2[0] * 0.9 + 0.05
     dosages.iloc[0, 0] = np.nan
-    read = read_cross(spelt(dosages, *f2[1:])).genotypes
+    read = read_inputs(spelt(dosages, *f2[1:])).genotypes
     assert (read.kind, read.calls.dtype) == ("dosage", np.float32)
     np.testing.assert_allclose(read.calls, dosages, rtol=1e-6)
     assert "from 0 to 2" in refusal(spelt(dosages * 5, *f2[1:]))
@@ -73,7 +73,7 @@ def test_a_stray_third_code_stops_the_run(codes, simulate, spelt, refusal):
     words.loc["m1_3", "s5"] = stray
     config = spelt(words, markers, traits)
     assert f'line 5: marker m1_3 has "{stray}" for sample s5' in refusal(config)
-    read = read_cross(config | {"genotype_codes": f"{stray}=NA"}).genotypes
+    read = read_inputs(config | {"genotype_codes": f"{stray}=NA"}).genotypes
     assert (read.kind, read.calls[3, 4]) == ("binary", MISSING)
 
 
@@ -88,18 +88,18 @@ def test_a_number_in_na_values_never_blanks_a_trait_silently(parts, spelt):
     genotypes, markers, traits = parts
     traits.iloc[0, 0] = 2
     config = spelt(genotypes.fillna(2), markers, traits)
-    cross = read_cross(config | {"na_values": 2})
+    cross = read_inputs(config | {"na_values": 2})
     assert "1 trait value equal to 2" in cross.reading.warnings[0]
     assert "2" in set(cross.genotypes.markers["chrom"])
     for setting in ({"genotype_codes": {2: None}}, {"na_values": {"genotypes": 2}}):
-        assert read_cross(config | setting).traits.iloc[0, 0] == 2
+        assert read_inputs(config | setting).traits.iloc[0, 0] == 2
 
 
 @pytest.mark.parametrize("codes", ["+,-", ["+", "-"], "-=1,+=0", {"+": "0", "-": 1}])
 def test_declared_codes(codes, simulate, spelt):
     genotypes, markers, traits = simulate()
     config = spelt(genotypes.map(lambda call: "+-"[int(call)]), markers, traits)
-    read = read_cross(config | {"genotype_codes": codes}).genotypes
+    read = read_inputs(config | {"genotype_codes": codes}).genotypes
     np.testing.assert_array_equal(read.calls, genotypes)
 
 
@@ -108,7 +108,7 @@ def test_heterozygotes_in_inbred_lines_are_missing(codes, setting, simulate, spe
     genotypes, markers, traits = simulate()
     words = genotypes.map(lambda call: codes[2 * int(call)])
     words.iloc[4, :3] = codes[1]
-    cross = read_cross(spelt(words, markers, traits) | {"cross_type": setting})
+    cross = read_inputs(spelt(words, markers, traits) | {"cross_type": setting})
     assert (cross.genotypes.kind, cross.genotypes.missing.sum()) == ("binary", 3)
     assert "3 calls" in cross.reading.warnings[0]
 
@@ -131,7 +131,7 @@ def with_x(f2, spelt, tmp_path):
 
 @pytest.mark.parametrize("male_codes", ["AB", "AH"])
 def test_x_is_permuted_within_sex(male_codes, with_x):
-    cross = read_cross(with_x(male_codes))
+    cross = read_inputs(with_x(male_codes))
     assert cross.strata.value_counts().to_dict() == {"female": 40, "male": 40}
     assert cross.covariates is None  # the strata adjust for it
     assert set(cross.genotypes.calls[24:, 40:].ravel()) == {0, 2}
@@ -140,26 +140,26 @@ def test_x_is_permuted_within_sex(male_codes, with_x):
 
 def test_x_of_unknown_sexes_is_left_out(with_x):
     config = with_x("AB") | {"covariates": None}
-    cross = read_cross(config)
+    cross = read_inputs(config)
     assert set(cross.genotypes.markers["chrom"]) == {"1", "2"}
     assert "Chromosome X (12 markers) is left out" in cross.reading.warnings[0]
-    assert len(read_cross(config | {"x_chrom": "none"}).genotypes.markers) == 36
+    assert len(read_inputs(config | {"x_chrom": "none"}).genotypes.markers) == 36
 
 
 def test_a_roman_ten_is_an_autosome(with_x):
-    cross = read_cross(with_x("AB", names=("I", "IX", "X")))
+    cross = read_inputs(with_x("AB", names=("I", "IX", "X")))
     assert cross.genotypes.x_chrom is None
     assert cross.strata is None
 
 
 def test_warnings_on_quality(simulate, write):
     genotypes, markers, traits = simulate(samples=100, per_chrom=40)
-    assert not read_cross(write((genotypes, markers, traits))).reading.warnings
+    assert not read_inputs(write((genotypes, markers, traits))).reading.warnings
     genotypes["s9"] = genotypes["s4"]
     genotypes.iloc[30:, 20] = np.nan
     genotypes.iloc[[1, 79]] = 1 - genotypes.iloc[[1, 79]]
     traits.loc["tD", "s3"] = 50
-    twins, swapped, missing, outlier = read_cross(
+    twins, swapped, missing, outlier = read_inputs(
         write((genotypes, markers, traits))
     ).reading.warnings
     assert ": s4 = s9." in twins

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 
 
 @pytest.fixture
@@ -45,7 +45,7 @@ def test_what_plink_writes(plink_cross, need, tmp_path, line, output):
     stem = Path(config["genotypes"]).with_suffix("")
     words = [*line.split(), "--bfile", stem, "--maf", "0.01", "--out", tmp_path / "k"]
     subprocess.run(words, check=True, capture_output=True)
-    found = read_cross(config | {"kinship": tmp_path / output}).kinship
+    found = read_inputs(config | {"kinship": tmp_path / output}).kinship
     np.testing.assert_allclose(found, relationships(calls, True), atol=1e-4)
 
 
@@ -56,7 +56,7 @@ def test_what_gemma_writes_is_in_the_order_of_the_genotype_file(plink_cross, nee
     stem = Path(config["genotypes"]).with_suffix("")
     words = ["gemma", "-bfile", stem, "-p", "trait", "-gk", "-o", "k"]
     subprocess.run(words, check=True, capture_output=True, cwd=tmp_path)
-    found = read_cross(config | {"kinship": tmp_path / "output/k.cXX.txt"}).kinship
+    found = read_inputs(config | {"kinship": tmp_path / "output/k.cXX.txt"}).kinship
     np.testing.assert_allclose(found, relationships(calls, False), atol=1e-6)
 
 
@@ -66,7 +66,7 @@ def test_a_named_matrix_is_matched_by_name(plink_cross, tmp_path, options):
     names = [f"S{k}" for k in range(1, 13)]
     table = pd.DataFrame(5 * relationships(calls, False), names, names)
     table.sample(frac=1, random_state=1).to_csv(tmp_path / "k.csv", **options)
-    found = read_cross(config | {"kinship": tmp_path / "k.csv"}).kinship
+    found = read_inputs(config | {"kinship": tmp_path / "k.csv"}).kinship
     np.testing.assert_allclose(found, relationships(calls, False), atol=1e-12)
 
 
@@ -75,7 +75,7 @@ def test_a_column_of_remarks_is_left_unread(plink_cross, tmp_path):
     names = [f"s{k}" for k in range(1, 13)]
     table = pd.DataFrame(relationships(calls, False), names, names)
     table.assign(family="Smith").iloc[:, ::-1].to_csv(tmp_path / "k.csv")
-    found = read_cross(config | {"kinship": tmp_path / "k.csv"}).kinship
+    found = read_inputs(config | {"kinship": tmp_path / "k.csv"}).kinship
     np.testing.assert_allclose(found, table, atol=1e-12)
 
 
@@ -93,7 +93,7 @@ def test_a_matrix_without_names_from_a_spreadsheet(plink_cross, tmp_path, option
     expected = relationships(calls, False)
     text = pd.DataFrame(expected[::-1, ::-1]).to_csv(header=False, index=False, **options)
     (tmp_path / "k.csv").write_text(text.replace("-", minus), encoding="utf-8")
-    found = read_cross(config | {"kinship": tmp_path / "k.csv"}).kinship
+    found = read_inputs(config | {"kinship": tmp_path / "k.csv"}).kinship
     np.testing.assert_allclose(found, expected, atol=1e-12)
 
 

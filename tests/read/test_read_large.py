@@ -11,7 +11,7 @@ import pytest
 from cohorts import simulate_cohort
 
 from geoperm.common.errors import InputError
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 from geoperm.read.large import lines, stream
 from geoperm.read.large import pieces as planning
 from geoperm.read.large.decode import decode_piece
@@ -54,7 +54,7 @@ def streamed(folder, config, pieces=None):
 
 def assert_as_if_whole(folder, config, pieces=None):
     markers, calls, warnings = streamed(folder, config, pieces)
-    whole = read_cross(config).genotypes
+    whole = read_inputs(config).genotypes
     pd.testing.assert_frame_equal(markers, whole.markers)
     np.testing.assert_array_equal(calls, whole.calls)
     return calls, " ".join(warnings)
@@ -141,7 +141,7 @@ def test_dosages_are_read_in_any_notation(study, tmp_path):
 def test_a_large_table_is_streamed_too(study, tmp_path, monkeypatch, scale):
     monkeypatch.setattr(planning, "_LARGE_TABLE", 1000)
     cohort, config = study
-    whole = read_cross(config).genotypes
+    whole = read_inputs(config).genotypes
     table = pd.DataFrame(whole.calls, whole.markers["marker"], cohort.samples)
     table = (table.mask(table < 0) * scale)[::-1]
     config = config | {key: str(tmp_path / f"{key}.tsv") for key in ("genotypes", "markers")}
@@ -153,7 +153,7 @@ def test_a_large_table_is_streamed_too(study, tmp_path, monkeypatch, scale):
     table += np.arange(62) / 1000 * (scale < 1)
     write()
     markers, calls, _ = streamed(tmp_path, config)
-    np.testing.assert_array_equal(calls, read_cross(config).genotypes.calls)
+    np.testing.assert_array_equal(calls, read_inputs(config).genotypes.calls)
     assert markers["marker"].equals(whole.markers["marker"])
 
     table.iloc[-1, 3] = 9

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from geoperm.common.errors import InputError
 from geoperm.read.checks.describe import describe, describe_text
 from geoperm.read.formats.companions import companion_files
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 
 INSERTS = [b"", b"\t", b",", b";", b" ", b"\n", b"\r", b'"', b"#", b":", b"\0", b"\xff", b"[", b"-"]
 INSERTS += [b"NA", b"id", b"sex", b"X", b"2", b"0.5", b"1e999", b"H", b"/", "é²".encode()]
@@ -53,7 +53,7 @@ def test_mangled_files(name, simulate, tmp_path):
         try:
             companion_files(config)
             with suppress(InputError):
-                describe_text(describe(read_cross(config)))
+                describe_text(describe(read_inputs(config)))
         finally:
             path.write_bytes(originals[path])
 

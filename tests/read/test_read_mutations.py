@@ -12,7 +12,7 @@ from diploid_writers import DIPLOID_WRITERS
 
 from geoperm.common.errors import InputError
 from geoperm.read.checks.describe import describe, describe_text
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 
 INSERTS = [b"", b"\t", b" ", b"\n", b":", b"/", b".", b"NA", b"-9", b"3", b"#", b"\0", b"\xff" * 4]
 MUTATIONS = 12
@@ -37,14 +37,14 @@ def mutated(content, rng):
 def read_or_refuse(config):
     warnings.simplefilter("error")
     with suppress(InputError):
-        describe_text(describe(read_cross(config)))
+        describe_text(describe(read_inputs(config)))
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("name", DIPLOID_WRITERS)
 def test_mutated_files(name, tmp_path):
     config = DIPLOID_WRITERS[name](tmp_path, breed(samples=24, per_chrom=4))
-    read_cross(config)  # so that each process starts with the libraries loaded
+    read_inputs(config)  # so that each process starts with the libraries loaded
     paths = sorted(path for path in tmp_path.iterdir() if path.name not in ("t.tsv", "s.tsv"))
     rng = np.random.default_rng(list(name.encode()))
     for mutation in range(MUTATIONS):

@@ -9,7 +9,7 @@ from diploid_crosses import breed, cohort, frame
 from format_writers import save
 
 from geoperm import permutation_test
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 
 GENOME = tuple("12345678")
 
@@ -46,7 +46,7 @@ def significant(cross):
 def test_line_means_hold_the_level_that_replicates_break(saved):
     written = replicated(lines_of(), 4, traits=40)
     config = saved(written, "table")
-    cross, kept = read_cross(config), read_cross(config | {"replicates": "keep"})
+    cross, kept = read_inputs(config), read_inputs(config | {"replicates": "keep"})
     means = written.traits.T.groupby(line_of(written), sort=False).mean().T
     np.testing.assert_allclose(cross.traits, means)
     assert "80 samples are replicates of 20 lines" in cross.reading.warnings[0]
@@ -61,7 +61,7 @@ def test_line_means_hold_the_level_that_replicates_break(saved):
 def test_replicates_are_found_however_many(kind, copies, is_mapped, saved):
     lines = lines_of(kind, 40, per_chrom=15)
     config = saved(replicated(lines, copies).with_missing(0.05, np.random.default_rng(0)), "table")
-    genotypes = read_cross(config if is_mapped else config | {"markers": None}).genotypes
+    genotypes = read_inputs(config if is_mapped else config | {"markers": None}).genotypes
     calls = frame(genotypes).to_numpy() * (2 if kind == "inbred" else 1)
     assert calls.shape == lines.calls.shape
     assert ((calls == lines.calls.to_numpy()) | np.isnan(calls)).all()
@@ -73,7 +73,7 @@ def test_replicates_are_found_in_spite_of_genotyping_errors(error_rate, saved):
     written = replicated(lines, 5)
     wrong = np.random.default_rng(0).random(written.calls.shape) < error_rate
     written = replace(written, calls=written.calls.mask(wrong, 2 - written.calls))
-    calls = read_cross(saved(written, "table")).genotypes.calls
+    calls = read_inputs(saved(written, "table")).genotypes.calls
     assert (2 * calls != lines.calls.to_numpy()).mean() < 0.002
 
 
@@ -83,17 +83,17 @@ def test_replicates_are_found_in_spite_of_genotyping_errors(error_rate, saved):
 )
 @pytest.mark.parametrize("kind", ["inbred", "f2"])
 def test_chance_makes_neither_replicates_nor_parents(kind, chromosomes, per_chrom, r, saved):
-    cross = read_cross(saved(breed(kind, 200, chromosomes, per_chrom, r), "table"))
+    cross = read_inputs(saved(breed(kind, 200, chromosomes, per_chrom, r), "table"))
     assert len(cross.genotypes.samples) == 200
     assert "parent" not in " ".join(cross.reading.warnings)
 
 
 def test_people_who_share_a_short_stretch_are_not_replicates(saved):
-    assert len(read_cross(saved(cohort(300, per_chrom=60), "table")).genotypes.samples) == 300
+    assert len(read_inputs(saved(cohort(300, per_chrom=60), "table")).genotypes.samples) == 300
 
 
 def test_a_stray_duplicate_among_many_animals_is_named_and_kept(saved):
-    cross = read_cross(saved(replicated(lines_of("f2", 150, 15), [2] + [1] * 149), "table"))
+    cross = read_inputs(saved(replicated(lines_of("f2", 150, 15), [2] + [1] * 149), "table"))
     assert len(cross.genotypes.samples) == 151
     assert "s1_0 = s1_1" in cross.reading.warnings[0]
 
@@ -112,7 +112,7 @@ def test_lines_may_be_named(place, genotyped, saved, tmp_path):
     else:
         table = written.traits.T.join(line) if place == "traits" else line.to_frame()
         config |= {place: save(table, tmp_path / "own.tsv", "id"), "replicates": "line"}
-    cross = read_cross(config)
+    cross = read_inputs(config)
     pd.testing.assert_frame_equal(2 * frame(cross.genotypes), lines.calls)
     np.testing.assert_allclose(cross.traits, written.traits.T.groupby(line, sort=False).mean().T)
     assert not cross.reading.warnings
@@ -126,7 +126,7 @@ def test_lines_that_the_genotypes_contradict(saved, tmp_path):
     }
     assert (
         "unlike those of the first of their line: s2_2, s2_3"
-        in read_cross(config).reading.warnings[0]
+        in read_inputs(config).reading.warnings[0]
     )
 
 
@@ -137,7 +137,7 @@ def test_what_varies_within_a_line_is_averaged(saved, tmp_path):
     batch = pd.DataFrame({"batch": ["p", "q"] * 10 + ["p", "p", "q", "q"] * 5}, names)
     config = saved(replace(written, facts=batch), "table")
     config["covariates"] = save(pd.DataFrame(facts, names), tmp_path / "c.tsv", "id")
-    cross = read_cross(config)
+    cross = read_inputs(config)
     assert cross.strata is None
     assert list(cross.covariates) == ["site", "age", "batch_p"]
     assert cross.covariates.iloc[1].to_list() == ["a", 6.5, 0.5]
@@ -156,9 +156,9 @@ def test_parents_are_named_and_can_be_left_out(saved, assert_same):
     written = with_founders(progeny, P1=0.0, P2=2.0)
     written.traits[["P1", "P2"]] = [-6, 6]
     config = saved(written)
-    cross, without = read_cross(config), read_cross(config | {"exclude_samples": "P1,P2"})
+    cross, without = read_inputs(config), read_inputs(config | {"exclude_samples": "P1,P2"})
     assert "exclude_samples=P1,P2" in cross.reading.warnings[0]
-    assert_same(without, read_cross(saved(progeny)))
+    assert_same(without, read_inputs(saved(progeny)))
     assert not without.reading.warnings
     assert significant(without) <= 7
 
@@ -168,7 +168,7 @@ def test_parents_are_named_and_can_be_left_out(saved, assert_same):
 def test_parents_and_an_f1_do_not_hide_the_kind_of_cross(kind, name, saved):
     written = with_founders(lines_of(kind, 60, 20, 0.06), A=0.0, B=2.0, F1=1.0)
     written = written.flipped(np.random.default_rng(0).random(160) < 0.5 * (name == "vcf"))
-    cross = read_cross(saved(written, name))
+    cross = read_inputs(saved(written, name))
     assert cross.genotypes.kind == ("three_level" if kind == "f2" else "binary")
     assert "exclude_samples=A,B,F1" in " ".join(cross.reading.warnings)
 
@@ -177,7 +177,7 @@ def test_samples_to_exclude_may_be_listed_in_a_file(saved, refusal, tmp_path):
     config, path = saved(lines_of()), tmp_path / "out.txt"
     for text in ("s1\ns3\n", "FID IID\n0 s1\n0 s3\n"):
         path.write_text(text)
-        assert read_cross(config | {"exclude_samples": path}).genotypes.samples[:2] == ["s2", "s4"]
+        assert read_inputs(config | {"exclude_samples": path}).genotypes.samples[:2] == ["s2", "s4"]
     assert "s99 is neither a file nor a sample" in refusal(
         config | {"exclude_samples": ["s1", "s99"]}
     )

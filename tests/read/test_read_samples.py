@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from geoperm.data.cross import NOT_ZERO
+from geoperm.data.genotypes import NOT_ZERO
 from geoperm.read.genetics.genes import read_gene_positions
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 from geoperm.read.log import Log
 
 
@@ -13,7 +13,7 @@ from geoperm.read.log import Log
 def read(shared_data):
     def cross(folder, settings=None, **files):
         paths = {key: shared_data / folder / name for key, name in files.items()}
-        return read_cross(paths | (settings or {}))
+        return read_inputs(paths | (settings or {}))
 
     return cross
 

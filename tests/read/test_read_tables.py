@@ -10,7 +10,7 @@ from diploid_crosses import breed
 from diploid_writers import plink_samples
 from format_writers import save
 
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def with_traits(truth, saved, tmp_path):
 
 
 def assert_joined(config, truth):
-    cross = read_cross(config)
+    cross = read_inputs(config)
     assert sorted(cross.traits.index) == list(truth.traits.index)
     np.testing.assert_array_equal(cross.traits.loc[truth.traits.index], truth.traits)
     return cross
@@ -75,7 +75,7 @@ def test_fid_and_iid(family, header, truth, with_traits):
     table.insert(0, header[0], {"0": 0, "own": table.index, "numbers": range(40)}[family])
     config = with_traits(table)
     assert_joined(config, truth)
-    covariates = read_cross(config | {"covariates": config["traits"]}).covariates
+    covariates = read_inputs(config | {"covariates": config["traits"]}).covariates
     assert list(covariates) == ["on1", "on2"]
 
 
@@ -85,7 +85,7 @@ def test_plinks_tables_with_no_header_and_with_ids_that_repeat(truth, saved, tmp
     table = pd.DataFrame(ids, truth.traits.columns).join(truth.traits.T)
     bare = save(table.assign(IID=table.index), tmp_path / "pca.eigenvec", None, " ", header=False)
     np.testing.assert_array_equal(
-        read_cross(config | {"covariates": bare}).covariates.T, truth.traits
+        read_inputs(config | {"covariates": bare}).covariates.T, truth.traits
     )
     fam = Path(config["genotypes"]).with_suffix(".fam")
     save(plink_samples(truth).assign(**ids), fam, header=False)
@@ -106,7 +106,7 @@ def test_names_that_r_or_letter_case_changed(ours, theirs, transposed, truth, wi
 def test_names_are_respelt_only_one_to_one(truth, with_traits):
     names = ["a-1", "a 1", *truth.calls.columns[2:]]
     config = with_traits(truth.traits.rename(columns={"s1": "a.1"}), names, label="id")
-    assert read_cross(config).reading.unmatched[config["traits"]] == ["a.1", "s2"]
+    assert read_inputs(config).reading.unmatched[config["traits"]] == ["a.1", "s2"]
 
 
 @pytest.mark.parametrize("heading", ["strain", "cage_id"])
@@ -117,7 +117,7 @@ def test_a_column_with_repeats_is_a_category(heading, levels, truth, saved):
     table.insert(0, heading, ["", "", *levels * 20])
     save(table, config["genotypes"], None, ",")
     assert assert_joined(config, truth).genotypes.samples[:2] == ["1", "2"]
-    assert read_cross(config | {"strata": heading}).strata.nunique() == 2
+    assert read_inputs(config | {"strata": heading}).strata.nunique() == 2
 
 
 def test_rqtls_names_under_any_heading(truth, saved):
@@ -131,14 +131,14 @@ def test_remarks_are_passed_over(truth, with_traits, tmp_path):
     config = with_traits(table, label="id")
     assert "Notes, seen" in assert_joined(config, truth).reading.warnings[0]
     config["covariates"] = save(table[["on1", "Notes"]], tmp_path / "c.tsv", "id")
-    assert read_cross(config).covariates.shape == (40, 1)
+    assert read_inputs(config).covariates.shape == (40, 1)
 
 
 def test_remarks_beside_genotypes_are_passed_over(truth, saved, assert_same):
     config = saved(truth, "table")
-    expected = read_cross(config)
+    expected = read_inputs(config)
     save(truth.calls.assign(Remarks="repeat"), config["genotypes"], "marker")
-    cross = read_cross(config)
+    cross = read_inputs(config)
     assert_same(cross, expected)
     assert "as remarks: Remarks" in cross.reading.warnings[0]
 
@@ -174,7 +174,7 @@ def test_points_that_may_mark_thousands(truth, saved, refusal):
     grouped = markers.assign(pos=markers["pos"].map("{:,}".format).str.replace(",", "."))
     save(grouped, config["markers"], "marker", ";")
     assert '"200.007" may mark decimals or thousands' in refusal(config)
-    read = read_cross(config | {"decimal": {"markers": "comma"}}).genotypes.markers
+    read = read_inputs(config | {"decimal": {"markers": "comma"}}).genotypes.markers
     assert list(read["pos"]) == list(markers["pos"])
 
 
@@ -183,14 +183,14 @@ def test_a_likely_code_for_missing(code, mean, truth, with_traits):
     traits = truth.traits + mean
     traits.iloc[0, :4] = code
     config = with_traits(traits, label="id")
-    (warning,) = read_cross(config).reading.warnings
+    (warning,) = read_inputs(config).reading.warnings
     assert f'na_values="{{traits: {code}}}"' in warning
-    assert read_cross(config | {"na_values": {"traits": code}}).traits.isna().sum().sum() == 4
+    assert read_inputs(config | {"na_values": {"traits": code}}).traits.isna().sum().sum() == 4
 
 
 def test_a_value_that_fits_among_the_others_is_no_code(truth, with_traits):
     traits = (truth.traits * 4).round().clip(lower=-1) - 8
-    assert not read_cross(with_traits(traits, label="id")).reading.warnings
+    assert not read_inputs(with_traits(traits, label="id")).reading.warnings
 
 
 def test_raw_read_counts(truth, with_traits):
@@ -198,15 +198,15 @@ def test_raw_read_counts(truth, with_traits):
     counts = pd.DataFrame(
         rng.poisson(rng.lognormal(5, 1, (30, 1)), (30, 40)), columns=truth.calls.columns
     ).add_prefix("g", axis=0)
-    assert "raw read counts" in read_cross(with_traits(counts, label="id")).reading.warnings[0]
-    assert not read_cross(with_traits(np.log1p(counts), label="id")).reading.warnings
+    assert "raw read counts" in read_inputs(with_traits(counts, label="id")).reading.warnings[0]
+    assert not read_inputs(with_traits(np.log1p(counts), label="id")).reading.warnings
 
 
 @pytest.mark.parametrize(("total", "decimals"), [(1, 6), (1, 2), (100, 0)])
 def test_shares_that_are_collinear_but_for_rounding(total, decimals, truth, saved, tmp_path):
     shares = np.random.default_rng(0).dirichlet([1, 1, 1], 40) * total
     table = pd.DataFrame(shares.round(decimals), truth.calls.columns, ["Q1", "Q2", "Q3"])
-    cross = read_cross(saved(truth) | {"covariates": save(table, tmp_path / "c.tsv", "id")})
+    cross = read_inputs(saved(truth) | {"covariates": save(table, tmp_path / "c.tsv", "id")})
     pd.testing.assert_frame_equal(cross.covariates, table[["Q1", "Q2"]])
     assert "Q3 is left out: it is collinear with Q1, Q2" in cross.reading.warnings[0]
 
@@ -214,14 +214,14 @@ def test_shares_that_are_collinear_but_for_rounding(total, decimals, truth, save
 def test_covariates_that_are_only_close_to_collinear_are_kept(truth, saved, tmp_path):
     year = 1990 + np.arange(40)
     table = pd.DataFrame({"year": year, "square": year**2}, truth.calls.columns)
-    assert read_cross(
+    assert read_inputs(
         saved(truth) | {"covariates": save(table, tmp_path / "c.tsv", "id")}
     ).covariates.shape == (40, 2)
 
 
 def test_levels_that_differ_only_in_case(truth, saved, tmp_path):
     table = pd.DataFrame({"site": ["South", "south", "North", "North"] * 10}, truth.calls.columns)
-    cross = read_cross(saved(truth) | {"covariates": save(table, tmp_path / "c.tsv", "id")})
+    cross = read_inputs(saved(truth) | {"covariates": save(table, tmp_path / "c.tsv", "id")})
     assert (
         "differ only in letter case, and are kept apart: South, south" in cross.reading.warnings[0]
     )

@@ -14,7 +14,7 @@ from format_writers import save
 from rqtl import has_rqtl, run_rqtl
 
 from geoperm.read.formats.companions import companion_files
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 
 
 @pytest.fixture
@@ -34,7 +34,7 @@ def program(need):
 
 
 def assert_calls(config, truth):
-    cross = read_cross(config)
+    cross = read_inputs(config)
     pd.testing.assert_frame_equal(in_terms_of(truth, cross.genotypes), truth.calls, atol=1e-4)
     return cross
 
@@ -61,7 +61,7 @@ def test_sites_that_lack_the_field_are_dropped_and_counted(cross_type, lost, tru
     cells = spelt(truth.calls, ("0/0:0", "0/1:1", "1/1:2"), ".:.")
     cells.iloc[0], cells.iloc[1] = cells.iloc[0].str[:-2], cells.iloc[1].str[-1]
     config = saved(truth, cells=cells, keys=["GT", "DS"] + ["GT:DS"] * 34)
-    cross = read_cross(config | {"cross_type": cross_type})
+    cross = read_inputs(config | {"cross_type": cross_type})
     pd.testing.assert_frame_equal(frame(cross.genotypes), truth.calls.drop(lost))
     assert "1 site with no" in cross.reading.warnings[0]
 
@@ -83,7 +83,7 @@ def test_gemmas_traits_have_no_names(truth, saved, refusal, tmp_path):
     config = saved(truth, "bimbam") | {"strata": None, "x_chrom": "none"}
     for count in (1, 3):
         config["traits"] = save(truth.traits[:count].T, tmp_path / "pheno.txt", header=False)
-        np.testing.assert_array_equal(read_cross(config).traits, truth.traits[:count])
+        np.testing.assert_array_equal(read_inputs(config).traits, truth.traits[:count])
     save(truth.traits.T[1:], tmp_path / "pheno.txt", header=False)
     assert "same samples in the same order" in refusal(config)
 
@@ -108,7 +108,7 @@ def test_hapmap_drops_a_third_allele_and_reads_indels(truth, saved):
 def test_missing_phenotypes_are_plinks(cells, values, truth, saved, program):
     bed = Path(saved(truth, "bed")["genotypes"])
     save(plink_samples(truth).assign(PHENOTYPE=cells * 24), bed.with_suffix(".fam"), header=False)
-    ours = read_cross({"genotypes": bed}).traits.iloc[0]
+    ours = read_inputs({"genotypes": bed}).traits.iloc[0]
     np.testing.assert_array_equal(ours, values * 24)
     program(bed.parent, "plink2 --bfile cross --make-just-psam --out theirs")
     np.testing.assert_array_equal(
@@ -120,7 +120,7 @@ def test_further_columns_of_a_fam_are_traits(truth, saved):
     bed = Path(saved(truth, "bed")["genotypes"])
     fam = plink_samples(truth).assign(a=truth.traits.iloc[0], b=[0, 1, -9] * 40)
     save(fam, bed.with_suffix(".fam"), header=False)
-    traits = read_cross({"genotypes": bed}).traits
+    traits = read_inputs({"genotypes": bed}).traits
     np.testing.assert_array_equal(traits.loc["phenotype2"], truth.traits.iloc[0])
     np.testing.assert_array_equal(traits.loc["phenotype3"], [0, 1, np.nan] * 40)
 
@@ -130,7 +130,7 @@ def test_a_bim_of_five_columns_with_a_negative_position(truth, saved):
     bim = plink_variants(truth).drop(columns="(C)M")
     bim.loc["m1_5", "POS"] = -9
     save(bim, Path(config["genotypes"]).with_suffix(".bim"), header=False)
-    cross = read_cross(config)
+    cross = read_inputs(config)
     assert list(cross.genotypes.markers["pos"].dropna()) == list(bim["POS"].drop("m1_5"))
     assert "1 marker with no place on the map, kept as unmapped: m1_5" in cross.reading.warnings[0]
 
@@ -208,7 +208,7 @@ def test_a_file_cut_between_bgzips_blocks(truth, saved):
     config = saved(truth, "bcf")
     path = Path(config["genotypes"])
     path.write_bytes(path.read_bytes()[:-28])
-    assert "Is it truncated?" in read_cross(config).reading.warnings[0]
+    assert "Is it truncated?" in read_inputs(config).reading.warnings[0]
 
 
 def test_rqtl_reads_our_file_and_we_read_its_copy(saved, need):
@@ -227,7 +227,7 @@ def test_rqtl_reads_our_file_and_we_read_its_copy(saved, need):
     """
     run_rqtl(code, folder)
     theirs = pd.read_csv(folder / "read.csv")
-    ours, copy = read_cross(config), read_cross({"genotypes": folder / "copy.csv"})
+    ours, copy = read_inputs(config), read_inputs({"genotypes": folder / "copy.csv"})
     pd.testing.assert_frame_equal(frame(copy.genotypes), frame(ours.genotypes))
     np.testing.assert_array_equal(ours.genotypes.male, theirs.pop("male"))
     np.testing.assert_array_equal(ours.genotypes.missing, theirs.isna().T)

@@ -11,7 +11,7 @@ from geoperm.clean.impute import impute_genotypes
 from geoperm.clean.merge import merge_profiles
 from geoperm.clean.order import correlation_order, marker_order
 from geoperm.common.errors import InputError
-from geoperm.data.cross import MISSING, NOT_ZERO, Genotypes
+from geoperm.data.genotypes import MISSING, NOT_ZERO, Genotypes
 from geoperm.data.simulate import simulate_cross
 
 

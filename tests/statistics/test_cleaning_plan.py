@@ -10,10 +10,10 @@ from rqtl import clean
 from geoperm import permutation_test
 from geoperm.clean.plan import plan_cleaning
 from geoperm.common.errors import InputError
-from geoperm.data.cross import MISSING, Genotypes
+from geoperm.data.genotypes import MISSING, Genotypes
 from geoperm.data.simulate import simulate_cross
 from geoperm.markers.build import expected_genotypes
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 from geoperm.summarise.tables import allele_share
 
 N = 200
@@ -63,7 +63,7 @@ def test_the_papers_cleaning_is_kept_where_it_loses_little(
 
 def test_yeast_is_cleaned_as_in_the_paper(shared_data):
     files = {"genotypes": "genotypes.tsv", "markers": "markers.tsv", "traits": "expression.tsv.gz"}
-    cross = read_cross({key: shared_data / "yeast" / name for key, name in files.items()})
+    cross = read_inputs({key: shared_data / "yeast" / name for key, name in files.items()})
     plan, filtered = plan_cleaning(cross.genotypes, cross.traits.to_numpy())
     assert (plan.imputation, len(filtered.dropped), plan.strata) == ("likeliest", 15, None)
 

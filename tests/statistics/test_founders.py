@@ -17,10 +17,10 @@ from breeding import (
 from rqtl import clean, has_rqtl, run_rqtl
 
 from geoperm.clean.inheritance import descents
-from geoperm.clean.tables import write_profiles
+from geoperm.clean.outputs import write_profiles
 from geoperm.common.errors import InputError
-from geoperm.data.cross import Genotypes
-from geoperm.read.inputs import read_cross
+from geoperm.data.genotypes import Genotypes
+from geoperm.read.inputs import read_inputs
 
 SHARES = np.array([4, 2, 1, 1])
 
@@ -45,7 +45,7 @@ def breed(rng, crosstype):
 
 
 def cleaned(path, **settings):
-    cross = read_cross({"genotypes": path})
+    cross = read_inputs({"genotypes": path})
     return clean(cross.genotypes, cross.traits.to_numpy(), cross.strata, **settings)
 
 
@@ -95,7 +95,7 @@ def test_they_stay_calibrated_when_distances_must_be_learnt(rng, tmp_path, contr
 @pytest.mark.parametrize("crosstype", ["do", "genail4", "riself8", "risib8", "magic19"])
 def test_the_model_has_as_many_crossovers_as_the_breeding_gave(rng, tmp_path, crosstype):
     path, bred = write(tmp_path, rng, crosstype)
-    genotypes = read_cross({"genotypes": path}).genotypes
+    genotypes = read_inputs({"genotypes": path}).genotypes
     counts = {"autosomes": np.zeros(2), "X": np.zeros(2)}
     for chrom, pair in bred.items():
         rows = np.flatnonzero(genotypes.markers["chrom"] == chrom)
@@ -145,7 +145,7 @@ def test_a_runs_founder_probabilities_can_be_read_back(rng, tmp_path):
     write_profiles(found, tmp_path / "profiles.tsv")
     found.markers.to_csv(tmp_path / "map.csv", index=False)
     files = {"genotypes": "profiles.tsv", "markers": "map.csv", "traits": "pheno.csv"}
-    cross = read_cross({key: tmp_path / name for key, name in files.items()})
+    cross = read_inputs({key: tmp_path / name for key, name in files.items()})
     plan, again = clean(cross.genotypes, cross.traits.to_numpy())
     assert (plan.imputation, again.genotypes.founders) == ("given", found.founders)
     assert "c1.loc2.5" in set(again.genotypes.markers["marker"])
@@ -155,7 +155,7 @@ def test_a_runs_founder_probabilities_can_be_read_back(rng, tmp_path):
 
 
 def test_founders_that_are_coded_the_other_way_round_are_refused(rng, tmp_path):
-    cross = read_cross({"genotypes": write(tmp_path, rng, "riself8")[0]})
+    cross = read_inputs({"genotypes": write(tmp_path, rng, "riself8")[0]})
     pedigree = replace(cross.genotypes.pedigree, alleles=1 - cross.genotypes.pedigree.alleles)
     with pytest.raises(InputError, match="cannot descend from these founders"):
         clean(replace(cross.genotypes, pedigree=pedigree), cross.traits.to_numpy())

@@ -9,10 +9,10 @@ from rqtl import clean, has_rqtl, run_rqtl
 
 from geoperm.clean.impute import impute_genotypes
 from geoperm.clean.merge import merge_profiles
-from geoperm.clean.tables import members_table, write_profiles
-from geoperm.data.cross import MISSING, Genotypes
+from geoperm.clean.outputs import members_table, write_profiles
+from geoperm.data.genotypes import MISSING, Genotypes
 from geoperm.data.simulate import simulate_cross
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 
 CROSSES = """
     set.seed(1)
@@ -53,7 +53,7 @@ def folder(need, tmp_path_factory):
 def ours_and_rqtls(folder, name, chromosomes, **changes):
     """For each chromosome, two arrays of positions x samples x genotypes."""
     codes = "CC=0,CB=1,BB=2,not CC=not_0" if name == "listeria" else None
-    cross = read_cross({"genotypes": folder / f"{name}.csv", "genotype_codes": codes})
+    cross = read_inputs({"genotypes": folder / f"{name}.csv", "genotype_codes": codes})
     genotypes = replace(cross.genotypes, **changes)
     strata = None if cross.strata is None else pd.factorize(cross.strata)[0]
     found = impute_genotypes(genotypes, strata, imputation="probabilities", step=2.37).genotypes

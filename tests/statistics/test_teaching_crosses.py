@@ -9,7 +9,7 @@ from geoperm.clean.merge import merge_profiles
 from geoperm.common.settings import Settings
 from geoperm.markers.build import build_markers
 from geoperm.model.covariates import stratum_codes
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 from geoperm.scan.study import Study
 from geoperm.scan.trait import scan_trait
 
@@ -37,7 +37,7 @@ def folder(need, tmp_path_factory):
 
 
 def first_traits_peak(path, model, step=0):
-    cross = read_cross({"genotypes": path})
+    cross = read_inputs({"genotypes": path})
     traits = cross.traits.to_numpy()
     plan, imputed = clean(cross.genotypes, traits, cross.strata, step=step)
     genotypes = merge_profiles(imputed.genotypes).genotypes

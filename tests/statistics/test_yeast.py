@@ -8,8 +8,8 @@ import pytest
 from geoperm import permutation_test
 from geoperm.clean.filter import filter_markers
 from geoperm.clean.impute import impute_genotypes
-from geoperm.data.cross import MISSING
-from geoperm.read.inputs import read_cross
+from geoperm.data.genotypes import MISSING
+from geoperm.read.inputs import read_inputs
 
 
 def test_the_default_method_agrees_with_the_reference(yeast):
@@ -40,7 +40,7 @@ def test_direct_permutation_agrees_with_the_reference_counts(yeast):
 
 def test_imputation_restores_as_many_calls_as_the_nearest_marker(shared_data):
     files = {"genotypes": "genotypes.tsv", "markers": "markers.tsv", "traits": "expression.tsv.gz"}
-    cross = read_cross({key: shared_data / "yeast" / name for key, name in files.items()})
+    cross = read_inputs({key: shared_data / "yeast" / name for key, name in files.items()})
     genotypes = filter_markers(cross.genotypes, 0.1).genotypes
     along = (genotypes.markers["chrom"].astype(int) * 1e8 + genotypes.markers["pos"]).to_numpy()
     ours, nearest = [], []

@@ -14,10 +14,10 @@ from format_writers import write_tables
 from running import TABLE, read, run, small_cross, summary
 
 from geoperm import lod_curves, read_study
+from geoperm.common.files import load, read_json
 from geoperm.runs.finished import Finished
 from geoperm.runs.redraw import draw
 from geoperm.runs.shard import load_study
-from geoperm.runs.store import load, read_json
 from geoperm.scan.trait import score_curve
 
 

@@ -12,12 +12,12 @@ from scipy import stats
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 
+from geoperm.common.files import load
 from geoperm.report import curves
 from geoperm.report.folders import without_folders
 from geoperm.report.genome import plot_eqtl_map
 from geoperm.report.page import render_report
 from geoperm.runs.finished import Finished
-from geoperm.runs.store import load
 
 ODD_NAMES = ["<b>x</b>", "a$b$", "../x", "</script><img src=x>", "$\\frac$", "=1+1", "007"]
 ODD_NAMES += ["<!--<script>", "__proto__", "遺伝子 \u2028" + "long" * 30]

@@ -9,8 +9,8 @@ import numpy as np
 
 from geoperm.clean.filter import CONSTANT, RARE, find_faults
 from geoperm.common.arrays import BoolArray
-from geoperm.data.cross import Genotypes
-from geoperm.runs.tsv import table_text
+from geoperm.common.tsv import table_text
+from geoperm.data.genotypes import Genotypes
 
 
 class BlockFilter:

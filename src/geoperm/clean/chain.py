@@ -6,7 +6,7 @@ import numpy as np
 
 from geoperm.clean.inheritance import ABSENT, Descent, descents
 from geoperm.common.arrays import Array, FloatArray, IntArray
-from geoperm.data.cross import MISSING, NOT_TWO, NOT_ZERO, Genotypes
+from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO, Genotypes
 from geoperm.kernels.markov import forward_backward
 
 _BITS = 1 << np.arange(4)  # a four-way call is the sum of these, over the genotypes that it allows

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.common.errors import InputError
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 
 _ALARMING_SHARE = 0.2
 _STAND_IN = 0.9  # the correlation at which a neighbour stands in for a marker: 5 cM in a backcross

@@ -10,11 +10,11 @@ from geoperm.clean.plan import Plan, have_a_trait, plan_cleaning
 from geoperm.clean.stored import write_genotypes
 from geoperm.common.arrays import FloatArray
 from geoperm.common.errors import InputError
-from geoperm.data.cross import Genotypes
+from geoperm.common.tsv import write_table
+from geoperm.data.genotypes import Genotypes
 from geoperm.model.covariates import stratum_codes
 from geoperm.read.large.stream import Stream
 from geoperm.read.log import Log
-from geoperm.runs.tsv import write_table
 
 
 def store_for_windows(

@@ -10,7 +10,7 @@ from geoperm.clean.means import with_means
 from geoperm.clean.plan import Imputation
 from geoperm.clean.probabilities import genotype_probabilities
 from geoperm.common.arrays import IntArray
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 
 
 @dataclass(frozen=True)

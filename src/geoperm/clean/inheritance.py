@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import BoolArray, FloatArray, IntArray
-from geoperm.data.cross import Genotypes, Pedigree
+from geoperm.data.genotypes import Genotypes, Pedigree
 
 Linkage = Callable[[FloatArray], FloatArray]
 

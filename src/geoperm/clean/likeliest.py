@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from geoperm.common.arrays import Array, FloatArray, IntArray
-from geoperm.data.cross import MISSING, NOT_TWO, NOT_ZERO, Genotypes
+from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO, Genotypes
 from geoperm.kernels.markov import forward_backward
 
 _LEAST_ERROR_RATE = 1e-6

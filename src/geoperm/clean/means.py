@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 
 
 def with_means(genotypes: Genotypes) -> Genotypes:

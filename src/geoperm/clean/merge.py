@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 
 _MARKERS_AT_ONCE = 2048
 

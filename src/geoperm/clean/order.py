@@ -4,7 +4,7 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from geoperm.common.arrays import Array, FloatArray, IntArray
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 
 _CANDIDATES = 6
 _ROWS_AT_ONCE = 512

@@ -21,7 +21,7 @@ from geoperm.clean.filter import (
 from geoperm.clean.selective import shifted_traits, typing_groups
 from geoperm.common.arrays import BoolArray, FloatArray, IntArray
 from geoperm.common.errors import InputError
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 
 Imputation = Literal["likeliest", "probabilities", "mean", "given"]
 

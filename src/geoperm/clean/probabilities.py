@@ -10,7 +10,7 @@ from geoperm.clean.distances import given_cm, learn_cm, pseudomarkers
 from geoperm.clean.inheritance import knows_expansion
 from geoperm.common.arrays import IntArray
 from geoperm.common.errors import InputError
-from geoperm.data.cross import Breeding, Genotypes
+from geoperm.data.genotypes import Breeding, Genotypes
 
 _USUAL_ERROR_RATE = 1e-4  # R/qtl's
 _FOUNDER_ERROR_RATE = 0.002  # usual in R/qtl2; it covers errors in the founders' calls too

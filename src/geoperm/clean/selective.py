@@ -13,7 +13,7 @@ from scipy import special
 
 from geoperm.clean.filter import lack_stand_in
 from geoperm.common.arrays import BoolArray, FloatArray, IntArray
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 
 _FEWEST = 5  # samples on each side of a split
 _MARKERS_COMPARED = 500

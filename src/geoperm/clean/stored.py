@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from geoperm.clean.means import with_means
 from geoperm.common.arrays import FloatArray
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 
 CALLS_AT_ONCE = 2**22
 _SPREAD_RUNS = 50

@@ -135,7 +135,7 @@ def _line_of(error: BaseException | None) -> str:
 def _write_config(given: dict[str, Any], folder: Path) -> Path:
     """As JSON, which nothing reinterprets. A cluster's jobs read it too, so it is named after its
     content, and a second run cannot change it under them."""
-    from geoperm.runs.store import write_text
+    from geoperm.common.files import write_text
 
     text = json.dumps(given, default=str, indent=2)
     name = hashlib.sha256(text.encode()).hexdigest()[:16]

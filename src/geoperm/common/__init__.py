@@ -1,1 +1,1 @@
-"""What every stage needs: errors, settings, threads and names for arrays."""
+"""What every stage needs: errors, settings, threads, safe writes and names for arrays."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from geoperm.common.arrays import Array, IntArray
 from geoperm.common.errors import InputError
-from geoperm.data.cross import Kind
+from geoperm.data.genotypes import Kind
 from geoperm.markers.interface import Markers
 from geoperm.model.kinship import Kinship
 

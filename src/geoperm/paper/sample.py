@@ -7,7 +7,7 @@ import numpy as np
 from geoperm.common.arrays import FloatArray
 from geoperm.common.errors import InputError
 from geoperm.common.settings import Settings
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 from geoperm.markers.calls.panel import CallPanel
 from geoperm.scan.result import Scan
 from geoperm.scan.study import Study

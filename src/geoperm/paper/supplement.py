@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 from geoperm.report.style import BLUE, GREY, INK, ORANGE, PALETTE, dots, new_figure, say
 
 _MOST_PROFILES = 1500

@@ -1,4 +1,4 @@
-"""Input files of any format, read into one `Cross`. Start at `inputs.read_cross`.
+"""Input files of any format, read into the `Inputs`. Start at `inputs.read_inputs`.
 
 Each folder uses only those before it: `tables`, `formats`, `genetics`, `checks`.
 """

@@ -10,10 +10,10 @@ import pandas as pd
 from geoperm.read.checks.adjustments import names_or_path, with_types
 from geoperm.read.checks.mixups import refuse_mixup
 from geoperm.read.formats.bimbam import read_beside_bimbam
-from geoperm.read.formats.crossfile import CrossFile
-from geoperm.read.formats.genotype_file import read_genotype_file
+from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.formats.phenotype_bed import bed_matrix, is_bed
 from geoperm.read.formats.positions import read_map
+from geoperm.read.formats.readers import read_genotype_file
 from geoperm.read.formats.recognise import recognise
 from geoperm.read.formats.rqtl import read_phenotypes
 from geoperm.read.formats.sample_lists import read_lines, read_sample_list
@@ -30,7 +30,7 @@ from geoperm.read.tables.orientation import NoSampleMatches, orient
 from geoperm.read.tables.rectangle import Table, read_table
 from geoperm.read.tables.source import Source
 
-Decoded = Callable[[Source], CrossFile] | None
+Decoded = Callable[[Source], GenotypeFile] | None
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ def _read_sources(
 
 def _open_all(
     sources: dict[str, Source], options: ReadOptions, log: Log, decoded: Decoded
-) -> tuple[CrossFile | None, pd.DataFrame | None, dict[str, Table]]:
+) -> tuple[GenotypeFile | None, pd.DataFrame | None, dict[str, Table]]:
     """The genotype file, the map, and the tables of samples: each that can be read."""
     file_format, file, given = options.format, None, None
     tables: dict[str, Table] = {}
@@ -153,7 +153,7 @@ def _given_lines(
 
 
 def _read_phenotypes(
-    file: CrossFile, table: Table | None, named: set[str], has_x: bool
+    file: GenotypeFile, table: Table | None, named: set[str], has_x: bool
 ) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
     """Each file's traits, and the columns that are `named` in the config or are no traits."""
     samples = file.calls.samples

@@ -1,4 +1,4 @@
-"""The entry point: from the config to a `Cross`."""
+"""The entry point: from the config to the `Inputs`."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -9,7 +9,7 @@ import pandas as pd
 from geoperm.common.arrays import FloatArray
 from geoperm.common.errors import InputError
 from geoperm.common.natural import natural_key
-from geoperm.data.cross import Cross, Handling, Reading
+from geoperm.data.inputs import Handling, Inputs, Reading
 from geoperm.model.kinship import given_matrix
 from geoperm.read.checks.adjustments import (
     build_design,
@@ -20,7 +20,7 @@ from geoperm.read.checks.adjustments import (
 )
 from geoperm.read.checks.quality import covariate_warnings, genotype_warnings, trait_warnings
 from geoperm.read.contents import Contents, read_files
-from geoperm.read.formats.crossfile import CrossFile
+from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.formats.kinship_file import read_kinship
 from geoperm.read.formats.traits import gather_traits
 from geoperm.read.genetics.calls import on_samples
@@ -37,11 +37,11 @@ from geoperm.read.tables.source import Source
 _FEWEST_SAMPLES = 3
 
 
-def read_cross(
+def read_inputs(
     config: Mapping[str, Any],
-    decoded: Callable[[Source], CrossFile] | None = None,
+    decoded: Callable[[Source], GenotypeFile] | None = None,
     log: Log | None = None,
-) -> Cross:
+) -> Inputs:
     """Read the inputs that the config names, or raise one `InputError` with all their problems.
 
     `decoded` stands in for the reader of a genotype file that has been decoded already.
@@ -81,7 +81,7 @@ def read_cross(
     log.warnings += genotype_warnings(genotypes) + doubts
     recognised, warnings = list(dict.fromkeys(log.recognised)), list(dict.fromkeys(log.warnings))
     reading = Reading(recognised, warnings, log.unmatched, log.checksums())
-    return Cross(genotypes, traits, *model, reading, handling, kinship)
+    return Inputs(genotypes, traits, *model, reading, handling, kinship)
 
 
 def _handling(contents: Contents, lines: pd.Series) -> Handling:
@@ -115,7 +115,7 @@ def _given_kinship(
 
 
 def _check_gene_positions(config: Mapping[str, Any], contents: Contents | None) -> None:
-    """Only so that their problems are reported with the others. They are no part of a `Cross`."""
+    """Only so that their problems come with the others. They are not among the `Inputs`."""
     positions = read_gene_positions(config, Log())
     if contents and contents.traits and positions is not None:
         names = [name for table in contents.traits.values() for name in table.index]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import Array
-from geoperm.data.cross import Breeding, Genotypes, Kind
-from geoperm.read.formats.crossfile import CROSS_TYPE_OF, CrossFile
+from geoperm.data.genotypes import Breeding, Genotypes, Kind
+from geoperm.read.formats.genotype_file import CROSS_TYPE_OF, GenotypeFile
 from geoperm.read.genetics.alleles import orient_by_neighbours, parents_alleles, with_alleles
 from geoperm.read.genetics.calls import on_samples, on_x
 from geoperm.read.genetics.codes import Decoded, decode
@@ -38,7 +38,7 @@ class Interpreted:
 
 
 def interpret(
-    file: CrossFile, known: pd.DataFrame | None, columns: pd.DataFrame, options: ReadOptions
+    file: GenotypeFile, known: pd.DataFrame | None, columns: pd.DataFrame, options: ReadOptions
 ) -> Interpreted:
     """`known` is the map, and `columns` all that the files say about the samples."""
     source = file.calls.source
@@ -149,7 +149,7 @@ def _progeny(genotypes: Genotypes, parents: list[str]) -> Array:
     return calls[:, ~np.isin(genotypes.samples, parents)] if parents else calls
 
 
-def _breeding(file: CrossFile, options: ReadOptions, cross_type: str) -> Breeding | None:
+def _breeding(file: GenotypeFile, options: ReadOptions, cross_type: str) -> Breeding | None:
     """What the file says, where that suits the genotypes, or else what the config says."""
     if file.founders:
         return next(iter(file.breedings), None)

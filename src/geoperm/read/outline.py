@@ -1,7 +1,7 @@
 """How large the inputs are, from a glance at each file.
 
 Imports nothing heavy, as every Snakemake job calls it. What is wrong with a file is for
-`read_cross` to report.
+`read_inputs` to report.
 """
 
 import re

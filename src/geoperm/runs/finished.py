@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.errors import InputError
+from geoperm.common.files import load, read_json
 from geoperm.common.settings import Settings
-from geoperm.runs.store import load, read_json
 from geoperm.runs.windows import window_opener
 from geoperm.scan.result import Untestable
 from geoperm.tasks.scan import Window, scan_task

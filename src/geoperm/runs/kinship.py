@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import Array, FloatArray
-from geoperm.data.cross import Genotypes
+from geoperm.common.files import atomic
+from geoperm.common.tsv import table_text
+from geoperm.data.genotypes import Genotypes
 from geoperm.markers.build import expected_genotypes
 from geoperm.model.kinship import by_chromosome, chromosome_sums, leave_one_out, overall
 from geoperm.model.model import Model
 from geoperm.model.relatedness import Relatedness, compare_halves
-from geoperm.runs.store import atomic
-from geoperm.runs.tsv import table_text
 
 MARKERS_COMPARED = 4000
 _SAMPLES_COMPARED = 2000

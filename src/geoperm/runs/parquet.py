@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute, parquet
 
-from geoperm.runs.store import atomic
+from geoperm.common.files import atomic
 
 _TEXT = {"trait", "marker", "chrom", "effect_allele", "other_allele"}
 _NAMES = [

@@ -7,8 +7,8 @@ import time
 from pathlib import Path
 
 from geoperm.common.errors import STOPPED, InputError
+from geoperm.common.files import read_json
 from geoperm.runs.job import RUN_SHOWS_PROBLEMS
-from geoperm.runs.store import read_json
 
 _WARNINGS_SHOWN = 8
 _CLOCK_SLACK = 2  # seconds by which a file's time may lag

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from geoperm.common.arrays import Array
+from geoperm.common.files import load
 from geoperm.common.parallel import map_traits
-from geoperm.data.cross import Kind
+from geoperm.data.genotypes import Kind
 from geoperm.markers.build import build_markers
 from geoperm.markers.interface import Markers
 from geoperm.model.kinship import Kinship, kinship_along
 from geoperm.runs.job import Job
-from geoperm.runs.store import load
 from geoperm.scan.result import Scan, Untestable
 from geoperm.scan.study import Study
 

@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from geoperm.clean.plan import Plan
-from geoperm.data.cross import Genotypes
+from geoperm.common.files import load, save, write_json
+from geoperm.data.genotypes import Genotypes
 from geoperm.markers.build import check_model
 from geoperm.model.covariates import covariate_matrix, stratum_codes
 from geoperm.runs.job import Job
 from geoperm.runs.kinship import relate_samples, write_kinship
-from geoperm.runs.store import load, save, write_json
 from geoperm.summarise.choices import describe_test
 from geoperm.summarise.facts import merge_facts
 

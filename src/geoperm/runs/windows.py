@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import numpy as np
 
 from geoperm.clean.stored import StoredGenotypes
+from geoperm.common.files import load
 from geoperm.model.kinship import Kinship
 from geoperm.runs.shard import markers_of, whole_study
-from geoperm.runs.store import load
 from geoperm.scan.study import Study
 from geoperm.tasks.scan import Window
 from geoperm.tasks.task import Task

@@ -11,7 +11,7 @@ from geoperm.clean.order import correlation_order
 from geoperm.common.arrays import Array, FloatArray
 from geoperm.common.errors import InputError
 from geoperm.common.natural import natural_key
-from geoperm.data.cross import Kind
+from geoperm.data.genotypes import Kind
 from geoperm.markers.build import build_markers, expected_genotypes
 from geoperm.model.covariates import covariate_matrix, stratum_codes
 from geoperm.model.kinship import (

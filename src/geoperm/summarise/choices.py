@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 
 
 def describe_test(genotypes: Genotypes, model: str) -> dict[str, Any]:

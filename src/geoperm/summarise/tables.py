@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 from geoperm.summarise.rows import locus_table, result_table
 from geoperm.tasks.task import Task
 from geoperm.tasks.windows import gene_distance, label_reach

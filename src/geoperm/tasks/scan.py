@@ -7,7 +7,7 @@ import pandas as pd
 
 from geoperm.common.arrays import BoolArray, FloatArray
 from geoperm.common.settings import Settings
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 from geoperm.markers.interface import Design
 from geoperm.scan.result import Scan, Untestable
 from geoperm.scan.study import Study

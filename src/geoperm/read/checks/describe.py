@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geoperm.data.cross import Cross
+from geoperm.data.inputs import Inputs
 from geoperm.read.log import listing
 
 _KINDS = {
@@ -16,11 +16,11 @@ _KINDS = {
 }
 
 
-def describe(cross: Cross) -> dict[str, Any]:
+def describe(inputs: Inputs) -> dict[str, Any]:
     """Values that JSON can hold."""
-    genotypes, reading = cross.genotypes, cross.reading
+    genotypes, reading = inputs.genotypes, inputs.reading
     chrom = genotypes.markers["chrom"]
-    strata = {} if cross.strata is None else cross.strata.value_counts().sort_index().to_dict()
+    strata = {} if inputs.strata is None else inputs.strata.value_counts().sort_index().to_dict()
     spans = genotypes.markers.groupby("chrom", sort=False)["pos"].agg(["min", "max"]).dropna()
     return {
         "samples": len(genotypes.samples),
@@ -30,11 +30,11 @@ def describe(cross: Cross) -> dict[str, Any]:
         "chromosomes": chrom.dropna().unique().tolist(),
         "spans": dict(zip(spans.index, spans.to_numpy().tolist(), strict=True)),
         "x_chrom": genotypes.x_chrom,
-        "traits": len(cross.traits),
+        "traits": len(inputs.traits),
         "missing_genotypes": float(genotypes.missing.mean()),
-        "missing_traits": float(np.isnan(cross.traits.to_numpy()).mean()),
+        "missing_traits": float(np.isnan(inputs.traits.to_numpy()).mean()),
         "cross_type": genotypes.kind,
-        "covariates": [] if cross.covariates is None else list(cross.covariates.columns),
+        "covariates": [] if inputs.covariates is None else list(inputs.covariates.columns),
         "strata": {str(label): int(size) for label, size in strata.items()},
         "recognised": reading.recognised,
         "warnings": reading.warnings,

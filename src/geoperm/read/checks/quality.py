@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import FloatArray
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 from geoperm.read.log import counted, listing
 
 _TRAITS_IN_A_BLOCK = 64  # few enough to stay in the cache

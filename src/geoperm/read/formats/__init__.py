@@ -1,1 +1,1 @@
-"""One reader for each format. Those of genotype files return a `CrossFile`."""
+"""One reader for each format. Those of genotype files return a `GenotypeFile`."""

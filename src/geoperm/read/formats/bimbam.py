@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from geoperm.read.formats.crossfile import Calls, CrossFile, allele_table, from_copies
+from geoperm.read.formats.genotype_file import Calls, GenotypeFile, allele_table, from_copies
 from geoperm.read.formats.phenotype_bed import bed_matrix, is_bed
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.by_sample import Matrix
@@ -15,7 +15,7 @@ from geoperm.read.tables.source import Source
 _LEADING = 3  # the marker, the allele counted, and the other one
 
 
-def read_bimbam(source: Source, traits: Table | None) -> CrossFile:
+def read_bimbam(source: Source, traits: Table | None) -> GenotypeFile:
     table = headless_table(source)
     count = len(table.header) - _LEADING
     if count < 1:

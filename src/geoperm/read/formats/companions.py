@@ -16,7 +16,7 @@ _CONTROL_KEYS = ("geno", "founder_geno", "pheno", "covar", "gmap", "pmap", "sex"
 
 
 def companion_files(config: Mapping[str, Any]) -> list[Path]:
-    """Those that exist. What is wrong with the inputs is for `read_cross` to report."""
+    """Those that exist. What is wrong with the inputs is for `read_inputs` to report."""
     paths: list[Path] = []
     with suppress(InputError):
         options = parse_options(config)

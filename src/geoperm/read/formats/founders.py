@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.errors import InputError
-from geoperm.data.cross import Breeding, Pedigree
-from geoperm.read.formats.crossfile import Calls
+from geoperm.data.genotypes import Breeding, Pedigree
+from geoperm.read.formats.genotype_file import Calls
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.source import Source
 

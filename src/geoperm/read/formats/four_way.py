@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from geoperm.common.errors import InputError
-from geoperm.read.formats.crossfile import Calls, CrossFile
+from geoperm.read.formats.genotype_file import Calls, GenotypeFile
 from geoperm.read.options import ReadOptions
 
 GENOTYPES = ["AC", "BC", "AD", "BD"]
@@ -18,7 +18,7 @@ _CODES = {str(number): text.split() for number, text in enumerate(_SETS, start=1
 _MOST_UNEVEN = 1.5  # the four are equally common; an intercross has twice as many of code 2
 
 
-def as_four_way(file: CrossFile, options: ReadOptions) -> CrossFile:
+def as_four_way(file: GenotypeFile, options: ReadOptions) -> GenotypeFile:
     """With each call as equal probabilities of the genotypes it allows, if this is such a cross."""
     calls = replace(file.calls, words=[word.removesuffix(".0") for word in file.calls.words])
     is_open = options.cross_type is None and not options.genotype_codes

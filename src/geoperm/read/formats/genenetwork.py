@@ -3,8 +3,8 @@
 import re
 from dataclasses import replace
 
-from geoperm.data.cross import Breeding
-from geoperm.read.formats.crossfile import CROSS_TYPE_OF, CrossFile
+from geoperm.data.genotypes import Breeding
+from geoperm.read.formats.genotype_file import CROSS_TYPE_OF, GenotypeFile
 from geoperm.read.formats.plain import read_plain
 from geoperm.read.tables.rectangle import table_from_lines
 from geoperm.read.tables.source import Source
@@ -18,7 +18,7 @@ _BREEDINGS: dict[str, Breeding] = {
 }
 
 
-def read_genenetwork(source: Source) -> CrossFile:
+def read_genenetwork(source: Source) -> GenotypeFile:
     lines = source.lines()
     declared = {"het": "H", "unk": "U"}
     for i, line in enumerate(lines):

@@ -1,55 +1,157 @@
-"""The reader that a genotype file's format calls for."""
+"""What a format's reader hands on: the content of the genotype file, not yet interpreted."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 import pandas as pd
 
-from geoperm.read.formats.bimbam import read_bimbam
-from geoperm.read.formats.crossfile import CrossFile
-from geoperm.read.formats.four_way import as_four_way
-from geoperm.read.formats.genenetwork import read_genenetwork
-from geoperm.read.formats.hapmap import read_hapmap
-from geoperm.read.formats.plain import read_plain
-from geoperm.read.formats.plink import read_plink
-from geoperm.read.formats.plink_text import read_raw, read_traw
-from geoperm.read.formats.probabilities import is_probabilities, read_probabilities
-from geoperm.read.formats.qtl2 import read_qtl2
-from geoperm.read.formats.rqtl import is_rqtl, read_rqtl
-from geoperm.read.formats.vcf import read_vcf
-from geoperm.read.options import ReadOptions
-from geoperm.read.tables.attributes import without_remarks
-from geoperm.read.tables.rectangle import Table, read_table
-from geoperm.read.tables.sample_column import possible_names
+from geoperm.common.arrays import Array, IntArray
+from geoperm.data.genotypes import Breeding, Pedigree
+from geoperm.read.log import shorten
+from geoperm.read.tables.by_sample import Matrix
+from geoperm.read.tables.names import check_samples, distinct
+from geoperm.read.tables.numbers import parse_number
 from geoperm.read.tables.source import Source
 
+# The meaning of the words that `Calls.from_counts` gives.
+ALLELE_COUNTS = {"0/0": "0", "0/1": "1", "1/1": "2"}
+# The cross_type that each way of breeding gives.
+CROSS_TYPE_OF: dict[Breeding, str] = {
+    "haploid": "inbred",
+    "riself": "inbred",
+    "risib": "inbred",
+    "backcross": "backcross",
+    "intercross": "intercross",
+    "ail": "intercross",
+}
 
-def read_genotype_file(
-    source: Source,
-    file_format: str | None,
-    options: ReadOptions,
-    markers: pd.DataFrame | None,
-    others: dict[str, Table],
-) -> CrossFile:
-    """The map and the `others`, by key, serve to find its samples where the format leaves doubt."""
-    match file_format:
-        case "plink":
-            return read_plink(source, options.cross_type)
-        case "vcf":
-            return read_vcf(source, options.cross_type)
-        case "qtl2":
-            return read_qtl2(source, options.cross_type)
-        case "genenetwork":
-            return read_genenetwork(source)
-        case "bimbam":
-            return read_bimbam(source, others.get("traits"))
-        case "hapmap":
-            return read_hapmap(without_remarks(read_table(source)))
-        case "raw":
-            return read_raw(read_table(source))
-    table = read_table(source)
-    names = [line for other in others.values() for line in possible_names(other)]
-    if file_format == "traw":
-        return read_traw(without_remarks(table), {name for line in names for name in line})
-    if file_format == "rqtl" or (file_format is None and is_rqtl(table)):
-        return as_four_way(read_rqtl(table, names), options)
-    if is_probabilities(table):
-        return read_probabilities(table)
-    return read_plain(without_remarks(table), markers, names)
+
+@dataclass(frozen=True)
+class Calls:
+    """Genotypes as the file spells them."""
+
+    source: Source
+    markers: list[str]
+    samples: list[str]
+    words: list[str]
+    index: IntArray  # markers x samples, into `words`
+    place: Callable[[int, int], str]  # the file and line of a marker's call for a sample
+
+    @classmethod
+    def from_matrix(cls, matrix: Matrix) -> "Calls":
+        source = matrix.source
+        source.limit("markers", len(matrix.features))
+        check_samples(source, matrix.samples)
+        if not (matrix.features and matrix.samples):
+            raise source.error("has no genotypes. Is it truncated?")
+        markers = distinct(source, matrix.features, "marker")
+        index, words = matrix.words()
+        return cls(source, markers, matrix.samples, words, index, matrix.place)
+
+    @classmethod
+    def from_counts(
+        cls, source: Source, markers: list[str], samples: list[str], counts: Array
+    ) -> "Calls":
+        """From copies of the second allele, negative where missing."""
+        index = np.where(counts < 0, np.int8(3), counts)
+        return cls(source, markers, samples, [*ALLELE_COUNTS, "NA"], index, lambda *_: source.name)
+
+    @classmethod
+    def from_dosages(
+        cls, source: Source, markers: list[str], samples: list[str], dosages: Array
+    ) -> "Calls":
+        """From expected copies of the second allele, NaN where missing."""
+        index, values = pd.factorize(dosages.ravel(), use_na_sentinel=False)
+        index = index.astype(np.int32).reshape(dosages.shape)
+        return cls(source, markers, samples, list(map(str, values)), index, lambda *_: source.name)
+
+    @classmethod
+    def joined(cls, parts: list["Calls"]) -> "Calls":
+        """The markers of several files. A sample that a file lacks is missing there."""
+        samples = pd.Index(dict.fromkeys(name for part in parts for name in part.samples))
+        words = pd.Index(dict.fromkeys(["NA", *(word for part in parts for word in part.words)]))
+        origins = [(part, row) for part in parts for row in range(len(part.markers))]
+        blocks = [np.zeros((len(part.markers), len(samples)), dtype=np.int32) for part in parts]
+        for part, block in zip(parts, blocks, strict=True):
+            block[:, samples.get_indexer(part.samples)] = words.get_indexer(part.words)[part.index]
+
+        def place(marker: int, sample: int) -> str:
+            part, row = origins[marker]
+            return part.place(row, part.samples.index(samples[sample]))
+
+        source = parts[0].source
+        source.limit("markers", len(origins))
+        markers = distinct(source, [part.markers[row] for part, row in origins], "marker")
+        return cls(source, markers, list(samples), list(words), np.vstack(blocks), place)
+
+    def reordered(self, order: IntArray) -> "Calls":
+        return replace(
+            self,
+            markers=[self.markers[i] for i in order],
+            index=self.index[order],
+            place=lambda marker, sample: self.place(order[marker], sample),
+        )
+
+    def on_samples(self, columns: list[int], names: list[str]) -> "Calls":
+        """Those of its samples, under those names."""
+        return replace(
+            self,
+            samples=names,
+            index=self.index[:, columns],
+            place=lambda marker, sample: self.place(marker, columns[sample]),
+        )
+
+    def first_use(self, word: int) -> str:
+        """The start of a message about the first call spelt as `words[word]`."""
+        marker, sample = divmod(int(np.argmax(self.index == word)), len(self.samples))
+        return (
+            f"{self.place(marker, sample)}: marker {self.markers[marker]} has "
+            f'"{shorten(self.words[word])}" for sample {self.samples[sample]}'
+        )
+
+
+@dataclass(frozen=True)
+class GenotypeFile:
+    calls: Calls
+    codes: dict[str, str] = field(default_factory=dict)  # as genotype_codes, if the format says
+    cross_type: str | None = None
+    # How the samples may have been bred. The one that suits the genotypes is taken.
+    breedings: tuple[Breeding, ...] = ()
+    x_chrom: str | None = None
+    map: pd.DataFrame | None = None
+    # Where each marker has alleles of its own: see `allele_table`. Otherwise the codes stand for
+    # the parents, whose alleles the file may name, the first parent's first.
+    alleles: pd.DataFrame | None = None
+    parent_alleles: tuple[str, ...] = ()
+    traits: list[Matrix] = field(default_factory=list)
+    columns: pd.DataFrame = field(default_factory=pd.DataFrame)  # samples x sex and the like, text
+    id_heading: str | None = None  # of R/qtl's column of sample names; "" if it has none
+    founders: list[str] | None = None
+    pedigree: Pedigree | None = None
+    probabilities: Array | None = None  # markers x samples x states, to be used instead of `calls`
+
+    def on_samples(self, origins: dict[str, str]) -> "GenotypeFile":
+        """With the keys for samples, each with the genotypes of the file's sample that it gives."""
+        names = list(origins)
+        columns = pd.Index(self.calls.samples).get_indexer(list(origins.values())).tolist()
+        return replace(
+            self,
+            calls=self.calls.on_samples(columns, names),
+            probabilities=None if self.probabilities is None else self.probabilities[:, columns],
+            pedigree=self.pedigree and self.pedigree.on_samples(origins),
+            columns=self.columns.reindex(list(origins.values())).set_axis(names),
+        )
+
+
+def allele_table(effect: Sequence[str], other: Sequence[str]) -> pd.DataFrame:
+    """For each marker of the calls, the allele that they count and the other one."""
+    table = pd.DataFrame({"effect_allele": effect, "other_allele": other}, dtype="str")
+    return table.mask(table.isin(["", ".", "0"]))  # VCF's and PLINK's marks for an unknown allele
+
+
+def from_copies(calls: Calls, alleles: pd.DataFrame) -> GenotypeFile:
+    """A file whose cells count an allele: genotypes if they are whole numbers, or else dosages."""
+    if any((parse_number(word.replace(",", ".")) or 0) % 1 for word in calls.words):
+        return GenotypeFile(calls, cross_type="dosage", alleles=alleles)
+    return GenotypeFile(calls, {copies: copies for copies in "012"}, alleles=alleles)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoperm.data.cross import MISSING
-from geoperm.read.formats.crossfile import ALLELE_COUNTS, Calls, CrossFile, allele_table
+from geoperm.data.genotypes import MISSING
+from geoperm.read.formats.genotype_file import ALLELE_COUNTS, Calls, GenotypeFile, allele_table
 from geoperm.read.formats.positions import marker_map, positions
 from geoperm.read.log import counted, listing, refuse
 from geoperm.read.tables.by_sample import Matrix
@@ -17,7 +17,7 @@ _ALLELES = "ACGT+-"  # the last two are an insertion and a deletion
 _HETEROZYGOTES = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "0": "+-"}
 
 
-def read_hapmap(table: Table) -> CrossFile:
+def read_hapmap(table: Table) -> GenotypeFile:
     source, width = table.source, len(table.header)
     if width <= _LEADING:
         raise source.error("should have HapMap's 11 columns, rs# to QCcode, and then the samples.")
@@ -35,7 +35,7 @@ def are_bases(calls: Calls) -> bool:
     return None not in pairs and set("ACGT") <= set("".join(filter(None, pairs)))
 
 
-def from_bases(calls: Calls, listed: Sequence[str]) -> CrossFile:
+def from_bases(calls: Calls, listed: Sequence[str]) -> GenotypeFile:
     """`listed` has each marker's alleles, such as A/G, or is blank to take them alphabetically."""
     source = calls.source
     pairs = [_pair(word, source.options.na_words) for word in calls.words]
@@ -67,7 +67,7 @@ def from_bases(calls: Calls, listed: Sequence[str]) -> CrossFile:
         )
     markers = [calls.markers[i] for i in kept]
     coded = Calls.from_counts(source, markers, calls.samples, np.array(counts))
-    return CrossFile(coded, ALLELE_COUNTS, alleles=allele_table(effect, other))
+    return GenotypeFile(coded, ALLELE_COUNTS, alleles=allele_table(effect, other))
 
 
 def _pair(word: str, na_words: frozenset[str]) -> str | None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from geoperm.read.formats.crossfile import Calls, CrossFile
+from geoperm.read.formats.genotype_file import Calls, GenotypeFile
 from geoperm.read.formats.hapmap import are_bases, from_bases
 from geoperm.read.formats.positions import CHROM_HEADINGS, POS_HEADINGS, read_map
 from geoperm.read.tables.by_sample import Matrix
@@ -13,7 +13,7 @@ from geoperm.read.tables.rectangle import Table
 from geoperm.read.tables.sample_column import names_first
 
 
-def read_plain(table: Table, markers: pd.DataFrame | None, others: list[list[str]]) -> CrossFile:
+def read_plain(table: Table, markers: pd.DataFrame | None, others: list[list[str]]) -> GenotypeFile:
     """The map, and what may be the `others`' sample names, tell which way round the table lies."""
     header = [heading.casefold().lstrip("#") for heading in table.header]
     leading = [
@@ -28,7 +28,7 @@ def read_plain(table: Table, markers: pd.DataFrame | None, others: list[list[str
         matrix = _orient(table, markers, others)
         table.source.note(f"a table of genotypes, with {matrix.layout}.")
     calls = Calls.from_matrix(matrix)
-    file = from_bases(calls, [""] * len(calls.markers)) if are_bases(calls) else CrossFile(calls)
+    file = from_bases(calls, [""] * len(calls.markers)) if are_bases(calls) else GenotypeFile(calls)
     return replace(file, map=own_map)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geoperm.common.arrays import Array
 from geoperm.read.formats.companions import plink_companions
-from geoperm.read.formats.crossfile import ALLELE_COUNTS, Calls, CrossFile, allele_table
+from geoperm.read.formats.genotype_file import ALLELE_COUNTS, Calls, GenotypeFile, allele_table
 from geoperm.read.formats.native import pgen_values
 from geoperm.read.formats.plink_samples import read_plink_samples
 from geoperm.read.formats.positions import marker_map, positions, spare_positions, variant_names
@@ -22,7 +22,7 @@ _BIM = {6: "CHROM ID CM POS ALT REF", 5: "CHROM ID POS ALT REF"}  # by the numbe
 _BED_MAGIC = b"\x6c\x1b\x01"
 
 
-def read_plink(source: Source, cross_type: str | None) -> CrossFile:
+def read_plink(source: Source, cross_type: str | None) -> GenotypeFile:
     variants_path, samples_path = plink_companions(source)
     variants = read_variants(replace(source, path=variants_path))
     listed = read_plink_samples(replace(source, path=samples_path))
@@ -36,10 +36,12 @@ def read_plink(source: Source, cross_type: str | None) -> CrossFile:
     markers = list(known.index)
     if values.dtype.kind == "f" and (values % 1).any():
         dosages = np.where(values < 0, np.nan, values)
-        file = CrossFile(Calls.from_dosages(source, markers, samples, dosages), cross_type="dosage")
+        file = GenotypeFile(
+            Calls.from_dosages(source, markers, samples, dosages), cross_type="dosage"
+        )
     else:
         counts = values.astype(np.int8, copy=False)
-        file = CrossFile(Calls.from_counts(source, markers, samples, counts), ALLELE_COUNTS)
+        file = GenotypeFile(Calls.from_counts(source, markers, samples, counts), ALLELE_COUNTS)
     return listed.add_to(replace(file, map=known, alleles=variant_alleles(variants)))
 
 

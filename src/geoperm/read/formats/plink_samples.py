@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from geoperm.read.formats.crossfile import CrossFile
+from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.log import counted
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import check_samples, repeated
@@ -23,7 +23,7 @@ class PlinkSamples:
     columns: pd.DataFrame  # family and sex
     traits: list[Matrix]
 
-    def add_to(self, file: CrossFile) -> CrossFile:
+    def add_to(self, file: GenotypeFile) -> GenotypeFile:
         return replace(file, traits=self.traits, columns=self.columns)
 
 

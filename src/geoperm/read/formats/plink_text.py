@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
-from geoperm.read.formats.crossfile import Calls, CrossFile, allele_table, from_copies
+from geoperm.read.formats.genotype_file import Calls, GenotypeFile, allele_table, from_copies
 from geoperm.read.formats.plink import variant_alleles, variant_map
 from geoperm.read.formats.plink_samples import parse_plink_samples, sample_names
 from geoperm.read.formats.vcf import biallelic_sites
@@ -15,7 +15,7 @@ _LEADING = 6  # columns before the genotypes, in both
 _RAW_HEADING = re.compile(r"(.+)_([^_(]+)(?:\(/(.+)\))?")  # marker_A, or marker_A(/G)
 
 
-def read_raw(table: Table) -> CrossFile:
+def read_raw(table: Table) -> GenotypeFile:
     source, header = table.source, table.header
     # --recode AD adds a column of heterozygosity after each marker's.
     columns = [j for j in range(_LEADING, len(header)) if not header[j].endswith("_HET")]
@@ -34,7 +34,7 @@ def read_raw(table: Table) -> CrossFile:
     return listed.add_to(from_copies(Calls.from_matrix(matrix), allele_table(effect, other)))
 
 
-def read_traw(table: Table, known: Collection[str]) -> CrossFile:
+def read_traw(table: Table, known: Collection[str]) -> GenotypeFile:
     """`known` are the other files' names, which show where FID ends in a heading FID_IID."""
     source, header = table.source, table.header
     if len(header) <= _LEADING:

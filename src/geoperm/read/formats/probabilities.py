@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import Array, IntArray
-from geoperm.read.formats.crossfile import Calls, CrossFile
+from geoperm.read.formats.genotype_file import Calls, GenotypeFile
 from geoperm.read.formats.positions import CHROM_HEADINGS, POS_HEADINGS, read_map
 from geoperm.read.log import listing, refuse
 from geoperm.read.tables.by_sample import Matrix
@@ -46,7 +46,7 @@ def _with_labels_in_order(table: Table) -> Table:
     )
 
 
-def read_probabilities(table: Table) -> CrossFile:
+def read_probabilities(table: Table) -> GenotypeFile:
     table = _with_labels_in_order(table)
     source, column = table.source, table.find_column(*_HEADINGS)
     assert column is not None
@@ -70,7 +70,7 @@ def read_probabilities(table: Table) -> CrossFile:
     _check_sums(calls, values)
     source.note(f"a table of probabilities, of the {heading}s {listing(states, 20)}.")
     first_rows = table.take_rows([0, *(np.sort(row_of[:, 0]) + 1)])
-    return CrossFile(
+    return GenotypeFile(
         calls,
         map=read_map(first_rows.take_columns(range(column))) if column > 1 else None,
         probabilities=values / values.sum(axis=2, keepdims=True),

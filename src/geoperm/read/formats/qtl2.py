@@ -4,9 +4,9 @@ import itertools
 
 import pandas as pd
 
-from geoperm.data.cross import Breeding
-from geoperm.read.formats.crossfile import CROSS_TYPE_OF, Calls, CrossFile
+from geoperm.data.genotypes import Breeding
 from geoperm.read.formats.founders import POPULATIONS, Population, find_population, read_pedigree
+from geoperm.read.formats.genotype_file import CROSS_TYPE_OF, Calls, GenotypeFile
 from geoperm.read.formats.positions import read_map
 from geoperm.read.formats.qtl2_control import Control, read_control
 from geoperm.read.tables.attributes import join_columns, read_columns
@@ -27,7 +27,7 @@ _BREEDINGS: dict[str, Breeding] = {
 _MEANINGS = {"0": "na", "1": "0", "2": "1", "3": "2", "4": "not_2", "5": "not_0"}
 
 
-def read_qtl2(source: Source, cross_type: str | None) -> CrossFile:
+def read_qtl2(source: Source, cross_type: str | None) -> GenotypeFile:
     control = read_control(source)
     crosstype = control.text("crosstype").lower()
     population = find_population(crosstype)
@@ -48,7 +48,7 @@ def read_qtl2(source: Source, cross_type: str | None) -> CrossFile:
         )
     breeding = _BREEDINGS.get(crosstype)
     declared_type = CROSS_TYPE_OF[breeding] if breeding else None
-    return CrossFile(
+    return GenotypeFile(
         _calls(control, "geno"),
         codes=_codes(control, inbred=declared_type == "inbred"),
         cross_type=declared_type,
@@ -61,7 +61,7 @@ def read_qtl2(source: Source, cross_type: str | None) -> CrossFile:
     )
 
 
-def _with_founders(control: Control, population: Population) -> CrossFile:
+def _with_founders(control: Control, population: Population) -> GenotypeFile:
     if not control.files("founder_geno"):
         raise control.source.error(
             f"crosstype {control.text('crosstype')} needs the founders' genotypes. "
@@ -71,7 +71,7 @@ def _with_founders(control: Control, population: Population) -> CrossFile:
     codes = _codes(control, inbred=population.cross_type == "inbred")
     cross_info = _declared(control, "cross_info", _covariates(control))
     pedigree = read_pedigree(control.source, population, calls, founders, codes, cross_info)
-    return CrossFile(
+    return GenotypeFile(
         calls,
         codes=codes,
         cross_type=population.cross_type,

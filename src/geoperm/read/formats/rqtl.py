@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from geoperm.read.formats.crossfile import Calls, CrossFile
+from geoperm.read.formats.genotype_file import Calls, GenotypeFile
 from geoperm.read.formats.positions import marker_map, parse_positions
 from geoperm.read.log import listing
 from geoperm.read.tables.attributes import split_columns, wordy_features
@@ -26,7 +26,7 @@ def is_rqtl(table: Table) -> bool:
     return _is_upright(table) or _is_rotated(table)
 
 
-def read_rqtl(table: Table, others: list[list[str]]) -> CrossFile:
+def read_rqtl(table: Table, others: list[list[str]]) -> GenotypeFile:
     """`others` are what may be the sample names of the other files."""
     source = table.source
     if not is_rqtl(table):
@@ -55,7 +55,7 @@ def read_rqtl(table: Table, others: list[list[str]]) -> CrossFile:
     traits, columns = _split_phenotypes(
         matrix.take_features([i for i in phenotypes if i != id_row])
     )
-    return CrossFile(
+    return GenotypeFile(
         calls,
         map=marker_map(
             source, calls.markers, [chroms[i] for i in markers], pos, pos if has_positions else None
@@ -67,7 +67,7 @@ def read_rqtl(table: Table, others: list[list[str]]) -> CrossFile:
     )
 
 
-def read_phenotypes(table: Table, file: CrossFile) -> tuple[Matrix, pd.DataFrame]:
+def read_phenotypes(table: Table, file: GenotypeFile) -> tuple[Matrix, pd.DataFrame]:
     """The second file of csvs or csvsr, in which the sample names may lie anywhere."""
     heading = (file.id_heading or "id").casefold()
     first_column = [name.casefold() for name in _line(table, 0, upright=False)]

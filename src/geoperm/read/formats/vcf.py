@@ -5,7 +5,7 @@ import struct
 import numpy as np
 
 from geoperm.common.arrays import Array
-from geoperm.read.formats.crossfile import ALLELE_COUNTS, Calls, CrossFile, allele_table
+from geoperm.read.formats.genotype_file import ALLELE_COUNTS, Calls, GenotypeFile, allele_table
 from geoperm.read.formats.native import bcf_as_text
 from geoperm.read.formats.positions import marker_map, variant_names
 from geoperm.read.formats.vcf_site import decode_site
@@ -17,7 +17,7 @@ from geoperm.read.tables.source import Source
 _FIXED = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
 
 
-def read_vcf(source: Source, cross_type: str | None) -> CrossFile:
+def read_vcf(source: Source, cross_type: str | None) -> GenotypeFile:
     is_bcf = source.head(3) == b"BCF"
     table = _site_table(source, bcf_lines(source, source.content()) if is_bcf else source.lines())
     samples = table.header[len(_FIXED) :]
@@ -34,9 +34,9 @@ def read_vcf(source: Source, cross_type: str | None) -> CrossFile:
     alleles = allele_table(alt, ref)
     if field == "DS":
         calls = Calls.from_dosages(source, markers, samples, values)
-        return CrossFile(calls, cross_type="dosage", map=known, alleles=alleles)
+        return GenotypeFile(calls, cross_type="dosage", map=known, alleles=alleles)
     calls = Calls.from_counts(source, markers, samples, values)
-    return CrossFile(calls, ALLELE_COUNTS, map=known, alleles=alleles)
+    return GenotypeFile(calls, ALLELE_COUNTS, map=known, alleles=alleles)
 
 
 def choose_field(source: Source, keys: set[str], cross_type: str | None) -> str:

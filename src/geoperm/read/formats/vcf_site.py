@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from geoperm.common.arrays import Array, BoolArray
-from geoperm.data.cross import MISSING
+from geoperm.data.genotypes import MISSING
 from geoperm.read.log import shorten
 
 # Since VCF 4.4, the first allele may have a phase mark too.

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
-from geoperm.data.cross import MISSING, NOT_TWO, NOT_ZERO, Genotypes
+from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO, Genotypes
 from geoperm.read.genetics.calls import centred, has_two_parents
 from geoperm.read.tables.numbers import is_numeric
 

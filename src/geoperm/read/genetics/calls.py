@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
-from geoperm.data.cross import MISSING, Genotypes
+from geoperm.data.genotypes import MISSING, Genotypes
 
 # By code: 0, 1 and 2; what "not 0" and "not 2" come to on average in an intercross; and missing.
 _EXPECTED_COPIES = np.array([0, 1, 2, 4 / 3, 2 / 3, np.nan], dtype=np.float32)

@@ -9,8 +9,8 @@ import numpy as np
 
 from geoperm.common.arrays import Array
 from geoperm.common.errors import InputError
-from geoperm.data.cross import MISSING, NOT_TWO, NOT_ZERO
-from geoperm.read.formats.crossfile import Calls, CrossFile
+from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO
+from geoperm.read.formats.genotype_file import Calls, GenotypeFile
 from geoperm.read.log import counted, listing, refuse, shorten
 from geoperm.read.options import ReadOptions
 from geoperm.read.tables.names import repeated
@@ -41,7 +41,7 @@ class Decoded:
     cross_type: str | None  # if the config, the file or the codes settle it
 
 
-def decode(file: CrossFile, options: ReadOptions) -> Decoded:
+def decode(file: GenotypeFile, options: ReadOptions) -> Decoded:
     calls = file.calls
     by_case = _told_apart_by_case(calls, [options.genotype_codes, file.codes])
     codes = [_normal(word, by_case) for word in calls.words]

@@ -6,8 +6,8 @@ import numpy as np
 
 from geoperm.common.arrays import BoolArray, IntArray
 from geoperm.common.errors import InputError
-from geoperm.data.cross import MISSING, Genotypes
-from geoperm.read.formats.crossfile import CrossFile
+from geoperm.data.genotypes import MISSING, Genotypes
+from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.genetics.alleles import swap_allele_names
 from geoperm.read.genetics.calls import class_counts, equilibrium_counts, on_x
 from geoperm.read.log import counted, listing
@@ -19,7 +19,7 @@ _LEAST_SHARE = np.array([0.5, 0.25, 0.5])
 _ERROR_SHARE = 0.02  # of the calls
 
 
-def guess_cross_type(levels: IntArray, words: dict[int, str], file: CrossFile) -> str:
+def guess_cross_type(levels: IntArray, words: dict[int, str], file: GenotypeFile) -> str:
     """From the calls of the progeny on the autosomes. `words` are the file's for each level."""
     counts = class_counts(levels)
     totals = counts.sum(axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import Array, FloatArray
-from geoperm.data.cross import MISSING, NOT_TWO, Genotypes
+from geoperm.data.genotypes import MISSING, NOT_TWO, Genotypes
 from geoperm.model.covariates import orthonormal_basis, stratum_codes
 from geoperm.read.log import Log, listing
 

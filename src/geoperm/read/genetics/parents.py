@@ -3,7 +3,7 @@
 import numpy as np
 
 from geoperm.common.arrays import IntArray
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 from geoperm.read.genetics.alleles import flip, opposed_markers
 from geoperm.read.genetics.calls import class_counts, spread_markers, whole_calls
 from geoperm.read.genetics.chance import chance_of_sum

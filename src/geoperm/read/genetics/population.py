@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 from geoperm.read.genetics.calls import as_numbers, spread_markers
 
 _MARKERS_COMPARED = 5000

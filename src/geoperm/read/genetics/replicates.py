@@ -8,7 +8,7 @@ import pandas as pd
 
 from geoperm.common.arrays import FloatArray, IntArray
 from geoperm.common.errors import InputError
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 from geoperm.read.genetics.calls import centred, spread_markers
 from geoperm.read.genetics.chance import chance_of_sum
 from geoperm.read.log import Log, counted, listing

@@ -5,11 +5,13 @@ from collections.abc import Collection
 import pandas as pd
 
 from geoperm.common.errors import InputError
-from geoperm.read.formats.crossfile import CrossFile
+from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.log import counted, listing
 
 
-def without_samples(file: CrossFile, excluded: list[str], others: Collection[str]) -> CrossFile:
+def without_samples(
+    file: GenotypeFile, excluded: list[str], others: Collection[str]
+) -> GenotypeFile:
     """`others` are the samples of the other files, which may be excluded too."""
     if not excluded:
         return file
@@ -28,7 +30,7 @@ def without_samples(file: CrossFile, excluded: list[str], others: Collection[str
     return file.on_samples(kept)
 
 
-def with_replicates(file: CrossFile, lines: pd.Series) -> CrossFile:
+def with_replicates(file: GenotypeFile, lines: pd.Series) -> GenotypeFile:
     """Where a line was genotyped and its replicates were not, they take its place and its calls."""
     genotyped = set(file.calls.samples)
     heirs = {

@@ -10,7 +10,7 @@ import pandas as pd
 
 from geoperm.common.arrays import Array, BoolArray, FloatArray
 from geoperm.common.errors import InputError
-from geoperm.data.cross import Genotypes
+from geoperm.data.genotypes import Genotypes
 from geoperm.read.genetics.calls import class_counts, equilibrium_counts, on_markers, whole_calls
 from geoperm.read.genetics.chromosomes import (
     PLINK_X,

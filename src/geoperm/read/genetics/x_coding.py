@@ -10,7 +10,7 @@ import pandas as pd
 
 from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.common.errors import InputError
-from geoperm.data.cross import MISSING, NOT_TWO, NOT_ZERO, Genotypes
+from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO, Genotypes
 from geoperm.read.genetics.calls import (
     class_counts,
     equilibrium_counts,

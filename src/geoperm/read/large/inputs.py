@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import IntArray
-from geoperm.data.cross import Cross
+from geoperm.data.inputs import Inputs
 from geoperm.read.formats.positions import read_map
-from geoperm.read.inputs import read_cross
+from geoperm.read.inputs import read_inputs
 from geoperm.read.large.decoded import DecodedPiece
 from geoperm.read.large.sites import join_pieces
 from geoperm.read.large.stream import Stream
@@ -26,7 +26,7 @@ _ON_EACH_CHROMOSOME = 200  # at least, unless there are over a hundred chromosom
 
 def read_decoded(
     config: Mapping[str, Any], decoded: Sequence[tuple[str, DecodedPiece, Log]], paths: list[Path]
-) -> tuple[Cross, Stream | None]:
+) -> tuple[Inputs, Stream | None]:
     """With a stream, the cross has only a spread of the markers. A true cross has them all."""
     options, log = parse_options(config), Log()
     for _, _, own in decoded:
@@ -41,9 +41,9 @@ def read_decoded(
     sources = [Source(Path(file), options.files["genotypes"], log) for file, _, _ in decoded]
     sites = join_pieces(sources, [piece for _, piece, _ in decoded], paths, given_map)
 
-    def read(markers: IntArray) -> Cross:
+    def read(markers: IntArray) -> Inputs:
         start = Log(list(log.recognised), list(log.warnings), files=set(log.files))
-        return read_cross(
+        return read_inputs(
             {**config, "markers": None}, partial(sites.as_file, markers=markers), start
         )
 

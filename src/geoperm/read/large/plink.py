@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from geoperm.common.arrays import Array, IntArray
-from geoperm.data.cross import MISSING
+from geoperm.data.genotypes import MISSING
 from geoperm.read.formats.companions import plink_companions
 from geoperm.read.formats.plink import (
     check_bed,

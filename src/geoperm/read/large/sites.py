@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import Array, IntArray
-from geoperm.read.formats.crossfile import ALLELE_COUNTS, Calls, CrossFile
+from geoperm.read.formats.genotype_file import ALLELE_COUNTS, Calls, GenotypeFile
 from geoperm.read.formats.plink_samples import PlinkSamples
 from geoperm.read.formats.positions import marker_map
 from geoperm.read.genetics.alleles import ALLELES
@@ -41,11 +41,11 @@ class Sites:
             values[owners == owner] = as_numbers(own) if self.has_dosages else own
         return values
 
-    def as_file(self, source: Source, markers: IntArray) -> CrossFile:
+    def as_file(self, source: Source, markers: IntArray) -> GenotypeFile:
         """What a reader would make of a file with just those markers."""
         table, values = self.markers.iloc[markers], self.values(markers)
         build = Calls.from_dosages if self.has_dosages else Calls.from_counts
-        file = CrossFile(
+        file = GenotypeFile(
             build(source, list(table["marker"]), self.samples, values),
             {} if self.has_dosages else ALLELE_COUNTS,
             "dosage" if self.has_dosages else None,

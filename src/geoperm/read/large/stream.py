@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import BoolArray, IntArray
-from geoperm.data.cross import MISSING, Genotypes, Handling
+from geoperm.data.genotypes import MISSING, Genotypes
+from geoperm.data.inputs import Handling
 from geoperm.read.genetics.calls import as_numbers, class_counts, on_markers
 from geoperm.read.genetics.line_means import Lines
 from geoperm.read.genetics.sex import tells_sexes_apart

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import Array
-from geoperm.data.cross import MISSING
+from geoperm.data.genotypes import MISSING
 from geoperm.kernels.vcf_cells import parse_cells
 from geoperm.read.large.decoded import DecodedPiece
 from geoperm.read.large.lines import as_cells, text_blocks

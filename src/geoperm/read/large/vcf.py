@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import Array
-from geoperm.data.cross import MISSING
+from geoperm.data.genotypes import MISSING
 from geoperm.kernels.vcf_cells import parse_cells
-from geoperm.read.formats.crossfile import allele_table
+from geoperm.read.formats.genotype_file import allele_table
 from geoperm.read.formats.vcf import choose_field
 from geoperm.read.formats.vcf_site import decode_site, depth_key
 from geoperm.read.large.decoded import DecodedPiece

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from geoperm.clean.merge import Profiles
-from geoperm.data.cross import Genotypes
-from geoperm.runs.store import atomic
-from geoperm.runs.tsv import table_text, write_table
+from geoperm.common.files import atomic
+from geoperm.common.tsv import table_text, write_table
+from geoperm.data.genotypes import Genotypes
 
 _PLACE = ["marker", "chrom", "pos"]
 _UNITS = 10_000  # numbers are written to four decimals

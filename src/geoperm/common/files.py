@@ -8,6 +8,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+# Modules that a released version's pickles name, and where their classes are now.
+_MOVED = {"geoperm.data.cross": "geoperm.data.genotypes"}
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        return super().find_class(_MOVED.get(module, module), name)
+
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
@@ -29,7 +37,7 @@ def save(value: Any, path: Path) -> None:
 
 def load(path: Path) -> Any:
     with path.open("rb") as stream:
-        return pickle.load(stream)
+        return _Unpickler(stream).load()
 
 
 def write_text(text: str, path: Path) -> None:
