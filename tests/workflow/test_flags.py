@@ -133,21 +133,21 @@ def test_traits_done_and_time_left_allow_for_shards_that_wait(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("ending", "complaint", "told"),
+    ("ending", "statuses", "told"),
     [
-        ("Traceback:\n  x\nMemoryError: no 9 GiB", "", "scan.3 ran out of memory"),
-        ("Traceback:\n  x\nKeyError: 5", "", "scan.3 met a fault in geoperm: KeyError: 5"),
-        ("", "Command 'a\nb' returned non-zero exit status 137.", "scan.3 was killed"),
-        ("", "Command 'a\nb' died with <Signals.SIGSEGV: 11>.", "scan.3 died with <Signals"),
-        ("", "Exiting because a job failed.", "scan.3 was cut short"),
-        (None, "Exiting because a job failed.", "could not start: sbatch: no such account"),
+        ("Traceback:\n  x\nMemoryError: no 9 GiB", [1], "scan.3 ran out of memory"),
+        ("Traceback:\n  x\nKeyError: 5", [1], "scan.3 met a fault in geoperm: KeyError: 5"),
+        ("", [-9], "scan.3 was killed"),
+        ("", [-11], "scan.3 died of SIGSEGV"),
+        ("", [], "scan.3 was cut short"),
+        (None, [], "could not start: sbatch: no such account"),
     ],
 )
-def test_a_job_that_could_not_explain_itself_is_explained(tmp_path, ending, complaint, told):
+def test_a_job_that_could_not_explain_itself_is_explained(tmp_path, ending, statuses, told):
     if ending is not None:
         (tmp_path / "scan.3.log").write_text(f"0 of 9 traits done\n{ending}")
     progress = Progress(tmp_path)
-    progress.failed, progress.complaints = {1: Job("scan", tmp_path / "scan.3.log")}, [complaint]
+    progress.failed, progress.statuses = {1: Job("scan", tmp_path / "scan.3.log")}, statuses
     problems = explain(progress, Outcome(overheard="sbatch: no such account\n" * 2), tmp_path)
     assert told in problems[0]
     assert "\n" not in "".join(problems)

@@ -1,13 +1,17 @@
-import atexit
 import json
+import os
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
-from geoperm.cluster.profile import anchor_scripts, offer_commands
+from snakemake.io import is_flagged
+
+from geoperm.cluster.profile import offer_commands
+from geoperm.common.digests import REMEMBERED_IN, file_digest
 from geoperm.common.errors import InputError, stop_message
 from geoperm.paper.download import ORIGINALS, is_address
-from geoperm.read.formats.companions import companion_files
+from geoperm.read.formats.companions import companion_files, kinship_ids
 from geoperm.read.large.pieces import plan_pieces
 from geoperm.runs.config import (
     FILE_KEYS,
@@ -19,9 +23,8 @@ from geoperm.runs.config import (
     remember_start,
 )
 from geoperm.runs.digest import code_digest
-from geoperm.runs.run import Run
+from geoperm.runs.run import RECORDS
 from geoperm.runs.sizing import input_size
-from geoperm.runs.terminal import hush_snakemake
 from geoperm.runs.warm.start import cold_command, warm_command
 
 
@@ -32,9 +35,12 @@ def plain_errors():
         yield
     except InputError as error:
         sys.exit(stop_message(error.problems))
+    except OSError as error:
+        sys.exit(stop_message([f"{error}. Mend that, and run again."]))
 
 
 offer_commands()
+os.environ[REMEMBERED_IN] = str(RECORDS.absolute() / "digests")
 STARTED_IN = remember_start()
 with plain_errors():
     if sys.argv.count("--config") > 1:
@@ -56,21 +62,15 @@ COMPANIONS = [*map(Path, GENOTYPE_FILES[1:]), *(path for own in BESIDE.values() 
 CIS = CONFIG["scope"] == "cis"
 with plain_errors():
     SIZE = input_size(NAMED, COMPANIONS, CONFIG)
+if "kinship" in NAMED:
+    COMPANIONS += filter(Path.is_file, [kinship_ids(Path(NAMED["kinship"]))])
 SHARDS = CONFIG["shards"] or SIZE.default_shards()
-RESULTS = Path(workflow.modifier.modify_path("results/"))  # with a module's prefix
-RUN = Run(RESULTS, is_default="genotypes" not in NAMED and "dataset" not in config)
-# Pairs bring the thresholds of eqtl.tsv with them, and are kept up to date once they exist.
-# Snakemake reads its targets only after the rules, so they are looked for on its command line.
 PAIRS = "results/pairs.parquet"
-PAIRS_HERE = str(RESULTS / "pairs.parquet")
-ASKS_FOR_PAIRS = {workflow.modifier.modify_rulename("pairs"), PAIRS_HERE} & set(sys.argv)
-WITH_PAIRS = CIS or bool(ASKS_FOR_PAIRS) or Path(PAIRS_HERE).exists()
-
-# profiles/default asks for quiet about rules. Another --quiet, or --verbose, brings all back.
-IS_QUIET = "rules" in map(str, workflow.output_settings.quiet or ())
-IS_OWN_RUN = workflow.modifier.is_main_snakefile() and not workflow.remote_exec
-if IS_QUIET and IS_OWN_RUN and not workflow.output_settings.verbose:
-    hush_snakemake(RUN, lambda: workflow.dryrun)
+PAIRS_RULE = workflow.modifier.modify_rulename("pairs")
+PAIRS_HERE = workflow.modifier.modify_path(PAIRS)
+PAIRS_STORED = getattr(PAIRS_HERE, "flags", {}).get("storage_object")
+ASKS_FOR_PAIRS = {PAIRS_RULE, str(PAIRS_HERE)} & set(sys.argv)
+WITH_PAIRS = CIS or bool(ASKS_FOR_PAIRS) or (PAIRS_STORED or Path(PAIRS_HERE)).exists()
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 SCRIPT = (
@@ -92,23 +92,32 @@ def script(name, keys="", files=(), unwatched=None, **more):
     """The params of a rule that runs scripts/<name>.py with those keys of the config.
 
     Snakemake reruns a rule when a param changes, unless it is a function of `input`. So `watched`
-    holds what the result depends on, and where things are installed is no part of it.
+    holds what the result depends on: the code, the settings and the content of the user's files.
+    Where things are installed is no part of it.
     `more` may have functions of the wildcards.
     `files` names those of the rule's inputs that the script takes as settings.
     """
     path = ROOT / "scripts" / f"{name}.py"
     code = code_digest(path)
 
+    def values(wildcards):
+        given = {key: CONFIG[key] for key in keys.split()} | more
+        return {key: own(wildcards) if callable(own) else own for key, own in given.items()}
+
+    @cache
+    def this_rule():
+        return next(rule for rule in workflow.rules if watched in rule.params)
+
     def watched(wildcards):
-        values = {key: CONFIG[key] for key in keys.split()} | more
-        return {key: own(wildcards) if callable(own) else own for key, own in values.items()}
+        inputs = this_rule().expand_input(dict(wildcards.items()))[0]
+        return json.dumps([code, values(wildcards), contents(inputs)], sort_keys=True)
 
     def settings(wildcards, input):
         paths = {name: str(input[name]) for name in files}
-        return json.dumps(watched(wildcards) | paths | (unwatched or {}))
+        return json.dumps(values(wildcards) | paths | (unwatched or {}))
 
     return {
-        "watched": lambda wildcards: json.dumps([code, watched(wildcards)], sort_keys=True),
+        "watched": watched,
         "settings": settings,
         "files": lambda wildcards, input, output: [
             *by_name("input", input),
@@ -116,6 +125,20 @@ def script(name, keys="", files=(), unwatched=None, **more):
         ],
         "script": lambda wildcards, input: command(path),
     }
+
+
+def contents(inputs):
+    """A digest of each of the user's files among a job's inputs, beside its role.
+
+    Snakemake itself would miss a file that is replaced by an older one, or two that trade roles.
+    """
+    digests = []
+    for role, files in inputs.items() if workflow.is_main_process else []:
+        for file in [files] if isinstance(files, str) else files:
+            if is_flagged(file, "local"):
+                with suppress(OSError):  # for the job to report
+                    digests.append([role, file_digest(Path(file))])
+    return digests
 
 
 def this_shard(wildcards):
@@ -203,38 +226,3 @@ def local_originals(wildcards):
         return []
     with plain_errors():
         return users_files(locate("paper_originals", Path(place, name)) for name in ORIGINALS)
-
-
-def files_of(jobs, kind):
-    return [Path(file) for job in jobs for file in getattr(job, kind)]
-
-
-def jobs_to_run():
-    jobs = [] if workflow.touch else workflow.dag.needrun_jobs()
-    return [job for job in jobs if job.rule.shellcmd == SCRIPT]
-
-
-def outdated_results():
-    # What only the other scope writes would no longer match the table.
-    genome_only = ["capture_curves.tsv.gz", "genotypes/profiles.tsv", "genotypes/members.tsv"]
-    others = [RESULTS / name for name in (genome_only if CIS else ["tensorqtl.cis_qtl.tsv"])]
-    outputs = files_of(jobs_to_run(), "output")
-    return outputs + others * (RESULTS / "eqtl.tsv" in outputs)
-
-
-def start_run():
-    anchor_scripts(workflow.executor_settings, STARTED_IN)
-    with plain_errors():
-        RUN.start(outdated_results(), files_of(jobs_to_run(), "log"))
-
-
-def start_as_module(record):
-    """A module's handlers are not run. Snakemake logs its table of jobs just where it would."""
-    if hasattr(record, "stats") and not workflow.dryrun:
-        RUN.set_aside(outdated_results())
-        atexit.register(RUN.drop_replaced)
-    return True
-
-
-if not workflow.modifier.is_main_snakefile():
-    logger.addFilter(start_as_module)

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import FrameType
 
+from snakemake_interface_logger_plugins.common import LogEvent
+
 from geoperm.cli.display import showing
 from geoperm.cli.steps import Progress
 
@@ -95,7 +97,7 @@ def _stoppable(outcome: Outcome) -> Iterator[None]:
 
     def keep_handler(record: logging.LogRecord) -> bool:
         """Snakemake takes SIGTERM over just before it announces its jobs, and would finish them."""
-        if hasattr(record, "stats"):
+        if getattr(record, "event", None) == LogEvent.RUN_INFO:
             signal.signal(signal.SIGTERM, stop)
         return True
 

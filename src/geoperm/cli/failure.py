@@ -2,18 +2,18 @@
 
 import os
 import re
+import signal
 import textwrap
 from pathlib import Path
 
 from geoperm.cli.engine import Outcome
 from geoperm.cli.steps import Job, Progress
 from geoperm.common.errors import STOPPED
+from geoperm.runs.job import ending_of
 
 _PROBLEM = re.compile(rf"{STOPPED}\n((?:  - .*\n?)+)")
-_KILLED = re.compile(r"SIGKILL|exit status 137\b|OUT_OF_MEMORY")
 _NO_MEMORY = re.compile(r"MemoryError|Cannot allocate memory|std::bad_alloc")
-_ENDING = re.compile(r"died with <.*>|returned non-zero exit status \d+")
-_ROUTINE = re.compile(r"\s|Traceback|Using |usage:|Exiting because|\S+: (Compiling|\d+ of \d+)")
+_ROUTINE = re.compile(r"\s|Traceback|Using |usage:|\S+: (Compiling|\d+ of \d+)")
 _FINISHED = "Done in "
 _LESS_MEMORY = (
     "Run again with fewer --cores, more --shards, or more memory. Finished steps are kept."
@@ -36,15 +36,15 @@ def explain(progress: Progress, outcome: Outcome, folder: Path) -> list[str]:
     # On a cluster, all the jobs of a chain fail with the one that was running.
     cut_short = [job for job, text in logs if text and _FINISHED not in text]
     complaints = "\n".join(progress.complaints)
-    if logs and _KILLED.search(complaints):
+    if logs and (-signal.SIGKILL in progress.statuses or "OUT_OF_MEMORY" in complaints):  # Slurm's
         job = (cut_short or [logs[0][0]])[0]
         return [f"{_named(job)} was killed, most likely for lack of memory. {_LESS_MEMORY}"]
 
     record = folder / ".snakemake" / "log" / f"geoperm-{os.getpid()}.log"
     record.parent.mkdir(parents=True, exist_ok=True)
     record.write_text("\n".join([outcome.chatter, outcome.overheard, complaints]), encoding="utf-8")
-    if logs and (ending := _ENDING.search(complaints)):
-        reason = f"{_named(logs[0][0])} {ending[0]}."
+    if logs and progress.statuses:
+        reason = f"{_named(logs[0][0])} {ending_of(progress.statuses[0])}."
     elif cut_short:
         reason = f"{_named(cut_short[0])} was cut short, as when a scheduler's limit of time or "
         reason += "memory is reached. Run again with more --shards. Finished steps are kept."

@@ -7,13 +7,21 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from geoperm.common.root import workflow_root
+from snakemake_interface_logger_plugins.common import LogEvent
+
+from geoperm.runs.job import failed_command
 
 _REPORT = "Write the report"  # whose jobs go through only some of the traits
-# Each step's rules, by their own names or by their file's.
+# Each step's rules, by their own names or else by their file's. Any others come under the last.
 _STEPS = {
     "Read the inputs": ("read.smk", "download_yeast", "convert_yeast"),
-    "Clean the genotypes": ("clean.smk", "store_genotypes", "plan_tasks"),
+    "Clean the genotypes": (
+        "clean.smk",
+        "store_genotypes",
+        "build_study",
+        "plan_tasks",
+        "plan_units",
+    ),
     "Scan the traits": ("scan_traits",),
     "Geometric estimate": ("count_partitions", "estimate_capture", "geometric_pvalues"),
     "Permute": ("shards.smk", "tasks.smk"),
@@ -124,27 +132,31 @@ class Progress(logging.Filter):
         self.steps: list[Step] = []
         self.failed: dict[int, Job] = {}  # until they are tried again
         self.complaints: list[str] = []  # Snakemake's own errors
+        self.statuses: list[int] = []  # of the failed commands
         self._folder = folder
-        self._titles = _titles_of_rules()
+        self._logs: dict[int, Path] = {}
         self._jobs: dict[int, Job] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
         told = vars(record)
-        match getattr(told.get("event"), "value", None):
-            case "run_info":
-                self._plan(told["stats"])
-            case "job_info":
-                self._start(told["jobid"], told["rule_name"], told["log"])
-            case "job_finished" if job := self._jobs.get(told["job_id"]):
+        match told.get("event"):
+            case None if "planned" in told:
+                self._plan(told["planned"])
+            case LogEvent.JOB_INFO:
+                self._start(told["jobid"], told["rule_name"])
+            case LogEvent.JOB_FINISHED if job := self._jobs.get(told["job_id"]):
                 job.refresh()
                 job.ended, job.is_compiling = time.time(), False
-            case "job_error" if job := self._jobs.get(told["jobid"]):
+            case LogEvent.JOB_ERROR if job := self._jobs.get(told["jobid"]):
                 self.failed[told["jobid"]] = job
                 self.complaints += filter(None, [told["rule_msg"]])
-            case "group_error":
+            case LogEvent.GROUP_ERROR:
                 pass  # each of its jobs follows
+            case None if self.failed:
+                pass  # only that the run ends
             case _ if record.levelno >= logging.ERROR:
                 self.complaints.append(record.getMessage())
+                self.statuses += filter(None, [failed_command()])
         return True
 
     def refresh(self) -> None:
@@ -156,29 +168,20 @@ class Progress(logging.Filter):
     def is_compiling(self) -> bool:
         return any(job.is_compiling for job in list(self._jobs.values()))
 
-    def _plan(self, counts: dict[str, int]) -> None:
+    def _plan(self, jobs: list[tuple[int, str, str, str]]) -> None:
+        """From each job's number, its rule, that rule's file and its log."""
         steps = {title: Step(title) for title in _STEPS}
-        for rule, count in counts.items():
-            if rule in self._titles:
-                steps[self._titles[rule]].planned[rule] = count
+        step_of = {name: steps[title] for title, names in _STEPS.items() for name in names}
+        for number, rule, file, log in jobs:
+            step = step_of.get(rule) or step_of.get(file, steps[_REPORT])
+            step.planned[rule] = step.planned.get(rule, 0) + 1
+            self._logs[number] = self._folder / log
         self.steps = [step for step in steps.values() if step.planned]
 
-    def _start(self, number: int, rule: str, logs: list[str]) -> None:
-        job = self._jobs[number] = Job(rule, self._folder / logs[0] if logs else None)
+    def _start(self, number: int, rule: str) -> None:
+        job = self._jobs[number] = Job(rule, self._logs.get(number))
         if self.failed.pop(number, None) and not self.failed:
-            self.complaints.clear()
+            self.complaints, self.statuses = [], []
         for step in self.steps:
             if rule in step.planned:
                 step.jobs[number] = job
-
-
-def _titles_of_rules() -> dict[str, str]:
-    """Of the rules that do work. One without a log only names a target."""
-    title_of = {name: title for title, names in _STEPS.items() for name in names}
-    titles = {}
-    for path in (workflow_root() / "workflow" / "rules").glob("*.smk"):
-        _, *parts = re.split(r"(?m)^ *rule (\w+):", path.read_text(encoding="utf-8"))
-        for rule, body in zip(parts[::2], parts[1::2], strict=True):
-            if " log:" in body:
-                titles[rule] = title_of.get(rule) or title_of.get(path.name, _REPORT)
-    return titles

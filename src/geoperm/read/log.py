@@ -1,11 +1,11 @@
 """What the readers have to tell the user."""
 
-import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from geoperm.common.digests import file_digest
 from geoperm.common.errors import InputError
 
 PROBLEMS_PER_FILE = 8
@@ -30,11 +30,7 @@ class Log:
             self.problems.extend(error.problems)
 
     def checksums(self) -> dict[str, str]:
-        checksums = {}
-        for path in sorted(self.files):
-            with path.open("rb") as stream:
-                checksums[str(path)] = hashlib.file_digest(stream, "sha256").hexdigest()
-        return checksums
+        return {str(path): file_digest(path) for path in sorted(self.files)}
 
     def stop_on_problems(self) -> None:
         if self.problems:

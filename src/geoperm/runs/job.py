@@ -6,6 +6,7 @@ import json
 import logging
 import os
 import resource
+import signal
 import sys
 import time
 from collections.abc import Iterator
@@ -61,6 +62,20 @@ def job() -> Iterator[Job]:
         logger.exception("This is a fault in geoperm. Please report it with this log.")
         sys.exit(1)
     logger.info("Done in %.1f s of processor time, with a peak of %d MB.", *_usage())
+
+
+def failed_command() -> int | None:
+    """The exit status of the command whose failure Snakemake is logging at this moment."""
+    error = sys.exception()
+    while error and not hasattr(error, "returncode"):
+        error = error.__context__
+    status = getattr(error, "returncode", None)
+    return 128 - status if status and status > 128 else status  # as a shell tells of a signal
+
+
+def ending_of(status: int) -> str:
+    name = {-number: number.name for number in signal.Signals}.get(status)
+    return f"died of {name}" if name else f"ended with status {status}"
 
 
 def _by_name(singles: list[list[str]], lists: list[list[str]]) -> SimpleNamespace:

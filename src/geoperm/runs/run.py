@@ -4,103 +4,126 @@ import fcntl
 import os
 import shutil
 import time
+import uuid
 from pathlib import Path
+from typing import Any
 
 from geoperm.common.errors import STOPPED, InputError
-from geoperm.common.files import read_json
+from geoperm.common.files import read_json, write_text
 from geoperm.runs.job import RUN_SHOWS_PROBLEMS
 
+RECORDS = Path(".snakemake", "geoperm")
+_INPUTS = "work/inputs.json"
 _WARNINGS_SHOWN = 8
 _CLOCK_SLACK = 2  # seconds by which a file's time may lag
 
 
 class Run:
-    """Keeps two runs apart, and keeps outdated results from looking current."""
+    """Keeps two runs apart, and keeps outdated results from looking current.
+
+    A result goes by its name within `results`. For a storage plugin, the workflow replaces the five
+    methods that touch one.
+    """
 
     def __init__(self, results: Path, is_default: bool) -> None:
         """`is_default` if the user named no input at all, and so gets the simulated cross."""
-        self._is_default = is_default
         self.results, self.outdated = results, results / "outdated"
-        self._logs: list[Path] = []
-        self._started = 0.0
+        self.lock_file = results / "work" / "lock"
+        self.marks = [results / "work" / "last-run", RECORDS / "last-run"]
+        self.logs: dict[int, Path] = {}  # by Snakemake's number for the job
+        self.has_ended = False
+        self._is_default, self._started = is_default, 0.0
 
-    def start(self, outputs: list[Path], logs: list[Path]) -> None:
-        """Set aside the results that this run will make again, in case it never gets there."""
-        self._lock()
+    def has(self, name: str) -> bool:
+        return (self.results / name).exists()
+
+    def place(self, name: str) -> str:
+        return str(self.results.resolve() / name)
+
+    def read(self, name: str) -> Any:
+        return read_json(self.results / name)
+
+    def retrieve(self, name: str, target: Path) -> None:
+        (self.results / name).replace(target)
+
+    def remove(self, name: str) -> None:
+        path = self.results / name
+        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+
+    def lock(self) -> None:
+        """Held until this process ends, however it ends, which Snakemake's own lock is not."""
+        self.lock_file.parent.mkdir(parents=True, exist_ok=True)
+        lock = os.open(self.lock_file, os.O_WRONLY | os.O_CREAT, 0o666)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"Another run is writing to {self.place('')}. Wait for it, or use another folder."
+            ) from None
+        except OSError:
+            print("This file system has no locks. Start no second run in this folder.")
+
+    def is_on_record(self) -> bool:
+        """Whether .snakemake/ tells of these results: not if either was lost or swapped since."""
+        marks = {mark.read_text() if mark.exists() else "" for mark in self.marks}
+        return not self.has(_INPUTS) or (len(marks) == 1 and "" not in marks)
+
+    def record(self, is_on_record: bool) -> None:
+        text = uuid.uuid4().hex if is_on_record else ""
+        for mark in self.marks:
+            write_text(text, mark)
+
+    def start(self, outdated: list[str], logs: dict[int, Path], shows_problems: bool) -> None:
         if self._is_default:
             self._protect_real_results()
-        self._logs, self._started = logs, time.time()
-        os.environ[RUN_SHOWS_PROBLEMS] = "1"
+        self.logs, self._started = logs, time.time()
+        if shows_problems:
+            os.environ[RUN_SHOWS_PROBLEMS] = "1"
         self._remove_partial_files()
-        self.set_aside(outputs)
+        self.set_aside(outdated)
 
-    def set_aside(self, outputs: list[Path]) -> None:
+    def set_aside(self, outdated: list[str]) -> None:
         """Were a job to fail, Snakemake would take what followed from its old output as current."""
-        for path in outputs:
-            if not (path.exists() and path.is_relative_to(self.results)):
-                continue
-            inside = path.relative_to(self.results)
-            if inside.parts[0] == "work":
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
-                continue
-            target = self.outdated / inside
-            target.parent.mkdir(parents=True, exist_ok=True)
-            if target.is_dir():
-                shutil.rmtree(target)
-            path.replace(target)
+        for name in filter(self.has, outdated):
+            if not name.startswith("work/"):
+                target = self.outdated / name
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.rmtree(target) if target.is_dir() else target.unlink(missing_ok=True)
+                self.retrieve(name, target)
+            self.remove(name)
 
     def _remove_partial_files(self) -> None:
         for partial in self.results.rglob(".partial-*"):
             partial.unlink(missing_ok=True)
 
     def _protect_real_results(self) -> None:
-        last = self.results / "work" / "inputs.json"
-        files = read_json(last)["checksums"] if last.exists() else []
-        if real := [file for file in files if Path(file).parent != self.results / "simulated"]:
+        files = self.read(_INPUTS)["checksums"] if self.has(_INPUTS) else []
+        if real := [file for file in files if not Path(file).match("results/simulated/*")]:
             raise InputError(
-                f"No input is named, but {self.results.resolve()} holds results for {real[0]}. "
+                f"No input is named, but {self.place('')} holds results for {real[0]}. "
                 "Name your files again; or set dataset=simulated, to replace them."
             )
 
-    def _lock(self) -> None:
-        """Held until this process ends, however it ends, which Snakemake's own lock is not."""
-        (self.results / "work").mkdir(parents=True, exist_ok=True)
-        lock = os.open(self.results / "work" / "lock", os.O_WRONLY | os.O_CREAT, 0o666)
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"Another run is writing to {self.results.resolve()}. Wait for it, or use "
-                "another folder."
-            ) from None
-        except OSError:
-            print("This file system has no locks. Start no second run in this folder.")
-
     def drop_replaced(self) -> None:
         for old in sorted(self.outdated.rglob("*"), reverse=True):
-            current = self.results / old.relative_to(self.outdated)
-            if old.is_file() and (current.exists() or old.parent.name in ("traits", "all_pairs")):
+            whole = old.parent if old.parent.name in ("traits", "all_pairs") else old
+            if old.is_file() and self.has(str(whole.relative_to(self.outdated))):
                 old.unlink()
             elif old.is_dir() and not any(old.iterdir()):
                 old.rmdir()
         if self.outdated.is_dir() and not any(self.outdated.iterdir()):
             self.outdated.rmdir()
 
-    def succeed(self, wanted: list[Path]) -> str:
+    def succeed(self, wanted: list[str]) -> str:
         """Say what was found."""
         self.drop_replaced()
-        lines = []
-        if self.results / "summary.json" in wanted:
-            lines += self.findings()
-        if self.results / "paper" / "comparison.tsv" in wanted:
-            lines += [
-                "",
-                f"The paper's figures and tables are in {self.results.resolve() / 'paper'}",
-            ]
+        lines = self.findings() if "summary.json" in wanted else []
+        if "paper/comparison.tsv" in wanted:
+            lines += ["", f"The paper's figures and tables are in {self.place('paper')}"]
         return "\n".join(lines)
 
     def findings(self) -> list[str]:
-        summary = read_json(self.results / "summary.json")
+        summary = self.read("summary.json")
         warnings = [text for text in summary["warnings"] if text not in summary["alarms"]]
         lines = ["", *(f"Warning: {warning}" for warning in warnings[:_WARNINGS_SHOWN])]
         if len(warnings) > _WARNINGS_SHOWN:
@@ -115,8 +138,8 @@ class Run:
             ("Pairs: ", "pairs.parquet"),
             ("Report:", "report.html"),
         ):
-            if (self.results / name).exists():
-                lines.append(f"  {label} {self.results.resolve() / name}")
+            if self.has(name):
+                lines.append(f"  {label} {self.place(name)}")
         return lines
 
     def problems(self, log: Path) -> str:
@@ -127,8 +150,9 @@ class Run:
 
     def fail(self) -> str:
         """The jobs' problems, each once, however many jobs met it."""
+        self.has_ended = True
         self._remove_partial_files()
-        lines = [text for text in dict.fromkeys(map(self.problems, self._logs)) if text]
+        lines = [text for text in dict.fromkeys(map(self.problems, self.logs.values())) if text]
         if self.outdated.is_dir():
             lines.append(f"Earlier results that no longer hold are in {self.outdated.resolve()}")
         return "\n".join(["", *lines])

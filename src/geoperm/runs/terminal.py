@@ -1,62 +1,65 @@
 """Keep Snakemake's routine messages off the terminal. Its log file still has them."""
 
 import logging
-import re
+import signal
 import sys
 import time
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
+from snakemake_interface_logger_plugins.common import LogEvent
+
+from geoperm.runs.job import ending_of, failed_command
 from geoperm.runs.run import Run
 
-_ROUTINE = re.compile(
-    r"Assuming unrestricted|Building DAG|Using shell|Provided |Rules claiming|Group jobs: inactive"
-    r"|Conda environments: ignored|Activating conda|Select jobs|Execute \d|Finished jobid"
-    r"|Job rate limit|Removing output files of failed|Shutting down"
-    r"|Exiting because a job|Elapsed time|WorkflowError:\nAt least one job did not"
-)
-_FAILED_COMMAND = re.compile(
-    r"RuleException:\nCalledProcessError.*launch\.py.*' (.*)\.$", re.DOTALL
-)
 _SECONDS_BETWEEN_PROGRESS = 30
 
 
-def hush_snakemake(run: Run, is_dry_run: Callable[[], bool]) -> None:
-    for handler in logging.getLogger("snakemake.logging").handlers:
-        if handler.name == "DefaultStreamHandler":
-            # First, since --quiet hides the failed jobs.
-            handler.filters.insert(0, _Hush(run, is_dry_run))
+class Hush(logging.Filter):
+    """Goes by each message's event and level, and by how far Snakemake's `workflow` has come."""
 
-
-class _Hush(logging.Filter):
-    """What it does not know it lets through, and so it does a dry run's table of jobs."""
-
-    def __init__(self, run: Run, is_dry_run: Callable[[], bool]) -> None:
-        self._run, self._is_dry_run = run, is_dry_run
+    def __init__(self, run: Run, workflow: Any) -> None:
+        self._run, self._workflow = run, workflow
         self._shown = time.monotonic()
-        self._failed: set[str] = set()
+        self._failed: set[int] = set()
         self._is_interrupted = False
 
     def filter(self, record: logging.LogRecord) -> bool:
-        told, text = vars(record), str(record.msg)
-        if text.startswith("Terminating processes") or "died with <Signals.SIGINT" in text:
+        told, event = vars(record), getattr(record, "event", None)
+        if isinstance(sys.exception(), KeyboardInterrupt):
             self._is_interrupted = True
-        match getattr(told.get("event"), "value", None):
-            case "run_info" if not self._is_dry_run():
-                _say(f"Running {told['stats']['total']} steps.")
-                return False
-            case "progress":
-                return self._is_time()
-            case "job_error" if not self._is_interrupted:
-                self._name_failed_job(told)
-                return True
-        if failure := _FAILED_COMMAND.match(text):
+            return True
+        if event == LogEvent.PROGRESS:
+            return self._is_time()
+        if record.levelno == logging.INFO:
+            return "planned" in told or self._names_the_log(record) or not self._is_busy()
+        if record.levelno < logging.ERROR:
+            return True
+        if event == LogEvent.JOB_ERROR:
+            self._name_failed_job(told)
+            return True
+        if status := failed_command():
             # With status 1, the job has said why. Otherwise this is all there is to go by.
-            if not (failure[1].endswith("status 1") or self._is_interrupted):
-                _say(f"A job {failure[1]}." + " It may have run out of memory." * ("KILL" in text))
+            self._is_interrupted |= status == -signal.SIGINT
+            if status != 1 and not self._is_interrupted:
+                advice = " It may have run out of memory." * (status == -signal.SIGKILL)
+                _say(f"A job {ending_of(status)}.{advice}")
             return False
-        return not _ROUTINE.match(text)
+        # What Snakemake adds to a failure that has been explained is only that the run ends.
+        return not (self._run.has_ended or (self._failed and event is None))
+
+    def _is_busy(self) -> bool:
+        """Not in a dry run, nor while it makes environments, nor if it has no jobs to run."""
+        workflow = self._workflow
+        if workflow.dag is None:
+            return workflow.dag_settings is not None
+        if workflow.executor_plugin is None or workflow.dryrun:
+            return False
+        if workflow.scheduler is None:
+            return not workflow.deployment_settings.deployment_method
+        return len(workflow.dag) > 0
+
+    def _names_the_log(self, record: logging.LogRecord) -> bool:
+        return any(log in str(record.msg) for log in self._workflow.logger_manager.get_logfile())
 
     def _is_time(self) -> bool:
         if is_time := time.monotonic() > self._shown + _SECONDS_BETWEEN_PROGRESS:
@@ -65,12 +68,13 @@ class _Hush(logging.Filter):
 
     def _name_failed_job(self, told: dict[str, Any]) -> None:
         """Unless it stopped at a problem of the input, which `Run.fail` shows."""
-        for log in set(told["log"]) - self._failed:
-            self._failed.add(log)
-            if not self._run.problems(Path(log)):
-                _say(f"The job {Path(log).stem} failed. Its log is {Path(log).resolve()}")
-                if told["rule_msg"]:  # a cluster's account of it
-                    _say(told["rule_msg"])
+        is_news, log = told["jobid"] not in self._failed, self._run.logs.get(told["jobid"])
+        self._failed.add(told["jobid"])
+        if is_news and not self._is_interrupted and not (log and self._run.problems(log)):
+            where = f" Its log is {log.resolve()}" if log else ""
+            _say(f"The job {log.stem if log else told['rule_name']} failed.{where}")
+            if told["rule_msg"]:  # a cluster's account of it
+                _say(told["rule_msg"])
 
 
 def _say(line: str) -> None:

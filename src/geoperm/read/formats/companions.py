@@ -45,3 +45,8 @@ def plink_companions(source: Source) -> tuple[Path, Path]:
         return next(filter(is_file, paths), paths[0])
 
     return beside((".bim", ".pvar")), beside((".fam", ".psam"))
+
+
+def kinship_ids(matrix: Path) -> Path:
+    """Where PLINK and GCTA name the samples of a relationship matrix."""
+    return matrix.with_name(matrix.name.removesuffix(".gz").removesuffix(".bin") + ".id")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import FloatArray
+from geoperm.read.formats.companions import kinship_ids
 from geoperm.read.log import listing, shorten
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import repeated, respellings, spelling_key
@@ -20,17 +21,17 @@ from geoperm.read.tables.source import Source, is_file
 
 def read_kinship(source: Source, genotyped: list[str]) -> pd.DataFrame:
     """Samples x samples. `genotyped` are the genotype file's samples, in its order."""
-    stem = source.path.name.removesuffix(".gz").removesuffix(".bin")
-    if stem.endswith(".king"):
+    ids = kinship_ids(source.path)
+    if ids.stem.endswith(".king"):
         raise source.error(
             "holds KING's coefficients, which are no covariances. Use plink2 --make-rel, or set "
             "kinship=overall."
         )
-    if is_file(ids := source.path.with_name(f"{stem}.id")):
+    if is_file(ids):
         names = _read_ids(replace(source, path=ids), genotyped)
         source.note(f"a relationship matrix, with the samples of {ids.name}.")
         table = pd.DataFrame(_plink_matrix(source, len(names), ids), names, names)
-    elif Path(stem).suffix in (".rel", ".grm"):
+    elif Path(ids.stem).suffix in (".rel", ".grm"):
         raise source.error(f"needs {ids.name} beside it, to name its samples. Copy that too.")
     elif _is_bare(source, genotyped):
         source.note("a relationship matrix with no names, in the order of the genotype file.")

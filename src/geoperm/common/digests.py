@@ -1,0 +1,31 @@
+"""The digest of a file's content. A run remembers it, so as not to read the file again."""
+
+import hashlib
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+
+REMEMBERED_IN = "GEOPERM_DIGESTS"  # a run names a folder in this variable, for its jobs too
+
+
+def file_digest(path: Path) -> str:
+    """Its SHA-256. A copy can keep a file's size and date, but not the time of its last change."""
+    with path.open("rb") as stream:
+        if not (folder := os.environ.get(REMEMBERED_IN)):
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+        status = os.fstat(stream.fileno())
+        state = f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}\n"
+        note = Path(folder, hashlib.sha256(bytes(path.resolve())).hexdigest())
+        with suppress(OSError, ValueError):
+            digest, noted_state = note.read_text().split(" ", 1)
+            if noted_state == state:
+                return digest
+        # A second change within one tick of the file system's clock would leave no trace.
+        tick = 0.02 if status.st_ctime_ns % 10**9 else 2
+        time.sleep(min(max(status.st_ctime + tick - time.time(), 0), tick))
+        digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    with suppress(OSError):
+        note.parent.mkdir(parents=True, exist_ok=True)
+        note.write_text(f"{digest} {state}")
+    return digest
