@@ -39,6 +39,7 @@ model: additive        # or full: additive and dominance
 kinship: auto          # none, or overall for several founders; or loco, or a file
 transform: none        # or rank_normal
 binary_test: yates     # or pearson
+blocks: auto           # or none: never shuffle within blocks of like spread
 
 # The permutation p-value.
 method: importance     # or geometric (the paper's), direct (its adaptive schedule)
@@ -57,7 +58,7 @@ fdr_method: bh         # or storey
 
 # Loci.
 max_loci: 1
-threshold: residual    # or conditional
+threshold: residual    # or conditional, or stepwise
 locus_alpha: 0.05      # genome-wide level for each locus after the first
 cis_window: null       # in map units; 2.5% of the mean chromosome, or 1 Mb under scope=cis
 

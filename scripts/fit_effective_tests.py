@@ -18,7 +18,7 @@ from geoperm.summarise.rows import flagged
 
 with job() as this:
     traits = load(this.input.traits)
-    traits = traits[~flagged(traits, Flag.UPPER_BOUND)]
+    traits = traits[~flagged(traits, Flag.NO_ESTIMATE)]
     by_variant = this.settings["scope"] == "cis"
     if by_variant:
         traits = for_each_variant(traits)

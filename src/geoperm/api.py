@@ -37,6 +37,7 @@ def permutation_test(
     kinship: KinshipChoice = "none",
     chromosomes: pd.Series | None = None,
     threads: int = 1,
+    blocks: str = "auto",
 ) -> pd.DataFrame:
     """Find each trait's best marker and its genome-wide permutation p-value.
 
@@ -68,6 +69,7 @@ def permutation_test(
     """
     options: dict[str, Any] = {
         "method": method,
+        "blocks": blocks,
         "transform": transform,
         "binary_test": binary_test,
         "geometric_form": geometric_form,

@@ -23,6 +23,7 @@ def lod_curves(
     kinship: KinshipChoice = "none",
     chromosomes: pd.Series | None = None,
     threads: int = 1,
+    blocks: str = "auto",
 ) -> pd.DataFrame:
     """Find each trait's LOD score at every marker. The arguments are `permutation_test`'s.
 
@@ -32,7 +33,7 @@ def lod_curves(
     NaN at a marker that does not vary in the trait's samples beyond what the covariates and strata
     explain, and throughout for a trait that cannot be tested.
     """
-    options: dict = {"transform": transform, "binary_test": binary_test}
+    options: dict = {"transform": transform, "binary_test": binary_test, "blocks": blocks}
     settings = Settings(**options)
     study, values = study_from_frames(
         genotypes, traits, covariates, strata, "map", model, kinship, chromosomes

@@ -146,7 +146,7 @@ def test_weights_too_uneven_to_trust_are_flagged(rng, monkeypatch):
 
 def test_a_threshold_that_no_shuffle_reaches_is_flagged(rng):
     null = null_of(*scan_columns(soft_markers(rng, 3, 40, 2), rng.lognormal(size=40)))
-    assert importance_pvalue(null.at(0.9999), 0.2, np.uint64(0)).flags & Flag.UPPER_BOUND
+    assert importance_pvalue(null.at(0.9999), 0.2, np.uint64(0)).flags & Flag.UNREACHED
 
 
 @pytest.mark.filterwarnings("ignore:The design matrix is rank-deficient")

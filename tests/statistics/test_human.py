@@ -21,7 +21,7 @@ from geoperm.common.settings import Settings
 from geoperm.kernels.walk import marker_products
 from geoperm.markers.build import build_markers
 from geoperm.markers.calls.packed import Packed
-from geoperm.permute.group import permute_group
+from geoperm.permute.choose import permute_group
 from geoperm.permute.threshold import nominal_threshold
 from geoperm.scan.study import Study
 from geoperm.scan.trait import scan_trait

@@ -1,5 +1,5 @@
 # One chain of these rules for each shard of traits. On a cluster, a chain is one job.
-SCANNING = "transform binary_test"
+SCANNING = "transform binary_test blocks"
 PERMUTING = "method precision max_permutations seed"
 SELECTING = f"{PERMUTING} flips split_size geometric_form max_loci threshold locus_alpha"
 

@@ -9,8 +9,8 @@ x-groups:
   Reading: [format, orientation, genotype_codes, cross_type, x_chrom, na_values, decimal, encoding,
     sheet, limits]
   Genotypes: [max_missing, min_maf, imputation, step, error_rate, marker_order]
-  P-values: [scope, model, kinship, transform, binary_test, method, precision, max_permutations,
-    seed, flips, split_size, geometric_form]
+  P-values: [scope, model, kinship, transform, binary_test, blocks, method, precision,
+    max_permutations, seed, flips, split_size, geometric_form]
   Discoveries and loci: [fdr, fdr_method, max_loci, threshold, locus_alpha, cis_window, plot_traits]
   Running: [shards]
   The target paper: [paper_originals, paper_traits, paper_figure2_traits, paper_partitions,
@@ -147,6 +147,9 @@ properties:
   binary_test:
     enum: [yates, pearson]
     description: The chi-square test for a trait with two values.
+  blocks:
+    enum: [auto, none]
+    description: Shuffle within blocks of like spread where a trait needs it, or never.
   method:
     enum: [importance, geometric, direct]
     description: The source of small p-values. geometric is the paper's estimator.
@@ -187,7 +190,7 @@ properties:
     minimum: 1
     description: The most loci for one trait.
   threshold:
-    enum: [residual, conditional]
+    enum: [residual, conditional, stepwise]
     description: How a further locus is tested.
   locus_alpha:
     type: number

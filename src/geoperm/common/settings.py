@@ -21,8 +21,9 @@ class Settings:
     geometric_form: Literal["general", "hypersphere"] = "general"
     binary_test: Literal["yates", "pearson"] = "yates"
     transform: Literal["none", "rank_normal"] = "none"
+    blocks: Literal["auto", "none"] = "auto"
     max_loci: int = 1
-    threshold: Literal["residual", "conditional"] = "residual"
+    threshold: Literal["residual", "conditional", "stepwise"] = "residual"
     locus_alpha: float = 0.05
     as_published: ClassVar[bool] = False
 

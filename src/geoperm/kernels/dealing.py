@@ -27,6 +27,7 @@ from geoperm.kernels.lanes import (
     where,
 )
 from geoperm.kernels.product import Product, scan_product
+from geoperm.kernels.refit import Refit, refitted_square, scan_refitted, workspace
 from geoperm.kernels.sketch import Events, Levels, event_vector, extremes, load_levels
 from geoperm.kernels.streams import below, fill_random, open_stream
 
@@ -156,11 +157,50 @@ def _log_share(log_sphere: Array, width: int, along: float, length: float) -> fl
     return along - length - log_sphere[k] - (at - k) * (log_sphere[k + 1] - log_sphere[k])
 
 
+@helper
+def _reaches_refitted(
+    refit: Refit, part: int, marker: int, turn: Array, pool: Array, dealt: Array
+) -> bool:
+    """Whether one lane's draw makes its own event hold."""
+    places = np.empty(len(turn), np.float32)
+    for i in range(len(turn)):
+        places[turn[i]] = pool[np.uint32(dealt[i])]
+    square = refitted_square(refit, part, marker, places, workspace(refit))
+    return square >= refit.plain.threshold**2
+
+
 @kernel
 def dealt_scores(
     product: Product, levels: Levels, proposal: Proposal, key: Key, first: int, blocks: int
 ) -> Array:
     """Blocks x LANES scores, whose mean estimates the p-value in the unit of the weights."""
+    return _dealt_scores(None, product, levels, proposal, key, first, blocks)
+
+
+@kernel
+def dealt_refitted_scores(
+    refit: Refit,
+    product: Product,
+    levels: Levels,
+    proposal: Proposal,
+    key: Key,
+    first: int,
+    blocks: int,
+) -> Array:
+    """The same, where `product` only guides the draws, and `refit` says which events hold."""
+    return _dealt_scores(refit, product, levels, proposal, key, first, blocks)
+
+
+@helper
+def _dealt_scores(
+    refit: Refit | None,
+    product: Product,
+    levels: Levels,
+    proposal: Proposal,
+    key: Key,
+    first: int,
+    blocks: int,
+) -> Array:
     (_, width, n), rows, draws = product.basis.shape, levels.means.shape[1], proposal.draws
     widest, events = np.diff(levels.level_bounds).max(), proposal.events
     counts, left, means = lane_table(rows), lane_table(rows), lane_table(rows)
@@ -175,6 +215,7 @@ def dealt_scores(
     vectors, turns = np.empty((LANES, n), np.float32), np.empty((LANES, n), np.uint32)
     pools, pooled = np.empty((LANES, 2 * n), np.uint32), np.empty((LANES, 2 * n), np.float32)
     ranks, scores = np.empty(_RANKS + 1, np.uint32), np.zeros((blocks, LANES))
+    every_square = lane_table(0 if refit is None else len(product.basis))
     for block in range(blocks):
         stream, start = open_stream(key, first + block), block * LANES
         parts, markers = events.part[start : start + LANES], events.marker[start : start + LANES]
@@ -216,7 +257,12 @@ def dealt_scores(
             store(found, 2, squares)
             for lane in range(LANES):
                 theta, length = tilt[rows, lane], np.sqrt(found[2, lane])
-                if length >= product.threshold:
+                if refit is None:
+                    holds = length >= product.threshold
+                else:
+                    own = turns[lane], pools[lane], dealt[draw, :, lane]
+                    holds = _reaches_refitted(refit, parts[lane], markers[lane], *own)
+                if holds:
                     share = _log_share(
                         proposal.log_sphere, width, theta * found[1, lane], theta * length
                     )
@@ -234,7 +280,11 @@ def dealt_scores(
                     places[turns[source, i], lane] = pools[
                         source, np.uint32(dealt[from_draw[lane], i, source])
                     ]
+            if refit is None:
+                store(found, 0, scan_product(product, places, y)[1])
+            else:
+                found[0] = scan_refitted(refit, places, y, every_square, False)
             # The event's own marker counts, even if the scan rounds its score differently.
-            store(found, 0, larger(scan_product(product, places, y)[1], 1))
+            store(found, 0, larger(load(found, 0), 1))
             lane_scores(weights, chosen, found[0], proposal.crowding[start:], scores[block])
     return scores

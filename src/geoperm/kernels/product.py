@@ -107,6 +107,13 @@ def _scan_by_walk(shortcut: Shortcut, threshold: float, table: Array) -> tuple[L
 
 
 @helper
+def deal_values(values: Array, places: Array, table: Array) -> None:
+    for i in range(len(values)):
+        for lane in range(LANES):
+            table[i, lane] = values[np.uint32(places[i, lane])]
+
+
+@helper
 def scan_product(product: Product, places: Array, table: Array) -> tuple[Lanes, Lanes]:
     """For each column of samples x LANES, which says whose value each sample gets: the square of
     the top score, and how many markers reach the threshold. `table` is room to work in."""
@@ -114,10 +121,7 @@ def scan_product(product: Product, places: Array, table: Array) -> tuple[Lanes, 
     rows, sums = product.basis.reshape((markers * width, n)), lane_table(TILE)
     top, reached, squares = lanes(0), lanes(0), lanes(0)
     for part in range(len(product.values)):
-        values = product.values[part]
-        for i in range(n):
-            for lane in range(LANES):
-                table[i, lane] = values[np.uint32(places[i, lane])]
+        deal_values(product.values[part], places, table)
         if len(product.shortcut.scale):
             own_top, own_reached = _scan_by_walk(product.shortcut, product.threshold, table)
             top, reached = larger(top, own_top * own_top), reached + own_reached

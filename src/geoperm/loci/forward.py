@@ -1,7 +1,9 @@
-"""Forward selection of a trait's loci, with Doerge and Churchill's (1996) two thresholds."""
+"""A trait's loci, one at a time: by Doerge and Churchill's (1996) two thresholds, or stepwise."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,46 +11,127 @@ from geoperm.common.arrays import FloatArray
 from geoperm.common.settings import Settings
 from geoperm.geometric.estimate import estimate_geometric
 from geoperm.geometric.pvalue import Geometric
-from geoperm.markers.interface import Design
+from geoperm.markers.interface import Design, Effects
 from geoperm.model.model import Model
 from geoperm.permute.choose import permute
 from geoperm.permute.estimate import Estimate
 from geoperm.scan.result import Scan, Untestable
-from geoperm.scan.trait import scan_design
+from geoperm.scan.trait import SCORE_TIE, scan_design, score_curve
+
+_MOST_SWEEPS = 20  # under kinship the fit need not improve with each, so they might never end
 
 
-def further_loci(
-    design: Design, scan: Scan, settings: Settings
-) -> Iterator[tuple[Design, Scan, Estimate]]:
+class Locus(NamedTuple):
+    design: Design  # given the loci that it was tested with
+    scan: Scan
+    estimate: Estimate | None  # None for the trait's own peak, given no other locus
+
+
+def trait_loci(design: Design, scan: Scan, settings: Settings) -> list[Locus]:
+    loci = [Locus(design, scan, None), *further_loci(design, scan, settings)]
+    if settings.threshold == "stepwise" and len(loci) > 1:
+        return _backward(design, scan, [locus.scan.marker for locus in loci], settings)
+    return loci
+
+
+def further_loci(design: Design, scan: Scan, settings: Settings) -> Iterator[Locus]:
     """The loci after the first, for as long as each is significant given those before it."""
-    name, base, loci = scan.name, design, [scan.marker]
-    y = scan.y * scan.length
+    given = {"residual": _residuals, "conditional": _within_classes, "stepwise": _as_covariates}
+    y, loci = scan.y * scan.length, [scan.marker]
     while len(loci) < settings.max_loci:
-        given = _within_classes if settings.threshold == "conditional" else _residuals
-        design, trait = given(base, y, [base.markers.find(locus) for locus in loci])
-        found = scan_design(design, f"{name}\0{len(loci) + 1}", trait, settings)
+        own, trait = given[settings.threshold](design, y, loci)
+        found = scan_design(own, f"{scan.name}\0{len(loci) + 1}", trait, settings)
         if isinstance(found, Untestable):
             return
-        by_paper = settings.method == "geometric"
-        geometric = estimate_geometric(design, found, settings) if by_paper else Geometric()
-        estimate = permute(design, found, geometric, settings).estimate
+        estimate = _estimate(own, found, settings)
         if estimate.log_p > math.log(settings.locus_alpha):
             return
+        if settings.threshold == "residual":
+            found = replace(found, effects=_effects_given(design, y, loci, found.marker))
         loci.append(found.marker)
-        yield design, found, estimate
+        yield Locus(own, found, estimate)
+
+
+def _backward(design: Design, scan: Scan, loci: list[int], settings: Settings) -> list[Locus]:
+    """Drop the weakest locus until each is significant given all the others."""
+    while len(loci) > 1:
+        placed = _settle(design, scan, loci, settings)
+        loci = [found.marker for _, found in placed]
+        if len(loci) > 1:
+            estimates = [_estimate(*own, settings) for own in placed]
+            weakest = int(np.argmax([estimate.log_p for estimate in estimates]))
+            if estimates[weakest].log_p <= math.log(settings.locus_alpha):
+                return [Locus(*own, p) for own, p in zip(placed, estimates, strict=True)]
+            del loci[weakest]
+    return [Locus(design, scan, None)]
+
+
+def _settle(
+    design: Design, scan: Scan, loci: list[int], settings: Settings
+) -> list[tuple[Design, Scan]]:
+    """Move each locus to the peak given the others, until none moves. Each comes with that scan."""
+    y, loci = scan.y * scan.length, list(loci)
+    for sweep in range(_MOST_SWEEPS + 1):
+        placed, before = [], list(loci)
+        for k in range(len(loci)):
+            own, trait = _as_covariates(design, y, loci[:k] + loci[k + 1 :])
+            name = f"{scan.name}\0{k + 1} of {len(loci)}"
+            found = scan_design(
+                own, name, trait, settings, loci[k] if sweep == _MOST_SWEEPS else None
+            )
+            if isinstance(found, Untestable):  # the others leave it nothing to explain
+                return _settle(design, scan, loci[:k] + loci[k + 1 :], settings)
+            if score_curve(own, found)[loci[k]] < found.score - SCORE_TIE:
+                loci[k] = found.marker
+            elif found.marker != loci[k]:  # as good as it, given the others
+                found = scan_design(own, name, trait, settings, loci[k])
+                assert isinstance(found, Scan)
+            placed.append((own, found))
+        if loci == before:
+            break
+    return placed
+
+
+def _estimate(design: Design, scan: Scan, settings: Settings) -> Estimate:
+    by_paper = settings.method == "geometric"
+    geometric = estimate_geometric(design, scan, settings) if by_paper else Geometric()
+    return permute(design, scan, geometric, settings).estimate
+
+
+def _effects_given(base: Design, y: FloatArray, loci: list[int], marker: int) -> Effects:
+    """In one fit with the earlier loci. Their residuals have lost the part of it that they share."""
+    design, left = _as_covariates(base, y, loci)
+    length = math.sqrt(left @ left)
+    return design.effects(left / length, length, base.markers.find(marker))
+
+
+def _with_loci(base: Design, loci: list[int]) -> Model:
+    columns = (base.markers.columns(base.markers.find(locus)) for locus in loci)
+    covariates = np.column_stack([base.model.covariates, *columns])
+    return Model(base.model.observed, base.model.strata, covariates)
+
+
+def _unexplained(model: Model, y: FloatArray) -> FloatArray:
+    left = model.residuals(y)
+    return left * (left @ left > 1e-18 * (y @ y))  # a perfect fit leaves only rounding
 
 
 def _residuals(base: Design, y: FloatArray, loci: list[int]) -> tuple[Design, FloatArray]:
     """The residual empirical threshold: what the loci leave unexplained is a new trait."""
-    model = base.model
-    covariates = np.column_stack([model.covariates, *map(base.markers.columns, loci)])
-    left = Model(model.observed, model.strata, covariates).residuals(y)
-    return base, left * (left @ left > 1e-18 * (y @ y))  # a perfect fit leaves only rounding
+    return base, _unexplained(_with_loci(base, loci), y)
+
+
+def _as_covariates(base: Design, y: FloatArray, loci: list[int]) -> tuple[Design, FloatArray]:
+    model = _with_loci(base, loci)
+    return base.under(model), _unexplained(model, y)
 
 
 def _within_classes(base: Design, y: FloatArray, loci: list[int]) -> tuple[Design, FloatArray]:
     """The conditional empirical threshold: each combination of genotypes is a stratum."""
-    classes = np.column_stack([base.model.strata, *map(base.markers.classes, loci)])
+    markers = base.markers
+    classes = np.column_stack(
+        [base.model.strata, *(markers.classes(markers.find(k)) for k in loci)]
+    )
     strata = np.unique(classes, axis=0, return_inverse=True)[1].ravel()
-    design = base.markers.under(Model(base.model.observed, strata, base.model.covariates))
+    design = base.under(Model(base.model.observed, strata, base.model.covariates))
     return design, base.model.over_all_samples(y)[design.model.rows]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geoperm.clean.merge import describe_places
 from geoperm.common.settings import Settings
-from geoperm.loci.forward import further_loci
+from geoperm.loci.forward import trait_loci
 from geoperm.markers.interface import Design
 from geoperm.scan.result import Scan
 from geoperm.scan.trait import SCORE_TIE, score_curve
@@ -31,10 +31,11 @@ class Locator:
     def loci(
         self, design: Design, scan: Scan, own_row: dict[str, Any], settings: Settings
     ) -> list[dict[str, Any]]:
-        """A row for each locus. The first one has the p-value of the trait's own row."""
-        found = [own_row | self._locus(design, scan)]
-        for given, peak, estimate in further_loci(design, scan, settings):
-            found.append(self._locus(given, peak) | estimate_columns(estimate))
+        """A row for each locus. One that is given no other has the p-value of the trait's row."""
+        found = [
+            (estimate_columns(estimate) if estimate else own_row) | self._locus(given, peak)
+            for given, peak, estimate in trait_loci(design, scan, settings)
+        ]
         return [{"trait": scan.name, "rank": k + 1, **row} for k, row in enumerate(found)]
 
     def _locus(self, design: Design, scan: Scan) -> dict[str, Any]:
@@ -54,6 +55,8 @@ class Locator:
         return {
             "profile": scan.marker,
             "effect": scan.effects.effect,
+            "effect_se": scan.effects.effect_se,
+            "variance_explained": scan.effects.variance_explained,
             "terms": scan.effects.terms,
             "lod": lod,
             "interval_start": start,

@@ -8,7 +8,7 @@
 import math
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -68,6 +68,7 @@ class Effects:
     columns: int  # those that could be fitted, which are the test's degrees of freedom
     effect: float  # of one step of genotype
     effect_se: float
+    variance_explained: float  # the share of what the rest of the model leaves
     terms: dict[str, tuple[float, float]] = field(default_factory=dict)  # effect and error
     heritability: float = math.nan
 
@@ -91,6 +92,14 @@ class Design(ABC):
                 self._shared[key] = make()
             return self._shared[key]
 
+    def reused(self, key: Hashable, make: Callable[[], Result]) -> Result:
+        """As `shared`, for what is too large to keep for each pattern of missing values."""
+        return self.shared(key, make) if self.model.observed.all() else make()
+
+    def under(self, model: Model) -> "Design":
+        """The same markers under another model."""
+        return self.markers.under(model)
+
     @property
     def leverage(self) -> float:
         """The most that a score moves if one unit passes from one sample's value to another's."""
@@ -100,6 +109,24 @@ class Design(ABC):
     @abstractmethod
     def testable(self) -> BoolArray:
         """The markers that vary beyond what the model explains."""
+
+    @property
+    @abstractmethod
+    def carriers(self) -> FloatArray:
+        """For each marker, one over the largest share that one sample has in what the model
+        leaves of it. For a rare allele, that is about how many carry it."""
+
+    @property
+    def axes(self) -> FloatArray:
+        """Rows x directions in which samples may differ: the covariates, and any ancestry."""
+        return self.model.axes
+
+    def shuffled_values(self, y: FloatArray) -> FloatArray:
+        return y
+
+    def means_differ(self, y: FloatArray, marker: int) -> bool:
+        """Whether groups differ in mean by more than a kinship and that marker explain."""
+        return False
 
     @cached_property
     def tested(self) -> int:
@@ -121,12 +148,17 @@ class Design(ABC):
     def null(self, y: FloatArray, shift: float) -> Null:
         """Its threshold is yet to be set."""
 
-    def for_groups(self) -> "Design":
+    def as_columns(self) -> "Design":
         """The same design, in an implementation that has a `joint_null`."""
         return self
 
-    def joint_null(self, traits: list[FloatArray]) -> Null:
-        """For the top score of several traits under one shuffle."""
+    def without_kinship(self) -> "Design":
+        return self
+
+    def joint_null(
+        self, traits: Sequence[tuple["Design", FloatArray]], blocks: IntArray | None
+    ) -> Null:
+        """For the top score of one or more traits, each under its own design, in one shuffle."""
         raise NotImplementedError
 
     def log_extra_tests(self, log_p: float) -> float:

@@ -26,7 +26,7 @@ class Kinship:
 
     def spectra(self, model: Model) -> list[Spectrum]:
         """Decomposed once for all traits that share their samples, as far as memory allows."""
-        key = model.observed.tobytes() + model.strata.tobytes()
+        key = model.observed.tobytes() + model.strata.tobytes() + model.covariates.tobytes()
         with self._lock:
             found = self._known.pop(key, None) or [Spectrum(model, own) for own in self._matrices]
             while len(self._known) * len(found) * model.n**2 > _NUMBERS_KEPT:

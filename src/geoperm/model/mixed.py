@@ -12,6 +12,8 @@ from geoperm.common.arrays import FloatArray
 from geoperm.model.model import Model
 
 _GRID = np.append(np.linspace(0, 0.95, 20), [0.99, 0.999])
+_AXES = 5
+MEANS_LEVEL = 0.005  # the most that a sound trait risks of being said to differ between groups
 
 
 class Spectrum:
@@ -21,6 +23,11 @@ class Spectrum:
         own = kinship[np.ix_(model.rows, model.rows)].astype(float)
         values, self.vectors = np.linalg.eigh(model.residuals(model.residuals(own).T))
         self.model, self.values = model, np.maximum(values, 0)
+
+    @property
+    def ancestry(self) -> FloatArray:
+        """Rows x the main axes along which the samples' genomes differ."""
+        return self.vectors[:, -_AXES:][:, self.values[-_AXES:] > 1e-6]
 
     def heritability(self, y: FloatArray) -> float:
         """By REML, for residuals y. There may be several peaks, so a grid comes first."""

@@ -1,5 +1,7 @@
 """What a scan conditions on: which samples are observed, their strata and their covariates."""
 
+from functools import cached_property
+
 import numpy as np
 
 from geoperm.common.arrays import BoolArray, FloatArray, IntArray
@@ -24,6 +26,40 @@ class Model:
     def is_plain(self) -> bool:
         return len(self.sizes) == 1 and not self.basis.shape[1]
 
+    @cached_property
+    def indicators(self) -> FloatArray:
+        """Rows x strata, each of length 1."""
+        return (self.stratum[:, None] == np.arange(len(self.sizes))) / np.sqrt(self.sizes)
+
+    @cached_property
+    def leverages(self) -> FloatArray:
+        """Each row's share in its own fit to the covariates; never quite 1."""
+        return np.minimum(np.einsum("iq,iq->i", self.basis, self.basis), 1 - 1e-6)
+
+    @cached_property
+    def axes(self) -> FloatArray:
+        """Rows x the covariates that vary within strata, each centred and of length 1."""
+        columns = self.covariates[self.rows].T
+        centred = self.centred(columns[np.ptp(columns, axis=1) > 0])
+        lengths = np.linalg.norm(centred, axis=1)
+        varies = lengths > 1e-8 * np.abs(centred).max(initial=0)
+        return centred[varies].T / lengths[varies]
+
+    def without_covariates(self) -> "Model":
+        return Model(self.observed, self.strata, self.covariates[:, :0])
+
+    def among(self, whole: "Model") -> IntArray:
+        """The places of these rows among those of a model that has more samples."""
+        return whole.over_all_samples(np.arange(whole.n, dtype=float))[self.rows].astype(np.int64)
+
+    def freed_within(self, blocks: IntArray | None) -> float:
+        """The degrees of freedom that the covariates take from the residuals, and that a shuffle
+        gives back. What varies only between the blocks stays fitted."""
+        if blocks is None:
+            return self.basis.shape[1]
+        sums = (blocks[:, None] == np.arange(blocks.max() + 1)).T @ self.basis
+        return max(self.basis.shape[1] - float(np.sum(sums.T**2 / np.bincount(blocks))), 0.0)
+
     def ascending(self, y: FloatArray) -> IntArray:
         """The order that sorts a trait within each stratum."""
         return y.argsort(kind="stable") if len(self.sizes) == 1 else np.lexsort((y, self.stratum))
@@ -31,10 +67,13 @@ class Model:
     def stratum_means(self, y: FloatArray) -> FloatArray:
         return np.add.reduceat(y, self.bounds[:-1], axis=-1) / self.sizes.astype(y.dtype)
 
+    def centred(self, y: FloatArray) -> FloatArray:
+        means = self.stratum_means(y)
+        return y - (means if len(self.sizes) == 1 else np.repeat(means, self.sizes, axis=-1))
+
     def residuals(self, y: FloatArray) -> FloatArray:
         """Of one vector, or of each row of a matrix, in its own precision."""
-        means = self.stratum_means(y)
-        centred = y - (means if len(self.sizes) == 1 else np.repeat(means, self.sizes, axis=-1))
+        centred = self.centred(y)
         if self.basis.shape[1]:
             basis = self.basis.astype(y.dtype, copy=False)
             centred -= (centred @ basis) @ basis.T

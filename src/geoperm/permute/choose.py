@@ -6,13 +6,18 @@ from dataclasses import replace
 from geoperm.common.settings import Settings
 from geoperm.geometric.pvalue import Geometric
 from geoperm.markers.interface import Design, Null
+from geoperm.permute.comparison import (
+    Comparison,
+    Traits,
+    best_trait,
+    comparisons,
+    unadjusted_comparison,
+)
 from geoperm.permute.direct import Shuffles, scheduled_pvalue, sequential_pvalue
 from geoperm.permute.estimate import Estimate, Flag, Permuted
 from geoperm.permute.importance import importance_pvalue
 from geoperm.permute.threshold import shuffled_quantile
-from geoperm.scan.equivalent import from_shuffled
 from geoperm.scan.result import Scan
-from geoperm.scan.trait import null_of
 
 _PILOT = 256  # shuffles that choose the method, and so are left out of the estimate
 _SECOND_PILOT = 16_384  # the same, where importance sampling has fallen short
@@ -21,13 +26,42 @@ _THRESHOLD_SHUFFLES = 1024
 
 
 def permute(design: Design, scan: Scan, geometric: Geometric, settings: Settings) -> Permuted:
-    null = null_of(design, scan)
-    shuffles = Shuffles(null, settings.key(scan.name, "shuffles"), settings.method == "importance")
-    quantile = shuffled_quantile(shuffles, 0.05, _THRESHOLD_SHUFFLES)
-    estimate = estimate_tail(null, shuffles, scan.name, geometric, settings)
-    if design.model.basis.shape[1] and scan.threshold > null.ceiling * 1.001:
-        estimate = replace(estimate, flags=estimate.flags | Flag.BEYOND_SHUFFLES)
-    return Permuted(estimate, scan.test.lod(from_shuffled(design, quantile)))
+    return _permute([(design, scan)], scan, scan.name, geometric, settings)
+
+
+def permute_group(traits: Traits, name: str, settings: Settings) -> tuple[int, Permuted]:
+    """The best trait, and the chance that one shuffle of them all gives any as low a nominal p."""
+    best = best_trait(traits)
+    return best, _permute(traits, traits[best][1], name, Geometric(), settings)
+
+
+def _permute(
+    traits: Traits, best: Scan, name: str, geometric: Geometric, settings: Settings
+) -> Permuted:
+    def shuffled(comparison: Comparison) -> Shuffles:
+        key = settings.key(name, "shuffles")
+        return Shuffles(comparison.null, key, settings.method == "importance")
+
+    estimates, quantiles = [], []
+    for comparison in comparisons(traits):
+        shuffles = shuffled(comparison)
+        quantiles.append(
+            comparison.from_shuffled(shuffled_quantile(shuffles, 0.05, _THRESHOLD_SHUFFLES))
+        )
+        estimate = estimate_tail(comparison.null, shuffles, name, geometric, settings)
+        has_failed = estimate.flags & (Flag.UNREACHED | Flag.UNEVEN)
+        if comparison.is_adjusted and (has_failed or comparison.is_beyond):
+            plain = unadjusted_comparison(traits)
+            estimate = estimate_tail(plain.null, shuffled(plain), name, Geometric(), settings)
+            estimate = replace(estimate, flags=estimate.flags | Flag.UNADJUSTED)
+        estimates.append(estimate)
+
+    estimate = max(estimates, key=lambda own: own.log_p)
+    if any(scan.blocks for _, scan in traits):
+        estimate = replace(estimate, flags=estimate.flags | Flag.IN_BLOCKS)
+    if best.means_differ:
+        estimate = replace(estimate, flags=estimate.flags | Flag.MEANS_DIFFER)
+    return Permuted(estimate, best.test.lod(max(quantiles)))
 
 
 def estimate_tail(

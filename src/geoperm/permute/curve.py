@@ -28,6 +28,7 @@ _STRAIGHT = 3  # standard errors by which a stretch's middle may lie off the lin
 _HIGHEST = 0.75  # score; near the largest possible, p falls in steps
 _JUDGED = 1000  # top scores, of which nine in ten must differ if p is to count as smooth
 _STEP_SHUFFLES = 4096
+_TIE = 1e-5  # relative; the shuffles are scored in float32
 
 
 class Reading(NamedTuple):
@@ -74,8 +75,8 @@ class Curve:
         return None
 
     def _count(self, score: float) -> Estimate:
-        count = len(self._maxima)
-        return counted_pvalue(count - int(self._maxima.searchsorted(score)), count)
+        count, lowest_tie = len(self._maxima), score * (1 - _TIE)
+        return counted_pvalue(count - int(self._maxima.searchsorted(lowest_tie)), count)
 
     def _estimate_point(self, place: float) -> Estimate | None:
         if not place:

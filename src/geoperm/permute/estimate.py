@@ -11,21 +11,29 @@ class Flag(enum.Flag):
 
     NONE = 0
     AT_FLOOR = enum.auto()
-    BEYOND_SHUFFLES = enum.auto()
+    UNADJUSTED = enum.auto()
     UNREACHED = enum.auto()
     WORK_BOUND = enum.auto()
     UNEVEN = enum.auto()
     DISTRUSTED = enum.auto()
-    UPPER_BOUND = AT_FLOOR | BEYOND_SHUFFLES | UNREACHED
+    IN_BLOCKS = enum.auto()
+    MEANS_DIFFER = enum.auto()
+    UPPER_BOUND = AT_FLOOR
+    NO_ESTIMATE = AT_FLOOR | UNADJUSTED | UNREACHED  # of the chance of the peak's own score
 
 
 _NOTES = {
     Flag.AT_FLOOR: "at the floor of {work} permutations, so p_perm is an upper bound",
-    Flag.BEYOND_SHUFFLES: "beyond every shuffle of the residuals, so p_perm is an upper bound",
-    Flag.UNREACHED: "no sampled shuffle scored as high, so p_perm is an upper bound",
+    Flag.UNADJUSTED: "too few shuffles were found that score as high after the covariates, so "
+    "p_perm is that of the residuals' plain correlation",
+    Flag.UNREACHED: "no sampled shuffle scored as high, so p_perm is only a rough guess",
     Flag.WORK_BOUND: "work bound of {work} permutations reached before the precision",
     Flag.UNEVEN: "the sampler's weights are too uneven to trust p_perm_se",
     Flag.DISTRUSTED: "unreliable: nominal p is below 1e-20",
+    Flag.IN_BLOCKS: "its spread differs with ancestry or a covariate, so it was shuffled within "
+    "blocks of like spread",
+    Flag.MEANS_DIFFER: "groups differ in mean by more than the kinship explains: add them as "
+    "covariates",
 }
 
 

@@ -35,7 +35,9 @@ class Finished:
         else:
             files = {"study": work / "study.pkl", "profiles": work / "profiles.pkl"}
         try:
-            self.settings = Settings(**{key: config[key] for key in vars(Settings())})
+            self.settings = Settings(
+                **{key: config[key] for key in vars(Settings()) if key in config}
+            )
             self.inputs = read_json(work / "inputs.json")
             self.rows: pd.DataFrame = load(work / "traits.pkl")
             self.values = np.load(work / "traits.npy", mmap_mode="r")

@@ -88,7 +88,7 @@ def _unexplained(score: float) -> float:
     return max(1 - score * score, _LEAST_UNEXPLAINED)
 
 
-def log_f_tail(score: float, df: int, columns: int = 1) -> float:
+def log_f_tail(score: float, df: float, columns: int = 1) -> float:
     """The p-value is the incomplete Beta function I(1 - r^2; df / 2, columns / 2)."""
     a, b, x = df / 2, columns / 2, _unexplained(score)
     if (p := special.betainc(a, b, x)) > math.exp(_LOG_TINY):
@@ -98,7 +98,7 @@ def log_f_tail(score: float, df: int, columns: int = 1) -> float:
     return a * math.log(x) + b * math.log1p(-x) - special.betaln(a, b) + math.log(series / a)
 
 
-def f_tail_score(log_p: float, df: int, columns: int = 1) -> float:
+def f_tail_score(log_p: float, df: float, columns: int = 1) -> float:
     """The inverse of `log_f_tail`."""
     x = special.betaincinv(df / 2, columns / 2, math.exp(min(max(log_p, _LOG_TINY), 0)))
     if log_p < _LOG_TINY:

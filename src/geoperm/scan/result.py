@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from geoperm.common.arrays import BoolArray, FloatArray
 from geoperm.markers.interface import Effects
+from geoperm.scan.blocks import Blocks
 from geoperm.scan.nominal import Test
 
 
@@ -30,4 +31,11 @@ class Scan:
     markers_tested: int
     constant_markers: int
     not_geometric: str  # why the paper's estimator is not defined, if it is not
-    group: list[FloatArray] | None = None  # the y of every trait that is shuffled along with it
+    blocks: Blocks | None  # of like spread, if a free shuffle would mislead
+    few_decide: bool  # whether a few samples decide how high a shuffle can score
+    means_differ: bool  # between groups, by more than the kinship explains
+
+    @property
+    def is_shuffled_freely(self) -> bool:
+        """Whether plain shuffles of y within strata serve, with `threshold` to reach."""
+        return not self.blocks and not self.few_decide

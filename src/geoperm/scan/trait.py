@@ -11,6 +11,8 @@ from scipy import special
 from geoperm.common.arrays import FloatArray
 from geoperm.common.settings import Settings
 from geoperm.markers.interface import Design, Null
+from geoperm.scan.atoms import few_samples_decide
+from geoperm.scan.blocks import find_blocks
 from geoperm.scan.equivalent import to_shuffled
 from geoperm.scan.nominal import ChiSquare, FTest, Test
 from geoperm.scan.result import Scan, Untestable
@@ -59,15 +61,20 @@ def scan_complete(
             traits, shifts = zip(*((own.y, own.shift) for own in ready.values()), strict=True)
             scores = design.scores_together(np.array(traits), np.array(shifts))
             for (row, own), curve in zip(ready.items(), scores, strict=True):
-                found[row] = _at_peak(design, own, curve)
+                found[row] = _at_peak(design, own, curve, settings)
     return found
 
 
-def scan_design(design: Design, name: str, y: FloatArray, settings: Settings) -> Scan | Untestable:
-    """Scan a trait, given over the model's rows."""
+def scan_design(
+    design: Design, name: str, y: FloatArray, settings: Settings, at: int | None = None
+) -> Scan | Untestable:
+    """Scan a trait, given over the model's rows. With `at`, that marker is taken as the peak."""
     if isinstance(trait := _prepare(design, name, y, settings), Untestable):
         return trait
-    return _at_peak(design, trait, design.scores(trait.y, trait.shift))
+    scores = design.scores(trait.y, trait.shift)
+    if at is not None:
+        scores = np.where(design.markers.order == at, scores, -1)
+    return _at_peak(design, trait, scores, settings)
 
 
 class _Trait(NamedTuple):
@@ -98,7 +105,7 @@ def _prepare(design: Design, name: str, y: FloatArray, settings: Settings) -> _T
     return _Trait(name, residuals / length, length * (high - low), shift, is_binary, by_counts)
 
 
-def _at_peak(design: Design, trait: _Trait, scores: FloatArray) -> Scan:
+def _at_peak(design: Design, trait: _Trait, scores: FloatArray, settings: Settings) -> Scan:
     model, markers = design.model, design.markers
     if design.tested < len(scores):
         scores = np.where(design.testable, scores, -1)
@@ -108,6 +115,11 @@ def _at_peak(design: Design, trait: _Trait, scores: FloatArray) -> Scan:
     test: Test = FTest(model.n, model.df - effects.columns, effects.columns)
     if trait.by_counts:
         test = ChiSquare(model.n, effects.columns, trait.shift)
+    blocks = find_blocks(design, trait.y) if settings.blocks == "auto" else None
+    few_decide = few_samples_decide(design, trait.y)
+    not_geometric = markers.not_two_genotypes
+    if not not_geometric and (blocks or few_decide):
+        not_geometric = "not defined within blocks" if blocks else "a few samples decide"
     return Scan(
         name=trait.name,
         observed=model.observed,
@@ -117,12 +129,15 @@ def _at_peak(design: Design, trait: _Trait, scores: FloatArray) -> Scan:
         test=test,
         marker=int(markers.order[peak]),
         score=score,
-        threshold=to_shuffled(design, score),
+        threshold=to_shuffled(design, model.basis.shape[1], score),
         effects=effects,
         mean_genotype=float(markers.first_columns[peak][model.rows].sum(dtype=float)) / model.n,
         markers_tested=design.tested,
         constant_markers=len(scores) - design.tested,
-        not_geometric=markers.not_two_genotypes,
+        not_geometric=not_geometric,
+        blocks=blocks,
+        few_decide=few_decide,
+        means_differ=design.means_differ(trait.y, peak),
     )
 
 
@@ -134,8 +149,8 @@ def score_curve(design: Design, scan: Scan) -> FloatArray:
 
 
 def null_of(design: Design, scan: Scan) -> Null:
-    null = design.joint_null(scan.group) if scan.group else design.null(scan.y, scan.test.shift)
-    return null.at(scan.threshold)
+    """For a trait that is shuffled freely."""
+    return design.null(scan.y, scan.test.shift).at(scan.threshold)
 
 
 def transformed(y: FloatArray, settings: Settings) -> FloatArray:

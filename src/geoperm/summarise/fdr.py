@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from geoperm.common.arrays import FloatArray
+from geoperm.model.mixed import MEANS_LEVEL
 from geoperm.permute.estimate import Flag
 from geoperm.summarise.rows import flagged
 
 _LAMBDAS = np.arange(1, 20) / 20
 _FEWEST_FOR_PI0 = 100
+_BEYOND_CHANCE = 0.02
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,9 @@ class Discoveries:
             "geometric_missing": table["geometric_note"][table["p_geometric"].isna()]
             .value_counts()
             .to_dict(),
-            "warnings": self.warnings + _warnings(table),
+            "in_blocks": int(flagged(table, Flag.IN_BLOCKS).sum()),
+            "alarms": (alarms := means_alarm(table)),
+            "warnings": self.warnings + _warnings(table) + alarms,
         }
 
 
@@ -51,12 +56,26 @@ def _warnings(traits: pd.DataFrame) -> list[str]:
         "reached the work bound before the precision": flagged(traits, Flag.WORK_BOUND),
         "have weights too uneven to trust their error": flagged(traits, Flag.UNEVEN),
         "have only an upper bound for their p-value": flagged(traits, Flag.UPPER_BOUND),
+        "have only a rough guess at their p-value": flagged(traits, Flag.UNREACHED),
         "have an equally high peak on another chromosome": traits["also_at"].notna(),
     }
     return [
         f"{rows.sum():,} of {len(traits):,} traits {meaning}; see the column note in eqtl.tsv."
         for meaning, rows in found.items()
         if rows.any()
+    ]
+
+
+def means_alarm(traits: pd.DataFrame) -> list[str]:
+    """If more traits differ in mean between groups than chance would make appear to."""
+    count, tested = int(flagged(traits, Flag.MEANS_DIFFER).sum()), int(traits["p_perm"].count())
+    if not count or special.bdtrc(count - 1, tested, MEANS_LEVEL) > _BEYOND_CHANCE:
+        return []
+    return [
+        f"{count:,} of {tested:,} traits differ in mean between groups of samples by more than the "
+        "kinship explains, so their p-values may be too small; see the column note. Add the groups "
+        "to covariates or, if they are not known, the first five principal components of the "
+        "genotypes, and keep the kinship."
     ]
 
 

@@ -31,6 +31,7 @@ _TRAIT_COLUMNS = {
     "effect_se": "float64",
     "markers_tested": "Int64",
     "heritability": "float64",
+    "variance_explained": "float64",
     "mean_genotype": "float64",
     "flags": "Int64",
 }
@@ -88,6 +89,7 @@ def result_row(scan: Scan, geometric: Geometric, permuted: Permuted) -> dict[str
         "effect_se": scan.effects.effect_se,
         "markers_tested": scan.markers_tested,
         "heritability": scan.effects.heritability,
+        "variance_explained": scan.effects.variance_explained,
         "mean_genotype": scan.mean_genotype,
     }
 

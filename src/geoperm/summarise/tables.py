@@ -20,6 +20,7 @@ EQTL_COLUMNS = [
 LOCI_COLUMNS = [
     *["trait", "rank", "marker", "chrom", "pos", "effect", "p_perm", "log10_p_perm", "p_perm_se"],
     *["p_method", "lod", "interval_start", "interval_end", "cis_trans", "note", "tied_markers"],
+    *["effect_se", "variance_explained"],
 ]
 _PLACE_COLUMNS = ["marker", "chrom", "pos", "effect_allele", "other_allele"]
 _GROUP_COLUMNS = ["group", "group_size"]
@@ -61,7 +62,7 @@ def gather(
 
 
 def eqtl_table(traits: pd.DataFrame) -> pd.DataFrame:
-    return traits[EQTL_COLUMNS + _GROUP_COLUMNS * ("group" in traits)]
+    return traits[EQTL_COLUMNS + _GROUP_COLUMNS * ("group" in traits) + ["variance_explained"]]
 
 
 def allele_share(genotypes: Genotypes) -> float:

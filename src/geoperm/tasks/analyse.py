@@ -14,8 +14,7 @@ from geoperm.common.settings import Settings
 from geoperm.geometric.estimate import estimate_geometric
 from geoperm.geometric.pvalue import Geometric
 from geoperm.loci.locate import Locator
-from geoperm.permute.choose import permute
-from geoperm.permute.group import permute_group
+from geoperm.permute.choose import permute, permute_group
 from geoperm.scan.result import Untestable
 from geoperm.summarise.rows import result_row, untestable_row
 from geoperm.tasks.scan import Window, scan_task

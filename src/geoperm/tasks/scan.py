@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import BoolArray, FloatArray
+from geoperm.common.arrays import FloatArray
 from geoperm.common.settings import Settings
 from geoperm.data.genotypes import Genotypes
 from geoperm.markers.interface import Design
@@ -33,20 +32,9 @@ class Scanned(NamedTuple):
 def scan_task(
     study: Study, task: Task, traits: FloatArray, settings: Settings
 ) -> list[Scanned] | Untestable:
-    """The testable members, on the samples that they all have: one shuffle must serve them all."""
-
-    def scan_on(members: list[Member], samples: BoolArray | bool) -> list[Scan | Untestable]:
-        return [
-            scan_trait(study, member.name, np.where(samples, traits[member.row], np.nan), settings)
-            for member in members
-        ]
-
-    members = list(task.members)
-    scans = scan_on(members, True)
-    observed = [scan.observed for scan in scans if isinstance(scan, Scan)]
-    if any(not np.array_equal(own, observed[0]) for own in observed):
-        members = [m for m, scan in zip(members, scans, strict=True) if isinstance(scan, Scan)]
-        scans = scan_on(members, np.all(observed, axis=0))
+    """The testable members, each on its own samples."""
+    members = task.members
+    scans = [scan_trait(study, member.name, traits[member.row], settings) for member in members]
     testable = [
         Scanned(member, study.design(scan.observed), scan)
         for member, scan in zip(members, scans, strict=True)

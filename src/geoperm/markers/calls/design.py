@@ -40,6 +40,17 @@ class CallDesign(Design):
     def leverage(self) -> float:
         return min(self.calls.largest * float(self.shuffle_scale.max()), super().leverage)
 
+    @cached_property
+    def carriers(self) -> FloatArray:
+        """From the counts, unless the covariates explain most of the marker."""
+        steps = np.arange(3) - (self._sums / self.model.sizes)[..., None]
+        largest = (steps**2 * (self.counts > 0)).max(axis=(1, 2)) * self.shuffle_scale**2
+        explained = np.flatnonzero(self.scale**2 > 2 * self.shuffle_scale**2)
+        genotypes = self.calls.genotypes[explained].take(self.model.rows, axis=1)
+        left = self.model.residuals(genotypes.astype(np.float32))
+        largest[explained] = np.square(left).max(axis=1) * self.scale[explained] ** 2
+        return 1 / np.maximum(largest, 1 / self.model.n)
+
     def scores(self, y: FloatArray, shift: float) -> FloatArray:
         return self.scores_together(y[None], np.array([shift]))[0]
 
@@ -52,16 +63,17 @@ class CallDesign(Design):
         scale = float(self.scale[marker])
         r = float(self.calls.genotypes[marker][self.model.rows] @ y) * scale
         noise = math.sqrt(max(1 - r * r, 0) / (self.model.df - 1))
-        return Effects(1, r * scale * length, noise * scale * length)
+        return Effects(1, r * scale * length, noise * scale * length, min(r * r, 1))
 
     def null(self, y: FloatArray, shift: float) -> Null:
         sums, scale = self._sums, self.shuffle_scale
         return build_null(self.calls, self.model, self._kinds, sums, scale, y, shift)
 
-    def for_groups(self) -> Design:
+    def as_columns(self) -> Design:
         from geoperm.markers.columns.design import ColumnDesign
 
-        return ColumnDesign(self.markers, self.calls.genotypes[:, None], self.model)
+        values = self.calls.genotypes[:, None]
+        return self.reused("columns", lambda: ColumnDesign(self.markers, values, self.model))
 
     def log_extra_tests(self, log_p: float) -> float:
         """Shuffles are scanned against the calls as they are, whose neighbours are more alike

@@ -1,11 +1,12 @@
 """Real-valued markers under a model: each becomes orthonormal columns, orthogonal to the model."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from geoperm.common.arrays import Array, BoolArray, FloatArray
+from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.kernels.product import Product, Shortcut, orthonormalise
 from geoperm.markers.columns.crowding import crowding
 from geoperm.markers.columns.null import ColumnNull, join_nulls
@@ -29,6 +30,18 @@ class ColumnDesign(Design):
     @cached_property
     def testable(self) -> BoolArray:
         return np.asarray(self._kept.any(axis=1))
+
+    @cached_property
+    def carriers(self) -> FloatArray:
+        basis = self._orthonormal[0]
+        if self.width == 1:
+            largest = np.maximum(basis.max(axis=(1, 2)), -basis.min(axis=(1, 2))) ** 2
+        else:
+            largest = np.einsum("kji,kji->ki", basis, basis).max(axis=1)
+        return 1 / largest.astype(float).clip(1 / self.model.n, 1)
+
+    def under(self, model: Model) -> "ColumnDesign":
+        return ColumnDesign(self.markers, self.values, model)
 
     def scores(self, y: FloatArray, shift: float) -> FloatArray:
         return self.scores_together(y[None], np.zeros(1))[0]
@@ -55,7 +68,13 @@ class ColumnDesign(Design):
 
         terms = self.markers.terms(self.values[marker].T[self.model.rows])
         first = estimate(np.eye(self.width)[0] * self.markers.counts_an_allele)
-        return Effects(len(solver), *first, {name: estimate(w) for name, w in terms.items()})
+        explained = max(1 - float(left @ left), 0)
+        return Effects(len(solver), *first, explained, {k: estimate(w) for k, w in terms.items()})
+
+    def left_by(self, y: FloatArray, marker: int) -> FloatArray:
+        """The residuals of y on that marker."""
+        columns = self._fitted_columns(marker)
+        return y - columns @ np.linalg.lstsq(columns, y)[0]
 
     def null(self, y: FloatArray, shift: float) -> ColumnNull:
         basis = self._orthonormal[0]
@@ -64,8 +83,10 @@ class ColumnDesign(Design):
         )
         return ColumnNull(product, self.model.bounds, lambda: self._guides)
 
-    def joint_null(self, traits: list[FloatArray]) -> ColumnNull:
-        return join_nulls([self.null(y, 0) for y in traits])
+    def joint_null(
+        self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
+    ) -> ColumnNull:
+        return join_nulls([self.null(y, 0) for _, y in traits]).within(blocks)
 
     def _fitted_columns(self, marker: int) -> Array:
         columns = self.values[marker][self._kept[marker]]

@@ -2,18 +2,19 @@
 
 import math
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
+from scipy import special
 
-from geoperm.common.arrays import Array, BoolArray, FloatArray
+from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.markers.columns.design import ColumnDesign
 from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.interface import Design, Effects, Markers
 from geoperm.model.kinship import Kinship
-from geoperm.model.mixed import Whitened
+from geoperm.model.mixed import MEANS_LEVEL, Spectrum, Whitened
 from geoperm.model.model import Model
 
 
@@ -25,6 +26,7 @@ class _Part:
     y: FloatArray
     length: float  # of y before it was scaled
     heritability: float
+    ancestry: FloatArray
 
 
 class MixedDesign(Design):
@@ -33,37 +35,95 @@ class MixedDesign(Design):
         self._values, self._kinship, self.width = values, kinship, values.shape[1]
         self._last = threading.local()
 
-    @cached_property
+    @property
     def testable(self) -> BoolArray:
-        return ColumnDesign(self.markers, self._values, self.model).testable
+        return self._before_whitening[0]
+
+    @property
+    def carriers(self) -> FloatArray:
+        return self._before_whitening[1]
+
+    @cached_property
+    def axes(self) -> FloatArray:
+        return np.column_stack([self.model.axes, self._kinship.spectra(self.model)[0].ancestry])
+
+    def shuffled_values(self, y: FloatArray) -> FloatArray:
+        return self._parts(y)[0].y
+
+    def means_differ(self, y: FloatArray, marker: int) -> bool:
+        """If the mixed model fits, the whitened residuals are as large along each axis of
+        ancestry as along any other."""
+        k, own = self._place(marker)
+        part = self._parts(y)[k]
+        left, ancestry = part.design.left_by(part.y, own), part.ancestry
+        if not ancestry.size:
+            return False
+        largest = np.square(left @ ancestry).max() * (self.model.df - self.width)
+        return bool(
+            largest > special.chdtri(1, MEANS_LEVEL / ancestry.shape[1]) * (left @ left + 1e-12)
+        )
+
+    def without_kinship(self) -> ColumnDesign:
+        return self.reused(
+            "no kinship", lambda: ColumnDesign(self.markers, self._values, self.model)
+        )
 
     def scores(self, y: FloatArray, shift: float) -> FloatArray:
         return np.concatenate([part.design.scores(part.y, 0) for part in self._parts(y)])
 
     def effects(self, y: FloatArray, length: float, marker: int) -> Effects:
-        k = int(np.searchsorted(self._kinship.starts, marker, side="right")) - 1
-        part, own = self._parts(y)[k], marker - self._kinship.starts[k]
+        k, own = self._place(marker)
+        part = self._parts(y)[k]
         found = part.design.effects(part.y, length * part.length, own)
         return replace(found, heritability=part.heritability)
 
     def null(self, y: FloatArray, shift: float) -> ColumnNull:
         return join_nulls([part.design.null(part.y, 0) for part in self._parts(y)])
 
-    def joint_null(self, traits: list[FloatArray]) -> ColumnNull:
-        return join_nulls([self.null(y, 0) for y in traits])
+    def joint_null(
+        self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
+    ) -> ColumnNull:
+        return join_nulls([self._null_among(*own) for own in traits]).within(blocks)
+
+    def _null_among(self, own: Design, y: FloatArray) -> ColumnNull:
+        """A trait with gaps is whitened on its own samples, and has residuals of 0 at the rest."""
+        assert isinstance(own, MixedDesign)
+        if own.model.n == self.model.n:
+            return own.null(y, 0)
+        nulls = []
+        for part, (spectrum, values) in zip(own._parts(y), self._stretches(), strict=True):
+            filled = np.zeros(self.model.n)
+            filled[own.model.among(self.model)] = part.y
+            model = Whitened(spectrum, part.heritability)
+            nulls.append(ColumnDesign(self.markers, values, model).null(filled, 0))
+        return join_nulls(nulls)
+
+    @cached_property
+    def _before_whitening(self) -> tuple[BoolArray, FloatArray]:
+        plain = ColumnDesign(self.markers, self._values, self.model)
+        return plain.testable, plain.carriers
+
+    def _place(self, marker: int) -> tuple[int, int]:
+        """The marker's part, and its number there."""
+        k = int(np.searchsorted(self._kinship.starts, marker, side="right")) - 1
+        return k, marker - self._kinship.starts[k]
+
+    def _stretches(self) -> list[tuple[Spectrum, Array]]:
+        """Each kinship matrix, with the markers that it serves."""
+        values = np.split(self._values, self._kinship.starts[1:])
+        return list(zip(self._kinship.spectra(self.model), values, strict=True))
 
     def _parts(self, y: FloatArray) -> list[_Part]:
         """Each thread keeps those of its last trait."""
         if getattr(self._last, "y", None) is not y:
-            spans = pairwise([*self._kinship.starts, len(self._values)])
             self._last.y, self._last.parts = None, []
-            for spectrum, (start, stop) in zip(
-                self._kinship.spectra(self.model), spans, strict=True
-            ):
+            for spectrum, values in self._stretches():
                 model = Whitened(spectrum, spectrum.heritability(y))
                 white = model.residuals(y)
                 length = math.sqrt(white @ white)
-                design = ColumnDesign(self.markers, self._values[start:stop], model)
-                self._last.parts.append(_Part(design, white / length, length, model.heritability))
+                design = ColumnDesign(self.markers, values, model)
+                self._last.parts.append(
+                    _Part(design, white / length, length, model.heritability, spectrum.ancestry)
+                )
             self._last.y = y
         return self._last.parts

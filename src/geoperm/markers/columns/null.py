@@ -52,12 +52,33 @@ class ColumnNull(Null):
         product = self.product._replace(threshold=max(min(threshold, 1) - tolerance, 0.0))
         return replace(self, product=product)
 
-    def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
+    @property
+    def deck(self) -> Deck:
         samples = np.arange(self.bounds[-1], dtype=np.uint32)
-        deck = Deck(samples.astype(np.float32), samples, self.bounds, len(samples))
-        return run_blocks(partial(product_maxima, self.product, deck, key), first, blocks)
+        return Deck(samples.astype(np.float32), samples, self.bounds, len(samples))
 
-    def sampler(self, key: np.uint64) -> Sampler:
+    def within(self, blocks: IntArray | None) -> "ColumnNull":
+        """The same scores, of shuffles that stay within those blocks of the strata."""
+        if blocks is None:
+            return self
+        order, shortcut = np.argsort(blocks, kind="stable"), self.product.shortcut
+        if len(shortcut.scale):
+            sample = np.argsort(order).astype(np.uint32)[shortcut.walk.sample]
+            shortcut = shortcut._replace(
+                walk=shortcut.walk._replace(sample=sample),
+                fitted=shortcut.fitted.take(order, axis=1),
+            )
+        product = self.product._replace(
+            basis=self.product.basis.take(order, axis=2),
+            values=self.product.values.take(order, axis=1),
+            shortcut=shortcut,
+        )
+        return replace(self, product=product, bounds=np.append(0, np.bincount(blocks).cumsum()))
+
+    def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
+        return run_blocks(partial(product_maxima, self.product, self.deck, key), first, blocks)
+
+    def sampler(self, key: np.uint64, deal: Callable[..., FloatArray] = dealt_scores) -> Sampler:
         product, (_, width, n) = self.product, self.product.basis.shape
         anchors, crowding = self.guides()
         choice = DirectionPicker if width > 1 else AnchorPicker
@@ -88,7 +109,7 @@ class ColumnNull(Null):
                 proposal = Proposal(
                     events, tilts, log_weight, crowd, log_sphere_table(width), draws
                 )
-                return dealt_scores(product, levels, proposal, key, start, count)
+                return deal(product, levels, proposal, key, start, count)
 
             return run_blocks(some, first, blocks)
 

@@ -26,8 +26,7 @@ def find_shortcut(values: Array, lengths: FloatArray, model: Model) -> Shortcut:
     ones, twos = pack_bits(own > 0.5), pack_bits(own > 1.5)
     parent, _ = nearest_before(np.vstack([ones, twos]), step_squares(ones, twos, model.n))
     walk = Walk(parent, *list_real_steps(own, parent))
-    strata = (model.stratum == np.arange(len(model.sizes))[:, None]) / np.sqrt(model.sizes)[:, None]
-    fitted = np.vstack([strata, model.basis.T]).astype(np.float32, order="C")
+    fitted = np.vstack([model.indicators.T, model.basis.T]).astype(np.float32, order="C")
     if len(walk.sample) + 2 * fitted.size > _WORTH_IT * own.size:
         return NO_SHORTCUT
     scale = np.divide(1, lengths, out=np.zeros(len(own), np.float32), where=lengths > 0)

@@ -1,0 +1,144 @@
+"""Which shuffles a trait, or a group of traits, is compared with, and by which statistic.
+
+Every p-value and every threshold is read from a `Comparison`, so all agree on both.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geoperm.common.arrays import IntArray
+from geoperm.markers.columns.design import ColumnDesign
+from geoperm.markers.columns.refit import Fitted, refitted_null
+from geoperm.markers.interface import Design, Null
+from geoperm.model.model import Model
+from geoperm.scan.equivalent import from_shuffled, to_shuffled
+from geoperm.scan.result import Scan
+from geoperm.scan.trait import SCORE_TIE, null_of
+
+Traits = Sequence[tuple[Design, Scan]]  # one, or a group's; each is on its own samples
+
+
+@dataclass(frozen=True)
+class Comparison:
+    null: Null  # at the observed statistic
+    to_shuffled: Callable[[float], float]  # from a score of the best trait
+    from_shuffled: Callable[[float], float]
+    df: int  # with which a shuffle's score has about its nominal p
+    is_adjusted: bool  # for covariates or gaps, by least squares
+    is_beyond: bool = False  # whether the observed statistic is one that no shuffle can reach
+
+
+def comparisons(traits: Traits) -> list[Comparison]:
+    """All must be passed. Whitening spreads an outlier over its relatives, in a pattern that no
+    shuffle has. So where a few samples decide, the traits must stand out without kinship too."""
+    design, scan = traits[0]
+    if len(traits) == 1 and scan.is_shuffled_freely:
+        freed = design.model.basis.shape[1]
+        null = null_of(design, scan)
+        return [
+            Comparison(
+                null,
+                lambda score: to_shuffled(design, freed, score),
+                lambda score: from_shuffled(design, freed, score),
+                design.model.df + freed - design.width,
+                bool(freed) and not design.markers.has_kinship,
+                scan.threshold > null.ceiling * 1.001,
+            )
+        ]
+    found = [_compare(traits)]
+    if design.markers.has_kinship and any(scan.few_decide for _, scan in traits):
+        found.append(_compare([_rescanned(d.without_kinship(), s) for d, s in traits]))
+    return found
+
+
+def unadjusted_comparison(traits: Traits) -> Comparison:
+    """By the residuals' plain correlations, in the data as in the shuffles. That needs no
+    refitting and is exact, but is blind to what the covariates explain of a marker."""
+    whole = _on_all_samples(traits)
+    plain = whole.under(whole.model.without_covariates()).without_kinship()
+    rescanned = []
+    for design, scan in traits:
+        y = np.zeros(whole.model.n)
+        y[design.model.among(whole.model)] = scan.y
+        labels = _blocks([(design, scan)], whole.model)
+        blocks = None if labels is None or not scan.blocks else scan.blocks._replace(labels=labels)
+        rescanned.append(_rescanned(plain, replace(scan, y=y, blocks=blocks, few_decide=False)))
+    return comparisons(rescanned)[0]
+
+
+def best_trait(traits: Traits) -> int:
+    """The one with the least nominal p."""
+    if len(traits) == 1:
+        return 0
+    evidence = np.array(
+        [_weight(d) * -math.log1p(-min(_score(d, s) ** 2, 1 - 1e-16)) for d, s in traits]
+    )
+    return int(np.argmax(evidence >= evidence.max() * (1 - SCORE_TIE)))
+
+
+def _compare(traits: Traits) -> Comparison:
+    whole, best = _on_all_samples(traits).as_columns(), traits[best_trait(traits)]
+    model, blocks = whole.model, _blocks(traits, whole.model)
+    has_gaps = any(design.model.n < model.n for design, _ in traits)
+    is_adjusted = isinstance(whole, ColumnDesign) and (has_gaps or bool(model.basis.size))
+    null: Null
+    if is_adjusted and (has_gaps or any(scan.few_decide for _, scan in traits)):
+        assert isinstance(whole, ColumnDesign)
+        fitted = [Fitted(d.model, s.y, _weight(d) / _weight(whole)) for d, s in traits]
+        null, freed = refitted_null(whole, fitted, blocks), 0.0
+    else:
+        null = whole.joint_null([(design, scan.y) for design, scan in traits], blocks)
+        freed = model.freed_within(blocks)
+    power = _weight(best[0]) / _weight(whole)
+
+    def there(score: float) -> float:
+        return to_shuffled(whole, freed, _raised(score, power))
+
+    def back(score: float) -> float:
+        return _raised(from_shuffled(whole, freed, score), 1 / power)
+
+    df = round(model.df + freed) - whole.width
+    return Comparison(null.at(there(_score(*best))), there, back, df, is_adjusted)
+
+
+def _on_all_samples(traits: Traits) -> Design:
+    """The design on the samples that have any of the traits."""
+    observed = np.any([design.model.observed for design, _ in traits], axis=0)
+    fullest = max((design for design, _ in traits), key=lambda design: design.model.n)
+    if fullest.model.n == np.count_nonzero(observed):
+        return fullest
+    return fullest.under(Model(observed, fullest.model.strata, fullest.model.covariates))
+
+
+def _blocks(traits: Traits, whole: Model) -> IntArray | None:
+    """Those of the trait whose spread differs most clearly. Its gaps are a block in each stratum."""
+    blocked = [(scan.blocks, design.model) for design, scan in traits if scan.blocks]
+    if not blocked:
+        return None
+    blocks, model = max(blocked, key=lambda own: own[0].evidence)
+    labels = np.zeros(whole.n, dtype=np.int64)
+    labels[model.among(whole)] = blocks.labels + 1
+    return np.unique(whole.stratum * (labels.max() + 1) + labels, return_inverse=True)[1]
+
+
+def _rescanned(design: Design, scan: Scan) -> tuple[Design, Scan]:
+    score = float(design.scores(scan.y, 0).max())
+    test = replace(scan.test, shift=0.0)
+    return design, replace(scan, score=score, threshold=score, test=test)
+
+
+def _score(design: Design, scan: Scan) -> float:
+    """Yates' correction would make a binary trait's score incomparable with the others'."""
+    return float(design.scores(scan.y, 0).max()) if scan.test.shift else scan.score
+
+
+def _weight(design: Design) -> float:
+    """Times -log(1 - r^2), it gives a chi-square whatever the number of samples (Bartlett)."""
+    return design.model.df - design.width / 2 - 1
+
+
+def _raised(score: float, power: float) -> float:
+    return score if power == 1 else math.sqrt(1 - max(1 - score * score, 0) ** power)

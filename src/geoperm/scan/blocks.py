@@ -1,0 +1,84 @@
+"""Blocks of like spread, within which a trait is shuffled where a free shuffle would mislead.
+
+If some samples vary more than others, and certain alleles are mostly theirs, those alleles score
+high by chance more often than a free shuffle allows. Both must hold (docs/method.md).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from geoperm.common.arrays import BoolArray, FloatArray, IntArray
+from geoperm.kernels.cuts import cut_levels
+from geoperm.markers.interface import Design
+from geoperm.model.model import Model
+
+_SPREAD_LEVEL = 0.01  # for each trait, over all axes along which the genotypes differ
+_GENOTYPE_LEVEL = 0.01  # over all axes
+_MARKERS_JUDGED = 256
+_MOST_BLOCKS = 8
+_SAMPLES_A_BLOCK = 16
+_LEFT_WITHIN = 0.01  # of the fitted spread's variance; no more blocks are made than that takes
+
+
+class Blocks(NamedTuple):
+    labels: IntArray  # of the model's rows, from 0; a block lies within one stratum
+    evidence: float  # the largest t of the trait's spread on an axis
+
+
+def find_blocks(design: Design, y: FloatArray) -> Blocks | None:
+    """For residuals y; None if a free shuffle serves."""
+    model, axes = design.model, design.axes
+    if not axes.shape[1] or model.df < _SAMPLES_A_BLOCK:
+        return None
+    sizes = _relative_sizes(design.shuffled_values(y), model)
+    t = np.abs(sizes @ axes) * math.sqrt(model.df / (sizes @ sizes + 1e-12))
+    if t.max() < -special.ndtri(_SPREAD_LEVEL / 2):
+        return None
+    differ = design.shared("axes of genotypes", lambda: _genotypes_differ(design))
+    if not differ.any() or t[differ].max() < -special.ndtri(_SPREAD_LEVEL / 2 / differ.sum()):
+        return None
+    fitted = axes[:, differ] @ np.linalg.lstsq(axes[:, differ], sizes)[0]
+    return Blocks(_cut(fitted, model), float(t[differ].max()))
+
+
+def _relative_sizes(y: FloatArray, model: Model) -> FloatArray:
+    """Strata are shuffled apart, so each is measured by its own mean size."""
+    sizes = np.abs(y)
+    means = model.stratum_means(sizes)[model.stratum]
+    return (sizes - means) / (means + 1e-12)
+
+
+def _genotypes_differ(design: Design) -> BoolArray:
+    """The axes along which samples' squared genotypes, their weights in a score, are not random.
+
+    Each marker has a z for each axis. Their sum and their sum of squares are both tested, with
+    the variances that the markers' correlations give them.
+    """
+    model, genotypes = design.model, design.markers.first_columns
+    some = genotypes[:: len(genotypes) // _MARKERS_JUDGED + 1].take(model.rows, axis=1)
+    weights = model.centred(np.square(model.centred(some.astype(np.float32))))
+    lengths = np.linalg.norm(weights, axis=1)
+    weights = weights[lengths > 1e-3] / lengths[lengths > 1e-3, None]
+    if not len(weights):
+        return np.zeros(design.axes.shape[1], dtype=bool)
+    z = weights @ design.axes.astype(np.float32) * math.sqrt(model.n - len(model.sizes))
+    alike = weights @ weights.T
+    independent = 1 / np.mean(alike**2)
+    p_of_squares = special.chdtrc(independent, independent * np.mean(z**2, axis=0))
+    p_of_sum = special.ndtr(-np.abs(z.mean(axis=0)) / math.sqrt(max(alike.mean(), 1e-9))) * 2
+    return np.minimum(p_of_squares, p_of_sum) < _GENOTYPE_LEVEL / 2 / z.shape[1]
+
+
+def _cut(fitted: FloatArray, model: Model) -> IntArray:
+    """Cuts fall in the gaps between clusters, so that groups stay whole."""
+    fitted, labels = fitted.round(9), np.empty(model.n, dtype=np.int64)
+    for stratum in range(len(model.sizes)):
+        own = fitted[model.stratum == stratum]
+        ascending, most = np.sort(own), min(max(len(own) // _SAMPLES_A_BLOCK, 2), _MOST_BLOCKS)
+        cuts = cut_levels(ascending, 1, most, _LEFT_WITHIN * len(own) * own.var())
+        level = ascending[cuts[1:-1]].searchsorted(own, "right")
+        labels[model.stratum == stratum] = stratum * _MOST_BLOCKS + level
+    return np.unique(labels, return_inverse=True)[1]
