@@ -91,8 +91,8 @@ def _raised(square: float, power: float) -> float:
 def _plain_squares(plain: Product, table: Array, squares: Array) -> None:
     """Each marker's squared score for each column of `table`, which is centred in each stratum."""
     markers, width, n = plain.basis.shape
-    if len(scale := plain.shortcut.scale):
-        parent, carry, start, sample, change = plain.shortcut.walk
+    (parent, carry, start, sample, change), scale, _ = plain.shortcut
+    if len(scale):
         for k in range(markers):
             total = load(squares, parent[k]) if carry[k] else lanes(0)
             for step in range(start[k], start[k + 1]):

@@ -99,7 +99,7 @@ def _estimate(design: Design, scan: Scan, settings: Settings) -> Estimate:
 
 
 def _effects_given(base: Design, y: FloatArray, loci: list[int], marker: int) -> Effects:
-    """In one fit with the earlier loci. Their residuals have lost the part of it that they share."""
+    """From one fit with the earlier loci, whose residuals have lost a part of the effect."""
     design, left = _as_covariates(base, y, loci)
     length = math.sqrt(left @ left)
     return design.effects(left / length, length, base.markers.find(marker))

@@ -114,7 +114,7 @@ def _on_all_samples(traits: Traits) -> Design:
 
 
 def _blocks(traits: Traits, whole: Model) -> IntArray | None:
-    """Those of the trait whose spread differs most clearly. Its gaps are a block in each stratum."""
+    """Those of the trait whose spread differs most clearly. Its gaps are one more block."""
     blocked = [(scan.blocks, design.model) for design, scan in traits if scan.blocks]
     if not blocked:
         return None
