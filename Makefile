@@ -5,17 +5,26 @@ VENV := .venv/bin
 PYTEST := $(VENV)/python -m pytest --numprocesses auto --maxprocesses 4 \
 	--dist loadfile --no-loadscope-reorder
 
-.PHONY: setup run test quick lint bench
+INSTALL := $(VENV)/python -m pip install --quiet --disable-pip-version-check \
+	--constraint envs/requirements.txt --editable
+
+.PHONY: setup run test quick lint lowest bench
 
 setup: .venv/ready
 
-.venv/ready: envs/requirements.txt pyproject.toml
+# What a run needs, and no more.
+.venv/runs: envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "geoperm needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(VENV)/python -m pip install --quiet --disable-pip-version-check --requirement envs/requirements.txt --editable .
+	$(INSTALL) .
 	touch $@
 
-run: setup
+# With the tools for development too.
+.venv/ready: .venv/runs
+	$(INSTALL) '.[dev]'
+	touch $@
+
+run: .venv/runs
 	$(VENV)/snakemake --cores $(CORES)
 
 test: setup

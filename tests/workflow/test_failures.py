@@ -1,6 +1,7 @@
 """After any failure, running again gives the undisturbed table and redoes only what is left."""
 
 import contextlib
+import gzip
 import resource
 import signal
 import subprocess
@@ -25,9 +26,10 @@ def undisturbed(tmp_path_factory):
     assert before == {path: (digest(path), Path(path).stat().st_mtime_ns) for path in before}
 
 
-def test_a_run_killed_in_mid_shard(undisturbed, tmp_path):
+@pytest.mark.parametrize("options", [[], ["--no-hooks"]])
+def test_a_run_killed_in_mid_shard(undisturbed, tmp_path, options):
     _, config, expected = undisturbed
-    words = command(tmp_path, TABLE, cores=1, shards=2, **config)
+    words = command(tmp_path, TABLE, *options, cores=1, shards=2, **config)
     process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     logs, locked_out = tmp_path / "results/logs/shards", ""
     while len(list(logs.glob("permute_traits.*"))) < 2:
@@ -90,6 +92,19 @@ def test_a_failed_run_sets_the_outdated_table_aside(undisturbed, tmp_path):
     assert not (folder / TABLE).exists()
     assert digest(folder / "results/outdated/eqtl.tsv") == expected
     run(folder, TABLE, **config)
+    assert digest(folder / TABLE) == expected
+    assert not (folder / "results/outdated").exists()
+
+
+def test_a_truncated_input_gives_no_table_and_loses_none_without_hooks_too(undisturbed, tmp_path):
+    folder, config, expected = undisturbed
+    cut = tmp_path / "cut.tsv.gz"
+    cut.write_bytes(gzip.compress(Path(config["traits"]).read_bytes())[:-3000])
+    printed = run(folder, TABLE, "--no-hooks", ok=False, **config | {"traits": cut})
+    assert printed.count("truncated") == 1
+    assert not (folder / TABLE).exists()
+    assert digest(folder / "results/outdated/eqtl.tsv") == expected
+    run(folder, TABLE, "--no-hooks", **config)
     assert digest(folder / TABLE) == expected
     assert not (folder / "results/outdated").exists()
 

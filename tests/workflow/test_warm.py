@@ -3,12 +3,16 @@
 import contextlib
 import json
 import os
+import resource
 import signal
 import subprocess
 import sys
+from functools import partial
 
 import psutil
 import pytest
+
+from geoperm.runs.warm.start import cold_command
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a warm process")
 
@@ -75,6 +79,18 @@ def test_a_job_has_its_clients_arguments_environment_folder_and_streams(run):
     assert ending == (f"{['a b', '', long]} x y {run.scratch} {run.server.pid}\n", "", 0)
 
 
+def test_a_job_has_its_clients_umask_limits_and_priority(run):
+    code = """
+import os, resource
+print(os.umask(0), resource.getrlimit(resource.RLIMIT_NOFILE)[0], os.nice(0), os.getppid())
+"""
+    umask, *_, parent = run.job(code, umask=0o027)[0].split()
+    assert (int(umask), int(parent)) == (0o027, run.server.pid)
+    few_files = partial(resource.setrlimit, resource.RLIMIT_NOFILE, (99, 99))
+    assert run.job(code, preexec_fn=few_files)[0].split()[1] == "99"
+    assert run.job(code, preexec_fn=partial(os.nice, 39))[0].split()[2] == "19"
+
+
 @pytest.mark.parametrize(
     ("code", "status", "complaint"),
     [
@@ -133,6 +149,21 @@ def test_whatever_is_killed_the_job_and_its_client_end(run, victim):
     assert has_ended(run.server)
     assert not list(run.scratch.iterdir())
     assert run.job("print('on its own')") == ("on its own\n", "", 0)
+
+
+@pytest.mark.parametrize("is_warm", [True, False])
+def test_what_a_job_has_forked_ends_with_it(run, is_warm):
+    if not is_warm:
+        run.command = cold_command(run.script)
+    client = run.start(f"import os\nif os.fork(): os.wait()\n{WAITS}")
+    fork = psutil.Process(int(client.stdout.readline()))
+    client.send_signal(signal.SIGINT)
+    try:
+        assert has_ended(fork)
+    finally:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            fork.kill()
+    assert client.communicate(timeout=120) == ("", "")
 
 
 def test_the_jobs_processor_time_is_counted_in_the_runs(run):

@@ -198,7 +198,12 @@ def shard_threads(wildcards):
 
 
 def in_shards(pattern):
-    return expand(pattern, shard=range(SHARDS))
+    """Another rule's output, for every shard. `expand` refuses one that is in a storage."""
+    return [pattern.apply_wildcards({"shard": shard}) for shard in range(SHARDS)]
+
+
+def in_pieces(pattern):
+    return [pattern.apply_wildcards({"piece": piece}) for piece in range(len(PIECES))]
 
 
 def figure(name, category="Results", folder="figures"):

@@ -40,9 +40,7 @@ rule decode_genotypes:
 
 
 DECODED = {
-    name: expand(pattern, piece=range(len(PIECES)))
-    for name, pattern in rules.decode_genotypes.output.items()
-    if PIECES
+    name: in_pieces(pattern) for name, pattern in rules.decode_genotypes.output.items() if PIECES
 }
 STREAM = {"stream": "results/work/stream.pkl"} if PIECES else {}
 

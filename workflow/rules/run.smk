@@ -1,8 +1,8 @@
 # The start and the end of a run. No rule needs anything of this file.
 import atexit
+import hashlib
 import logging
 import tempfile
-from urllib.parse import quote
 
 from snakemake_interface_logger_plugins.common import LogEvent
 
@@ -23,7 +23,7 @@ class StoredRun(Run):
     def __init__(self, results, is_default):
         super().__init__(results, is_default)
         self.outdated = Path(MODIFIER.path_modifier.replace_prefix("results/outdated"))
-        self.lock_file = RECORDS / quote(self.place(""), safe="") / "lock"
+        self.lock_file = RECORDS / hashlib.sha256(self.place("").encode()).hexdigest()[:16] / "lock"
         self.marks = [self.lock_file.with_name("last-run")]
 
     def stored(self, name):

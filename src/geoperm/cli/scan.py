@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 import sys
 import tempfile
@@ -14,6 +15,7 @@ from geoperm.common.errors import InputError
 from geoperm.common.root import workflow_root
 
 _MOST_LINES = 25
+_RUNS_HERE = 'Running on this machine. To use your profile, add --profile "$SNAKEMAKE_PROFILE".'
 
 
 def scan(arguments: list[str]) -> None:
@@ -46,8 +48,12 @@ def _run(request: Request, targets: list[str], out: Path) -> None:
     root, folder = workflow_root(), out.expanduser().resolve()
     words = [*targets, f"--snakefile={root / 'Snakefile'}", f"--directory={folder}"]
     words.append(f"--workflow-profile={root / 'profiles' / 'default'}")
+    # Snakemake would obey this variable, and might send the jobs to a cluster unasked.
+    unasked = os.environ.pop("SNAKEMAKE_PROFILE", None)
     if request.profile:
         words.append(f"--profile={_find_profile(request.profile)}")
+    elif unasked and unasked != "none":
+        print(_RUNS_HERE, file=sys.stderr)
     if request.cores or not request.profile:
         words.append(f"--cores={request.cores or 'all'}")
     words.append(f"--configfile={_write_config(_given_config(request, folder), folder)}")
@@ -65,7 +71,8 @@ def _run(request: Request, targets: list[str], out: Path) -> None:
     lines = outcome.printed.strip("\n").split("\n")
     if not progress.steps and not outcome.printed.strip():
         lines = ["The results are up to date."]
-        lines += Run(folder / "results", False).findings() if "all" in targets else []
+        run = Run(folder / "results", False)
+        lines += run.findings() if "all" in targets and run.has("summary.json") else []
     if targets != ["check"]:
         lines = fitted(list(filter(None, lines)), _MOST_LINES - outcome.lines_shown)
     print(*map(printable, lines), sep="\n")
@@ -150,8 +157,11 @@ def _write_config(given: dict[str, Any], folder: Path) -> Path:
 
 
 def _find_profile(name: str) -> Path:
-    """A path, a copy that `geoperm init` made here, or else a shipped profile."""
+    """A path, a copy that `geoperm init` made here, one of Snakemake's, or a shipped profile."""
+    from snakemake.cli import get_profile_dir
+
     places = [Path(name).expanduser(), Path("profiles", name)]
+    places += (get_profile_dir(name) or ())[1:]  # as in ~/.config/snakemake
     places += [workflow_root() / "profiles" / name] * (name in shipped_profiles())
     for place in places:
         if place.is_file() or any(place.glob("*.yaml")):

@@ -15,6 +15,7 @@ from typing import NamedTuple, NoReturn
 class Request(NamedTuple):
     arguments: list[str]  # the script first
     environment: dict[str, str]
+    umask: int
     files: list[int]  # input, output, errors and the working directory
 
 
@@ -66,6 +67,7 @@ def _take_the_place_of(request: Request) -> None:
     for number, stream in enumerate(streams):
         os.dup2(stream, number)
     os.fchdir(folder)
+    os.umask(request.umask)
     os.environ.clear()
     os.environ.update(request.environment)
     sys.argv = request.arguments

@@ -11,6 +11,12 @@ import os
 import sys
 
 
+def confines() -> list[object]:
+    """What `ulimit`, `nice` and `taskset` set. A fork is no use to a job that has its own."""
+    with open("/proc/self/limits", "rb") as limits:  # noqa: PTH123
+        return [limits.read(), os.nice(0), os.sched_getaffinity(0)]
+
+
 def ask(folder: str, arguments: list[str]) -> bytes | None:
     """The exit code as text, or nothing if the server ended first, or None if it declined."""
     server = _socket.socket(_socket.AF_UNIX)
@@ -18,7 +24,8 @@ def ask(folder: str, arguments: list[str]) -> bytes | None:
         server.connect(f"/proc/self/fd/{os.open(folder, os.O_PATH)}/socket")
     except OSError:
         return None
-    request = marshal.dumps((arguments, dict(os.environ)))
+    os.umask(umask := os.umask(0))
+    request = marshal.dumps((arguments, dict(os.environ), umask, confines()))
     files = 0, 1, 2, os.open(".", os.O_PATH)
     rights = b"".join(file.to_bytes(4, sys.byteorder) for file in files)
     try:
@@ -30,12 +37,13 @@ def ask(folder: str, arguments: list[str]) -> bytes | None:
     return None if answer == b"declined" else answer
 
 
-_signal.signal(_signal.SIGINT, _signal.SIG_DFL)
-folder, position, *command = sys.argv[1:]
-answer = ask(folder, command[int(position) - 1 :])
-if answer is None:
-    os.execvp(command[0], command)
-code = int(answer) if answer else -_signal.SIGKILL  # the job has been killed with the server
-if code < 0:
-    os.kill(os.getpid(), -code)
-sys.exit(code if code >= 0 else 128 - code)
+if __name__ == "__main__":
+    _signal.signal(_signal.SIGINT, _signal.SIG_DFL)
+    folder, position, *command = sys.argv[1:]
+    answer = ask(folder, command[int(position) - 1 :])
+    if answer is None:
+        os.execvp(command[0], command)
+    code = int(answer) if answer else -_signal.SIGKILL  # the job has been killed with the server
+    if code < 0:
+        os.kill(os.getpid(), -code)
+    sys.exit(code if code >= 0 else 128 - code)

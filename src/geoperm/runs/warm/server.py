@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from geoperm.runs.warm.child import Request, leave, run_job
+from geoperm.runs.warm.client import confines
 from geoperm.runs.warm.preload import Preloader
 
 
@@ -39,11 +40,13 @@ class Server:
         try:
             files = socket.recv_fds(client, 1, 4)[1]
             with client.makefile("rb") as stream:
-                arguments, environment = marshal.load(stream)
+                arguments, environment, umask, its_confines = marshal.load(stream)
+            if its_confines != confines():
+                raise OSError("The job has limits of its own.")
             self._preloader.prepare(Path(arguments[0]))
             if len(list(Path("/proc/self/task").iterdir())) > 1:
                 raise OSError("A library has started a thread.")
-            self._fork(client, Request(arguments, environment, files))
+            self._fork(client, Request(arguments, environment, umask, files))
         except (OSError, EOFError, ValueError):
             _answer(client, "declined")
         finally:
