@@ -17,9 +17,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import ROOT, baseline, job_usage, machine, record, seconds, snakemake
+from geoperm.clean.stored import StoredGenotypes
 from threadpoolctl import threadpool_limits
 
-from geoperm.clean.stored import StoredGenotypes
 from geoperm.common.files import load
 from geoperm.common.settings import Settings
 from geoperm.scan.trait import transformed

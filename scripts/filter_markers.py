@@ -5,16 +5,15 @@ import numpy as np
 from geoperm.clean.plan import plan_cleaning
 from geoperm.common.files import load, save, write_json
 from geoperm.common.tsv import write_table
+from geoperm.data.store import GenotypeStore
 from geoperm.runs.job import job, logger
 
 with job() as this:
-    genotypes, (_, strata) = load(this.input.genotypes), load(this.input.design)
+    genotypes, (_, strata) = GenotypeStore.open(this.input.genotypes), load(this.input.design)
     traits = np.load(this.input.matrix, mmap_mode="r")
     plan, filtered = plan_cleaning(genotypes, traits, strata, **this.settings)
-    logger.info(
-        "%d markers kept, %d dropped.", len(filtered.genotypes.calls), len(filtered.dropped)
-    )
-    save(filtered.genotypes, this.output.genotypes)
+    logger.info("%d markers kept, %d dropped.", len(filtered.genotypes), len(filtered.dropped))
+    filtered.genotypes.save(this.output.genotypes)
     save(plan, this.output.plan)
     write_table(filtered.dropped, this.output.dropped)
     write_json(plan.facts, this.output.facts)

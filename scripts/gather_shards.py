@@ -1,6 +1,7 @@
 """Join the shards' traits and loci, and put them on the map."""
 
 from geoperm.clean.stored import StoredGenotypes
+
 from geoperm.common.files import load, save
 from geoperm.runs.job import job, logger
 from geoperm.summarise.tables import gather, in_task_order

@@ -1,6 +1,7 @@
 """Settle what gets a p-value: each trait or each group, against the genome or its window."""
 
 from geoperm.clean.stored import StoredGenotypes
+
 from geoperm.common.files import load, save, write_json
 from geoperm.read.formats.trait_groups import read_trait_groups
 from geoperm.read.log import Log

@@ -5,23 +5,19 @@ import numpy as np
 from geoperm.common.files import atomic, load, save, write_json
 from geoperm.read.checks.describe import describe, describe_text
 from geoperm.read.inputs import read_inputs
-from geoperm.read.large.inputs import read_decoded
 from geoperm.runs.job import job, logger
 
 with job() as this:
-    if hasattr(this.input, "sites"):
-        cross, stream = read_decoded(
-            this.settings, [*map(load, this.input.sites)], this.input.calls
-        )
-        save(stream, this.output.stream)
-    else:
-        cross, stream = read_inputs(this.settings), None
-    understood = describe(cross) | ({"markers": len(stream.kept)} if stream else {})
+    pieces = zip(
+        map(load, vars(this.input).get("sites", [])), vars(this.input).get("calls", []), strict=True
+    )
+    inputs = read_inputs(this.settings, list(pieces))
+    understood = describe(inputs)
     logger.info(describe_text(understood))
-    save(cross.genotypes, this.output.genotypes)
+    inputs.genotypes.save(this.output.genotypes)
     with atomic(this.output.matrix) as partial:
-        np.save(partial, np.ascontiguousarray(cross.traits.to_numpy()))
-    save(list(cross.traits.index), this.output.names)
-    save((cross.covariates, cross.strata), this.output.design)
-    save(cross.kinship, this.output.kinship)
+        np.save(partial, np.ascontiguousarray(inputs.traits.to_numpy()))
+    save(list(inputs.traits.index), this.output.names)
+    save((inputs.covariates, inputs.strata), this.output.design)
+    save(inputs.kinship, this.output.kinship)
     write_json(understood, this.output.facts)

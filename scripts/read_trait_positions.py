@@ -1,12 +1,13 @@
 """Read where the genes lie. A step of its own, so that new positions rerun no scan."""
 
 from geoperm.common.files import load, save, write_json
+from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.genes import place_genes, read_gene_positions, require_genes
 from geoperm.read.log import Log
 from geoperm.runs.job import job, logger
 
 with job() as this:
-    traits, genotypes = load(this.input.names), load(this.input.genotypes)
+    traits, genotypes = load(this.input.names), GenotypeStore.open(this.input.genotypes)
     log = Log()
     genes = read_gene_positions(this.settings, log)
     if genes is not None:

@@ -4,8 +4,8 @@ import shutil
 import subprocess
 from functools import cache
 
-from geoperm.clean.impute import impute_genotypes
-from geoperm.clean.plan import plan_cleaning
+from in_memory import impute_genotypes, plan_cleaning
+
 from geoperm.model.covariates import stratum_codes
 
 

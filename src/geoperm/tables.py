@@ -20,10 +20,10 @@ from geoperm.data.genotypes import Genotypes
 from geoperm.data.inputs import Inputs
 from geoperm.markers.build import expected_genotypes
 from geoperm.model.covariates import stratum_codes
+from geoperm.read.formats.pieces import plan_pieces
 from geoperm.read.inputs import read_inputs
 from geoperm.read.large.decode import decode_piece
 from geoperm.read.large.inputs import read_decoded
-from geoperm.read.large.pieces import plan_pieces
 from geoperm.read.log import Log
 from geoperm.runs.config import complete_config, genotype_files, locate_inputs
 from geoperm.runs.kinship import MARKERS_COMPARED, relate_samples

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from diploid_writers import DIPLOID_WRITERS
 from format_writers import WRITERS
+from in_memory import read_inputs
 
 from geoperm.common.errors import InputError
-from geoperm.read.inputs import read_inputs
 
 
 def simulate(samples=24, per_chrom=6, seed=1):

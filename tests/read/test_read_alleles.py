@@ -8,11 +8,12 @@ import pytest
 from diploid_crosses import breed, cohort, in_terms_of, lod_scores
 from diploid_writers import DIPLOID_WRITERS, WITH_ALLELES, spelt
 from format_writers import save
+from in_memory import read_inputs
 from rqtl import clean
 
 from geoperm.data.genotypes import NOT_TWO, NOT_ZERO, Genotypes
+from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.population import is_unrelated
-from geoperm.read.inputs import read_inputs
 
 
 def imputed(cross):
@@ -150,7 +151,8 @@ def test_a_cohort_is_not_flipped(saved):
 def judged_unrelated(calls):
     markers = pd.DataFrame({"marker": range(len(calls)), "chrom": "1", "pos": 0.0})
     levels = np.nan_to_num(calls, nan=-1).astype(np.int8)
-    return is_unrelated(Genotypes(levels, markers, [""] * calls.shape[1], "three_level"))
+    genotypes = Genotypes(levels, markers, [""] * calls.shape[1], "three_level")
+    return is_unrelated(GenotypeStore.of(genotypes))
 
 
 @pytest.mark.parametrize(("samples", "variants"), [(40, 3000), (100, 200), (400, 2000)])

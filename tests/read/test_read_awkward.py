@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from in_memory import read_inputs
 
 from geoperm.read.genetics.chromosomes import find_x, match_chromosomes, sort_chromosomes
-from geoperm.read.inputs import read_inputs
 
 
 def each_line(change):

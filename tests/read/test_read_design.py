@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from format_writers import save
-
-from geoperm.read.inputs import read_inputs
+from in_memory import read_inputs
 
 
 @pytest.fixture

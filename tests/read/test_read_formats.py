@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from format_writers import WRITERS
+from in_memory import read_inputs
 
 from geoperm.data.genotypes import MISSING
+from geoperm.read import inputs
 from geoperm.read.checks.describe import describe, describe_text
 from geoperm.read.formats.companions import companion_files
 from geoperm.read.genetics.genes import place_genes, read_gene_positions
-from geoperm.read.inputs import read_inputs
 from geoperm.read.log import Log
 
 
@@ -210,7 +211,7 @@ def test_companions_import_nothing_heavy():
 
 def test_description_is_plain_json(parts, write):
     genotypes, markers, traits = parts
-    summary = describe(read_inputs(write((genotypes, markers, traits.drop(columns="s9")))))
+    summary = describe(inputs.read_inputs(write((genotypes, markers, traits.drop(columns="s9")))))
     assert json.loads(json.dumps(summary, allow_nan=False)) == summary
     assert (summary["samples"], summary["markers"], summary["traits"]) == (23, 18, 4)
     assert "g.tsv: s9" in describe_text(summary)

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from breeding import FAMILIES, intermated, write_population
+from in_memory import read_inputs
 
 from geoperm.common.errors import InputError
 from geoperm.read.formats.companions import companion_files
-from geoperm.read.inputs import read_inputs
 
 
 def population(folder, crosstype="do", cross_info=(4,), **control):

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from format_writers import save
+from in_memory import read_inputs
 
 from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO
-from geoperm.read.inputs import read_inputs
 
 
 @pytest.fixture

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-
-from geoperm.read.inputs import read_inputs
+from in_memory import read_inputs
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Genotypes decoded in pieces and streamed are those that the reader of whole files gives."""
+"""Genotypes that are decoded in pieces and streamed are those that a small file would give."""
 
 import gzip
 import shutil
@@ -9,15 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from cohorts import simulate_cohort
+from in_memory import as_if_large, read_inputs
 
 from geoperm.common.errors import InputError
-from geoperm.read.inputs import read_inputs
-from geoperm.read.large import lines, stream
-from geoperm.read.large import pieces as planning
-from geoperm.read.large.decode import decode_piece
-from geoperm.read.large.inputs import read_decoded
-from geoperm.read.large.pieces import Piece, plan_pieces
-from geoperm.read.log import Log
+from geoperm.read import inputs
+from geoperm.read.formats.decode import decode_piece
+from geoperm.read.formats.pieces import Piece, plan_pieces
 from geoperm.runs.config import genotype_files
 
 
@@ -27,36 +24,25 @@ def study(tmp_path_factory):
     return cohort, cohort.write(tmp_path_factory.mktemp("cohort"))
 
 
-@pytest.fixture(autouse=True)
-def small_blocks(monkeypatch):
-    monkeypatch.setattr(stream, "_CALLS_AT_ONCE", 100_000)
-    monkeypatch.setattr(lines, "_TEXT_AT_ONCE", 300_000)
-    monkeypatch.setattr(lines, "_BCF_AT_ONCE", 800_000)
-
-
 def streamed(folder, config, pieces=None):
-    """The stream's markers and calls, and the warnings."""
-    pieces = pieces or plan_pieces(genotype_files(config["genotypes"]), config)
-    paths, decoded = [folder / f"{k}.bin" for k in range(len(pieces))], []
-    for piece, path in zip(pieces, paths, strict=True):
-        decoded.append((piece.file, decode_piece(piece, config, path, log := Log()), log))
-    cross, found = read_decoded(config | {"genotypes": pieces[0].file}, decoded, paths)
-    blocks = list(found.blocks(log := Log()))
+    """The markers, the calls and the warnings, if the pieces are decoded as by jobs."""
+    with as_if_large(100_000):
+        pieces = pieces or plan_pieces(genotype_files(config["genotypes"]), config)
+        paths = {piece: folder / f"{k}.bin" for k, piece in enumerate(pieces)}
+        decoded = [(decode_piece(piece, config, path), path) for piece, path in paths.items()]
+        found = inputs.read_inputs(config | {"genotypes": pieces[0].file}, decoded)
+        blocks = list(found.genotypes.blocks())
     assert len(blocks) > 3
-    assert len(cross.genotypes.markers) < 5000
     markers = pd.concat([block.markers for block in blocks], ignore_index=True)
-    return (
-        markers,
-        np.vstack([block.calls for block in blocks]),
-        cross.reading.warnings + log.warnings,
-    )
+    return markers, np.vstack([block.calls for block in blocks]), found.reading.warnings
 
 
 def assert_as_if_whole(folder, config, pieces=None):
     markers, calls, warnings = streamed(folder, config, pieces)
-    whole = read_inputs(config).genotypes
-    pd.testing.assert_frame_equal(markers, whole.markers)
-    np.testing.assert_array_equal(calls, whole.calls)
+    whole = read_inputs(config)
+    pd.testing.assert_frame_equal(markers, whole.genotypes.markers)
+    np.testing.assert_array_equal(calls, whole.genotypes.calls)
+    assert warnings == whole.reading.warnings
     return calls, " ".join(warnings)
 
 
@@ -74,7 +60,7 @@ def rewritten(folder, config, change):
 @pytest.mark.parametrize("parts", [1, 3, 70])
 def test_the_regions_of_a_file_hold_each_site_once(study, tmp_path, parts):
     cohort, config = study
-    pieces = [Piece(config["genotypes"], part, parts) for part in range(parts)]
+    pieces = [Piece(config["genotypes"], "vcf", part, parts) for part in range(parts)]
     _, calls, _ = streamed(tmp_path, config, pieces)
     np.testing.assert_array_equal(calls, np.vstack(list(cohort.calls.values())))
 
@@ -138,8 +124,7 @@ def test_dosages_are_read_in_any_notation(study, tmp_path):
 
 
 @pytest.mark.parametrize("scale", [1, 0.95])
-def test_a_large_table_is_streamed_too(study, tmp_path, monkeypatch, scale):
-    monkeypatch.setattr(planning, "_LARGE_TABLE", 1000)
+def test_a_large_table_is_streamed_too(study, tmp_path, scale):
     cohort, config = study
     whole = read_inputs(config).genotypes
     table = pd.DataFrame(whole.calls, whole.markers["marker"], cohort.samples)
@@ -158,7 +143,7 @@ def test_a_large_table_is_streamed_too(study, tmp_path, monkeypatch, scale):
 
     table.iloc[-1, 3] = 9
     write()
-    with pytest.raises(InputError, match="marker chr1_1000 has 9 for sample s3"):
+    with pytest.raises(InputError, match='marker chr1_1000 has "9" for sample s3'):
         streamed(tmp_path, config)
 
 
@@ -168,7 +153,7 @@ def test_sex_chromosomes_and_replicates_are_handled_at_every_site(tmp_path):
     cohort.covariates["sex"] = np.where(male, "M", "F")
     cohort.calls["X"][200:, male] = np.minimum(cohort.calls["X"][200:, male], 1) * 2
     cohort.calls["X"][1501, 0] = 1  # impossible with one copy
-    cohort.calls["1"][1001] = male  # a stray from Y, which the spread of sites misses
+    cohort.calls["1"][1001] = male  # a stray from Y
     (tmp_path / "lines.tsv").write_text("sample\tline\ns3\tpair\ns5\tpair\n")
     more = {"exclude_samples": "s7", "replicates": str(tmp_path / "lines.tsv")}
     calls, warnings = assert_as_if_whole(tmp_path, cohort.write(tmp_path) | more)
@@ -216,7 +201,7 @@ def test_a_damaged_file_is_refused(study, tmp_path, damage, message):
     path = tmp_path / "damaged.vcf.gz"
     path.write_bytes(damage(Path(study[1]["genotypes"]).read_bytes()))
     with pytest.raises(InputError, match=f"damaged.vcf.gz: .*{message}"):
-        streamed(tmp_path, study[1], [Piece(str(path), part, 2) for part in range(2)])
+        streamed(tmp_path, study[1], [Piece(str(path), "vcf", part, 2) for part in range(2)])
 
 
 @pytest.mark.parametrize(
@@ -224,8 +209,8 @@ def test_a_damaged_file_is_refused(study, tmp_path, damage, message):
     [
         (["0/2"], '"0/2" is not a haploid'),
         ([""], '"" is not'),
-        ([], "it has 70 cells"),
-        (["0", "0"], "it has 72"),
+        ([], "has 70 cells"),
+        (["0", "0"], "has 72"),
     ],
 )
 def test_a_bad_site_is_named(study, tmp_path, cells, message):
@@ -233,5 +218,5 @@ def test_a_bad_site_is_named(study, tmp_path, cells, message):
         if number == 5000:
             own[20:21] = cells
 
-    with pytest.raises(InputError, match=f"edited.vcf: at chr2:501000, {message}"):
+    with pytest.raises(InputError, match=f"edited.vcf, line 5006: {message}"):
         streamed(tmp_path, rewritten(tmp_path, study[1], change))

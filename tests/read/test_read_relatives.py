@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from diploid_crosses import breed, cohort, frame
 from format_writers import save
+from in_memory import read_inputs
 
 from geoperm import permutation_test
-from geoperm.read.inputs import read_inputs
 
 GENOME = tuple("12345678")
 

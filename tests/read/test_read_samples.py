@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from in_memory import read_inputs
 
 from geoperm.data.genotypes import NOT_ZERO
 from geoperm.read.genetics.genes import read_gene_positions
-from geoperm.read.inputs import read_inputs
 from geoperm.read.log import Log
 
 

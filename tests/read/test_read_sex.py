@@ -9,9 +9,9 @@ import pytest
 from diploid_crosses import breed, cohort, frame, lod_scores
 from diploid_writers import without_sex
 from format_writers import save
+from in_memory import read_inputs
 
 from geoperm.read.genetics.genes import place_genes
-from geoperm.read.inputs import read_inputs
 from geoperm.read.log import Log
 
 

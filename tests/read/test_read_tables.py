@@ -9,8 +9,7 @@ import pytest
 from diploid_crosses import breed
 from diploid_writers import plink_samples
 from format_writers import save
-
-from geoperm.read.inputs import read_inputs
+from in_memory import read_inputs
 
 
 @pytest.fixture

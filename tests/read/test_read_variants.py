@@ -11,10 +11,10 @@ import pytest
 from diploid_crosses import breed, frame, in_terms_of
 from diploid_writers import plink_samples, plink_variants, spelt
 from format_writers import save
+from in_memory import read_inputs
 from rqtl import has_rqtl, run_rqtl
 
 from geoperm.read.formats.companions import companion_files
-from geoperm.read.inputs import read_inputs
 
 
 @pytest.fixture

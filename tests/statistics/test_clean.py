@@ -5,10 +5,9 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from in_memory import filter_markers, impute_genotypes, merge_profiles
 
-from geoperm.clean.filter import filter_markers
-from geoperm.clean.impute import impute_genotypes
-from geoperm.clean.merge import merge_profiles
+from geoperm.clean.merge import merging_facts
 from geoperm.clean.order import correlation_order, marker_order
 from geoperm.common.errors import InputError
 from geoperm.data.genotypes import MISSING, NOT_ZERO, Genotypes
@@ -91,18 +90,20 @@ def test_a_male_is_never_imputed_heterozygous_on_x(rng):
 def test_a_merge_loses_no_location():
     a, b = [0, 1, 1, 0], [1, 1, 0, 0]
     profiles = merge_profiles(genotypes_of([a, b, a, a], list("1112"), [10, 20, 60, 5]))
-    assert profiles.genotypes.markers.to_numpy().tolist() == [["m1", "1", 20], ["m0", "1", 35]]
-    assert profiles.genotypes.calls.tolist() == [b, a]
-    assert profiles.members["profile"].tolist() == [1, 0, 1, 1]
-    assert "m0 (chromosome 1 at 10), m3 (chromosome 2 at 5)" in profiles.warnings[0]
+    assert profiles.markers.to_numpy().tolist() == [["m1", "1", 20], ["m0", "1", 35]]
+    assert profiles.read().calls.tolist() == [b, a]
+    assert profiles.all_markers["profile"].tolist() == [1, 0, 1, 1]
+    assert (
+        "m0 (chromosome 1 at 10), m3 (chromosome 2 at 5)" in merging_facts(profiles)["warnings"][0]
+    )
 
 
 @given(st.integers(0, 10**6), st.integers(1, 40), st.integers(2, 6))
 def test_profiles_are_distinct_and_stand_for_their_members(seed, markers, samples):
     calls = np.random.default_rng(seed).integers(2, size=(markers, samples))
     profiles = merge_profiles(genotypes_of(calls, "1", range(markers)))
-    assert len(profiles.genotypes.calls) == len(np.unique(calls, axis=0))
-    np.testing.assert_array_equal(profiles.genotypes.calls[profiles.members["profile"]], calls)
+    assert len(profiles.read().calls) == len(np.unique(calls, axis=0))
+    np.testing.assert_array_equal(profiles.read().calls[profiles.all_markers["profile"]], calls)
     assert sorted(correlation_order(calls)) == list(range(markers))
 
 

@@ -5,15 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from in_memory import plan_cleaning, read_inputs
 from rqtl import clean
 
 from geoperm import permutation_test
-from geoperm.clean.plan import plan_cleaning
 from geoperm.common.errors import InputError
 from geoperm.data.genotypes import MISSING, Genotypes
 from geoperm.data.simulate import simulate_cross
 from geoperm.markers.build import expected_genotypes
-from geoperm.read.inputs import read_inputs
 from geoperm.summarise.tables import allele_share
 
 N = 200

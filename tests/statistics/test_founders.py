@@ -14,13 +14,14 @@ from breeding import (
     sisters_and_brothers,
     write_population,
 )
+from in_memory import read_inputs
 from rqtl import clean, has_rqtl, run_rqtl
 
 from geoperm.clean.inheritance import descents
 from geoperm.clean.outputs import write_profiles
 from geoperm.common.errors import InputError
 from geoperm.data.genotypes import Genotypes
-from geoperm.read.inputs import read_inputs
+from geoperm.data.store import GenotypeStore
 
 SHARES = np.array([4, 2, 1, 1])
 
@@ -142,7 +143,7 @@ def test_a_four_way_cross_has_rqtls_probabilities(need, tmp_path):
 
 def test_a_runs_founder_probabilities_can_be_read_back(rng, tmp_path):
     found = cleaned(write(tmp_path, rng, "riself4")[0], step=2.5)[1].genotypes
-    write_profiles(found, tmp_path / "profiles.tsv")
+    write_profiles(GenotypeStore.of(found), tmp_path / "profiles.tsv")
     found.markers.to_csv(tmp_path / "map.csv", index=False)
     files = {"genotypes": "profiles.tsv", "markers": "map.csv", "traits": "pheno.csv"}
     cross = read_inputs({key: tmp_path / name for key, name in files.items()})

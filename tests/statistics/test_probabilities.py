@@ -5,14 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from in_memory import impute_genotypes, merge_profiles, read_inputs
 from rqtl import clean, has_rqtl, run_rqtl
 
-from geoperm.clean.impute import impute_genotypes
-from geoperm.clean.merge import merge_profiles
 from geoperm.clean.outputs import members_table, write_profiles
 from geoperm.data.genotypes import MISSING, Genotypes
 from geoperm.data.simulate import simulate_cross
-from geoperm.read.inputs import read_inputs
 
 CROSSES = """
     set.seed(1)
@@ -161,12 +159,12 @@ def test_what_is_known_of_markers_survives_and_the_table_has_expected_genotypes(
     genotypes, _ = holed(rng, intercross=True)
     genotypes = replace(genotypes, markers=genotypes.markers.assign(effect_allele="B"))
     profiles = merge_profiles(clean(genotypes, np.zeros((1, 200)), step=10)[1].genotypes)
-    merged = profiles.genotypes
+    merged = profiles.read()
     assert (merged.kind, merged.breeding) == ("probabilities", "intercross")
     assert merged.markers.set_index("marker").loc["m1", "effect_allele"] == "B"
     np.testing.assert_allclose(merged.markers["cm"], merged.markers["pos"])
     assert "c4.loc10" in set(members_table(profiles)["marker"])
-    write_profiles(merged, tmp_path / "profiles.tsv")
+    write_profiles(profiles, tmp_path / "profiles.tsv")
     table = pd.read_csv(tmp_path / "profiles.tsv", sep="\t", index_col="marker")
     assert (list(table.index), list(table)) == (list(merged.markers["marker"]), merged.samples)
     np.testing.assert_allclose(table, merged.calls[..., 1] + 2 * merged.calls[..., 2], atol=6e-5)

@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from in_memory import merge_profiles, read_inputs
 from rqtl import clean, has_rqtl, run_rqtl
 
-from geoperm.clean.merge import merge_profiles
 from geoperm.common.settings import Settings
 from geoperm.markers.build import build_markers
 from geoperm.model.covariates import stratum_codes
-from geoperm.read.inputs import read_inputs
 from geoperm.scan.study import Study
 from geoperm.scan.trait import scan_trait
 
@@ -40,7 +39,7 @@ def first_traits_peak(path, model, step=0):
     cross = read_inputs({"genotypes": path})
     traits = cross.traits.to_numpy()
     plan, imputed = clean(cross.genotypes, traits, cross.strata, step=step)
-    genotypes = merge_profiles(imputed.genotypes).genotypes
+    genotypes = merge_profiles(imputed.genotypes).read()
     markers = build_markers(genotypes.calls, genotypes.kind, np.arange(len(genotypes.calls)), model)
     study = Study(markers, stratum_codes(plan.strata, len(genotypes.samples)))
     scan = scan_trait(study, "trait", traits[0], Settings())

@@ -4,12 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from in_memory import filter_markers, impute_genotypes, read_inputs
 
 from geoperm import permutation_test
-from geoperm.clean.filter import filter_markers
-from geoperm.clean.impute import impute_genotypes
 from geoperm.data.genotypes import MISSING
-from geoperm.read.inputs import read_inputs
 
 
 def test_the_default_method_agrees_with_the_reference(yeast):

@@ -4,7 +4,7 @@ rule filter_markers:
         matrix=rules.read_inputs.output.matrix,
         design=rules.read_inputs.output.design,
     output:
-        genotypes="results/work/filtered.pkl",
+        genotypes="results/work/filtered.store",
         plan="results/work/plan.pkl",
         dropped="results/genotypes/dropped.tsv",
         facts="results/work/filtered.json",
@@ -27,7 +27,7 @@ rule impute_genotypes:
         plan=rules.filter_markers.output.plan,
         design=rules.read_inputs.output.design,
     output:
-        genotypes="results/work/imputed.pkl",
+        genotypes="results/work/imputed.store",
         facts="results/work/imputed.json",
     log:
         "results/logs/impute_genotypes.log",
@@ -46,7 +46,7 @@ rule merge_profiles:
     input:
         genotypes=rules.impute_genotypes.output.genotypes,
     output:
-        profiles="results/work/profiles.pkl",
+        genotypes="results/work/profiles.store",
         table="results/genotypes/profiles.tsv",
         members="results/genotypes/members.tsv",
         facts="results/work/profiles.json",
@@ -63,10 +63,44 @@ rule merge_profiles:
         SCRIPT
 
 
+if CIS:
+
+    ruleorder: store_genotypes > filter_markers
+
+    rule store_genotypes:
+        input:
+            genotypes=rules.read_inputs.output.genotypes,
+            matrix=rules.read_inputs.output.matrix,
+            design=rules.read_inputs.output.design,
+        output:
+            genotypes="results/work/windows/genotypes.store",
+            plan="results/work/windows/plan.pkl",
+            dropped="results/genotypes/dropped.tsv",
+            facts="results/work/windows/genotypes.json",
+        log:
+            "results/logs/store_genotypes.log",
+        localrule: SIZE.is_small
+        conda:
+            ENVIRONMENT
+        resources:
+            **requests(),
+        params:
+            **script("store_genotypes", f"{CLEANING} error_rate model scope"),
+        shell:
+            SCRIPT
+
+
+CLEANING_STEPS = (
+    [rules.store_genotypes] if CIS else [rules.filter_markers, rules.impute_genotypes, rules.merge_profiles]
+)
+CLEANED, PLAN = CLEANING_STEPS[-1], CLEANING_STEPS[0].output.plan
+CLEANING_FACTS = [step.output.facts for step in CLEANING_STEPS]
+
+
 rule build_study:
     input:
-        profiles=rules.merge_profiles.output.profiles,
-        plan=rules.filter_markers.output.plan,
+        genotypes=CLEANED.output.genotypes,
+        plan=PLAN,
         design=rules.read_inputs.output.design,
         kinship=rules.read_inputs.output.kinship,
     output:

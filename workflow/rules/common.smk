@@ -12,7 +12,7 @@ from geoperm.common.digests import REMEMBERED_IN, file_digest
 from geoperm.common.errors import InputError, stop_message
 from geoperm.paper.download import ORIGINALS, is_address
 from geoperm.read.formats.companions import companion_files, kinship_ids
-from geoperm.read.large.pieces import plan_pieces
+from geoperm.read.formats.pieces import plan_pieces
 from geoperm.runs.config import (
     FILE_KEYS,
     complete_config,

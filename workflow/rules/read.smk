@@ -42,7 +42,6 @@ rule decode_genotypes:
 DECODED = {
     name: in_pieces(pattern) for name, pattern in rules.decode_genotypes.output.items() if PIECES
 }
-STREAM = {"stream": "results/work/stream.pkl"} if PIECES else {}
 
 
 rule read_inputs:
@@ -51,8 +50,7 @@ rule read_inputs:
         **DECODED,
         companions=users_files(COMPANIONS),
     output:
-        **STREAM,
-        genotypes="results/work/genotypes.pkl",
+        genotypes="results/work/genotypes.store",
         matrix="results/work/traits.npy",
         names="results/work/trait_names.pkl",
         design="results/work/design.pkl",

@@ -1,13 +1,14 @@
 """Drop the markers that cannot be analysed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
+from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray, row_counts
 from geoperm.common.errors import InputError
-from geoperm.data.genotypes import Genotypes
+from geoperm.data.genotypes import Kind, is_missing, is_unknown
+from geoperm.data.store import GenotypeStore
 
 _ALARMING_SHARE = 0.2
 _STAND_IN = 0.9  # the correlation at which a neighbour stands in for a marker: 5 cM in a backcross
@@ -16,66 +17,64 @@ SPARSE, CONSTANT, RARE = "too many missing calls", "constant", "rare minor allel
 
 @dataclass(frozen=True)
 class Filtered:
-    genotypes: Genotypes
+    genotypes: GenotypeStore
+    missing: FloatArray  # the share of each kept marker's calls
     dropped: pd.DataFrame  # marker, chrom, pos, missing, reason
     warnings: list[str]
 
 
 def filter_markers(
-    genotypes: Genotypes, max_missing: float, min_maf: float = 0, analysed: BoolArray | None = None
+    genotypes: GenotypeStore,
+    max_missing: float,
+    min_maf: float = 0,
+    analysed: BoolArray | None = None,
 ) -> Filtered:
     """Keep the markers that vary, and pass both limits, in the `analysed` samples."""
-    counted = np.ones(len(genotypes.samples), dtype=bool) if analysed is None else analysed
-    faults = find_faults(genotypes, max_missing, min_maf, counted)
-    reason = faults["reason"].to_numpy()
-    keep = reason == ""
-    if not keep.any():
+    calls = genotypes.calls if analysed is None else genotypes.calls.columns(analysed)
+
+    def survey(block: Array) -> FloatArray:
+        is_rare = _minor_frequency(block, genotypes.kind) < min_maf if min_maf else False
+        return np.column_stack(np.broadcast_arrays(missing_share(block), ~_varies(block), is_rare))
+
+    share, is_constant, is_rare = calls.per_marker(survey).T
+    faults = {SPARSE: share > max_missing, CONSTANT: is_constant > 0, RARE: is_rare > 0}
+    lost = np.logical_or.reduce(list(faults.values()))
+    reason = np.select([fault[lost] for fault in faults.values()], np.array([*faults], object), "")
+    if lost.all():
         raise InputError(_none_left(reason, max_missing, min_maf))
-    markers = genotypes.markers
-    kept = replace(
-        genotypes, calls=genotypes.calls[keep], markers=markers[keep].reset_index(drop=True)
-    )
-    loss = alarming_loss(markers["chrom"], reason == SPARSE)
+    markers = genotypes.markers[["marker", "chrom", "pos"]]
+    dropped = markers[lost].assign(missing=share[lost], reason=reason)
+    loss = alarming_loss(markers["chrom"], faults[SPARSE])
     warning = (
         f"max_missing={max_missing} drops {loss}. No locus can be found there. To keep those "
         "markers, set max_missing=auto."
     )
-    return Filtered(kept, faults[~keep], [warning] if loss else [])
+    return Filtered(genotypes.take(~lost), share[~lost], dropped, [warning] if loss else [])
 
 
-def find_faults(
-    genotypes: Genotypes, max_missing: float, min_maf: float, counted: BoolArray
-) -> pd.DataFrame:
-    """Each marker, with its share of missing calls and the reason to drop it, if there is one."""
-    share = genotypes.missing.mean(axis=1, where=counted)
-    faults = {SPARSE: share > max_missing, CONSTANT: ~_varies(genotypes, counted)}
-    if min_maf:
-        faults[RARE] = _minor_allele_frequency(genotypes, counted) < min_maf
-    reason = np.select(list(faults.values()), list(faults), "")
-    return genotypes.markers[["marker", "chrom", "pos"]].assign(missing=share, reason=reason)
+def missing_share(calls: Array) -> FloatArray:
+    return row_counts(is_missing(calls)) / calls.shape[1]
 
 
 def alarming_loss(chrom: pd.Series, dropped: BoolArray) -> str | None:
     """The loss in words, if it is of many markers or of a whole chromosome."""
-    emptied = pd.Series(dropped).groupby(chrom.to_numpy(), sort=False).all()
+    emptied = pd.Series(dropped).groupby(chrom.array, sort=False).all()
     if dropped.mean() <= _ALARMING_SHARE and not emptied.any():
         return None
     whole = f", and all of chromosome {', '.join(emptied.index[emptied])}" if emptied.any() else ""
     return f"{dropped.sum():,} of {len(dropped):,} markers{whole}"
 
 
-def lack_stand_in(genotypes: Genotypes, markers: IntArray, kept: BoolArray) -> BoolArray:
+def lack_stand_in(genotypes: GenotypeStore, markers: IntArray, kept: BoolArray) -> BoolArray:
     """Which of these markers vary, and resemble the nearest `kept` marker on neither side."""
-    others, known = np.flatnonzero(kept), ~genotypes.unknown
+    others = np.flatnonzero(kept)
 
     def is_alone(marker: int) -> bool:
         after = np.searchsorted(others, marker)
-        pairs = [
-            genotypes.calls[[marker, other]][:, known[marker] & known[other]].reshape(2, -1)
-            for other in others[max(after - 1, 0) : after + 1]
-        ]
-        varies = len(np.unique(genotypes.calls[marker, known[marker]])) > 1
-        return varies and not any(map(_are_alike, pairs))
+        calls = genotypes.calls.read(np.append(marker, others[max(after - 1, 0) : after + 1]))
+        known = ~is_unknown(calls)
+        pairs = [calls[[0, k]][:, known[0] & known[k]].reshape(2, -1) for k in range(1, len(calls))]
+        return len(np.unique(calls[0, known[0]])) > 1 and not any(map(_are_alike, pairs))
 
     return np.array([is_alone(marker) for marker in markers], dtype=bool)
 
@@ -85,21 +84,20 @@ def _are_alike(pair: Array) -> bool:
     return bool(varies and np.abs(np.corrcoef(pair)).min() >= _STAND_IN)
 
 
-def _varies(genotypes: Genotypes, counted: BoolArray) -> BoolArray:
-    calls, called = genotypes.calls, ~genotypes.missing & counted
+def _varies(calls: Array) -> BoolArray:
+    called = ~is_missing(calls)
     differs = calls != calls[np.arange(len(calls)), called.argmax(axis=1), None]
     return (called & (differs.any(axis=2) if differs.ndim == 3 else differs)).any(axis=1)
 
 
-def _minor_allele_frequency(genotypes: Genotypes, counted: BoolArray) -> FloatArray:
+def _minor_frequency(calls: Array, kind: Kind) -> FloatArray:
     """Of two genotypes, the share of the rarer. A marker with only partial calls is not rare."""
-    if genotypes.kind == "probabilities":
-        states = genotypes.calls.shape[2]
-        frequency = genotypes.calls[:, counted].mean(axis=1) @ np.linspace(0, 1, states)
+    if kind == "probabilities":
+        frequency = calls.mean(axis=1) @ np.linspace(0, 1, calls.shape[2])
         return np.minimum(frequency, 1 - frequency)
-    known = ~genotypes.unknown & counted
-    alleles = known.sum(axis=1) * (1 if genotypes.kind == "binary" else 2)
-    copies = genotypes.calls.sum(axis=1, where=known, dtype=float)
+    known = ~is_unknown(calls)
+    alleles = row_counts(known) * (1 if kind == "binary" else 2)
+    copies = np.where(known, calls, 0).sum(axis=1, dtype=float)
     return np.where(alleles, np.minimum(copies, alleles - copies) / np.maximum(alleles, 1), 0.5)
 
 

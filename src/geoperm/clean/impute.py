@@ -5,17 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from geoperm.clean.likeliest import likeliest_calls
-from geoperm.clean.means import with_means
 from geoperm.clean.plan import Imputation
-from geoperm.clean.probabilities import genotype_probabilities
 from geoperm.common.arrays import IntArray
-from geoperm.data.genotypes import Genotypes
+from geoperm.data.genotypes import is_unknown
+from geoperm.data.store import GenotypeStore
 
 
 @dataclass(frozen=True)
 class Imputed:
-    genotypes: Genotypes
+    genotypes: GenotypeStore
     filled: int  # calls that were missing or partial
     corrected: int = 0
     model: str = ""  # a sentence on what probabilities assume
@@ -25,7 +23,7 @@ class Imputed:
         return {
             "calls_imputed": self.filled,
             "calls_corrected": self.corrected,
-            "pseudomarkers": len(self.genotypes.markers) - markers_before,
+            "pseudomarkers": len(self.genotypes) - markers_before,
             "probability_model": self.model,
             "recognised": [self.model] if self.model else [],
             "warnings": self.warnings,
@@ -33,7 +31,7 @@ class Imputed:
 
 
 def impute_genotypes(
-    genotypes: Genotypes,
+    genotypes: GenotypeStore,
     strata: IntArray | None = None,
     error_rate: float = 0,
     *,
@@ -41,27 +39,21 @@ def impute_genotypes(
     step: float = 0,
 ) -> Imputed:
     """Fill in calls, or replace them by probabilities. On X, each stratum is modelled apart."""
-    unknown = genotypes.unknown
-    filled = int(unknown.sum())
-    if strata is None:
-        strata = np.zeros(len(genotypes.samples), dtype=np.int64)
     if imputation == "given":
         return Imputed(genotypes, 0)
+    filled = sum(int(np.count_nonzero(is_unknown(block))) for block in genotypes.calls.blocks())
     if imputation == "mean":
-        return Imputed(_with_shares(genotypes) if filled else genotypes, filled)
+        return Imputed(genotypes.with_means() if filled else genotypes, filled)
+
+    from geoperm.clean.likeliest import likeliest_calls  # these two import Numba, which is slow
+    from geoperm.clean.probabilities import genotype_probabilities
+
+    cross = genotypes.read()
+    if strata is None:
+        strata = np.zeros(len(cross.samples), dtype=np.int64)
     if imputation == "probabilities":
-        found, model, warnings = genotype_probabilities(genotypes, strata, error_rate, step)
-        return Imputed(found, filled, 0, model, warnings)
-    complete = likeliest_calls(genotypes, strata, error_rate)
-    corrected = int(np.count_nonzero((complete != genotypes.calls) & ~unknown))
-    return Imputed(replace(genotypes, calls=complete), filled, corrected)
-
-
-def _with_shares(genotypes: Genotypes) -> Genotypes:
-    """The mean of two genotypes is the chance of the second, not a dosage of two alleles."""
-    filled = with_means(genotypes)
-    if genotypes.kind != "binary":
-        return filled
-    return replace(
-        filled, calls=np.stack([1 - filled.calls, filled.calls], -1), kind="probabilities"
-    )
+        found, model, warnings = genotype_probabilities(cross, strata, error_rate, step)
+        return Imputed(GenotypeStore.of(found), filled, 0, model, warnings)
+    complete = likeliest_calls(cross, strata, error_rate)
+    corrected = int(np.count_nonzero((complete != cross.calls) & ~cross.unknown))
+    return Imputed(GenotypeStore.of(replace(cross, calls=complete)), filled, corrected)

@@ -1,45 +1,25 @@
 """Merge markers that have the same genotype in every sample."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import hashlib
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geoperm.data.genotypes import Genotypes
-
-_MARKERS_AT_ONCE = 2048
+from geoperm.data.store import GenotypeStore
 
 
-@dataclass(frozen=True)
-class Profiles:
-    genotypes: Genotypes  # one marker for each distinct profile, named after its first member
-    members: pd.DataFrame  # marker, chrom, pos, and profile as a row number; in map order
-    warnings: list[str]
+def merge_profiles(genotypes: GenotypeStore) -> GenotypeStore:
+    """One marker for each distinct profile, named after the first marker that has it.
 
-    def chunks(self) -> Iterator[Genotypes]:
-        """One pass over all markers, merged or not."""
-        for first in range(0, len(self.members), _MARKERS_AT_ONCE):
-            yield self._markers(slice(first, first + _MARKERS_AT_ONCE))
-
-    def spread(self, count: int) -> Genotypes:
-        """At most that many markers, from all along the genome."""
-        return self._markers(np.s_[:: len(self.members) // count + 1])
-
-    def _markers(self, some: slice) -> Genotypes:
-        members = self.members[some]
-        return replace(
-            self.genotypes, calls=self.genotypes.calls[members["profile"]], markers=members
-        )
-
-
-def merge_profiles(genotypes: Genotypes) -> Profiles:
-    """A profile lies at the mean position of its members on its first member's chromosome.
-
-    In unrelated samples it lies at its first member.
+    It lies at the mean position of its markers on that one's chromosome, or in unrelated samples
+    at that marker.
     """
     markers = genotypes.markers
-    profile = pd.factorize(np.array([row.tobytes() for row in genotypes.calls], dtype=object))[0]
+    rows = (row for block in genotypes.blocks() for row in np.ascontiguousarray(block.calls))
+    digests = [hashlib.blake2b(row, digest_size=16).digest() for row in rows]
+    profile = pd.factorize(np.array(digests, dtype=object))[0]
     first = np.unique(profile, return_index=True)[1]
     chrom = pd.factorize(markers["chrom"], use_na_sentinel=False)[0]
     at_home = chrom == chrom[first][profile]
@@ -51,14 +31,18 @@ def merge_profiles(genotypes: Genotypes) -> Profiles:
     order = np.lexsort((places["pos"], chrom[first]))
     table = markers.iloc[first].reset_index(drop=True).assign(**places)
     table = table.iloc[order].reset_index(drop=True)
-    merged = replace(genotypes, calls=genotypes.calls[first[order]], markers=table)
-    members = markers.assign(profile=np.argsort(order)[profile])
-    return Profiles(merged, members, _warnings(members))
+    merged_from = markers.assign(profile=np.argsort(order)[profile])
+    calls = genotypes.calls.take(first[order])
+    return replace(genotypes, calls=calls, markers=table, merged_from=merged_from)
 
 
-def _warnings(members: pd.DataFrame) -> list[str]:
+def merging_facts(profiles: GenotypeStore) -> dict[str, Any]:
+    return {"profiles": len(profiles), "warnings": _warnings(profiles.all_markers)}
+
+
+def _warnings(markers: pd.DataFrame) -> list[str]:
     """One for each profile that occurs on several chromosomes."""
-    places = members.dropna(subset="chrom").drop_duplicates(["profile", "chrom"])
+    places = markers.dropna(subset="chrom").drop_duplicates(["profile", "chrom"])
     shared = places[places.duplicated("profile", keep=False)]
     return [
         f"Markers on different chromosomes have identical genotypes, so a locus at one cannot be "

@@ -5,42 +5,53 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geoperm.clean.merge import Profiles
+from geoperm.common.arrays import Array
 from geoperm.common.files import atomic
-from geoperm.common.tsv import table_text, write_table
+from geoperm.common.tsv import table_text
 from geoperm.data.genotypes import Genotypes
+from geoperm.data.store import GenotypeStore
 
 _PLACE = ["marker", "chrom", "pos"]
-_UNITS = 10_000  # numbers are written to four decimals
+_UNITS = 10_000  # probabilities are written to four decimals
 
 
-def members_table(profiles: Profiles) -> pd.DataFrame:
+def members_table(profiles: GenotypeStore) -> pd.DataFrame:
     """Each marker and its place, with the profile that it went into and that profile's place."""
-    named = profiles.genotypes.markers[_PLACE].iloc[profiles.members["profile"]]
+    named = profiles.markers[_PLACE].iloc[profiles.all_markers["profile"]]
     named.columns = ["profile", "profile_chrom", "profile_pos"]
-    return profiles.members[_PLACE].join(named.reset_index(drop=True))
+    return profiles.all_markers[_PLACE].join(named.reset_index(drop=True))
 
 
-def write_profiles(genotypes: Genotypes, path: Path) -> None:
-    """Profiles x samples. Probabilities are written as the expected genotype.
+def write_profiles(profiles: GenotypeStore, path: Path) -> None:
+    """Profiles x samples."""
+    headings = ["marker", *["founder"] * bool(profiles.founders), *profiles.samples]
+    with atomic(path) as partial, partial.open("wb") as stream:
+        stream.write(table_text(pd.DataFrame(columns=headings)).encode())
+        for labels, values in map(_rows, profiles.blocks()):
+            names = table_text(labels, header=False).encode().split(b"\n")[:-1]
+            stream.writelines(b"%b\t%b\n" % row for row in zip(names, _spelt(values), strict=True))
 
-    Founders have no order to take a mean over, so each gets a row of its own.
-    """
-    labels, calls = genotypes.markers[["marker"]], genotypes.calls
-    if genotypes.kind != "probabilities":
-        write_table(
-            pd.concat([labels, pd.DataFrame(calls, columns=genotypes.samples)], axis=1), path
-        )
-        return
-    if genotypes.founders:
-        labels = labels.merge(pd.DataFrame({"founder": genotypes.founders}), how="cross")
+
+def _rows(block: Genotypes) -> tuple[pd.DataFrame, Array]:
+    """Probabilities give the expected genotype. Founders have no order, so each gets a row."""
+    labels, calls = block.markers[["marker"]], block.calls
+    if block.kind != "probabilities":
+        return labels, calls
+    if block.founders:
+        labels = labels.merge(pd.DataFrame({"founder": block.founders}), how="cross")
         values = calls.transpose(0, 2, 1).reshape(len(labels), -1)
     else:
         values = calls @ np.arange(calls.shape[2], dtype=np.float32)
-    # Looking each number up is many times faster than formatting it.
-    spelt = np.array([f"{units / _UNITS:g}" for units in range(2 * _UNITS + 1)], dtype=object)
-    names = table_text(labels, header=False).split("\n")[:-1]
-    with atomic(path) as partial, partial.open("w", encoding="utf-8") as stream:
-        stream.write(table_text(pd.DataFrame(columns=[*labels, *genotypes.samples])))
-        for name, row in zip(names, values, strict=True):
-            stream.write("\t".join([name, *spelt[np.rint(row * _UNITS).astype(int)]]) + "\n")
+    return labels, np.rint(values * _UNITS).astype(float) / _UNITS
+
+
+def _spelt(values: Array) -> list[bytes]:
+    """Each row's cells. Most are a digit, and each other value is formatted only once."""
+    digits = values.astype(np.uint8)
+    is_digit = digits == values
+    characters = np.full((*values.shape, 2), ord("\t"), np.uint8)
+    characters[..., 0] = np.where(is_digit, digits + ord("0"), ord("?"))
+    characters[:, -1, 1] = ord("\n")
+    codes, others = pd.factorize(values[~is_digit])
+    words = np.array([b"%.12g" % value for value in others.tolist()], dtype=object)
+    return (characters.tobytes().replace(b"?", b"%b") % tuple(words[codes])).splitlines()

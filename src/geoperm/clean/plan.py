@@ -17,11 +17,12 @@ from geoperm.clean.filter import (
     alarming_loss,
     filter_markers,
     lack_stand_in,
+    missing_share,
 )
 from geoperm.clean.selective import shifted_traits, typing_groups
 from geoperm.common.arrays import BoolArray, FloatArray, IntArray
 from geoperm.common.errors import InputError
-from geoperm.data.genotypes import Genotypes
+from geoperm.data.store import GenotypeStore
 
 Imputation = Literal["likeliest", "probabilities", "mean", "given"]
 
@@ -48,7 +49,7 @@ class Plan:
 
 
 def plan_cleaning(
-    genotypes: Genotypes,
+    genotypes: GenotypeStore,
     traits: FloatArray,
     strata: pd.Series | None = None,
     *,
@@ -59,12 +60,12 @@ def plan_cleaning(
 ) -> tuple[Plan, Filtered]:
     """Settle each `auto`, and drop markers. `traits` is traits x samples, with NaN for missing."""
     _check_choices(genotypes, imputation, step, min_maf)
-    analysed = have_a_trait(traits)
+    analysed = _have_a_trait(traits)
     limit, on_markers = _choose_limit(genotypes, analysed, max_missing)
     filtered = filter_markers(genotypes, limit, min_maf, analysed)
-    kept = filtered.genotypes
-    filling, why = _choose_imputation(kept, analysed, imputation, step)
-    groups = typing_groups(kept, _is_sparse(kept, analysed), traits, analysed)
+    kept, sparse = filtered.genotypes, filtered.missing > PAPER_MAX_MISSING
+    filling, why = _choose_imputation(kept, sparse, imputation, step)
+    groups = typing_groups(kept, sparse, traits, analysed)
     reasons = filtered.dropped["reason"]
     facts: dict[str, Any] = {
         "markers_dropped": len(reasons),
@@ -77,7 +78,7 @@ def plan_cleaning(
         "recognised": [f"{on_markers} {_FILLINGS[filling]}, {why}."],
         "warnings": list(filtered.warnings),
     }
-    if filling == "likeliest" and _paper_loss(kept, analysed):
+    if filling == "likeliest" and _paper_loss(kept, sparse):
         facts["warnings"].append(
             "imputation=likeliest treats many guessed calls as known, which costs power and biases "
             "effects. imputation=auto scans genotype probabilities instead."
@@ -90,18 +91,18 @@ def plan_cleaning(
     return Plan(filling, groups, strata, facts), filtered
 
 
-def _are_computed(genotypes: Genotypes) -> bool:
+def _are_computed(genotypes: GenotypeStore) -> bool:
     """Whether the file had probabilities. Those of a four-way cross only spell out its codes."""
     return genotypes.kind == "probabilities" and genotypes.breeding != "fourway"
 
 
-def _is_cross(genotypes: Genotypes) -> bool:
+def _is_cross(genotypes: GenotypeStore) -> bool:
     """Whether a hidden Markov model of recombination describes the calls."""
     are_calls = genotypes.kind != "dosage" and not _are_computed(genotypes)
     return are_calls and genotypes.breeding != "unrelated"
 
 
-def _check_choices(genotypes: Genotypes, imputation: str, step: float, min_maf: float) -> None:
+def _check_choices(genotypes: GenotypeStore, imputation: str, step: float, min_maf: float) -> None:
     if 0 < step < _LEAST_STEP:
         raise InputError(f"config: step is {step:g} cM. Use 0, or at least {_LEAST_STEP}.")
     is_cross, has_states = _is_cross(genotypes), genotypes.kind == "probabilities"
@@ -128,7 +129,7 @@ def _check_choices(genotypes: Genotypes, imputation: str, step: float, min_maf: 
         raise InputError(*problems)
 
 
-def have_a_trait(traits: FloatArray) -> BoolArray:
+def _have_a_trait(traits: FloatArray) -> BoolArray:
     """With no value at all, every sample counts: the scan will say what is wrong."""
     found = np.zeros(traits.shape[1], dtype=bool)
     for start in range(0, len(traits), _TRAITS_AT_ONCE):
@@ -139,19 +140,20 @@ def have_a_trait(traits: FloatArray) -> BoolArray:
 
 
 def _choose_limit(
-    genotypes: Genotypes, analysed: BoolArray, max_missing: float | str
+    genotypes: GenotypeStore, analysed: BoolArray, max_missing: float | str
 ) -> tuple[float, str]:
     if not isinstance(max_missing, str):
         return max_missing, f"A marker may miss {100 * max_missing:g}% of its calls, as set."
     if genotypes.founders or genotypes.kind == "probabilities":
         return 1, "No marker is dropped for missing calls."
-    if loss := _paper_loss(genotypes, analysed):
+    sparse = genotypes.calls.columns(analysed).per_marker(missing_share) > PAPER_MAX_MISSING
+    if loss := _paper_loss(genotypes, sparse):
         return 1, f"No marker is dropped for missing calls: a limit of 10% would drop {loss}."
     return PAPER_MAX_MISSING, "A marker may miss 10% of its calls, a limit that loses little here."
 
 
 def _choose_imputation(
-    kept: Genotypes, analysed: BoolArray, imputation: str, step: float
+    kept: GenotypeStore, sparse: BoolArray, imputation: str, step: float
 ) -> tuple[Imputation, str]:
     if _are_computed(kept):
         return "given", "as they are"
@@ -164,18 +166,13 @@ def _choose_imputation(
         return "likeliest" if imputation == "likeliest" else "probabilities", "as set"
     if step:
         return "probabilities", "since step asks for pseudomarkers"
-    if _paper_loss(kept, analysed):
+    if _paper_loss(kept, sparse):
         return "probabilities", "since too many calls are missing to guess them"
     return "likeliest", "since few are missing"
 
 
-def _is_sparse(genotypes: Genotypes, analysed: BoolArray) -> BoolArray:
-    return genotypes.missing.mean(axis=1, where=analysed) > PAPER_MAX_MISSING
-
-
-def _paper_loss(genotypes: Genotypes, analysed: BoolArray) -> str | None:
+def _paper_loss(genotypes: GenotypeStore, sparse: BoolArray) -> str | None:
     """What the paper's limit would drop, in words, unless that is little."""
-    sparse = _is_sparse(genotypes, analysed)
     if (loss := alarming_loss(genotypes.markers["chrom"], sparse)) or not _is_cross(genotypes):
         return loss
     if sparse.mean() <= _LITTLE:
@@ -191,8 +188,8 @@ def _with_groups(strata: pd.Series | None, groups: IntArray, samples: list[str])
     return labels if strata is None else strata.astype("str") + " / " + labels
 
 
-def _describe_groups(groups: IntArray, genotypes: Genotypes) -> str:
-    typed = 1 - genotypes.missing.mean(axis=0)
+def _describe_groups(groups: IntArray, genotypes: GenotypeStore) -> str:
+    typed = 1 - genotypes.missing_by_sample / len(genotypes)
     parts = [
         f"{size:,} samples with {typed[groups == group].mean():.0%} of their calls"
         for group, size in enumerate(np.bincount(groups))

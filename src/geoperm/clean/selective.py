@@ -13,7 +13,7 @@ from scipy import special
 
 from geoperm.clean.filter import lack_stand_in
 from geoperm.common.arrays import BoolArray, FloatArray, IntArray
-from geoperm.data.genotypes import Genotypes
+from geoperm.data.store import GenotypeStore
 
 _FEWEST = 5  # samples on each side of a split
 _MARKERS_COMPARED = 500
@@ -27,7 +27,7 @@ _TRAITS_AT_ONCE = 1024
 
 
 def typing_groups(
-    genotypes: Genotypes, sparse: BoolArray, traits: FloatArray, analysed: BoolArray
+    genotypes: GenotypeStore, sparse: BoolArray, traits: FloatArray, analysed: BoolArray
 ) -> IntArray:
     """A group for each sample, the best typed first. Those not `analysed` join the first.
 
@@ -35,8 +35,9 @@ def typing_groups(
     typed for, or by one such marker whose typing follows a trait.
     """
     stride = int(sparse.sum()) // _MARKERS_COMPARED + 1
-    markers, typed = np.flatnonzero(sparse)[::stride], ~genotypes.missing
-    patterns, panel = typed[markers], max(_PANEL_SHARE * len(typed) / stride, _FEWEST_IN_PANEL)
+    markers = np.flatnonzero(sparse)[::stride]
+    patterns = ~genotypes.read(markers).missing
+    panel = max(_PANEL_SHARE * len(genotypes) / stride, _FEWEST_IN_PANEL)
     # Calls may fail for one genotype, and so follow a trait through a true locus. Splitting would
     # hide that locus, so one marker may do it only where others cannot make up for its gaps.
     alone = lack_stand_in(genotypes, markers, ~sparse) & (genotypes.pedigree is None)
@@ -45,7 +46,7 @@ def typing_groups(
         side = _split(patterns[:, samples], panel, alone, traits, samples)
         return [samples] if side is None else divide(samples[side]) + divide(samples[~side])
 
-    groups = np.zeros(typed.shape[1], dtype=np.int64)
+    groups = np.zeros(len(analysed), dtype=np.int64)
     for number, samples in enumerate(divide(np.flatnonzero(analysed))):
         groups[samples] = number
     return groups

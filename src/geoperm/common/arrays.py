@@ -17,3 +17,8 @@ def distinct(numbers: IntArray) -> tuple[IntArray, IntArray]:
         return np.unique(numbers.astype(np.int64), return_inverse=True)
     is_present = np.bincount(numbers) > 0
     return is_present.nonzero()[0], (is_present.cumsum() - 1)[numbers]
+
+
+def row_counts(mask: BoolArray) -> IntArray:
+    """As `mask.sum(axis=1)`, but counting eight at a time."""
+    return np.asarray(np.bitwise_count(np.packbits(mask, axis=1)).sum(axis=1, dtype=np.int64))

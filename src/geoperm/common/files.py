@@ -6,6 +6,7 @@ import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 # Modules that a released version's pickles name, and where their classes are now.
@@ -14,6 +15,8 @@ _MOVED = {"geoperm.data.cross": "geoperm.data.genotypes"}
 
 class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == ("geoperm.clean.merge", "Profiles"):  # only its fields are needed
+            return SimpleNamespace
         return super().find_class(_MOVED.get(module, module), name)
 
 

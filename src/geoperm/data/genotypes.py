@@ -1,13 +1,14 @@
 """Genotypes in memory. Nothing downstream of them knows a file format."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Generic, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import Array, BoolArray
 
+Values = TypeVar("Values")
 Kind = Literal["binary", "three_level", "dosage", "probabilities"]
 # How the samples were bred, which says how often neighbouring markers recombine. "unrelated" stands
 # for any samples that are no cross of two parents, such as a cohort or an outbred stock.
@@ -50,7 +51,7 @@ class Pedigree:
 
 
 @dataclass(frozen=True)
-class Genotypes:
+class Described(Generic[Values]):
     """Calls of markers x samples, with the markers in map order and the unmapped ones last.
 
     `binary` calls are int8 0 or 1, and `three_level` calls int8 0, 1 or 2, besides the codes
@@ -61,7 +62,7 @@ class Genotypes:
     `other_allele`: what the file calls the allele that the calls count, and the other one.
     """
 
-    calls: Array
+    calls: Values
     markers: pd.DataFrame  # marker (unique), chrom (text), pos (float); NaN where unmapped
     samples: list[str]
     kind: Kind
@@ -71,14 +72,27 @@ class Genotypes:
     founders: list[str] | None = None  # of more than two; for a four-way cross, its genotypes
     pedigree: Pedigree | None = None  # with calls, what founder probabilities are made from
 
+
+@dataclass(frozen=True)
+class Genotypes(Described[Array]):
+    """Some markers, in memory: what is read from a `GenotypeStore`."""
+
     @property
     def missing(self) -> BoolArray:
-        """Where nothing at all is known of a call."""
-        if self.kind == "probabilities":
-            return np.isnan(self.calls[..., 0])
-        return np.isnan(self.calls) if self.kind == "dosage" else self.calls == MISSING
+        return is_missing(self.calls)
 
     @property
     def unknown(self) -> BoolArray:
-        """Where a call is missing or partial."""
-        return self.missing | (self.kind == "three_level" and self.calls >= NOT_ZERO)
+        return is_unknown(self.calls)
+
+
+def is_missing(calls: Array) -> BoolArray:
+    """Where nothing at all is known of a call."""
+    if calls.dtype.kind != "f":
+        return np.asarray(calls == MISSING)
+    return np.isnan(calls[..., 0] if calls.ndim == 3 else calls)
+
+
+def is_unknown(calls: Array) -> BoolArray:
+    """Where a call is missing or partial."""
+    return is_missing(calls) | (calls.dtype.kind != "f" and calls >= NOT_ZERO)

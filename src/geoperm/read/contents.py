@@ -30,7 +30,7 @@ from geoperm.read.tables.orientation import NoSampleMatches, orient
 from geoperm.read.tables.rectangle import Table, read_table
 from geoperm.read.tables.source import Source
 
-Decoded = Callable[[Source], GenotypeFile] | None
+Reader = Callable[[Source], GenotypeFile]  # of a file that is decoded in pieces
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Contents:
 
 
 def read_files(
-    config: Mapping[str, Any], options: ReadOptions, log: Log, decoded: Decoded = None
+    config: Mapping[str, Any], options: ReadOptions, log: Log, reader: Reader | None
 ) -> Contents | None:
     """None if the genotypes cannot be read. Every problem goes to the log."""
     choices = {
@@ -60,7 +60,7 @@ def read_files(
     paths |= {key: path for key, path in choices.items() if isinstance(path, Path)}
     names = {key: [] if isinstance(value, Path) else value for key, value in choices.items()}
     sources = {key: Source(path, options.files[key], log) for key, path in paths.items()}
-    contents = _read_sources(sources, names, options, log, decoded)
+    contents = _read_sources(sources, names, options, log, reader)
     if log.problems and "traits" in sources:
         refuse_mixup(sources["genotypes"], sources["traits"])
     return contents
@@ -71,10 +71,10 @@ def _read_sources(
     names: dict[str, list[str]],
     options: ReadOptions,
     log: Log,
-    decoded: Decoded,
+    reader: Reader | None,
 ) -> Contents | None:
     """`names` are those of columns or of samples, where the config gives them instead of a file."""
-    file, known, tables = _open_all(sources, options, log, decoded)
+    file, known, tables = _open_all(sources, options, log, reader)
     if file is None:
         if "traits" in tables and not is_bed(tables["traits"].rows[0]):
             with log.gathering():
@@ -114,7 +114,7 @@ def _read_sources(
 
 
 def _open_all(
-    sources: dict[str, Source], options: ReadOptions, log: Log, decoded: Decoded
+    sources: dict[str, Source], options: ReadOptions, log: Log, reader: Reader | None
 ) -> tuple[GenotypeFile | None, pd.DataFrame | None, dict[str, Table]]:
     """The genotype file, the map, and the tables of samples: each that can be read."""
     file_format, file, given = options.format, None, None
@@ -132,8 +132,8 @@ def _open_all(
     with log.gathering():
         source = sources["genotypes"]
         file = (
-            decoded(source)
-            if decoded
+            reader(source)
+            if reader
             else read_genotype_file(source, file_format, options, given, tables)
         )
     return file, choose_map(None if file is None else file.map, given), tables

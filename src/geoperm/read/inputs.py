@@ -1,6 +1,7 @@
 """The entry point: from the config to the `Inputs`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from geoperm.common.arrays import FloatArray
 from geoperm.common.errors import InputError
 from geoperm.common.natural import natural_key
-from geoperm.data.inputs import Handling, Inputs, Reading
+from geoperm.data.inputs import Inputs, Reading
 from geoperm.model.kinship import given_matrix
 from geoperm.read.checks.adjustments import (
     build_design,
@@ -19,15 +20,17 @@ from geoperm.read.checks.adjustments import (
     with_types,
 )
 from geoperm.read.checks.quality import covariate_warnings, genotype_warnings, trait_warnings
-from geoperm.read.contents import Contents, read_files
+from geoperm.read.contents import Contents, Reader, read_files
+from geoperm.read.formats.bgzf import check_complete
+from geoperm.read.formats.decode import Decoded, decode_and_join, join_pieces
 from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.formats.kinship_file import read_kinship
+from geoperm.read.formats.pieces import plan_pieces
 from geoperm.read.formats.traits import gather_traits
 from geoperm.read.genetics.calls import on_samples
 from geoperm.read.genetics.genes import place_genes, read_gene_positions
 from geoperm.read.genetics.line_means import Lines
 from geoperm.read.genetics.replicates import choose_lines
-from geoperm.read.genetics.sex import is_sex
 from geoperm.read.interpret import orient, settle
 from geoperm.read.log import Log, counted, listing
 from geoperm.read.options import ReadOptions, parse_options
@@ -37,19 +40,17 @@ from geoperm.read.tables.source import Source
 _FEWEST_SAMPLES = 3
 
 
-def read_inputs(
-    config: Mapping[str, Any],
-    decoded: Callable[[Source], GenotypeFile] | None = None,
-    log: Log | None = None,
-) -> Inputs:
+def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
     """Read the inputs that the config names, or raise one `InputError` with all their problems.
 
-    `decoded` stands in for the reader of a genotype file that has been decoded already.
+    `genotypes` may be a list of files. Their pieces are decoded here, unless jobs have done that.
     """
-    if not config.get("genotypes"):
+    if not (given := config.get("genotypes")):
         raise InputError("No genotypes are named. Set genotypes to a file.")
-    options, log = parse_options(config), log or Log()
-    contents = read_files(config, options, log, decoded)
+    files = [str(file) for file in (given if isinstance(given, list) else [given])]
+    config = {**config, "genotypes": files[0]}
+    options, log = parse_options(config), Log()
+    contents = read_files(config, options, log, _piece_reader(files, config, decoded))
     with log.gathering():
         _check_gene_positions(config, contents)
     if contents is None or log.problems:
@@ -76,41 +77,41 @@ def read_inputs(
         covariates, (strata, groups) = means.design(covariates, [strata, groups], log)
     genotypes = orient(contents.calls, genotypes, log)
     model = build_design(genotypes.samples, covariates, strata, groups, log)
-    handling = _handling(contents, lines)
-    kinship = _given_kinship(config, options, contents, handling, genotypes.samples, log)
+    kinship = _given_kinship(config, options, contents, lines, log)
     log.warnings += genotype_warnings(genotypes) + doubts
     recognised, warnings = list(dict.fromkeys(log.recognised)), list(dict.fromkeys(log.warnings))
     reading = Reading(recognised, warnings, log.unmatched, log.checksums())
-    return Inputs(genotypes, traits, *model, reading, handling, kinship)
+    return Inputs(genotypes, traits, *model, reading, kinship)
 
 
-def _handling(contents: Contents, lines: pd.Series) -> Handling:
-    """A replicate that was not genotyped itself has its line's calls."""
-    file, given = contents.calls, {} if contents.lines is None else contents.lines.to_dict()
-    genotyped, sexes = set(contents.genotyped), file.sexes.reindex(lines.index)
-    return Handling(
-        lines,
-        [name if name in genotyped else given[name] for name in lines.index],
-        (is_sex(sexes, "male"), is_sex(sexes, "female")),
-        is_sex(file.groups.reindex(lines.index), file.hemizygous),
-    )
+def _piece_reader(files: list[str], config: Mapping[str, Any], decoded: Decoded) -> Reader | None:
+    """None for a format that is read whole."""
+    pieces = [] if decoded else plan_pieces(files, config)
+
+    def read(source: Source) -> GenotypeFile:
+        names = dict.fromkeys([piece.file for piece, _ in decoded] or files)
+        if config.get("scope") == "cis" or len(names) > 1:  # a lost end would leave genes untested
+            for name in names:
+                check_complete(replace(source, path=Path(name)))
+        return join_pieces(decoded, source) if decoded else decode_and_join(pieces, config, source)
+
+    return read if decoded or pieces else None
 
 
 def _given_kinship(
-    config: Mapping[str, Any],
-    options: ReadOptions,
-    contents: Contents,
-    handling: Handling,
-    samples: list[str],
-    log: Log,
+    config: Mapping[str, Any], options: ReadOptions, contents: Contents, lines: pd.Series, log: Log
 ) -> FloatArray | None:
     """A line that the file does not name is related as its first genotyped sample is."""
     if not config.get("kinship"):
         return None
     source = Source(Path(str(config["kinship"])), options.files["kinship"], log)
-    table = read_kinship(source, contents.genotyped)
-    first = pd.Series(handling.genotyped_as).groupby(handling.lines.to_numpy()).first()
-    names = [name if name in table.index else first.get(name, name) for name in samples]
+    table, genotyped = read_kinship(source, contents.genotyped), set(contents.genotyped)
+    # A replicate that was not genotyped itself has its line's calls.
+    given = {} if contents.lines is None else contents.lines.to_dict()
+    names = [
+        line if line in table.index else first if first in genotyped else given[first]
+        for first, line in lines.drop_duplicates().items()
+    ]
     return given_matrix(table, names, source.name)
 
 

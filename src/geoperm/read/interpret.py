@@ -1,12 +1,13 @@
-"""From a genotype file's own words to `Genotypes`."""
+"""From a genotype file's own words to a `GenotypeStore`."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array
-from geoperm.data.genotypes import Breeding, Genotypes, Kind
+from geoperm.data.genotypes import Breeding, Kind
+from geoperm.data.matrix import CallMatrix
+from geoperm.data.store import GenotypeStore
 from geoperm.read.formats.genotype_file import CROSS_TYPE_OF, GenotypeFile
 from geoperm.read.genetics.alleles import orient_by_neighbours, parents_alleles, with_alleles
 from geoperm.read.genetics.calls import on_samples, on_x
@@ -26,7 +27,7 @@ _KINDS: dict[str | None, Kind] = {"dosage": "dosage", "probabilities": "probabil
 
 @dataclass(frozen=True)
 class Interpreted:
-    genotypes: Genotypes
+    genotypes: GenotypeStore
     cross_type: str
     groups: pd.DataFrame  # samples x sex and pgm, as far as markers depend on them
     hemizygous: str  # the sex with one copy of the sex chromosome
@@ -34,7 +35,6 @@ class Interpreted:
     by_parent: bool  # whether the file's codes stand for the parents, at every marker
     code_alleles: tuple[str, str]  # if so, the allele counted and the other, even if numbers
     is_declared: bool  # whether the file itself says that it is a cross
-    sexes: pd.DataFrame  # the groups again, even if no marker here depends on them
 
 
 def interpret(
@@ -45,7 +45,7 @@ def interpret(
     markers, order = arrange_markers(source, file.calls.markers, known)
     file = replace(file, calls=file.calls.reordered(order))
     if file.probabilities is not None:
-        decoded = Decoded(file.probabilities[order], {}, "probabilities")
+        decoded = Decoded(CallMatrix.of(file.probabilities[order]), {}, "probabilities")
     elif options.cross_type == "fourway":
         raise source.error("cross_type=fourway needs R/qtl's csv layout. Leave it unset.")
     else:
@@ -60,7 +60,7 @@ def interpret(
     else:
         markers = with_alleles(markers, *(("", "") if file.founders else (effect, other)))
     kind = _KINDS.get(decoded.cross_type, "three_level")
-    genotypes = Genotypes(
+    genotypes = GenotypeStore(
         decoded.calls,
         markers,
         file.calls.samples,
@@ -91,11 +91,12 @@ def interpret(
         by_parent=file.alleles is None,
         code_alleles=(effect, other),
         is_declared=bool(file.breedings and file.cross_type) or kind == "probabilities",
-        sexes=groups[[]] if (options.x_chrom or "").lower() == "none" else groups,
     )
 
 
-def settle(file: Interpreted, genotypes: Genotypes, lines: pd.Series, log: Log) -> Genotypes:
+def settle(
+    file: Interpreted, genotypes: GenotypeStore, lines: pd.Series, log: Log
+) -> GenotypeStore:
     """On the analysed samples: judge whether they are a cross, and give X its coding."""
     one_of_each = on_samples(genotypes, list(lines.index[~lines.duplicated()]))
     if not file.is_declared and genotypes.breeding != "backcross" and is_unrelated(one_of_each):
@@ -116,7 +117,7 @@ def settle(file: Interpreted, genotypes: Genotypes, lines: pd.Series, log: Log) 
     return code_x(genotypes, groups, is_sex(groups, file.hemizygous), log, by_parent=file.by_parent)
 
 
-def orient(file: Interpreted, genotypes: Genotypes, log: Log) -> Genotypes:
+def orient(file: Interpreted, genotypes: GenotypeStore, log: Log) -> GenotypeStore:
     """With one parent's allele counted along each chromosome of a cross."""
     genotypes, flipped = orient_by_neighbours(genotypes)
     if not flipped.any():
@@ -142,11 +143,11 @@ def orient(file: Interpreted, genotypes: Genotypes, log: Log) -> Genotypes:
     return genotypes
 
 
-def _progeny(genotypes: Genotypes, parents: list[str]) -> Array:
+def _progeny(genotypes: GenotypeStore, parents: list[str]) -> CallMatrix:
     """Calls without the parents and without X, which have genotypes that the cross cannot give."""
     is_x = on_x(genotypes)
-    calls = genotypes.calls[~is_x] if is_x.any() and not is_x.all() else genotypes.calls
-    return calls[:, ~np.isin(genotypes.samples, parents)] if parents else calls
+    calls = genotypes.calls.take(~is_x) if is_x.any() and not is_x.all() else genotypes.calls
+    return calls.columns(~np.isin(genotypes.samples, parents))
 
 
 def _breeding(file: GenotypeFile, options: ReadOptions, cross_type: str) -> Breeding | None:

@@ -29,6 +29,11 @@ class Log:
         except InputError as error:
             self.problems.extend(error.problems)
 
+    def take_remarks(self, other: "Log") -> None:
+        self.recognised += other.recognised
+        self.warnings += other.warnings
+        self.files |= other.files
+
     def checksums(self) -> dict[str, str]:
         return {str(path): file_digest(path) for path in sorted(self.files)}
 

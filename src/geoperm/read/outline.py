@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from itertools import product
 
 from geoperm.common.errors import InputError
+from geoperm.read.formats.bgzf import bgzf_ratio, is_bgzf
 from geoperm.read.formats.companions import plink_companions
 from geoperm.read.formats.qtl2_control import read_control
 from geoperm.read.formats.recognise import recognise
-from geoperm.read.large.bgzf import bgzf_ratio, is_bgzf
 from geoperm.read.tables.source import Source
 
 _GLANCE = 2**21  # bytes

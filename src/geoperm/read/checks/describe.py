@@ -22,6 +22,7 @@ def describe(inputs: Inputs) -> dict[str, Any]:
     chrom = genotypes.markers["chrom"]
     strata = {} if inputs.strata is None else inputs.strata.value_counts().sort_index().to_dict()
     spans = genotypes.markers.groupby("chrom", sort=False)["pos"].agg(["min", "max"]).dropna()
+    calls = len(genotypes) * len(genotypes.samples)
     return {
         "samples": len(genotypes.samples),
         "unmatched": reading.unmatched,
@@ -31,7 +32,7 @@ def describe(inputs: Inputs) -> dict[str, Any]:
         "spans": dict(zip(spans.index, spans.to_numpy().tolist(), strict=True)),
         "x_chrom": genotypes.x_chrom,
         "traits": len(inputs.traits),
-        "missing_genotypes": float(genotypes.missing.mean()),
+        "missing_genotypes": float(genotypes.missing_by_sample.sum() / calls),
         "missing_traits": float(np.isnan(inputs.traits.to_numpy()).mean()),
         "cross_type": genotypes.kind,
         "covariates": [] if inputs.covariates is None else list(inputs.covariates.columns),

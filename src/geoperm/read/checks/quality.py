@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import FloatArray
-from geoperm.data.genotypes import Genotypes
+from geoperm.data.store import GenotypeStore
 from geoperm.read.log import counted, listing
 
 _TRAITS_IN_A_BLOCK = 64  # few enough to stay in the cache
@@ -14,8 +14,8 @@ _TRAITS_FOR_COUNTS = 200
 _OUTLIER_ADVICE = "Check those values; transform=rank_normal makes them harmless."
 
 
-def genotype_warnings(genotypes: Genotypes) -> list[str]:
-    shares = genotypes.missing.mean(axis=0)
+def genotype_warnings(genotypes: GenotypeStore) -> list[str]:
+    shares = genotypes.missing_by_sample / len(genotypes)
     if not (names := [genotypes.samples[i] for i in np.flatnonzero(shares > 0.5)]):
         return []
     return [

@@ -96,7 +96,7 @@ def _founder_alleles(
                 f"({listing(codes) or 'it has none'}). List it there, or under na.strings."
             )
     by_word = np.array([_ALLELES.get(meanings[word.casefold()], 0.5) for word in founders.words])
-    alleles = pd.DataFrame(by_word[founders.index], founders.markers, founders.samples)
+    alleles = pd.DataFrame(by_word[founders.index.read()], founders.markers, founders.samples)
     absent = pd.Index(markers).difference(alleles.index, sort=False)
     if len(absent) == len(markers):
         raise source.error(

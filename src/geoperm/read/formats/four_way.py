@@ -33,7 +33,7 @@ def as_four_way(file: GenotypeFile, options: ReadOptions) -> GenotypeFile:
     sizes = allowed.sum(axis=1, keepdims=True)
     by_word = (allowed / np.where(sizes, sizes, np.nan)).astype(np.float32)
     calls.source.note(f"a four-way cross, with the genotypes {', '.join(GENOTYPES)}.")
-    probabilities = by_word[calls.index]
+    probabilities = by_word[calls.index.read()]
     return replace(file, probabilities=probabilities, founders=GENOTYPES, breedings=("fourway",))
 
 
@@ -45,6 +45,7 @@ def _strays(calls: Calls) -> list[int]:
 def _looks_four_way(calls: Calls) -> bool:
     if not {"1", "2", "3", "4"} <= set(calls.words):
         return False
-    counts = np.array([(np.array(calls.words) == code)[calls.index].sum(axis=1) for code in "1234"])
+    index = calls.index.read()
+    counts = np.array([(np.array(calls.words) == code)[index].sum(axis=1) for code in "1234"])
     totals = counts[:, counts.all(axis=0)].sum(axis=1)  # at the markers that show all four
     return bool(totals.max() < _MOST_UNEVEN * totals.min())

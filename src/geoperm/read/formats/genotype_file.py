@@ -1,21 +1,24 @@
 """What a format's reader hands on: the content of the genotype file, not yet interpreted."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, IntArray
-from geoperm.data.genotypes import Breeding, Pedigree
+from geoperm.common.arrays import Array, BoolArray, IntArray, row_counts
+from geoperm.data.genotypes import MISSING, Breeding, Pedigree
+from geoperm.data.matrix import CallMatrix
 from geoperm.read.log import shorten
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import check_samples, distinct
 from geoperm.read.tables.numbers import parse_number
 from geoperm.read.tables.source import Source
 
-# The meaning of the words that `Calls.from_counts` gives.
+# The meaning of the words that `Calls.from_values` gives.
 ALLELE_COUNTS = {"0/0": "0", "0/1": "1", "1/1": "2"}
+_FEW_WORDS = 16  # so few are counted faster one by one
 # The cross_type that each way of breeding gives.
 CROSS_TYPE_OF: dict[Breeding, str] = {
     "haploid": "inbred",
@@ -35,8 +38,9 @@ class Calls:
     markers: list[str]
     samples: list[str]
     words: list[str]
-    index: IntArray  # markers x samples, into `words`
+    index: CallMatrix  # into `words`; or floats, which are the numbers themselves
     place: Callable[[int, int], str]  # the file and line of a marker's call for a sample
+    are_counts: bool = False  # of an allele: then the fourth word, and no other, has the index -1
 
     @classmethod
     def from_matrix(cls, matrix: Matrix) -> "Calls":
@@ -47,24 +51,21 @@ class Calls:
             raise source.error("has no genotypes. Is it truncated?")
         markers = distinct(source, matrix.features, "marker")
         index, words = matrix.words()
-        return cls(source, markers, matrix.samples, words, index, matrix.place)
+        return cls(source, markers, matrix.samples, words, CallMatrix.of(index), matrix.place)
 
     @classmethod
-    def from_counts(
-        cls, source: Source, markers: list[str], samples: list[str], counts: Array
+    def from_values(
+        cls,
+        source: Source,
+        markers: list[str],
+        samples: list[str],
+        values: CallMatrix,
+        counts: Iterable[str] = ALLELE_COUNTS,
     ) -> "Calls":
-        """From copies of the second allele, negative where missing."""
-        index = np.where(counts < 0, np.int8(3), counts)
-        return cls(source, markers, samples, [*ALLELE_COUNTS, "NA"], index, lambda *_: source.name)
-
-    @classmethod
-    def from_dosages(
-        cls, source: Source, markers: list[str], samples: list[str], dosages: Array
-    ) -> "Calls":
-        """From expected copies of the second allele, NaN where missing."""
-        index, values = pd.factorize(dosages.ravel(), use_na_sentinel=False)
-        index = index.astype(np.int32).reshape(dosages.shape)
-        return cls(source, markers, samples, list(map(str, values)), index, lambda *_: source.name)
+        """From copies of the second allele, as `Genotypes` codes them: calls or else dosages."""
+        are_counts = values.dtype.kind != "f"
+        words = [*counts, "NA"] if are_counts else []
+        return cls(source, markers, samples, words, values, lambda *_: source.name, are_counts)
 
     @classmethod
     def joined(cls, parts: list["Calls"]) -> "Calls":
@@ -74,7 +75,8 @@ class Calls:
         origins = [(part, row) for part in parts for row in range(len(part.markers))]
         blocks = [np.zeros((len(part.markers), len(samples)), dtype=np.int32) for part in parts]
         for part, block in zip(parts, blocks, strict=True):
-            block[:, samples.get_indexer(part.samples)] = words.get_indexer(part.words)[part.index]
+            own = words.get_indexer(part.words)[part.index.read()]
+            block[:, samples.get_indexer(part.samples)] = own
 
         def place(marker: int, sample: int) -> str:
             part, row = origins[marker]
@@ -83,13 +85,14 @@ class Calls:
         source = parts[0].source
         source.limit("markers", len(origins))
         markers = distinct(source, [part.markers[row] for part, row in origins], "marker")
-        return cls(source, markers, list(samples), list(words), np.vstack(blocks), place)
+        index = CallMatrix.of(np.vstack(blocks))
+        return cls(source, markers, list(samples), list(words), index, place)
 
     def reordered(self, order: IntArray) -> "Calls":
         return replace(
             self,
             markers=[self.markers[i] for i in order],
-            index=self.index[order],
+            index=self.index.take(order),
             place=lambda marker, sample: self.place(order[marker], sample),
         )
 
@@ -98,13 +101,45 @@ class Calls:
         return replace(
             self,
             samples=names,
-            index=self.index[:, columns],
+            index=self.index.columns(np.array(columns)),
             place=lambda marker, sample: self.place(marker, columns[sample]),
         )
 
+    def as_words(self) -> "Calls":
+        """From numbers: with a word for each distinct one."""
+        seen = np.empty(0, np.float32)
+        for block in self.index.blocks():
+            seen = pd.unique(np.append(seen, block))
+        find = pd.Index(seen).get_indexer
+        index = self.index.recoded(lambda own: find(own.ravel()).reshape(own.shape))
+        return replace(self, words=[str(value).removesuffix(".0") for value in seen], index=index)
+
+    def translated(self, meanings: Array) -> CallMatrix:
+        """With what each word means in its place."""
+        if self.are_counts and meanings.tolist() == [0, 1, 2, MISSING]:
+            return self.index
+        return self.index.recoded(meanings.take)
+
+    @cached_property
+    def uses(self) -> IntArray:
+        """How many calls each word has."""
+        counts = np.zeros(len(self.words), dtype=np.int64)
+        for block in self.index.blocks():
+            if len(counts) > _FEW_WORDS:
+                counts += np.bincount(block.ravel(), minlength=len(counts))
+            else:
+                counts += [np.count_nonzero(self._is(block, word)) for word in range(len(counts))]
+        return counts
+
+    def _is(self, index: IntArray, word: int) -> BoolArray:
+        return np.asarray(index == (MISSING if self.are_counts and word == 3 else word))
+
     def first_use(self, word: int) -> str:
         """The start of a message about the first call spelt as `words[word]`."""
-        marker, sample = divmod(int(np.argmax(self.index == word)), len(self.samples))
+        marker = int(
+            np.argmax(self.index.per_marker(lambda own: row_counts(self._is(own, word))) > 0)
+        )
+        sample = int(self._is(self.index.read(range(marker, marker + 1)), word).argmax())
         return (
             f"{self.place(marker, sample)}: marker {self.markers[marker]} has "
             f'"{shorten(self.words[word])}" for sample {self.samples[sample]}'

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from geoperm.data.genotypes import MISSING
+from geoperm.data.matrix import CallMatrix
 from geoperm.read.formats.genotype_file import ALLELE_COUNTS, Calls, GenotypeFile, allele_table
 from geoperm.read.formats.positions import marker_map, positions
 from geoperm.read.log import counted, listing, refuse
@@ -45,7 +46,7 @@ def from_bases(calls: Calls, listed: Sequence[str]) -> GenotypeFile:
     )
     copies = np.array([[(pair or "").count(base) for base in _ALLELES] for pair in pairs], np.int8)
     kept, counts, effect, other = [], [], [], []
-    for marker, (words, named) in enumerate(zip(calls.index, listed, strict=True)):
+    for marker, (words, named) in enumerate(zip(calls.index.read(), listed, strict=True)):
         own = copies[words]  # samples x alleles
         if "-" not in named:  # where there is no deletion, a dash is a missing call
             own[own[:, -1] > 0] = 0
@@ -66,7 +67,7 @@ def from_bases(calls: Calls, listed: Sequence[str]) -> GenotypeFile:
             f"{counted(len(dropped), 'marker')} with more than two alleles dropped: {names}."
         )
     markers = [calls.markers[i] for i in kept]
-    coded = Calls.from_counts(source, markers, calls.samples, np.array(counts))
+    coded = Calls.from_values(source, markers, calls.samples, CallMatrix.of(np.array(counts)))
     return GenotypeFile(coded, ALLELE_COUNTS, alleles=allele_table(effect, other))
 
 

@@ -7,81 +7,91 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.common.arrays import Array, IntArray
 from geoperm.read.tables.source import Source
 
-
-def bcf_as_text(source: Source, content: bytes) -> list[str]:
-    """The lines of the VCF that says the same."""
-    with _converted(source, content, "BCF") as folder:
-        text = (folder / "sites.vcf").read_text(encoding="utf-8")
-    return text.rstrip("\n").split("\n")
+_CALLS_AT_ONCE = 2**20
 
 
-def pgen_values(source: Source, allele_counts: Array, samples: int, *, dosages: bool) -> Array:
-    """Copies of ALT at the variants that have two alleles, x samples; negative where missing."""
-    request = {
-        "allele_counts": allele_counts,
-        "samples": np.array(samples),
-        "dosages": np.array(dosages),
-    }
-    with _converted(source, source.content(), ".pgen", **request) as folder:
-        return np.asarray(np.load(folder / "values.npy"))
+def bcf_as_text(source: Source, content: bytes) -> bytes:
+    """The VCF that says the same."""
+    with tempfile.NamedTemporaryFile() as copy:
+        copy.write(content)
+        copy.flush()
+        with _output_of(source, "BCF", copy.name) as stream:
+            return stream.read()
+
+
+def pgen_blocks(
+    source: Source, alleles: IntArray, samples: int, *, dosages: bool
+) -> Iterator[Array]:
+    """Copies of ALT at the variants that have two `alleles`, x samples; negative where missing."""
+    like = np.empty(samples, np.float32 if dosages else np.int8)
+    with unpacked(source) as path, tempfile.NamedTemporaryFile(suffix=".npy") as counts:
+        np.save(counts.name, alleles)
+        with _output_of(source, ".pgen", path, counts.name, samples, like.dtype) as stream:
+            while block := stream.read(like.nbytes * (_CALLS_AT_ONCE // samples + 1)):
+                rows = len(block) // like.nbytes  # a crash may leave part of one
+                yield np.frombuffer(block, like.dtype, rows * samples).reshape(rows, samples)
 
 
 @contextmanager
-def _converted(source: Source, content: bytes, kind: str, **request: Array) -> Iterator[Path]:
-    """A folder in which the library has left what it read."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "input").write_bytes(content)
-        for key, value in request.items():
-            np.save(folder / f"{key}.npy", value)
-        done = subprocess.run(
-            [sys.executable, "-P", "-m", __name__, kind, name],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            capture_output=True,
-            text=True,
-            errors="replace",
-        )
-        if done.returncode:
-            last_words = done.stderr.strip().rpartition("\n")[2] or "the reader crashed"
+def unpacked(source: Source) -> Iterator[Path]:
+    """The file, or a copy of it if it is gzipped, for a library that cannot read that."""
+    with source.path.open("rb") as stream:
+        is_packed = stream.read(2) == b"\x1f\x8b"
+    if not is_packed:
+        yield source.path
+        return
+    with tempfile.NamedTemporaryFile() as copy:
+        with source.open() as stream:
+            copy.writelines(source.blocks(stream))
+        copy.flush()
+        yield Path(copy.name)
+
+
+@contextmanager
+def _output_of(source: Source, kind: str, *arguments: object) -> Iterator[IO[bytes]]:
+    """The process ends as soon as nothing reads from it."""
+    words = [sys.executable, "-P", "-m", __name__, kind, *map(str, arguments)]
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    with tempfile.TemporaryFile("w+", errors="replace") as errors:
+        with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors, env=env) as process:
+            assert process.stdout
+            yield process.stdout
+        if process.returncode:
+            errors.seek(0)
+            last_words = errors.read().strip().rpartition("\n")[2] or "the reader crashed"
             raise source.error(
                 f"cannot be read as {kind} ({last_words}). If it is truncated or damaged, copy it "
                 "afresh."
             )
-        yield folder
 
 
-def _convert_bcf(folder: Path) -> None:
+def _convert_bcf(path: str) -> None:
     from cyvcf2 import VCF
 
-    reader = VCF(str(folder / "input"))
-    with (folder / "sites.vcf").open("w", encoding="utf-8") as stream:
-        stream.write(reader.raw_header)
-        stream.writelines(map(str, reader))
+    reader = VCF(path)
+    sys.stdout.buffer.write(reader.raw_header.encode())
+    sys.stdout.buffer.writelines(str(record).encode() for record in reader)
 
 
-def _convert_pgen(folder: Path) -> None:
+def _convert_pgen(path: str, counts: str, samples: str, dtype: str) -> None:
     from pgenlib import PgenReader
 
-    allele_counts, samples, dosages = (
-        np.load(folder / f"{key}.npy") for key in ("allele_counts", "samples", "dosages")
-    )
-    reader = PgenReader(
-        os.fsencode(folder / "input"),
-        raw_sample_ct=int(samples),
-        variant_ct=len(allele_counts),
-        allele_idx_offsets=np.cumsum([0, *allele_counts], dtype=np.uintp),
-    )
-    variants = np.flatnonzero(allele_counts == 2).astype(np.uint32)
-    values = np.empty((len(variants), samples), np.float32 if dosages else np.int8)
-    (reader.read_dosages_list if dosages else reader.read_list)(variants, values)
-    np.save(folder / "values.npy", values)
+    alleles = np.load(counts)
+    offsets = np.cumsum(np.append(0, alleles), dtype=np.uintp)
+    reader = PgenReader(os.fsencode(path), int(samples), len(alleles), allele_idx_offsets=offsets)
+    variants = np.flatnonzero(alleles == 2).astype(np.uint32)
+    for block in np.array_split(variants, len(variants) * int(samples) // _CALLS_AT_ONCE + 1):
+        values = np.empty((len(block), int(samples)), dtype)
+        (reader.read_list if dtype == "int8" else reader.read_dosages_list)(block, values)
+        sys.stdout.buffer.write(values.data)
 
 
 if __name__ == "__main__":
-    {"BCF": _convert_bcf, ".pgen": _convert_pgen}[sys.argv[1]](Path(sys.argv[2]))
+    (_convert_bcf if sys.argv[1] == "BCF" else _convert_pgen)(*sys.argv[2:])

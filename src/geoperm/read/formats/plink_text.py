@@ -5,9 +5,9 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from geoperm.read.formats.genotype_file import Calls, GenotypeFile, allele_table, from_copies
-from geoperm.read.formats.plink import variant_alleles, variant_map
+from geoperm.read.formats.plink import biallelic_sites, variant_sites
 from geoperm.read.formats.plink_samples import parse_plink_samples, sample_names
-from geoperm.read.formats.vcf import biallelic_sites
+from geoperm.read.formats.positions import site_map
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.rectangle import Table
 
@@ -44,12 +44,13 @@ def read_traw(table: Table, known: Collection[str]) -> GenotypeFile:
     samples = sample_names(source, list(families), list(ids))
     headings = ["CHROM", "ID", "CM", "POS", "ALT", "REF", *samples]
     table = biallelic_sites(replace(table, rows=["\t".join(headings), *table.rows[1:]]), alt=5)
-    own_map = variant_map(table)
+    sites = variant_sites(table)
+    own_map = site_map(source, sites)
     body = table.take_columns(range(_LEADING, len(header))).with_first_column(
         ["ID", *own_map.index]
     )
     calls = Calls.from_matrix(Matrix(body, samples_in_rows=False))
-    return replace(from_copies(calls, variant_alleles(table)), map=own_map)
+    return replace(from_copies(calls, sites[["effect_allele", "other_allele"]]), map=own_map)
 
 
 def _split_name(name: str, known: Collection[str]) -> tuple[str, str]:

@@ -58,13 +58,16 @@ def marker_map(
     return table if cm is None else table.assign(cm=np.where(table["chrom"].isna(), np.nan, cm))
 
 
-def variant_names(
-    source: Source, ids: Sequence[str], chroms: Sequence[str], pos: Sequence[str]
-) -> list[str]:
+def site_map(source: Source, sites: pd.DataFrame) -> pd.DataFrame:
+    """From a decoder's table of sites."""
+    places = (sites[name].to_numpy() for name in ("pos", "cm") if name in sites)
+    return marker_map(source, sites["marker"].tolist(), sites["chrom"].tolist(), *places)
+
+
+def variant_names(ids: Sequence[str], chroms: Sequence[str], pos: Sequence[str]) -> list[str]:
     """A variant with no ID is named after its place."""
     places = zip(ids, chroms, pos, strict=True)
-    names = [f"{chrom}:{at}" if name in (".", "") else name for name, chrom, at in places]
-    return distinct(source, names, "marker")
+    return [f"{chrom}:{at}" if name in (".", "") else name for name, chrom, at in places]
 
 
 def read_trait_table(table: Table) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import Array, IntArray
+from geoperm.data.matrix import CallMatrix
 from geoperm.read.formats.genotype_file import Calls, GenotypeFile
 from geoperm.read.formats.positions import CHROM_HEADINGS, POS_HEADINGS, read_map
 from geoperm.read.log import listing, refuse
@@ -66,7 +67,8 @@ def read_probabilities(table: Table) -> GenotypeFile:
     def place(marker: int, sample: int) -> str:
         return matrix.place(row_of[marker].min(), sample)
 
-    calls = Calls(source, markers, matrix.samples, [], np.zeros(values.shape[:2], np.int8), place)
+    no_words = CallMatrix.of(np.zeros(values.shape[:2], np.int8))
+    calls = Calls(source, markers, matrix.samples, [], no_words, place)
     _check_sums(calls, values)
     source.note(f"a table of probabilities, of the {heading}s {listing(states, 20)}.")
     first_rows = table.take_rows([0, *(np.sort(row_of[:, 0]) + 1)])

@@ -8,12 +8,10 @@ from geoperm.read.formats.genenetwork import read_genenetwork
 from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.formats.hapmap import read_hapmap
 from geoperm.read.formats.plain import read_plain
-from geoperm.read.formats.plink import read_plink
 from geoperm.read.formats.plink_text import read_raw, read_traw
 from geoperm.read.formats.probabilities import is_probabilities, read_probabilities
 from geoperm.read.formats.qtl2 import read_qtl2
 from geoperm.read.formats.rqtl import is_rqtl, read_rqtl
-from geoperm.read.formats.vcf import read_vcf
 from geoperm.read.options import ReadOptions
 from geoperm.read.tables.attributes import without_remarks
 from geoperm.read.tables.rectangle import Table, read_table
@@ -30,10 +28,6 @@ def read_genotype_file(
 ) -> GenotypeFile:
     """The map and the `others`, by key, serve to find its samples where the format leaves doubt."""
     match file_format:
-        case "plink":
-            return read_plink(source, options.cross_type)
-        case "vcf":
-            return read_vcf(source, options.cross_type)
         case "qtl2":
             return read_qtl2(source, options.cross_type)
         case "genenetwork":

@@ -1,114 +1,219 @@
 """VCF and BCF. The text is parsed here, since htslib can crash on a malformed call."""
 
-import struct
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from typing import IO
 
 import numpy as np
+import pandas as pd
 
-from geoperm.common.arrays import Array
-from geoperm.read.formats.genotype_file import ALLELE_COUNTS, Calls, GenotypeFile, allele_table
-from geoperm.read.formats.native import bcf_as_text
-from geoperm.read.formats.positions import marker_map, variant_names
-from geoperm.read.formats.vcf_site import decode_site
-from geoperm.read.log import PROBLEMS_PER_FILE, counted, listing, refuse
+from geoperm.common.arrays import Array, BoolArray
+from geoperm.data.genotypes import MISSING
+from geoperm.read.formats.decoded import DecodedPiece
+from geoperm.read.formats.genotype_file import allele_table
+from geoperm.read.formats.lines import as_row, text_blocks
+from geoperm.read.formats.pieces import Piece, vcf_samples
+from geoperm.read.formats.positions import variant_names
+from geoperm.read.formats.vcf_site import decode_site, depth_key
+from geoperm.read.log import counted, listing, refuse
+from geoperm.read.outline import unpacked_bytes
 from geoperm.read.tables.names import check_samples
-from geoperm.read.tables.rectangle import Table, table_from_lines
+from geoperm.read.tables.rectangle import table_from_lines
 from geoperm.read.tables.source import Source
 
 _FIXED = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
+_WORTH_A_KERNEL = 2**24  # bytes; loading the compiler takes as long as parsing these
+# A line that needs no tidying, up to its samples: the first five cells, and FORMAT.
+_TIDY = re.compile(
+    rb"(?!#)([!#-~]++\t[0-9]{1,15}+(?:\t[!#-~]*+){3})\t(?:[^\t\n]*+\t){3}([!#-~]*+)\t"
+)
 
 
-def read_vcf(source: Source, cross_type: str | None) -> GenotypeFile:
-    is_bcf = source.head(3) == b"BCF"
-    table = _site_table(source, bcf_lines(source, source.content()) if is_bcf else source.lines())
-    samples = table.header[len(_FIXED) :]
-    table = biallelic_sites(table, alt=4)
-    formats = table.column(8)
-    field = choose_field(source, set(":".join(set(formats)).split(":")), cross_type)
-    table = _sites_with(field, table, formats)
-    values = _decode(table, field, len(samples))
-    chroms, pos, ids, ref, alt = zip(
-        *(row.split("\t", 5)[:5] for row in table.rows[1:]), strict=True
+@dataclass
+class VcfRegion(DecodedPiece):
+    """Which field is read depends on the whole file, and so is left to `settle_regions`.
+
+    Until a site has the `wanted` field, the other one is decoded. `sites` has each one's `line`,
+    counted from the start of the region, and whether it `is_wanted`.
+    """
+
+    wanted: str = "GT"
+    has_wanted: bool = False
+    lines: int = 0
+    skipped: dict[str, list[int]] = field(
+        default_factory=lambda: defaultdict(list)
+    )  # lines, by why
+    faults: dict[int, str] = field(default_factory=dict)  # by line
+    unread: int = 0  # calls taken as missing for want of reads
+
+
+def decode_vcf(
+    source: Source, piece: Piece, cross_type: str | None, region: VcfRegion, out: IO[bytes]
+) -> None:
+    region.wanted = "DS" if cross_type == "dosage" else "GT"
+    if samples := vcf_samples(source):
+        region.samples = as_row(source, samples.rstrip()).split("\t")
+        texts = text_blocks(source, piece.part, piece.parts)
+    else:
+        region.samples, texts = _tidied(source)
+    check_samples(source, region.samples)
+    is_large, tables = unpacked_bytes(source) > _WORTH_A_KERNEL, []
+    for text in texts:
+        sites, values = _decode_block(source, text, region, is_large)
+        tables.append(sites)
+        region.write(values, out)
+    region.sites = pd.concat(tables, ignore_index=True)
+
+
+def settle_regions(source: Source, regions: list[VcfRegion]) -> BoolArray:
+    """Choose the field, say what was amiss in the whole file, and return the sites to use."""
+    has_wanted = any(region.has_wanted for region in regions)
+    key = regions[0].wanted if has_wanted else _other(regions[0].wanted)
+    starts = np.cumsum([0, *(region.lines for region in regions)])
+    placed = list(zip(starts.tolist(), regions, strict=False))
+    lines = np.concatenate([start + region.sites["line"].to_numpy() for start, region in placed])
+    used = np.concatenate([region.sites["is_wanted"] == has_wanted for region in regions])
+    comments, several, lacking = (
+        [start + line for start, region in placed for line in region.skipped[why]]
+        for why in ("comment", "alleles", "field")
     )
-    markers = variant_names(source, ids, chroms, pos)
-    known = marker_map(source, markers, chroms, np.array(pos, dtype=float))
-    alleles = allele_table(alt, ref)
-    if field == "DS":
-        calls = Calls.from_dosages(source, markers, samples, values)
-        return GenotypeFile(calls, cross_type="dosage", map=known, alleles=alleles)
-    calls = Calls.from_counts(source, markers, samples, values)
-    return GenotypeFile(calls, ALLELE_COUNTS, map=known, alleles=alleles)
-
-
-def choose_field(source: Source, keys: set[str], cross_type: str | None) -> str:
-    """Of the keys that the file's FORMAT has."""
-    field = "DS" if "DS" in keys and (cross_type == "dosage" or "GT" not in keys) else "GT"
+    lacking = sorted(lacking + lines[~used].tolist())
+    unused = set(lacking)
+    problems = [
+        f"{source.name}, line {start + line}: {fault}"
+        for start, region in placed
+        for line, fault in region.faults.items()
+        if start + line not in unused
+    ]
+    refuse(source.name, problems)
+    if not used.any():
+        if lacking:
+            raise source.error("has neither GT nor DS in its FORMAT, and so no genotypes.")
+        if several:
+            raise source.error("has no site with just two alleles.")
+        raise source.error("has a header and nothing below it. Is it truncated?")
     source.note(
-        f"a {'BCF' if source.head(3) == b'BCF' else 'VCF'}, of which the {field} field is read."
+        f"a {'BCF' if source.head(3) == b'BCF' else 'VCF'}, of which the {key} field is read."
     )
-    return field
+    if comments:
+        source.warn(f'rows that begin with "#" were skipped: line {listing(comments)}.')
+    if several:
+        source.warn(f"{counted(len(several), 'site')} with more than two alleles dropped.")
+    if lacking:
+        source.warn(
+            f"{counted(len(lacking), 'site')} with no {key} dropped: line {listing(lacking)}."
+        )
+    if unread := sum(region.unread for region in regions if region.has_wanted == has_wanted):
+        source.warn(f"{counted(unread, 'call')} with no reads (a depth of 0) taken as missing.")
+    for region in regions:
+        region.has_dosages = key == "DS"
+    return used
 
 
-def biallelic_sites(table: Table, alt: int) -> Table:
-    """The rows that list one allele in the column `alt`."""
-    kept = [row for row, alleles in enumerate(table.column(alt), start=1) if "," not in alleles]
-    if not kept:
-        raise table.source.error("has no site with just two alleles.")
-    if dropped := len(table.rows) - 1 - len(kept):
-        table.source.warn(f"{counted(dropped, 'site')} with more than two alleles dropped.")
-    return table.take_rows([0, *kept])
-
-
-def _site_table(source: Source, lines: list[str]) -> Table:
-    lines[:] = ["" if line.lstrip('" ').startswith("##") else line for line in lines]
+def _tidied(source: Source) -> tuple[list[str], Iterator[bytes]]:
+    """The samples and the text of a file that has been through a spreadsheet or an editor."""
+    lines = ["" if line.lstrip('" ').startswith("##") else line for line in source.lines()]
     table = table_from_lines(source, lines)
     samples = table.header[len(_FIXED) :]
     if [heading.upper() for heading in table.header[: len(_FIXED)]] != _FIXED or not samples:
         raise source.error(f"needs a header line of {' '.join(_FIXED)} and the sample names.")
-    check_samples(source, samples)
-    source.limit("markers", len(table.rows) - 1)
-    return table
+    rows = zip(np.diff([0, *table.lines[1:]]).tolist(), table.rows[1:], strict=True)
+    return samples, iter(["".join("\n" * (gap - 1) + f"{row}\n" for gap, row in rows).encode()])
 
 
-def bcf_lines(source: Source, content: bytes) -> list[str]:
-    """htslib takes a damaged record for the end of the file, so the records are counted here."""
-    place, records = 9 + int.from_bytes(content[5:9], "little"), 0  # after the header's text
-    while place + 8 <= len(content):
-        place += 8 + sum(struct.unpack_from("<II", content, place))  # its two parts' lengths
-        records += 1
-    lines = bcf_as_text(source, content) if place == len(content) else []
-    if not lines or sum(not line.startswith("#") for line in lines) != records:
-        raise source.error("is a truncated or damaged BCF. Copy it afresh.")
-    return lines
+def _decode_block(
+    source: Source, text: bytes, region: VcfRegion, is_large: bool
+) -> tuple[pd.DataFrame, Array]:
+    """In a large file, the kernel takes the usual lines. It gives what `_decode_any` would."""
+    spans, samples = list(_lines(text)), len(region.samples)
+    values = np.empty((min(len(spans), len(text) // samples + 2), samples), np.float32)
+    sites: list[list[str]] = []
+    lines, are_wanted = [], []
+    for start, end in spans:
+        region.lines += 1
+        row = values[len(sites)]
+        site = _decode_usual(text, start, row, region) if is_large else None
+        if site := site or _decode_any(as_row(source, text[start:end]), row, region):
+            sites.append(site)
+            lines.append(region.lines)
+            are_wanted.append(region.has_wanted)
+    chroms, pos, ids, ref, alt = ([site[j] for site in sites] for j in range(5))
+    table = pd.DataFrame({"marker": variant_names(ids, chroms, pos), "chrom": chroms}, dtype="str")
+    table = table.assign(
+        pos=np.array(pos, float), line=np.array(lines, int), is_wanted=np.array(are_wanted, bool)
+    )
+    return table.join(allele_table(alt, ref)), values[: len(sites)]
 
 
-def _sites_with(field: str, table: Table, formats: list[str]) -> Table:
-    fitting = {keys for keys in set(formats) if field in keys.split(":")}
-    if not fitting:
-        raise table.source.error("has neither GT nor DS in its FORMAT, and so no genotypes.")
-    if lacking := [table.lines[i] for i, keys in enumerate(formats, 1) if keys not in fitting]:
-        table.source.warn(
-            f"{counted(len(lacking), 'site')} with no {field} dropped: line {listing(lacking)}."
-        )
-    return table.take_rows([0, *(i for i, keys in enumerate(formats, 1) if keys in fitting)])
+def _decode_usual(text: bytes, start: int, values: Array, region: VcfRegion) -> list[str] | None:
+    """Fill in the values and return the first five cells, if the kernel can read the line."""
+    if not (found := _TIDY.match(text, start)):
+        return None
+    site, keys = found[1].decode().split("\t"), found[2].decode().split(":")
+    if "," in site[4] or not (key := _choose_field(keys, region)):
+        return None
+    depth = keys.index(name) if (name := depth_key(keys)) else -1
+    content = np.frombuffer(text, np.uint8)
+    unread = _kernel()(content, found.end(), keys.index(key), key == "GT", depth, values)
+    region.unread += max(unread, 0)
+    return site if unread >= 0 else None
 
 
 @np.errstate(over="ignore")  # an absurd dosage becomes infinite, and is refused as such
-def _decode(table: Table, field: str, samples: int) -> Array:
-    """Sites x samples."""
-    source = table.source
-    values = np.empty((len(table.rows) - 1, samples), np.float32 if field == "DS" else np.int8)
-    problems: list[str] = []
-    unread = 0
-    for site, line, row in zip(values, table.lines[1:], table.rows[1:], strict=True):
-        _, pos, *_, format_, cells = row.split("\t", len(_FIXED))
-        try:
-            site[:], without_reads = decode_site(pos, format_, cells, field)
-            unread += without_reads
-        except ValueError as error:
-            problems.append(f"{source.name}, line {line}: {error}. Correct it, or remove the site.")
-            if len(problems) > PROBLEMS_PER_FILE:
-                break
-    refuse(source.name, problems)
-    if unread:
-        source.warn(f"{counted(unread, 'call')} with no reads (a depth of 0) taken as missing.")
-    return values
+def _decode_any(row: str, values: Array, region: VcfRegion) -> list[str] | None:
+    """The same for any line. One that gives no site is recorded in the region."""
+    width, filled = len(_FIXED) + len(values), row.rstrip("\t\x1a").count("\t") + 1
+    if not row.strip("\t\x1a") or row.startswith("#"):
+        if filled == width and row.split("\t", len(_FIXED))[-1] != "\t".join(region.samples):
+            region.skipped["comment"].append(region.lines)
+        return None
+    if filled != width:
+        region.faults[region.lines] = (
+            f"has {counted(filled, 'cell')}, but the header has {width:,}. Is the file truncated? "
+            "Give each site a cell for each sample."
+        )
+        return None
+    *site, format_, cells = row.rstrip("\t\x1a").split("\t", len(_FIXED))
+    if "," in site[4] or not (key := _choose_field(format_.split(":"), region)):
+        region.skipped["alleles" if "," in site[4] else "field"].append(region.lines)
+        return None
+    try:
+        found, unread = decode_site(site[1], format_, cells, key)
+    except ValueError as error:
+        # Still a site, since the fault does not count if the other field is read in the end.
+        region.faults[region.lines] = f"{error}. Correct it, or remove the site."
+        values[:] = np.nan
+        return [site[0], "0", *site[2:5]]
+    values[:] = np.where(found == MISSING, np.nan, found) if key == "GT" else found
+    region.unread += unread
+    return site[:5]
+
+
+def _choose_field(keys: list[str], region: VcfRegion) -> str | None:
+    if region.wanted in keys:
+        if not region.has_wanted:
+            region.has_wanted, region.unread = True, 0
+        return region.wanted
+    other = _other(region.wanted)
+    return other if other in keys and not region.has_wanted else None
+
+
+def _other(key: str) -> str:
+    return "DS" if key == "GT" else "GT"
+
+
+@cache
+def _kernel() -> Callable[..., int]:
+    from geoperm.kernels.vcf_cells import parse_cells  # Numba is slow to import
+
+    return parse_cells
+
+
+def _lines(text: bytes) -> Iterator[tuple[int, int]]:
+    start = 0
+    while (end := text.find(b"\n", start)) >= 0:
+        yield start, end
+        start = end + 1

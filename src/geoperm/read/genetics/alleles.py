@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
-from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO, Genotypes
+from geoperm.common.arrays import BoolArray, FloatArray, IntArray
+from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO
+from geoperm.data.matrix import CallMatrix
+from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.calls import centred, has_two_parents
 from geoperm.read.tables.numbers import is_numeric
 
@@ -46,21 +48,19 @@ def with_alleles(markers: pd.DataFrame, effect: str, other: str) -> pd.DataFrame
     )
 
 
-def swap_allele_names(genotypes: Genotypes, swapped: BoolArray) -> Genotypes:
+def swap_allele_names(genotypes: GenotypeStore, swapped: BoolArray) -> GenotypeStore:
     markers = genotypes.markers.copy()
     markers.loc[swapped, ALLELES] = markers.loc[swapped, ALLELES[::-1]].to_numpy()
     return replace(genotypes, markers=markers)
 
 
-def flip(calls: IntArray, flipped: BoolArray, *, binary: bool = False) -> IntArray:
+def flip(calls: CallMatrix, flipped: BoolArray, *, binary: bool = False) -> CallMatrix:
     """The calls, counting the other allele at those markers."""
     table = np.array([1, 0, MISSING], dtype=np.int8) if binary else _FLIPPED
-    calls = calls.copy()
-    calls[flipped] = table[calls[flipped]]
-    return calls
+    return calls.patched(flipped, calls.take(flipped).recoded(table.take))
 
 
-def orient_by_neighbours(genotypes: Genotypes) -> tuple[Genotypes, BoolArray]:
+def orient_by_neighbours(genotypes: GenotypeStore) -> tuple[GenotypeStore, BoolArray]:
     """A cross whose calls count one parent's allele along each chromosome, and what was flipped.
 
     Only the calls of a cross of two parents are imputed so; anything else stays as it is.
@@ -74,7 +74,7 @@ def orient_by_neighbours(genotypes: Genotypes) -> tuple[Genotypes, BoolArray]:
     return genotypes, flipped
 
 
-def opposed_markers(calls: Array, chrom: IntArray) -> BoolArray:
+def opposed_markers(calls: CallMatrix, chrom: IntArray) -> BoolArray:
     """The fewest markers to flip so that linked markers correlate positively.
 
     Each marker follows the one before it to which it is most surely linked. That makes runs of
@@ -96,12 +96,12 @@ def opposed_markers(calls: Array, chrom: IntArray) -> BoolArray:
     return np.asarray(opposed ^ (2 * np.bincount(run, opposed) > np.bincount(run))[run])
 
 
-def _correlations(calls: Array, chrom: IntArray) -> tuple[FloatArray, FloatArray]:
+def _correlations(calls: CallMatrix, chrom: IntArray) -> tuple[FloatArray, FloatArray]:
     """Markers x the few before each: their correlation, and that in standard errors."""
     r, shared = np.zeros((2, len(calls), _NEIGHBOURS))
     for start in range(0, len(calls), _BLOCK):
         rows = np.arange(start, min(start + _BLOCK + _NEIGHBOURS, len(calls)))
-        values, known = centred(calls[rows])
+        values, known = centred(calls.read(rows))
         variances = np.vecdot(values, values) / np.maximum(known.sum(axis=1), 1)
         values /= np.sqrt(np.maximum(variances, 1e-6))[:, None]
         for lag in range(1, _NEIGHBOURS + 1):

@@ -5,42 +5,43 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
-from geoperm.data.genotypes import MISSING, Genotypes
+from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray, row_counts
+from geoperm.data.genotypes import MISSING
+from geoperm.data.matrix import CallMatrix
+from geoperm.data.store import GenotypeStore
 
 # By code: 0, 1 and 2; what "not 0" and "not 2" come to on average in an intercross; and missing.
 _EXPECTED_COPIES = np.array([0, 1, 2, 4 / 3, 2 / 3, np.nan], dtype=np.float32)
 
 
-def on_samples(genotypes: Genotypes, samples: list[str]) -> Genotypes:
+def on_samples(genotypes: GenotypeStore, samples: list[str]) -> GenotypeStore:
     columns = pd.Index(genotypes.samples).get_indexer(pd.Index(samples))
     male = None if genotypes.male is None else genotypes.male[columns]
-    calls = genotypes.calls.take(columns, axis=1)
+    calls = genotypes.calls.columns(columns)
     return replace(genotypes, calls=calls, samples=samples, male=male)
 
 
-def on_markers(genotypes: Genotypes, kept: BoolArray) -> Genotypes:
+def on_markers(genotypes: GenotypeStore, kept: BoolArray) -> GenotypeStore:
     if kept.all():
         return genotypes
-    markers = genotypes.markers[kept].reset_index(drop=True)
-    x_chrom = genotypes.x_chrom if (markers["chrom"] == genotypes.x_chrom).any() else None
-    return replace(genotypes, calls=genotypes.calls[kept], markers=markers, x_chrom=x_chrom)
+    x_chrom = genotypes.x_chrom if on_x(genotypes)[kept].any() else None
+    return replace(genotypes.take(kept), x_chrom=x_chrom)
 
 
-def has_two_parents(genotypes: Genotypes) -> bool:
+def has_two_parents(genotypes: GenotypeStore) -> bool:
     return not genotypes.founders and genotypes.breeding != "unrelated"
 
 
-def on_x(genotypes: Genotypes) -> BoolArray:
+def on_x(genotypes: GenotypeStore) -> BoolArray:
     return (genotypes.markers["chrom"] == genotypes.x_chrom).to_numpy()
 
 
-def spread_markers(genotypes: Genotypes, most: int) -> tuple[Array, IntArray]:
+def spread_markers(genotypes: GenotypeStore, most: int) -> tuple[Array, IntArray]:
     """The calls at evenly spaced markers, X aside; and their chromosomes as numbers, -1 if none."""
     is_x = on_x(genotypes)
     rows = np.flatnonzero(~is_x | is_x.all())
     rows = rows[:: len(rows) // most + 1]
-    calls = genotypes.calls[rows]
+    calls = genotypes.calls.read(rows)
     if genotypes.kind == "probabilities":  # one state's stands in for a call, each in turn
         calls = calls[np.arange(len(rows)), :, np.arange(len(rows)) % calls.shape[2]]
     return calls, pd.factorize(genotypes.markers["chrom"])[0][rows]
@@ -55,10 +56,12 @@ def whole_calls(calls: Array) -> IntArray:
     return np.where(np.isnan(calls), MISSING, np.rint(calls)).astype(np.int8)
 
 
-def class_counts(calls: Array) -> IntArray:
+def class_counts(calls: Array | CallMatrix) -> IntArray:
     """Markers x the three genotypes."""
+    if isinstance(calls, CallMatrix):
+        return calls.per_marker(class_counts)
     levels = whole_calls(calls)
-    return np.column_stack([np.count_nonzero(levels == level, axis=1) for level in range(3)])
+    return np.column_stack([row_counts(levels == level) for level in range(3)])
 
 
 def equilibrium_counts(counts: IntArray) -> FloatArray:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoperm.common.arrays import Array
 from geoperm.common.errors import InputError
 from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO
+from geoperm.data.matrix import CallMatrix
 from geoperm.read.formats.genotype_file import Calls, GenotypeFile
 from geoperm.read.log import counted, listing, refuse, shorten
 from geoperm.read.options import ReadOptions
@@ -36,13 +36,20 @@ _MARKS_OF_MISSING = re.compile(r"-[0-9]+|9+|0+|[nux]+|nc|nd|no ?call|unk(nown)?|
 class Decoded:
     """Calls of markers x samples, before it is settled whether there are two genotypes or three."""
 
-    calls: Array  # 0, 1 and 2 with the codes for partial and missing calls, or else dosages
+    calls: CallMatrix  # 0, 1 and 2 with the codes for partial and missing calls, or else dosages
     words: dict[int, str]  # the file's commonest word for each of those
     cross_type: str | None  # if the config, the file or the codes settle it
 
 
 def decode(file: GenotypeFile, options: ReadOptions) -> Decoded:
-    calls = file.calls
+    calls, cross_type = file.calls, options.cross_type or file.cross_type
+    if calls.index.dtype.kind == "f":
+        is_told_more = options.genotype_codes or calls.source.options.na_values
+        in_range = (not ((own < 0) | (own > 2)).any() for own in calls.index.blocks())
+        if cross_type == "dosage" and not is_told_more and all(in_range):
+            calls.source.note("the genotypes are dosages.")
+            return Decoded(calls.index, {}, "dosage")
+        calls = calls.as_words()
     by_case = _told_apart_by_case(calls, [options.genotype_codes, file.codes])
     codes = [_normal(word, by_case) for word in calls.words]
     given, declared = (
@@ -59,14 +66,13 @@ def decode(file: GenotypeFile, options: ReadOptions) -> Decoded:
             f"has fewer than two genotypes besides the missing ones, among {listing(calls.words)}. "
             "Name the codes in genotype_codes, and check na_values."
         )
-    cross_type = options.cross_type or file.cross_type
     if set(meanings.values()) == {MISSING}:
         if cross_type == "dosage" or (cross_type is None and _has_fractions(uses)):
             return Decoded(_dosages(calls, codes, uses), {}, "dosage")
         meanings = _guess_meanings(uses, cross_type) | meanings
     meanings = _partial_codes(uses, meanings) | meanings
     _refuse_unknown(calls, codes, uses, meanings)
-    levels = np.array([meanings.get(code, MISSING) for code in codes], dtype=np.int8)[calls.index]
+    levels = np.array([meanings.get(code, MISSING) for code in codes], dtype=np.int8)
     spelling = dict(zip(codes, calls.words, strict=True))
     words = {meanings[code]: spelling[code] for code, _ in reversed(uses.most_common())}
     words = dict(sorted(words.items()))
@@ -76,7 +82,7 @@ def decode(file: GenotypeFile, options: ReadOptions) -> Decoded:
     # Whoever names three codes has settled that there are three.
     if cross_type is None and {0, 1, 2} <= set(given.values()):
         cross_type = "intercross"
-    return Decoded(levels, words, cross_type)
+    return Decoded(calls.translated(levels), words, cross_type)
 
 
 def _normal(word: str, by_case: Container[str] = ()) -> str:
@@ -92,7 +98,7 @@ def _told_apart_by_case(calls: Calls, declarations: list[dict[str, str]]) -> set
             return set(repeated([code for code, _ in meanings]))
     if not (twice := repeated([word.casefold() for word in calls.words if word.isalpha()])):
         return set()
-    counts = np.bincount(calls.index.ravel(order="K"), minlength=len(calls.words))
+    counts = calls.uses
     common = [
         word
         for word, count in zip(calls.words, counts, strict=True)
@@ -116,9 +122,8 @@ def _told_apart_by_case(calls: Calls, declarations: list[dict[str, str]]) -> set
 
 def _count_uses(calls: Calls, codes: list[str], meanings: dict[str, int]) -> Counter[str]:
     """How often each code that is not missing occurs."""
-    counts = np.bincount(calls.index.ravel(order="K"), minlength=len(codes))
     uses = Counter[str]()
-    for code, count in zip(codes, counts.tolist(), strict=True):
+    for code, count in zip(codes, calls.uses.tolist(), strict=True):
         if count and meanings.get(code) != MISSING:
             uses[code] += count
     return uses
@@ -130,7 +135,7 @@ def _has_fractions(uses: Counter[str]) -> bool:
     return many and len(uses) > 2
 
 
-def _dosages(calls: Calls, codes: list[str], uses: Counter[str]) -> Array:
+def _dosages(calls: Calls, codes: list[str], uses: Counter[str]) -> CallMatrix:
     values = np.array([parse_number(c) if c in uses else None for c in codes], dtype=float)
     bad = [i for i, code in enumerate(codes) if code in uses and not 0 <= values[i] <= 2]
     advice = "A dosage is a number from 0 to 2. Correct it, or add it to na_values."
@@ -141,7 +146,7 @@ def _dosages(calls: Calls, codes: list[str], uses: Counter[str]) -> Array:
         )
     refuse(calls.source.name, [f"{calls.first_use(i)}. {advice}" for i in bad])
     calls.source.note("the genotypes are dosages.")
-    return values.astype(np.float32)[calls.index]
+    return calls.translated(values.astype(np.float32))
 
 
 def _guess_meanings(uses: Counter[str], cross_type: str | None) -> dict[str, int]:

@@ -6,7 +6,9 @@ import numpy as np
 
 from geoperm.common.arrays import BoolArray, IntArray
 from geoperm.common.errors import InputError
-from geoperm.data.genotypes import MISSING, Genotypes
+from geoperm.data.genotypes import MISSING
+from geoperm.data.matrix import CallMatrix
+from geoperm.data.store import GenotypeStore
 from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.genetics.alleles import swap_allele_names
 from geoperm.read.genetics.calls import class_counts, equilibrium_counts, on_x
@@ -19,13 +21,13 @@ _LEAST_SHARE = np.array([0.5, 0.25, 0.5])
 _ERROR_SHARE = 0.02  # of the calls
 
 
-def guess_cross_type(levels: IntArray, words: dict[int, str], file: GenotypeFile) -> str:
+def guess_cross_type(levels: CallMatrix, words: dict[int, str], file: GenotypeFile) -> str:
     """From the calls of the progeny on the autosomes. `words` are the file's for each level."""
     counts = class_counts(levels)
     totals = counts.sum(axis=0)
     if not totals[1]:
         return "inbred"
-    if not (totals[0] and totals[2]) and not (levels > 2).any():
+    if not (totals[0] and totals[2]) and not any((own > 2).any() for own in levels.blocks()):
         return "backcross"
     if _is_backcross_either_way(counts):
         return "backcross"
@@ -48,12 +50,16 @@ def guess_cross_type(levels: IntArray, words: dict[int, str], file: GenotypeFile
 
 
 def apply_cross_type(
-    genotypes: Genotypes, cross_type: str, diploid: BoolArray, source: Source, words: dict[int, str]
-) -> Genotypes:
+    genotypes: GenotypeStore,
+    cross_type: str,
+    diploid: BoolArray,
+    source: Source,
+    words: dict[int, str],
+) -> GenotypeStore:
     """With two genotypes where the cross has two. `diploid` samples may have two X chromosomes."""
     if genotypes.kind != "three_level":
         return genotypes
-    codes, levels = listing(words.values()), genotypes.calls
+    codes = listing(words.values())
     if cross_type == "intercross":
         source.note(f"three genotypes, with the codes {codes}.")
         return genotypes
@@ -62,13 +68,13 @@ def apply_cross_type(
         what, binary = "heterozygous in inbred lines", _as_inbred(genotypes)
     else:
         what, binary = "impossible in a backcross", _as_backcross(genotypes, diploid)
-    if lost := int(((binary.calls == MISSING) & (levels != MISSING)).sum()):
+    if lost := int((binary.missing_by_sample - genotypes.missing_by_sample).sum()):
         advice = (
             "" if genotypes.founders else " To analyse three genotypes, set cross_type=intercross."
         )
+        share = lost / (len(genotypes) * len(genotypes.samples))
         source.warn(
-            f"{counted(lost, 'call')} ({lost / levels.size:.2%}) {what}, and so taken as missing."
-            + advice
+            f"{counted(lost, 'call')} ({share:.2%}) {what}, and so taken as missing.{advice}"
         )
     return binary
 
@@ -84,7 +90,7 @@ def _is_backcross_either_way(counts: IntArray) -> bool:
     )
 
 
-def _implausible_class(levels: IntArray, counts: IntArray) -> int | None:
+def _implausible_class(levels: CallMatrix, counts: IntArray) -> int | None:
     """The genotype, if any, that does not behave as it would in diploids."""
     expected, observed = equilibrium_counts(counts).sum(axis=0), counts.sum(axis=0)
     rarest = int(np.argmin(observed))
@@ -96,38 +102,44 @@ def _implausible_class(levels: IntArray, counts: IntArray) -> int | None:
     return 1 if too_rare[1] else None
 
 
-def _ignores_linkage(levels: IntArray, suspect: int) -> bool:
+def _ignores_linkage(levels: CallMatrix, suspect: int) -> bool:
     """A code for missing interrupts runs of both other codes, which seldom interrupt each other."""
-    before, middle, after = levels[:-2], levels[1:-1], levels[2:]
-    first, second = (level for level in range(3) if level != suspect)
-    for run, other in ((first, second), (second, first)):
-        inside = middle[(before == run) & (after == run)]
-        if (inside == suspect).sum() < 3 * (inside == other).sum() + 20:
-            return False
-    return suspect != 1  # a heterozygote does lie next to both homozygotes
+    if suspect == 1:  # a heterozygote does lie next to both homozygotes
+        return False
+    runs = {1: 2 - suspect, 2 - suspect: 1}  # each of the other codes, and the third
+    excess = dict.fromkeys(runs, 0)
+    for block in levels.blocks(overlap=2):
+        for run, other in runs.items():
+            inside = (block[:-2] == run) & (block[2:] == run)
+            counts = [np.count_nonzero(inside & (block[1:-1] == code)) for code in (suspect, other)]
+            excess[run] += int(counts[0] - 3 * counts[1])
+    return min(excess.values()) >= 20
 
 
-def _as_inbred(genotypes: Genotypes) -> Genotypes:
-    """The homozygotes as 0 and 1."""
-    levels = genotypes.calls
-    second = 2 if (levels == 2).any() else 1  # the two may have been declared as 0 and 1
-    return _binary(genotypes, levels == 0, levels == second)
+def _as_inbred(genotypes: GenotypeStore) -> GenotypeStore:
+    """The homozygotes as 0 and 1. They may have been declared so."""
+    second = 2 if any((block == 2).any() for block in genotypes.calls.blocks()) else 1
+    calls = genotypes.calls.recoded(lambda levels: _binary(levels == 0, levels == second))
+    return replace(genotypes, calls=calls, kind="binary")
 
 
-def _as_backcross(genotypes: Genotypes, diploid: BoolArray) -> Genotypes:
+def _as_backcross(genotypes: GenotypeStore, diploid: BoolArray) -> GenotypeStore:
     """Each marker's usual homozygote as 0, and the heterozygote as 1."""
-    levels, is_x = genotypes.calls, on_x(genotypes)
-    counts = class_counts(levels)
+    counts, is_x = class_counts(genotypes.calls), on_x(genotypes)
     lean = counts[:, 2] - counts[:, 0]
     # Males show both homozygotes on X, so the females decide, or else the markers at large.
-    females = class_counts(levels[is_x][:, diploid])
+    females = class_counts(genotypes.calls.take(is_x).columns(diploid))
     has_females = females[:, 1].any()
     lean[is_x] = females[:, 2] - females[:, 0] if has_females else lean[~is_x].sum()
-    usual = np.where(lean > 0, 2, 0).astype(np.int8)[:, None]
-    carrier = (levels == 1) | (is_x[:, None] & (levels == 2 - usual))
-    return swap_allele_names(_binary(genotypes, levels == usual, carrier), lean > 0)
+
+    def recode(levels: IntArray, usual: IntArray, is_x: BoolArray) -> IntArray:
+        return _binary(levels == usual, (levels == 1) | (is_x & (levels == 2 - usual)))
+
+    usual = np.where(lean > 0, 2, 0).astype(np.int8)
+    calls = genotypes.calls.recoded(recode, usual[:, None], is_x[:, None])
+    return swap_allele_names(replace(genotypes, calls=calls, kind="binary"), lean > 0)
 
 
-def _binary(genotypes: Genotypes, zero: BoolArray, one: BoolArray) -> Genotypes:
-    calls = np.select([zero, one], [np.int8(0), np.int8(1)], np.int8(MISSING))
-    return replace(genotypes, calls=calls, kind="binary")
+def _binary(zero: BoolArray, one: BoolArray) -> IntArray:
+    """0 or 1 where either is so, and otherwise MISSING."""
+    return np.int8(MISSING) + zero + np.int8(2) * one

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from geoperm.common.arrays import Array, FloatArray
-from geoperm.data.genotypes import MISSING, NOT_TWO, Genotypes
+from geoperm.data.genotypes import MISSING, NOT_TWO
+from geoperm.data.store import GenotypeStore
 from geoperm.model.covariates import orthonormal_basis, stratum_codes
 from geoperm.read.log import Log, listing
 
@@ -21,15 +22,9 @@ class Lines:
         self._order = np.argsort(codes, kind="stable")
         self._starts = np.flatnonzero(np.diff(codes[self._order], prepend=-1))
 
-    def genotypes(self, genotypes: Genotypes) -> Genotypes:
+    def genotypes(self, genotypes: GenotypeStore) -> GenotypeStore:
         """Each line's commonest call, missing at a tie; or its mean dosage or probabilities."""
-        calls = genotypes.calls
-        if genotypes.kind in ("dosage", "probabilities"):
-            agreed = self._means(calls).astype(np.float32)
-        else:
-            votes = np.stack([self._sums(calls == code) for code in range(NOT_TWO + 1)])
-            is_clear = (votes == votes.max(axis=0)).sum(axis=0) == 1
-            agreed = np.where(is_clear, votes.argmax(axis=0), MISSING).astype(np.int8)
+        agreed = genotypes.calls.recoded(self._agreed)
         male = None if genotypes.male is None else self._sums(~genotypes.male[None])[0] == 0
         firsts = self._lines.drop_duplicates()
         pedigree = genotypes.pedigree and genotypes.pedigree.on_samples(
@@ -61,6 +56,13 @@ class Lines:
                 [kept[0], _adding_to(means, kept[0], pd.concat(kept[1:], axis=1))], axis=1
             )
         return kept[0], kept[1:]
+
+    def _agreed(self, calls: Array) -> Array:
+        if calls.dtype.kind == "f":
+            return self._means(calls).astype(np.float32)
+        votes = np.stack([self._sums(calls == code) for code in range(NOT_TWO + 1)])
+        is_clear = (votes == votes.max(axis=0)).sum(axis=0) == 1
+        return np.where(is_clear, votes.argmax(axis=0), MISSING).astype(np.int8)
 
     def _sums(self, values: Array) -> Array:
         """Over the second axis, which is that of the samples."""

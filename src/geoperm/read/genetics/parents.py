@@ -3,7 +3,8 @@
 import numpy as np
 
 from geoperm.common.arrays import IntArray
-from geoperm.data.genotypes import Genotypes
+from geoperm.data.matrix import CallMatrix
+from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.alleles import flip, opposed_markers
 from geoperm.read.genetics.calls import class_counts, spread_markers, whole_calls
 from geoperm.read.genetics.chance import chance_of_sum
@@ -13,7 +14,7 @@ _PURE = 0.95  # of a sample's calls; the rest may be errors
 _BY_CHANCE = 0.01  # the most progeny that may be expected to look as pure
 
 
-def find_parents(genotypes: Genotypes) -> list[str]:
+def find_parents(genotypes: GenotypeStore) -> list[str]:
     """The samples with one genotype throughout, where no offspring would have that by chance."""
     calls, chrom = spread_markers(genotypes, _MARKERS_COMPARED)
     counts = class_counts(calls)
@@ -21,8 +22,8 @@ def find_parents(genotypes: Genotypes) -> list[str]:
     calls, chrom = whole_calls(calls)[segregating], chrom[segregating]
     if not len(calls):
         return []
-    opposed = opposed_markers(calls, chrom)
-    calls = flip(calls, opposed)
+    opposed = opposed_markers(CallMatrix.of(calls), chrom)
+    calls = flip(CallMatrix.of(calls), opposed).read()
     # Genotypes x chromosomes x samples.
     tallies = np.stack([class_counts(calls[chrom == c].T).T for c in np.unique(chrom)], axis=1)
     kinds = list(tallies)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoperm.data.genotypes import Genotypes
+from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.calls import as_numbers, spread_markers
 
 _MARKERS_COMPARED = 5000
@@ -10,7 +10,7 @@ _LEAST_FREQUENCY = 0.05  # a rarer allele in a cross is an error, and says nothi
 _LARGEST_SQUARE = 9  # so that a few bad markers cannot decide
 
 
-def is_unrelated(genotypes: Genotypes) -> bool:
+def is_unrelated(genotypes: GenotypeStore) -> bool:
     """Whether allele frequencies jump from marker to marker, as in a cohort or an outbred stock.
 
     In a cross every allele comes from one of two parents. So neighbouring markers have the same

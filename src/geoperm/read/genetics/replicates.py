@@ -8,7 +8,7 @@ import pandas as pd
 
 from geoperm.common.arrays import FloatArray, IntArray
 from geoperm.common.errors import InputError
-from geoperm.data.genotypes import Genotypes
+from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.calls import centred, spread_markers
 from geoperm.read.genetics.chance import chance_of_sum
 from geoperm.read.log import Log, counted, listing
@@ -48,7 +48,7 @@ class _Comparison:
 
 
 def choose_lines(
-    genotypes: Genotypes, given: pd.Series | None, log: Log, *, keep: bool
+    genotypes: GenotypeStore, given: pd.Series | None, log: Log, *, keep: bool
 ) -> pd.Series:
     """Each sample's line: as `given`, or as the genotypes show. With `keep`, each is its own."""
     alone = pd.Series(genotypes.samples, genotypes.samples, dtype="str")
@@ -90,7 +90,7 @@ def choose_lines(
     return lines
 
 
-def find_lines(genotypes: Genotypes, log: Log) -> pd.Series:
+def find_lines(genotypes: GenotypeStore, log: Log) -> pd.Series:
     """Each sample's line, named after its first member. Doubtful likenesses only get a warning."""
     samples = np.array(genotypes.samples, dtype=object)
     alone = pd.Series(samples, samples, dtype="str")
@@ -129,7 +129,7 @@ def find_lines(genotypes: Genotypes, log: Log) -> pd.Series:
     return alone
 
 
-def _checked(lines: pd.Series, genotypes: Genotypes, log: Log) -> pd.Series:
+def _checked(lines: pd.Series, genotypes: GenotypeStore, log: Log) -> pd.Series:
     """The lines that the user gave, with a warning where the genotypes disagree."""
     if not lines.duplicated().any():
         raise InputError(
@@ -148,7 +148,7 @@ def _checked(lines: pd.Series, genotypes: Genotypes, log: Log) -> pd.Series:
     return lines
 
 
-def _compare(genotypes: Genotypes) -> tuple[_Comparison, IntArray]:
+def _compare(genotypes: GenotypeStore) -> tuple[_Comparison, IntArray]:
     calls, chrom = spread_markers(genotypes, _MARKERS_COMPARED)
     values, known = centred(calls)
     usual = 2 * np.vdot(values, values) / max(known.sum(), 1)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, BoolArray
+from geoperm.common.arrays import BoolArray
+from geoperm.data.matrix import CallMatrix
 from geoperm.read.genetics.calls import class_counts
 from geoperm.read.tables.attributes import SEX_WORDS, find_column
 from geoperm.read.tables.numbers import plain_code
@@ -28,11 +29,11 @@ def is_sex(groups: pd.DataFrame, sex: str) -> BoolArray:
     return (groups["sex"] == sex).to_numpy() if "sex" in groups else np.zeros(len(groups), bool)
 
 
-def tells_sexes_apart(calls: Array, male: BoolArray, female: BoolArray) -> BoolArray:
+def tells_sexes_apart(calls: CallMatrix, male: BoolArray, female: BoolArray) -> BoolArray:
     """The markers at which males have one genotype and females another, beyond any chance."""
     if not (male.any() and female.any()):
         return np.zeros(len(calls), dtype=bool)
-    males, females = class_counts(calls[:, male]), class_counts(calls[:, female])
+    males, females = class_counts(calls.columns(male)), class_counts(calls.columns(female))
     found = males.argmax(axis=1) != females.argmax(axis=1)
     for counts in (males, females):
         found &= counts.max(axis=1) > (1 - _MISLABELLED) * counts.sum(axis=1)

@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, BoolArray, FloatArray
+from geoperm.common.arrays import BoolArray, FloatArray
 from geoperm.common.errors import InputError
-from geoperm.data.genotypes import Genotypes
+from geoperm.data.matrix import CallMatrix
+from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.calls import class_counts, equilibrium_counts, on_markers, whole_calls
 from geoperm.read.genetics.chromosomes import (
     PLINK_X,
@@ -30,8 +31,12 @@ _AS_AUTOSOMES = "To analyse every marker as if on an autosome, set x_chrom=none.
 
 
 def mark_sex_chromosomes(
-    genotypes: Genotypes, groups: pd.DataFrame, setting: str | None, declared: str | None, log: Log
-) -> tuple[Genotypes, bool]:
+    genotypes: GenotypeStore,
+    groups: pd.DataFrame,
+    setting: str | None,
+    declared: str | None,
+    log: Log,
+) -> tuple[GenotypeStore, bool]:
     """With `x_chrom` set, and without the markers that follow sex or the maternal line.
 
     `setting` is the config's x_chrom and `declared` the file's. Also says whether any marker that
@@ -80,7 +85,7 @@ def _named_x(names: list[str], setting: str | None, declared: str | None) -> str
     return find_x(names)
 
 
-def _recognise_x(genotypes: Genotypes, male: BoolArray, female: BoolArray) -> str | None:
+def _recognise_x(genotypes: GenotypeStore, male: BoolArray, female: BoolArray) -> str | None:
     """A number may be X in one species and an autosome in the next, so the calls must show it."""
     if genotypes.kind == "probabilities":
         return None
@@ -89,7 +94,7 @@ def _recognise_x(genotypes: Genotypes, male: BoolArray, female: BoolArray) -> st
     numbers = numbered(rows)
     if min(male.sum(), female.sum()) >= 5:
         scores = {
-            name: _one_sex_homozygous(genotypes.calls[at], male, female)
+            name: _one_sex_homozygous(genotypes.calls.take(at), male, female)
             for name, at in rows.items()
             if find_x([name]) is None  # the Roman ten, as its name was not taken for X
         }
@@ -99,32 +104,32 @@ def _recognise_x(genotypes: Genotypes, male: BoolArray, female: BoolArray) -> st
         return None
     if PLINK_X in numbers and max(numbers) <= PLINK_X + 3:
         here = (chrom == numbers[PLINK_X]).to_numpy()
-        calls = genotypes.calls[:, male] if male.any() else genotypes.calls
+        calls = genotypes.calls.columns(male) if male.any() else genotypes.calls
         stands_apart = PLINK_X - 1 not in numbers and min(numbers) < PLINK_X
-        differs = calls.shape[1] >= _FEWEST_SAMPLES and not _has_two_genotypes(calls[~here])
-        if _has_two_genotypes(calls[here]) and (stands_apart or differs):
+        differs = calls.shape[1] >= _FEWEST_SAMPLES and not _has_two_genotypes(calls.take(~here))
+        if _has_two_genotypes(calls.take(here)) and (stands_apart or differs):
             return numbers[PLINK_X]
     if not (male.any() or female.any()):
         for number in sorted(numbers)[:-5:-1]:  # X may be followed by Y, XY and MT
             here = (chrom == numbers[number]).to_numpy()
             earlier = chrom.isin([numbers[n] for n in numbers if n < number]).to_numpy()
             if earlier.any() and _partly_homozygous(
-                genotypes.calls[here], genotypes.calls[earlier]
+                genotypes.calls.take(here), genotypes.calls.take(earlier)
             ):
                 return numbers[number]
     return None
 
 
-def _heterozygosity(calls: Array) -> FloatArray:
+def _heterozygosity(calls: CallMatrix) -> FloatArray:
     """For each sample, as a share of what Hardy and Weinberg expect; NaN if nothing is expected."""
-    levels = whole_calls(calls[:: len(calls) // 2000 + 1])
+    levels = whole_calls(calls.read(np.s_[:: len(calls) // 2000 + 1]))
     counts = class_counts(levels)
     rates = equilibrium_counts(counts)[:, 1] / np.maximum(counts.sum(axis=1), 1)
     expected = rates @ ((levels >= 0) & (levels <= 2))
     return np.count_nonzero(levels == 1, axis=0) / np.where(expected, expected, np.nan)
 
 
-def _one_sex_homozygous(calls: Array, male: BoolArray, female: BoolArray) -> float:
+def _one_sex_homozygous(calls: CallMatrix, male: BoolArray, female: BoolArray) -> float:
     """The difference between the sexes in standard errors, if one has next to no heterozygotes."""
     rates = _heterozygosity(calls)
     sexes = [rates[sex & ~np.isnan(rates)] for sex in (male, female)]
@@ -138,7 +143,7 @@ def _one_sex_homozygous(calls: Array, male: BoolArray, female: BoolArray) -> flo
     )
 
 
-def _partly_homozygous(calls: Array, autosomes: Array) -> bool:
+def _partly_homozygous(calls: CallMatrix, autosomes: CallMatrix) -> bool:
     """Whether heterozygotes are as scarce as if some of the samples, but not all, were males."""
     here, elsewhere = _heterozygosity(calls), _heterozygosity(autosomes)
     known = ~np.isnan(here + elsewhere)
@@ -153,12 +158,12 @@ def _partly_homozygous(calls: Array, autosomes: Array) -> bool:
     return bool(shortfall.mean() * np.sqrt(len(here)) > _BEYOND_CHANCE * shortfall.std())
 
 
-def _has_two_genotypes(calls: Array) -> bool:
+def _has_two_genotypes(calls: CallMatrix) -> bool:
     counts = class_counts(calls)
     return bool(counts.min(axis=1).sum() <= _FEW * (counts.sum() - counts.max(axis=1).sum()))
 
 
-def _numbered_y_and_mt(genotypes: Genotypes, x_chrom: str | None) -> list[str]:
+def _numbered_y_and_mt(genotypes: GenotypeStore, x_chrom: str | None) -> list[str]:
     """PLINK numbers Y next after X, and the mitochondrial genome third. Both are haploid."""
     chrom = genotypes.markers["chrom"]
     numbers = numbered(chrom.dropna().unique())
@@ -168,5 +173,6 @@ def _numbered_y_and_mt(genotypes: Genotypes, x_chrom: str | None) -> list[str]:
     if x_number is None or max(numbers) > x_number + 3:
         return []
     suspects = [numbers[number] for number in (x_number + 1, x_number + 3) if number in numbers]
-    totals = {name: class_counts(genotypes.calls[chrom == name]).sum(axis=0) for name in suspects}
+    calls = {name: genotypes.calls.take((chrom == name).to_numpy()) for name in suspects}
+    totals = {name: class_counts(own).sum(axis=0) for name, own in calls.items()}
     return [name for name in suspects if totals[name][1] <= _FEW * totals[name].sum()]

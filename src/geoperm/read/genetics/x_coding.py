@@ -10,7 +10,9 @@ import pandas as pd
 
 from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.common.errors import InputError
-from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO, Genotypes
+from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO
+from geoperm.data.matrix import CallMatrix
+from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.calls import (
     class_counts,
     equilibrium_counts,
@@ -27,7 +29,7 @@ _LEAST_EVIDENCE = 5  # calls
 _GIVE_SEX = "Give a column named sex in the cross file, the covariates or the strata"
 
 
-def hemizygous_sex(genotypes: Genotypes, groups: pd.DataFrame, log: Log) -> str:
+def hemizygous_sex(genotypes: GenotypeStore, groups: pd.DataFrame, log: Log) -> str:
     """The sex with one copy: males, or females of Z, unless the calls clearly say otherwise."""
     name = genotypes.x_chrom
     usual, other = "male", "female"
@@ -37,8 +39,8 @@ def hemizygous_sex(genotypes: Genotypes, groups: pd.DataFrame, log: Log) -> str:
         usual, other = other, usual
     if genotypes.kind == "probabilities":
         return usual
-    calls = genotypes.calls[on_x(genotypes)]
-    ours, theirs = (class_counts(calls[:, is_sex(groups, sex)]) for sex in (usual, other))
+    calls = genotypes.calls.take(on_x(genotypes))
+    ours, theirs = (class_counts(calls.columns(is_sex(groups, sex))) for sex in (usual, other))
     if not (ours.any() and theirs.any()):
         return usual
     is_homozygous = theirs[:, 1].sum() / theirs.sum() < ours[:, 1].sum() / ours.sum() / 5
@@ -55,8 +57,8 @@ def hemizygous_sex(genotypes: Genotypes, groups: pd.DataFrame, log: Log) -> str:
 
 
 def code_x(
-    genotypes: Genotypes, groups: pd.DataFrame, male: BoolArray, log: Log, *, by_parent: bool
-) -> Genotypes:
+    genotypes: GenotypeStore, groups: pd.DataFrame, male: BoolArray, log: Log, *, by_parent: bool
+) -> GenotypeStore:
     """Give X calls one meaning in both sexes, and in both directions of an F2.
 
     `groups` has the samples' sex and pgm, if known. `by_parent` says that the codes stand for the
@@ -65,21 +67,23 @@ def code_x(
     if genotypes.x_chrom is None or genotypes.kind in ("binary", "probabilities"):
         return genotypes
     rows: IntArray = np.flatnonzero(on_x(genotypes))
-    calls = genotypes.calls.copy()
+    calls = genotypes.calls
     if male.any():
-        rows = _code_males(genotypes, calls, rows, male, log)
+        calls, rows = _code_males(genotypes, rows, male, log)
     if (
         genotypes.kind == "three_level"
         and has_two_parents(genotypes)
         and genotypes.breeding != "ail"
     ):
         female = groups["sex"].notna().to_numpy() & ~male if "sex" in groups else ~male
-        if "sex" in groups or (calls[rows] == 1).any():
-            _code_females(calls, rows, _directions(groups, female), log, by_parent=by_parent)
+        own = calls.read(rows)
+        if "sex" in groups or (own == 1).any():
+            _code_females(own, _directions(groups, female), log, by_parent=by_parent)
+            calls = calls.patched(rows, CallMatrix.of(own))
     return replace(genotypes, calls=calls, male=male if "sex" in groups else None)
 
 
-def is_halved(counts: IntArray) -> bool:
+def _is_halved(counts: IntArray) -> bool:
     """Whether males have 0 or 1 copies, as in A and H, and not 0 or 2, by their class counts."""
     rarer, expected = (
         table[:, [0, 2]].min(axis=1).sum() for table in (counts, equilibrium_counts(counts))
@@ -87,7 +91,7 @@ def is_halved(counts: IntArray) -> bool:
     return bool(counts[:, 1].sum() > rarer and rarer < expected / 2)
 
 
-def as_hemizygous(calls: Array, halved: bool, *, is_cross: bool) -> Array:
+def _as_hemizygous(calls: Array, halved: bool, *, is_cross: bool) -> Array:
     """Males' calls as 0 or 2, each marker by its own majority. Impossible calls become missing."""
     zeros, ones, twos = class_counts(calls).T
     rarer = np.minimum(zeros, twos)
@@ -101,7 +105,7 @@ def as_hemizygous(calls: Array, halved: bool, *, is_cross: bool) -> Array:
     return np.select(cases, [np.int8(MISSING), 2 - usual, np.int8(2), np.int8(0)], calls)
 
 
-def pseudoautosomal_ends(counts: IntArray, halved: bool) -> BoolArray:
+def _pseudoautosomal_ends(counts: IntArray, halved: bool) -> BoolArray:
     """The runs at either end of X in which males show the genotype that one copy cannot give."""
     expected = equilibrium_counts(counts)
     if halved:
@@ -118,39 +122,43 @@ def _opening_run(excess: FloatArray) -> BoolArray:
 
 
 def _code_males(
-    genotypes: Genotypes, calls: Array, rows: IntArray, male: BoolArray, log: Log
-) -> IntArray:
-    """Recode `calls` in place, and return those of the rows at which males have one copy."""
+    genotypes: GenotypeStore, rows: IntArray, male: BoolArray, log: Log
+) -> tuple[CallMatrix, IntArray]:
+    """The recoded calls, and those of the rows at which males have one copy."""
     name = genotypes.x_chrom
-    counts = class_counts(calls[np.ix_(rows, np.flatnonzero(male))])
-    halved = is_halved(counts)
-    diploid = pseudoautosomal_ends(counts, halved)
+    counts = class_counts(genotypes.calls.take(rows).columns(male))
+    halved = _is_halved(counts)
+    diploid = _pseudoautosomal_ends(counts, halved)
     if diploid.all():
         log.warnings.append(
             f"Both sexes are heterozygous along chromosome {name}, so its calls are taken as they "
             "are. Check the sexes, and that this is the sex chromosome."
         )
-        return rows[:0]
+        return genotypes.calls, rows[:0]
     if diploid.any():
         log.recognised.append(
             f"{counted(diploid.sum(), 'marker')} at the ends of chromosome {name} taken as "
             f"pseudoautosomal, with two copies in both sexes: "
             f"{listing(genotypes.markers['marker'].iloc[rows[diploid]])}."
         )
-    block = np.ix_(rows[~diploid], np.flatnonzero(male))
-    before = calls[block]
-    calls[block] = as_hemizygous(before, halved, is_cross=has_two_parents(genotypes))
+
+    def recode(block: Array) -> Array:
+        block[:, male] = _as_hemizygous(block[:, male], halved, is_cross=has_two_parents(genotypes))
+        return block
+
+    before = genotypes.take(rows[~diploid])
+    after = replace(before, calls=before.calls.recoded(recode))
     log.recognised.append(f"Samples with one copy of chromosome {name} are coded 0 or 2 there.")
-    lost = ((calls[block] == MISSING) & (before != MISSING)).sum(axis=0)
+    lost = after.missing_by_sample - before.missing_by_sample
     if lost.any():
         order = np.argsort(-lost, kind="stable")[: np.count_nonzero(lost)]
-        worst = np.array(genotypes.samples)[male][order]
+        worst = np.array(genotypes.samples)[order]
         log.warnings.append(
             f"{counted(lost.sum(), 'call')} on chromosome {name} taken as missing, being "
             f"impossible with one copy. The samples with the most are {listing(worst, 3)}. The "
             f"first has {lost.max()}; if that is many, check its sex."
         )
-    return rows[~diploid]
+    return genotypes.calls.patched(rows[~diploid], after.calls), rows[~diploid]
 
 
 def _directions(groups: pd.DataFrame, samples: BoolArray) -> dict[str, BoolArray]:
@@ -164,13 +172,13 @@ def _directions(groups: pd.DataFrame, samples: BoolArray) -> dict[str, BoolArray
 
 
 def _code_females(
-    calls: Array, rows: IntArray, directions: dict[str, BoolArray], log: Log, *, by_parent: bool
+    calls: Array, directions: dict[str, BoolArray], log: Log, *, by_parent: bool
 ) -> None:
     """An F2 female has her father's X whole, so each direction has one homozygote. In place."""
     homozygote: dict[str, IntArray] = {}
     lost = 0
     for pgm, females in directions.items():
-        block = np.ix_(rows, np.flatnonzero(females))
+        block = np.s_[:, females]
         zeros, _, twos = class_counts(calls[block]).T
         if np.minimum(zeros, twos).sum() > max(1, _STRAYS * (zeros + twos).sum()):
             if pgm:
@@ -191,11 +199,11 @@ def _code_females(
             "the direction of the cross rules out, going by the other samples."
         )
     if by_parent and "1" in homozygote:
-        _code_reverse_cross(calls, rows, directions["1"], homozygote, log)
+        _code_reverse_cross(calls, directions["1"], homozygote, log)
 
 
 def _code_reverse_cross(
-    calls: Array, rows: IntArray, females: BoolArray, homozygote: dict[str, IntArray], log: Log
+    calls: Array, females: BoolArray, homozygote: dict[str, IntArray], log: Log
 ) -> None:
     """R/qtl lets A stand for the only homozygote that these females can be, which is B."""
     reverse = homozygote["1"]
@@ -207,7 +215,7 @@ def _code_reverse_cross(
         )
     alike = reverse == forward
     if alike.any() and ("0" in homozygote or alike.mean() > 0.9):
-        block = np.ix_(rows[alike], np.flatnonzero(females))
+        block = np.ix_(alike, females)
         calls[block] = np.where(np.isin(calls[block], (0, 2)), 2 - calls[block], calls[block])
         log.recognised.append(
             "On the sex chromosome, the homozygotes of pgm 1 are those of the other parent, as in "
@@ -215,10 +223,12 @@ def _code_reverse_cross(
         )
 
 
-def without_sex(genotypes: Genotypes, groups: pd.DataFrame, cross_type: str, log: Log) -> Genotypes:
+def without_sex(
+    genotypes: GenotypeStore, groups: pd.DataFrame, cross_type: str, log: Log
+) -> GenotypeStore:
     """Where no sex is given: leave X out, unless its calls cannot depend on sex."""
     name, is_x = genotypes.x_chrom, on_x(genotypes)
-    calls = genotypes.calls[is_x]
+    calls = genotypes.calls.take(is_x)
     if name is not None and (
         cross_type == "inbred" or not _may_hide_sexes(genotypes, calls, groups)
     ):
@@ -249,22 +259,25 @@ def without_sex(genotypes: Genotypes, groups: pd.DataFrame, cross_type: str, log
     return on_markers(genotypes, ~is_x)
 
 
-def _may_hide_sexes(genotypes: Genotypes, calls: Array, groups: pd.DataFrame) -> bool:
+def _may_hide_sexes(genotypes: GenotypeStore, calls: CallMatrix, groups: pd.DataFrame) -> bool:
     """Whether these calls on X could come from both sexes, and differ between them."""
     if genotypes.kind in ("dosage", "probabilities"):
         return True
     if genotypes.kind == "binary":
         # With an F1 for father, X does not recombine in a backcross, and only tells the sex.
-        autosomes = genotypes.calls[~on_x(genotypes)]
+        autosomes = genotypes.calls.take(~on_x(genotypes))
         return len(calls) > 2 and _recombination(calls) < min(0.002, _recombination(autosomes) / 20)
     # One sex from one direction of an intercross shows only two genotypes at each marker.
     everyone = np.ones(len(groups), dtype=bool)
-    counts = [class_counts(calls[:, own]) for own in _directions(groups, everyone).values()]
+    counts = [class_counts(calls.columns(own)) for own in _directions(groups, everyone).values()]
     return any(own.min(axis=1).sum() > 0.005 * own.sum() for own in counts)
 
 
-def _recombination(calls: IntArray) -> float:
+def _recombination(calls: CallMatrix) -> float:
     """The mean share of samples that differ between neighbours, however those are coded."""
-    both = (calls[1:] != MISSING) & (calls[:-1] != MISSING)
-    shares = ((calls[1:] != calls[:-1]) & both).sum(axis=1) / np.maximum(both.sum(axis=1), 1)
-    return float(np.minimum(shares, 1 - shares).mean()) if len(shares) else 0
+    shares: list[float] = []
+    for block in calls.blocks(overlap=1):
+        both = (block[1:] != MISSING) & (block[:-1] != MISSING)
+        own = ((block[1:] != block[:-1]) & both).sum(axis=1) / np.maximum(both.sum(axis=1), 1)
+        shares += np.minimum(own, 1 - own).tolist()
+    return float(np.mean(shares)) if shares else 0

@@ -88,7 +88,7 @@ class Source:
 
     def content(self) -> bytes:
         with self.open() as stream:
-            return b"".join(self._blocks(stream))
+            return b"".join(self.blocks(stream))
 
     def members(self) -> list[str]:
         """The files in this zip, without those that macOS adds."""
@@ -113,7 +113,13 @@ class Source:
         # macOS stores an accent apart from its letter, and names must match across files.
         return [unicodedata.normalize("NFC", line) for line in lines]
 
-    def _blocks(self, stream: IO[Any]) -> Iterator[Any]:
+    def as_text(self, line: bytes) -> str:
+        """One line of a file that should be UTF-8, as `lines` would give it."""
+        if line.isascii():
+            return line.decode()
+        return unicodedata.normalize("NFC", self._mend(line.decode(errors="surrogateescape")))
+
+    def blocks(self, stream: IO[Any]) -> Iterator[Any]:
         size = 0
         while block := stream.read(_BLOCK):
             size += len(block)
@@ -125,7 +131,7 @@ class Source:
         errors = "surrogateescape" if encoding == "utf-8" and not self.options.encoding else None
         try:
             with self.open() as stream, io.TextIOWrapper(stream, encoding, errors) as text:
-                for block in self._blocks(text):
+                for block in self.blocks(text):
                     if "\0" in block:
                         raise self.error("is not text, nor of a known format. Save it as a table.")
                     yield block if block.isascii() else self._mend(block)

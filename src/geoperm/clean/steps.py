@@ -1,0 +1,52 @@
+"""The whole chain of cleaning, for callers that do not run its steps as rules."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from geoperm.clean.impute import impute_genotypes
+from geoperm.clean.merge import merge_profiles, merging_facts
+from geoperm.clean.plan import Plan, plan_cleaning
+from geoperm.common.arrays import FloatArray
+from geoperm.common.errors import InputError
+from geoperm.data.store import GenotypeStore
+from geoperm.model.covariates import stratum_codes
+
+_PLANNING = ("max_missing", "min_maf", "imputation", "step")
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    genotypes: GenotypeStore
+    plan: Plan
+    dropped: pd.DataFrame
+    facts: list[dict[str, Any]]  # of each step
+
+
+def clean_genotypes(
+    genotypes: GenotypeStore,
+    traits: FloatArray,
+    strata: pd.Series | None,
+    config: Mapping[str, Any],
+) -> Cleaned:
+    """Filter, impute and merge. A window keeps all its markers, so a cis scan merges none."""
+    plan, filtered = plan_cleaning(genotypes, traits, strata, **{k: config[k] for k in _PLANNING})
+    imputed = impute_genotypes(
+        filtered.genotypes,
+        stratum_codes(strata, len(genotypes.samples)),
+        config["error_rate"],
+        imputation=plan.imputation,
+        step=config["step"],
+    )
+    if config["model"] == "full" and imputed.genotypes.held_as == "three_level":
+        raise InputError(
+            f"model=full needs complete calls in unrelated samples, but {imputed.filled:,} "
+            "are missing. Set max_missing=0, impute them first, or set model=additive."
+        )
+    facts = [plan.facts, imputed.facts(len(filtered.genotypes))]
+    if config["scope"] == "cis":
+        return Cleaned(imputed.genotypes, plan, filtered.dropped, facts)
+    profiles = merge_profiles(imputed.genotypes)
+    return Cleaned(profiles, plan, filtered.dropped, [*facts, merging_facts(profiles)])

@@ -1,0 +1,143 @@
+"""All of a study's markers with their map, read a block or a range at a time."""
+
+import mmap
+import pickle
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoperm.common.arrays import FloatArray, IntArray
+from geoperm.common.files import atomic
+from geoperm.data.genotypes import Described, Genotypes, Kind, is_missing, is_unknown
+from geoperm.data.matrix import ALL, CallMatrix, Rows
+
+_ALIGNMENT = 64  # bytes
+_CLOSING_MARK = b"geoperm1"
+
+
+@dataclass(frozen=True)
+class GenotypeStore(Described[CallMatrix]):
+    """Every step from the readers to the scan takes one of these, in memory or on disk alike."""
+
+    # If set, the calls are held as this kind, and an unknown one is read as its marker's mean.
+    held_as: Kind | None = None
+    merged_from: pd.DataFrame | None = None  # see `all_markers`
+
+    @staticmethod
+    def of(genotypes: Genotypes) -> "GenotypeStore":
+        return GenotypeStore(**_described(genotypes, calls=CallMatrix.of(genotypes.calls)))
+
+    def __len__(self) -> int:
+        return len(self.markers)
+
+    def read(self, rows: Rows = ALL) -> Genotypes:
+        """Of the store's kind; but calls that need no mean stay calls, which scan faster."""
+        held = self._held(rows)
+        return _with_means(held) if self.held_as and held.unknown.any() else held
+
+    def blocks(self) -> Iterator[Genotypes]:
+        """One pass over the markers, in map order."""
+        return map(self._as_whole, self.calls.spans())
+
+    def spread(self, count: int) -> Genotypes:
+        """At most that many markers, from all along the genome."""
+        return self._as_whole(slice(None, None, len(self) // count + 1))
+
+    @cached_property
+    def outline(self) -> Genotypes:
+        """What kind of genotypes these are, with no markers."""
+        return self._as_whole(range(0))
+
+    def take(self, rows: Rows) -> "GenotypeStore":
+        return replace(
+            self, calls=self.calls.take(rows), markers=self._table(rows), merged_from=None
+        )
+
+    def with_means(self) -> "GenotypeStore":
+        return replace(self, kind=_with_means(self.outline).kind, held_as=self.kind)
+
+    def chromosomes(self) -> dict[str, tuple[int, FloatArray]]:
+        """The number of each one's first marker, and its markers' positions."""
+        positions = self.markers["pos"].to_numpy()
+        sizes = self.markers["chrom"].value_counts(sort=False)  # in order of appearance
+        return {
+            str(name): (int(end - size), positions[end - size : end])
+            for (name, size), end in zip(sizes.items(), sizes.cumsum(), strict=True)
+        }
+
+    @property
+    def all_markers(self) -> pd.DataFrame:
+        """Every marker, merged or not, in map order. `profile` is the row that has its calls."""
+        if self.merged_from is None:
+            return self.markers.assign(profile=np.arange(len(self)))
+        return self.merged_from
+
+    def unmerged(self) -> "GenotypeStore":
+        if self.merged_from is None:
+            return self
+        calls = self.calls.take(self.merged_from["profile"].to_numpy())
+        return replace(self, calls=calls, markers=self.merged_from, merged_from=None)
+
+    @cached_property
+    def missing_by_sample(self) -> IntArray:
+        """How many of each sample's calls are missing."""
+        counts = (is_missing(block).sum(axis=0, dtype=np.int32) for block in self.calls.blocks())
+        return sum(counts, np.zeros(len(self.samples), dtype=np.int64))
+
+    def save(self, path: Path) -> None:
+        """As one file: the calls, the arrays of the marker tables, the rest, and where that is."""
+        arrays: list[pickle.PickleBuffer] = []
+        rest = {field.name: getattr(self, field.name) for field in fields(self)}
+        rest["calls"] = self.calls.read(range(0))
+        pickled, places = pickle.dumps(rest, protocol=5, buffer_callback=arrays.append), []
+        with atomic(path) as partial, partial.open("wb") as stream:
+            stream.writelines(np.ascontiguousarray(block).data for block in self.calls.blocks())
+            for array in arrays:
+                stream.write(bytes(-stream.tell() % _ALIGNMENT))
+                places.append((stream.tell(), stream.write(array.raw())))
+            start = stream.tell()
+            pickle.dump((pickled, places), stream)
+            stream.write(start.to_bytes(8) + _CLOSING_MARK)
+
+    @staticmethod
+    def open(path: Path) -> "GenotypeStore":
+        """The marker tables are mapped, so that a job holds only the rows that it looks at."""
+        with path.open("rb") as stream:
+            stream.seek(max(path.stat().st_size - len(_CLOSING_MARK), 0))
+            if stream.read() != _CLOSING_MARK:
+                raise OSError(f"{path} has been cut short, and must be deleted")
+            content = memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ))
+        start = int.from_bytes(content[: -len(_CLOSING_MARK)][-8:])
+        pickled, places = pickle.loads(content[start:])
+        rest = pickle.loads(pickled, buffers=[content[at : at + size] for at, size in places])
+        rest["calls"] = CallMatrix.in_file(path, len(rest["markers"]), rest["calls"])
+        return GenotypeStore(**rest)
+
+    def _table(self, rows: Rows) -> pd.DataFrame:
+        run = slice(rows.start, rows.stop, rows.step) if isinstance(rows, range) else rows
+        return self.markers.iloc[run].reset_index(drop=True)
+
+    def _held(self, rows: Rows) -> Genotypes:
+        calls, kind = self.calls.read(rows), self.held_as or self.kind
+        return Genotypes(**_described(self, calls=calls, markers=self._table(rows), kind=kind))
+
+    def _as_whole(self, rows: Rows) -> Genotypes:
+        return _with_means(self._held(rows)) if self.held_as else self._held(rows)
+
+
+def _described(genotypes: Described[Any], **changes: Any) -> dict[str, Any]:
+    return {field.name: getattr(genotypes, field.name) for field in fields(Described)} | changes
+
+
+def _with_means(genotypes: Genotypes) -> Genotypes:
+    """The mean of two genotypes is the chance of the second, and not a dosage of two alleles."""
+    unknown, values = is_unknown(genotypes.calls), genotypes.calls.astype(np.float32)
+    np.copyto(values, values.mean(axis=1, where=~unknown, keepdims=True), where=unknown)
+    if genotypes.kind == "binary":
+        return replace(genotypes, calls=np.stack([1 - values, values], -1), kind="probabilities")
+    return replace(genotypes, calls=values, kind="dosage")

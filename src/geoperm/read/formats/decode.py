@@ -1,0 +1,125 @@
+"""The formats that may be too large for memory: decoded in pieces onto the disk, then joined."""
+
+import tempfile
+import weakref
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoperm.common.arrays import BoolArray
+from geoperm.common.errors import InputError
+from geoperm.data.matrix import CallMatrix
+from geoperm.read.formats.companions import plink_companions
+from geoperm.read.formats.decoded import DecodedPiece
+from geoperm.read.formats.genotype_file import ALLELE_COUNTS, Calls, GenotypeFile
+from geoperm.read.formats.numeric_table import decode_table
+from geoperm.read.formats.pieces import Piece
+from geoperm.read.formats.plink import decode_plink
+from geoperm.read.formats.plink_samples import read_plink_samples
+from geoperm.read.formats.positions import site_map
+from geoperm.read.formats.vcf import VcfRegion, decode_vcf, settle_regions
+from geoperm.read.log import listing
+from geoperm.read.options import parse_options
+from geoperm.read.tables.names import distinct
+from geoperm.read.tables.source import Source
+
+Decoded = Sequence[tuple[DecodedPiece, Path]]  # each with the file of its values
+
+
+def decode_piece(piece: Piece, config: Mapping[str, Any], path: Path) -> DecodedPiece:
+    """The values go to `path`."""
+    options = parse_options(config)
+    found = (VcfRegion if piece.format == "vcf" else DecodedPiece)(piece.file, piece.format)
+    source = Source(Path(piece.file), options.files["genotypes"], found.log)
+    with path.open("wb") as out, found.log.gathering():
+        if isinstance(found, VcfRegion):
+            decode_vcf(source, piece, options.cross_type, found, out)
+        else:
+            decode = decode_plink if piece.format == "plink" else decode_table
+            decode(source, options.cross_type, found, out)
+    return found
+
+
+def decode_and_join(pieces: list[Piece], config: Mapping[str, Any], source: Source) -> GenotypeFile:
+    """Through temporary files, which last as long as anything may read them."""
+    with ExitStack() as cleanup:
+        folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="geoperm-"))
+        paths = {piece: Path(folder, f"{k}.bin") for k, piece in enumerate(pieces)}
+        decoded = [(decode_piece(piece, config, path), path) for piece, path in paths.items()]
+        file = join_pieces(decoded, source)
+        weakref.finalize(file.calls.index, cleanup.pop_all().close)
+    return file
+
+
+def join_pieces(decoded: Decoded, source: Source) -> GenotypeFile:
+    """`source` is the first of the files, which stands for them all."""
+    pieces, first = [piece for piece, _ in decoded], decoded[0][0]
+    used = np.concatenate(
+        [_settle(list(own), source) for _, own in groupby(pieces, lambda piece: piece.file)]
+    )
+    if first.file != pieces[-1].file:
+        _refuse_misfits(pieces)
+    are_floats = any(
+        own.has_dosages or (own.format == "table" and own.has_floats) for own in pieces
+    )
+    parts = [
+        part.columns(pd.Index(piece.samples).get_indexer(pd.Index(first.samples)))
+        for piece, path in decoded
+        for part in piece.values(path, as_floats=are_floats)
+    ]
+    values = CallMatrix.joined(parts).take(used)
+    sites = pd.concat([piece.sites for piece in pieces])[used].reset_index(drop=True)
+    cross_type = "dosage" if any(piece.has_dosages for piece in pieces) else None
+    if first.format == "table":
+        source.limit("markers", len(sites))
+        markers = distinct(source, sites["marker"].tolist(), "marker")
+        calls = Calls.from_values(source, markers, first.samples, values, "012")
+        return GenotypeFile(calls, cross_type=cross_type)
+
+    beside = plink_companions(source) if first.format == "plink" else None
+    known = site_map(replace(source, path=beside[0]) if beside else source, sites)
+    file = GenotypeFile(
+        Calls.from_values(source, known.index.tolist(), first.samples, values),
+        {} if are_floats else ALLELE_COUNTS,
+        cross_type,
+        map=known,
+        alleles=sites[["effect_allele", "other_allele"]],
+    )
+    return read_plink_samples(replace(source, path=beside[1])).add_to(file) if beside else file
+
+
+def _settle(pieces: list[DecodedPiece], source: Source) -> BoolArray:
+    """Pass on what was said of one file's pieces, and return which of their sites are used."""
+    for piece in pieces:
+        source.log.take_remarks(piece.log)
+        if piece.log.problems:
+            raise InputError(*piece.log.problems)
+    if regions := [piece for piece in pieces if isinstance(piece, VcfRegion)]:
+        return settle_regions(replace(source, path=Path(pieces[0].file)), regions)
+    return np.ones(len(pieces[0].sites), dtype=bool)
+
+
+def _refuse_misfits(pieces: list[DecodedPiece]) -> None:
+    """A pattern may match both a chromosome's file and a copy, or a file of all chromosomes."""
+    seen: dict[str, list[tuple[str, float, float]]] = {}
+    for piece in pieces:
+        if unshared := sorted(set(pieces[0].samples) ^ set(piece.samples)):
+            raise InputError(
+                f"{piece.file}: does not have the same samples as {pieces[0].file}: only one of "
+                f"the two has {listing(unshared)}. Give every file the same samples."
+            )
+        spans = piece.sites.groupby("chrom")["pos"].agg(["min", "max"])
+        for chrom, low, high in spans.itertuples():
+            for file, start, end in seen.setdefault(chrom, []):
+                if file != piece.file and low <= end and start <= high:
+                    raise InputError(
+                        f"{piece.file}: overlaps {file} on chromosome {chrom}. Name each region "
+                        "only once."
+                    )
+            seen[chrom].append((piece.file, low, high))
