@@ -19,11 +19,11 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from geoperm import permutation_test
+from geoperm.analysis.scan import scan_unit
+from geoperm.api.frames import study_from_frames
 from geoperm.common.settings import Settings
 from geoperm.geometric.estimate import estimate_geometric
 from geoperm.report import style
-from geoperm.scan.frames import study_from_frames
-from geoperm.scan.trait import scan_trait
 
 HERE = Path(__file__).parent
 TRAITS = 60
@@ -51,9 +51,9 @@ def ours(genotypes: pd.DataFrame, traits: pd.DataFrame) -> Iterator[Run]:
         yield "geoperm, importance", f"{precision:.0%}", time.perf_counter() - start, p
     for flips in (10_000, 100_000, 1_000_000):
         start, settings = time.perf_counter(), Settings(flips=flips)
-        study, values = study_from_frames(genotypes, traits, None, None, "map")
-        scans = [scan_trait(study, str(k), row, settings) for k, row in enumerate(values)]
-        logs = [estimate_geometric(study.design(s.observed), s, settings).log_p for s in scans]
+        study, units = study_from_frames(genotypes, traits, None, None, "map")
+        scans = [scan_unit(study, unit, settings).scans[0] for unit in units]
+        logs = [estimate_geometric(study.design(units[0], s), s, settings).log_p for s in scans]
         yield "geoperm, geometric", f"{flips:,}", time.perf_counter() - start, np.exp(logs)
 
 

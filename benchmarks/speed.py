@@ -29,6 +29,8 @@ from common import (
 from threadpoolctl import threadpool_limits
 
 from geoperm import permutation_test
+from geoperm.analysis.scan import scan_unit
+from geoperm.api.frames import study_from_frames
 from geoperm.common.settings import Settings
 from geoperm.data.simulate import simulate_cross
 from geoperm.geometric.estimate import estimate_geometric
@@ -39,9 +41,8 @@ from geoperm.kernels.tilt import solve_tilts
 from geoperm.kernels.union import union_scores
 from geoperm.markers.interface import Design
 from geoperm.permute.direct import Shuffles
-from geoperm.scan.frames import study_from_frames
 from geoperm.scan.result import Scan
-from geoperm.scan.trait import null_of, scan_trait
+from geoperm.scan.trait import null_of
 
 
 def near(traits: pd.DataFrame, log10_p: pd.Series, depth: float) -> pd.DataFrame:
@@ -59,9 +60,9 @@ def estimate_all(design: Design, scans: list[Scan]) -> None:
 def estimators(genotypes: pd.DataFrame, at_depth: dict[int, pd.DataFrame], base: Work) -> None:
     settings = Settings()
     for depth, traits in at_depth.items():
-        study, values = study_from_frames(genotypes, traits, None, None, "map")
-        scans = [scan_trait(study, str(k), row, settings) for k, row in enumerate(values)]
-        design = study.design(scans[0].observed)
+        study, units = study_from_frames(genotypes, traits, None, None, "map")
+        scans = [scan_unit(study, unit, settings).scans[0] for unit in units]
+        design = study.design(units[0], scans[0])
         work = partial(estimate_all, design, scans), len(scans)
         compare(f"baseline / geometric estimate at p = 1e{depth}", ">= 20", base, work)
     null, count = null_of(design, scans[0]), 100 * BASELINE_PERMUTATIONS

@@ -1,23 +1,29 @@
-"""Gather what every shard needs: profiles and their order, strata and covariates."""
+"""Join the cleaned genotypes, the traits and the null model: strata, covariates and kinship."""
 
-from geoperm.clean.order import marker_order
-from geoperm.common.files import load
+import numpy as np
+
+from geoperm.analysis.build import build_study
+from geoperm.analysis.kinship import write_kinship
+from geoperm.common.files import load, save, write_json
+from geoperm.data.store import GenotypeStore
 from geoperm.runs.job import job, logger
-from geoperm.runs.kinship import MARKERS_COMPARED
-from geoperm.runs.study import save_study, study_record
 
 with job() as this:
-    profiles, model = load(this.input.profiles), this.settings["model"]
-    genotypes = profiles.genotypes
-    study = study_record(genotypes, load(this.input.plan), load(this.input.design), model) | {
-        "calls": genotypes.calls,
-        "kind": genotypes.kind,
-        "chrom": genotypes.markers["chrom"],
-        "order": marker_order(genotypes, this.settings["marker_order"]),
-    }
-    logger.info(
-        "%d profiles x %d samples in %d strata.",
-        *genotypes.calls.shape[:2],
-        study["strata"].max() + 1,
+    genotypes, (covariates, strata) = (
+        GenotypeStore.open(this.input.genotypes),
+        load(this.input.design),
     )
-    save_study(this, study, profiles.chunks, profiles.spread(MARKERS_COMPARED), {})
+    study, kinship, facts = build_study(
+        genotypes,
+        load(this.input.plan),
+        np.load(this.input.matrix, mmap_mode="r"),
+        covariates,
+        strata,
+        load(this.input.kinship),
+        this.settings,
+    )
+    logger.info("%d profiles x %d samples.", len(genotypes), len(genotypes.samples))
+    study.save(this.output.study)
+    save(kinship, this.output.matrix)
+    write_kinship(kinship, genotypes.samples, this.output.kinship)
+    write_json(facts, this.output.facts)

@@ -1,16 +1,13 @@
-"""Control the false discovery rate across all traits, and write the table of eQTLs."""
+"""Control the false discovery rate across all traits."""
 
 from geoperm.common.files import load, save, write_json
-from geoperm.common.tsv import write_table
 from geoperm.runs.job import job, logger
 from geoperm.summarise.fdr import control_fdr
-from geoperm.summarise.tables import eqtl_table
 
 with job() as this:
     found = control_fdr(load(this.input.traits), this.settings["fdr"], this.settings["fdr_method"])
     logger.info(
         "%d traits are significant; pi0 = %.3f.", found.table["significant"].sum(), found.pi0
     )
-    write_table(eqtl_table(found.table), this.output.table)
     save(found.table, this.output.traits)
     write_json(found.facts(), this.output.facts)

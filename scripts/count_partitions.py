@@ -1,13 +1,14 @@
 """Count the partitions near some marker, C_U(r), for each trait of a shard."""
 
-from functools import partial
-
+from geoperm.analysis.geometric import count_partitions
+from geoperm.analysis.study import Study
 from geoperm.common.files import load, save
+from geoperm.common.parallel import map_traits
 from geoperm.common.settings import Settings
-from geoperm.geometric.coverage import coverage_curve
 from geoperm.runs.job import job
-from geoperm.runs.shard import map_scans
 
 with job() as this:
-    count = partial(coverage_curve, settings=Settings(**this.settings))
-    save(map_scans(count, this, load(this.input.scans)), this.output.coverage)
+    study, settings = Study.open(*this.input.study), Settings(**this.settings)
+    scans = load(this.input.scans)
+    coverage = map_traits(lambda own: count_partitions(study, own, settings), scans, this.threads)
+    save(coverage, this.output.coverage)

@@ -2,19 +2,17 @@
 
 from geoperm.common.files import load, save, write_json
 from geoperm.common.tsv import write_table
+from geoperm.data.store import GenotypeStore
 from geoperm.runs.job import job
-from geoperm.summarise.tables import LOCI_COLUMNS, effects_table, label_cis
+from geoperm.summarise.labels import label_loci
+from geoperm.summarise.tables import effects_table, loci_table
 
 with job() as this:
-    traits, loci = load(this.input.traits), load(this.input.loci)
-    loci = loci[loci["trait"].isin(traits["trait"][traits["significant"]])]
-    if this.settings["scope"] == "cis":
-        loci = loci.assign(cis_trans="cis")
-    else:
-        genes, profiles = load(this.input.genes), load(this.input.profiles)
-        loci = label_cis(loci, genes, profiles.members, this.settings["cis_window"])
-    write_table(loci[LOCI_COLUMNS], this.output.table)
+    traits, genotypes = load(this.input.traits), GenotypeStore.open(this.input.genotypes)
+    loci, facts = label_loci(
+        traits, load(this.input.loci), load(this.input.genes), genotypes, this.settings
+    )
+    write_table(loci_table(loci), this.output.table)
     write_table(effects_table(loci), this.output.effects)
     save(loci, this.output.loci)
-    counts = {label: int((loci["cis_trans"] == label).sum()) for label in ("cis", "trans")}
-    write_json({"loci": len(loci), **counts}, this.output.facts)
+    write_json(facts, this.output.facts)

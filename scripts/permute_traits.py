@@ -1,20 +1,18 @@
-"""Give each trait of a shard its permutation p-value and its LOD threshold."""
+"""Give each trait or group of a shard its permutation p-value and its LOD threshold."""
 
-from functools import partial
-
+from geoperm.analysis.permute import permute_unit
+from geoperm.analysis.study import Study
 from geoperm.common.files import load, save
+from geoperm.common.parallel import map_traits
 from geoperm.common.settings import Settings
-from geoperm.permute.shared import permute_shared
 from geoperm.runs.job import job
-from geoperm.runs.shard import map_scans
-from geoperm.summarise.rows import result_row, untestable_row
 
 with job() as this:
+    study, settings = Study.open(*this.input.study), Settings(**this.settings)
     scans, geometric = load(this.input.scans), load(this.input.geometric)
-    settings = Settings(**this.settings)
-    permuted = map_scans(partial(permute_shared, settings=settings), this, scans, geometric)
-    rows = [
-        result_row(scan, estimate, result) if result else untestable_row(scan)
-        for scan, estimate, result in zip(scans, geometric, permuted, strict=True)
-    ]
-    save(rows, this.output.rows)
+    results = map_traits(
+        lambda k: permute_unit(study, scans[k], geometric[k], settings),
+        range(len(scans)),
+        this.threads,
+    )
+    save(results, this.output.results)

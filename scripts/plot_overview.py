@@ -1,6 +1,7 @@
 """Draw the figures that show all traits at once."""
 
 from geoperm.common.files import load, read_json
+from geoperm.data.store import GenotypeStore
 from geoperm.report.genome import plot_eqtl_map, plot_hotspots
 from geoperm.report.kinship import plot_kinship
 from geoperm.report.overview import plot_discoveries, plot_pvalues
@@ -19,7 +20,8 @@ with job() as this:
     if this.settings["scope"] == "cis":
         figures["distances"] = plot_distances(traits)
     else:
-        markers, spans = load(this.input.profiles).members, read_json(this.input.reading)["spans"]
+        markers = GenotypeStore.open(this.input.genotypes).all_markers
+        spans = read_json(this.input.reading)["spans"]
         hotspots = load(this.input.peaks), read_json(this.input.hotspots)["hotspots"]
         figures |= {
             "eqtl_map": plot_eqtl_map(loci, markers, spans),

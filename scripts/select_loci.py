@@ -3,16 +3,19 @@
 All traits are treated, significant or not, so that a new FDR reruns no shard.
 """
 
-from functools import partial
-
+from geoperm.analysis.loci import select_loci
+from geoperm.analysis.study import Study
 from geoperm.common.files import load, save
+from geoperm.common.parallel import map_traits
 from geoperm.common.settings import Settings
-from geoperm.loci.locate import Locator
 from geoperm.runs.job import job
-from geoperm.runs.shard import map_scans
 
 with job() as this:
-    profiles = load(this.input.profiles)
-    locate = partial(Locator(profiles.members).loci, settings=Settings(**this.settings))
-    loci = map_scans(locate, this, load(this.input.scans), load(this.input.rows))
-    save([row for rows in loci for row in rows or []], this.output.loci)
+    study, settings = Study.open(*this.input.study), Settings(**this.settings)
+    scans, permuted = load(this.input.scans), load(this.input.results)
+    results = map_traits(
+        lambda k: select_loci(study, scans[k], permuted[k], settings),
+        range(len(scans)),
+        this.threads,
+    )
+    save(results, this.output.results)

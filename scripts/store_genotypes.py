@@ -3,11 +3,11 @@
 import numpy as np
 
 from geoperm.clean.steps import clean_genotypes
+from geoperm.common.facts import merge_facts
 from geoperm.common.files import load, save, write_json
 from geoperm.common.tsv import write_table
 from geoperm.data.store import GenotypeStore
 from geoperm.runs.job import job, logger
-from geoperm.summarise.facts import merge_facts
 
 with job() as this:
     genotypes, (_, strata) = GenotypeStore.open(this.input.genotypes), load(this.input.design)

@@ -1,6 +1,7 @@
 """Write the report as one page that needs no other file."""
 
 from geoperm.common.files import load, read_json, write_text
+from geoperm.data.store import GenotypeStore
 from geoperm.report.page import render_report
 from geoperm.runs.job import job
 
@@ -10,7 +11,7 @@ with job() as this:
         load(this.input.traits),
         load(this.input.loci),
         load(this.input.curves),
-        load(this.input.profiles).members if hasattr(this.input, "profiles") else None,
+        GenotypeStore.open(this.input.genotypes),
         this.input.figures,
         this.input.trait_figures,
     )

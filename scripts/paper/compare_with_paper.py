@@ -2,11 +2,12 @@
 
 from geoperm.common.files import load, read_json
 from geoperm.common.tsv import write_table
+from geoperm.data.store import GenotypeStore
 from geoperm.paper.comparison import comparison
 from geoperm.runs.job import job
 
 with job() as this:
-    profiles, ratios = load(this.input.profiles), load(this.input.figure2)
+    profiles, ratios = GenotypeStore.open(this.input.profiles), load(this.input.figure2)
     (table1, _), (traits, _) = load(this.input.table1), load(this.input.traits)
     facts = {key: value for path in this.input.facts for key, value in read_json(path).items()}
-    write_table(comparison(facts, profiles.members, ratios, table1, traits), this.output.table)
+    write_table(comparison(facts, profiles.all_markers, ratios, table1, traits), this.output.table)

@@ -1,13 +1,14 @@
 """Draw the paper's figures, its supplement's, and ours beside them."""
 
 from geoperm.common.files import load
+from geoperm.data.store import GenotypeStore
 from geoperm.paper import figures, supplement
 from geoperm.paper.schematic import plot_schematic
 from geoperm.report.style import save_figure
 from geoperm.runs.job import job
 
 with job() as this:
-    profiles, ratios = load(this.input.profiles), load(this.input.figure2)
+    profiles, ratios = GenotypeStore.open(this.input.profiles), load(this.input.figure2)
     (_, curves), (traits, splits) = load(this.input.table1), load(this.input.traits)
     drawn = {
         "figure1": plot_schematic(),
@@ -16,7 +17,7 @@ with job() as this:
         "figure4": figures.plot_figure4(traits),
         "figure3_unbiased": figures.plot_figure3_unbiased(traits),
         "figure4_unbiased": figures.plot_figure4_unbiased(traits),
-        "supplement_correlation": supplement.plot_correlation(profiles.genotypes),
+        "supplement_correlation": supplement.plot_correlation(profiles.read()),
         "supplement_capture": supplement.plot_binary_capture(curves),
         "supplement_split": supplement.plot_split(splits),
     }

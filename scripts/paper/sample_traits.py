@@ -4,11 +4,12 @@ import numpy as np
 
 from geoperm.common.files import load, save
 from geoperm.common.settings import PaperSettings
+from geoperm.data.store import GenotypeStore
 from geoperm.paper.sample import sample_traits
 from geoperm.runs.job import job
 
 with job() as this:
-    profiles, names = load(this.input.profiles), load(this.input.names)
+    profiles, names = GenotypeStore.open(this.input.profiles), load(this.input.names)
     values, count = np.load(this.input.matrix, mmap_mode="r"), this.settings.pop("paper_traits")
     settings = PaperSettings(**this.settings)
-    save(sample_traits(profiles.genotypes, names, values, count, settings), this.output.sample)
+    save(sample_traits(profiles.read(), names, values, count, settings), this.output.sample)

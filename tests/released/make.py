@@ -1,6 +1,6 @@
-"""Make study.tar.xz: a user's folder, as the last release left it. It needs the git history.
+"""Make the archives: users' folders, as earlier releases left them. It needs the git history.
 
-    python tests/released/make.py
+    python tests/released/make.py [ARCHIVE ...]
 
 The release simulates a cross, `geoperm init` writes its config and profiles, the config gets the
 files' names, and the study is run. Only two things are then changed: this machine's folders are
@@ -16,10 +16,9 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-RELEASE = "d004aed"
 HERE = Path(__file__).resolve().parent
 SIMULATE = """
-from geoperm.simulate import simulate_cross
+from {module} import simulate_cross
 
 cross = simulate_cross(samples=80, markers=90, traits=24, chromosomes=3, missing=0.02)
 traits = cross.traits.round(3)
@@ -30,14 +29,24 @@ genotypes = cross.genotypes.astype(float)
 genotypes.iloc[5, :20] = None
 tables = genotypes.astype("Int64"), cross.markers, traits, cross.trait_positions
 for key, table in zip(("genotypes", "markers", "traits", "trait_positions"), tables):
-    table.to_csv(f"{key}.tsv", sep="\\t", na_rep="NA")
+    table.to_csv(f"{{key}}.tsv", sep="\\t", na_rep="NA")
+if {has_groups}:
+    open("groups.tsv", "w").write("gene2 pair\\ngene3 pair\\n")
 """
 SETTINGS = {key: f"{key}.tsv" for key in ("genotypes", "markers", "traits", "trait_positions")}
 SETTINGS |= {"max_loci": 2, "shards": 2}
+GROUPED = SETTINGS | {"trait_groups": "groups.tsv", "kinship": "loco", "precision": 0.1}
+# Each archive's release, its module of simulations, and its settings.
+ARCHIVES = {
+    "study": ("d004aed", "geoperm.simulate", SETTINGS),
+    "genome": ("a163d3a", "geoperm.data.simulate", SETTINGS),
+    "groups": ("a163d3a", "geoperm.data.simulate", GROUPED),
+    "cis": ("a163d3a", "geoperm.data.simulate", SETTINGS | {"scope": "cis", "cis_window": 20}),
+}
 
 
-def run_release(code, study):
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE.parents[1])
+def run_release(code, study, release, module, settings):
+    archive = subprocess.check_output(["git", "archive", release], cwd=HERE.parents[1])
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(code, filter="data")
 
@@ -45,18 +54,18 @@ def run_release(code, study):
         env = os.environ | {"PYTHONPATH": str(code / "src")}
         subprocess.run([sys.executable, *words], cwd=study, env=env, check=True)
 
-    python("-c", SIMULATE)
+    python("-c", SIMULATE.format(module=module, has_groups="trait_groups" in settings))
     python("-m", "geoperm", "init")
     config = (study / "config.yaml").read_text()
-    for key, value in SETTINGS.items():
+    for key, value in settings.items():
         config = re.sub(rf"(?m)^{key}: \S+", f"{key}: {value}", config)
     (study / "config.yaml").write_text(config)
     python("-m", "geoperm", "run", "--cores", "1", "--configfile", "config.yaml")
 
 
-def pack(study, renamed):
+def pack(study, renamed, target):
     """A tar keeps the files' times, which Snakemake goes by."""
-    with tarfile.open(HERE / "study.tar.xz", "w:xz") as archive:
+    with tarfile.open(target, "w:xz") as archive:
         for path in sorted(filter(Path.is_file, study.rglob("*"))):
             name = path.relative_to(study)
             if name.parts[0] == ".snakemake" and name.parts[1] != "metadata":
@@ -72,6 +81,8 @@ def pack(study, renamed):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as code, tempfile.TemporaryDirectory() as study:
-        run_release(Path(code), Path(study))
-        pack(Path(study), {code: "/opt/geoperm", study: "/study", sys.prefix: "/opt/python"})
+    for name in sys.argv[1:] or ARCHIVES:
+        with tempfile.TemporaryDirectory() as code, tempfile.TemporaryDirectory() as study:
+            run_release(Path(code), Path(study), *ARCHIVES[name])
+            renamed = {code: "/opt/geoperm", study: "/study", sys.prefix: "/opt/python"}
+            pack(Path(study), renamed, HERE / f"{name}.tar.xz")

@@ -14,7 +14,7 @@ from statsmodels.stats.multitest import multipletests
 from geoperm.loci.locate import support_interval
 from geoperm.summarise.effective import effective_tests, median_regression
 from geoperm.summarise.fdr import control_fdr, storey_pi0
-from geoperm.summarise.tables import label_cis
+from geoperm.summarise.labels import label_cis
 
 
 @given(st.lists(st.floats(1e-300, 1), min_size=1, max_size=50))

@@ -9,11 +9,11 @@ from in_memory import plan_cleaning, read_inputs
 from rqtl import clean
 
 from geoperm import permutation_test
+from geoperm.analysis.result import allele_share
 from geoperm.common.errors import InputError
 from geoperm.data.genotypes import MISSING, Genotypes
 from geoperm.data.simulate import simulate_cross
 from geoperm.markers.build import expected_genotypes
-from geoperm.summarise.tables import allele_share
 
 N = 200
 

@@ -7,17 +7,20 @@ from panels import panel_of
 from scipy import linalg, stats
 
 from geoperm import lod_threshold
+from geoperm.analysis.study import Layout, NullModel, Study
+from geoperm.analysis.units import Trait, Unit, one_unit_each
 from geoperm.common.settings import Settings
+from geoperm.data.genotypes import Genotypes
 from geoperm.data.simulate import simulate_cross
+from geoperm.data.store import GenotypeStore
 from geoperm.markers.calls.panel import CallPanel
 from geoperm.markers.together import Contender, shuffled_peaks
 from geoperm.model.kinship import Kinship
-from geoperm.scan.study import Study
+from geoperm.scan.study import Study as Scanner
 from geoperm.scan.trait import scan_trait
 from geoperm.summarise import shuffled
 from geoperm.summarise.genome import Genome
 from geoperm.summarise.hotspots import discovery_level, find_hotspots
-from geoperm.tasks.task import Member, Task, one_task_each
 
 N, TRAITS = 60, 64
 CROSS = simulate_cross(samples=N, markers=40, traits=1, chromosomes=8, seed=3)
@@ -51,12 +54,18 @@ def correlated(rng):
     return 1.5 * factors[np.arange(TRAITS) % 2] + rng.standard_normal((TRAITS, N))
 
 
-def hotspots(study, traits, at_5_percent, level=0.05, tasks=None, seed=0):
+def study_of(traits, is_adjusted=False):
+    genotypes = Genotypes(CALLS, MARKERS, list(CROSS.genotypes.columns), "binary")
+    null = NullModel(STRATA, AGE[:, None]) if is_adjusted else NullModel(0 * STRATA)
+    return Study(GenotypeStore.of(genotypes), traits, null, Layout())
+
+
+def hotspots(study, at_5_percent, level=0.05, units=None, seed=0):
     """A trait with fewer values has about the same LOD threshold."""
-    tasks = tasks or one_task_each(NAMES)
-    table = pd.DataFrame({"trait": [task.members[0].name for task in tasks], "significant": True})
+    units = units or one_unit_each(NAMES)
+    table = pd.DataFrame({"trait": [unit.traits[0].name for unit in units], "significant": True})
     table = table.assign(lod_threshold=-N / 2 * np.log10(1 - at_5_percent**2), chrom="1", pos=50)
-    return find_hotspots(study, MARKERS, GENOME, tasks, traits, table, level, Settings(seed=seed))
+    return find_hotspots(study, units, table, {}, level, Settings(seed=seed))
 
 
 @pytest.mark.parametrize("kind", ["calls", "branching", "dosages", "founders", "kinship"])
@@ -73,7 +82,7 @@ def test_shuffled_peaks_are_those_of_least_squares(rng, kind):
         ]
     kinship = Kinship(matrices, [0, 20]) if kind == "kinship" else None
     is_calls = kind in ("calls", "branching")
-    study = Study(
+    study = Scanner(
         CallPanel(CALLS, order) if is_calls else panel_of(values, kinship), STRATA, AGE[:, None]
     )
     trait = rng.standard_normal(N) + rng.normal(0, 0.4, len(CALLS)) @ CALLS + 3 * AGE
@@ -104,7 +113,7 @@ def test_shuffled_peaks_are_those_of_least_squares(rng, kind):
 
 
 def test_a_binary_trait_keeps_yates_correction(rng):
-    study = Study(CallPanel(CALLS))
+    study = Scanner(CallPanel(CALLS))
     scan = scan_trait(study, "t", 1.0 * (rng.random(N) < 0.3), Settings())
     trait = Contender(scan.y, scan.test.shift, 0)
     tops, _ = shuffled_peaks(study.design(scan.observed), [trait], np.arange(N)[None])
@@ -115,13 +124,13 @@ def test_a_binary_trait_keeps_yates_correction(rng):
 def test_the_threshold_is_that_of_plain_shuffles(rng, size):
     """For traits, and for groups of four, which peak where their best member does."""
     traits = correlated(rng) + 2 * AGE + 3 * STRATA
-    members = [Member(name, row) for row, name in enumerate(NAMES)]
-    tasks = [Task(tuple(members[k : k + size])) for k in range(0, TRAITS, size)]
+    members = [Trait(name, row) for row, name in enumerate(NAMES)]
+    units = [Unit(k // size, tuple(members[k : k + size])) for k in range(0, TRAITS, size)]
     cut, bins = normal_quantile(0.05, FITTED), GENOME.bin_of(MARKERS)
-    found = hotspots(Study(CallPanel(CALLS), STRATA, AGE[:, None]), traits, cut, tasks=tasks)
+    found = hotspots(study_of(traits, is_adjusted=True), cut, units=units)
 
     def peak_bins(values):
-        scores = correlations(values, FITTED).reshape(len(tasks), size, -1).max(axis=1)
+        scores = correlations(values, FITTED).reshape(len(units), size, -1).max(axis=1)
         return bins[scores.argmax(axis=1)[scores.max(axis=1) > cut]]
 
     residuals, fullest = unit_residuals(traits, FITTED), []
@@ -139,7 +148,6 @@ def test_the_threshold_is_that_of_plain_shuffles(rng, size):
 def test_correlated_traits_without_a_locus_seldom_make_a_hotspot(rng, monkeypatch, is_awkward):
     """Loci that fell independently would often seem to have one."""
     monkeypatch.setattr(shuffled, "_MOST_SHUFFLES", 199)
-    study = Study(CallPanel(CALLS), *([STRATA, AGE[:, None]] if is_awkward else []))
     cut = normal_quantile(0.05, FITTED if is_awkward else np.ones((N, 1)))
     false = naive = 0
     for seed in range(100):
@@ -147,7 +155,7 @@ def test_correlated_traits_without_a_locus_seldom_make_a_hotspot(rng, monkeypatc
         if is_awkward:
             traits += 2 * AGE + 3 * STRATA
             traits[:16][rng.random((16, N)) < 0.2] = np.nan
-        found = hotspots(study, traits, cut, 0.1, seed=seed)
+        found = hotspots(study_of(traits, is_awkward), cut, 0.1, seed=seed)
         fullest = np.bincount(found.peaks, minlength=1).max()
         false += fullest > found.facts["shuffled"]
         naive += fullest > found.facts["scattered"]
@@ -159,7 +167,7 @@ def test_a_planted_hotspot_passes(rng):
     traits = correlated(rng)
     traits[:40] += 4 * CALLS[12]
     traits[rng.random(traits.shape) < 0.05] = np.nan
-    found = hotspots(Study(CallPanel(CALLS)), traits, normal_quantile(0.05, np.ones((N, 1))))
+    found = hotspots(study_of(traits), normal_quantile(0.05, np.ones((N, 1))))
     (spot,), planted = found.facts["passing"], MARKERS.iloc[12]
     assert (spot["marker"], spot["chrom"]) == (planted["marker"], planted["chrom"])
     assert spot["start"] <= planted["pos"] <= spot["end"]
@@ -168,7 +176,7 @@ def test_a_planted_hotspot_passes(rng):
 
 def test_true_loci_that_lie_at_random_are_no_hotspot(rng):
     traits = rng.standard_normal((TRAITS, N)) + 4 * CALLS[rng.integers(len(CALLS), size=TRAITS)]
-    found = hotspots(Study(CallPanel(CALLS)), traits, normal_quantile(0.05, np.ones((N, 1))))
+    found = hotspots(study_of(traits), normal_quantile(0.05, np.ones((N, 1))))
     assert np.bincount(found.peaks).max() > found.facts["shuffled"]
     assert found.facts["passing"] == []
 
@@ -176,24 +184,24 @@ def test_true_loci_that_lie_at_random_are_no_hotspot(rng):
 @pytest.mark.parametrize("level", [0.2, 0.05, 0.005])
 @pytest.mark.parametrize("missing", [0, 0.3])
 def test_a_shuffled_trait_passes_as_often_as_the_level_says(rng, level, missing):
-    traits, study = rng.standard_normal((TRAITS, N)), Study(CallPanel(CALLS))
+    traits = rng.standard_normal((TRAITS, N))
     traits[rng.random(traits.shape) < missing] = np.nan
     limits = lod_threshold(pd.DataFrame(CALLS), pd.DataFrame(traits, NAMES), precision=0.15)
     tested = [
-        shuffled.Tested(*row) for row in zip(one_task_each(NAMES), NAMES, limits, strict=True)
+        shuffled.Tested(*row) for row in zip(one_unit_each(NAMES), NAMES, limits, strict=True)
     ]
-    plan = shuffled.plan_shuffles(study, tested, traits, Settings())
-    (markers,) = shuffled.significant_peaks(study, plan, traits, level, Settings())
+    plan = shuffled.plan_shuffles(study_of(traits), tested, Settings())
+    (markers,) = shuffled.significant_peaks(study_of(traits), plan, level, Settings())
     assert np.mean(markers >= 0) == pytest.approx(level, rel=0.3)
 
 
 def test_a_large_study_is_sampled_or_gets_no_threshold(rng, monkeypatch):
-    study, traits = Study(CallPanel(CALLS)), np.vstack([correlated(rng) for _ in range(4)])
-    tasks = one_task_each([f"t{k}" for k in range(256)])
-    monkeypatch.setattr(shuffled, "_MOST_TASKS", 128)
-    assert hotspots(study, traits, 0.4, tasks=tasks).facts["traits"] == 128
+    study = study_of(np.vstack([correlated(rng) for _ in range(4)]))
+    units = one_unit_each([f"t{k}" for k in range(256)])
+    monkeypatch.setattr(shuffled, "_MOST_UNITS", 128)
+    assert hotspots(study, 0.4, units=units).facts["traits"] == 128
     monkeypatch.setattr(shuffled, "_MOST_WORK", 1e6)
-    found = hotspots(study, traits, 0.4, tasks=tasks)
+    found = hotspots(study, 0.4, units=units)
     assert found.facts["threshold"] is None and "too long" in found.facts["note"]
     assert len(found.peaks) == 256
 

@@ -18,11 +18,11 @@ from oracles import (
 from scipy import stats
 
 from geoperm import lod_threshold, permutation_test
+from geoperm.analysis.scan import scan_unit
+from geoperm.api.frames import study_from_frames
 from geoperm.common.settings import Settings
 from geoperm.geometric.pvalue import Geometric
 from geoperm.permute.choose import permute
-from geoperm.scan.frames import study_from_frames
-from geoperm.scan.trait import scan_trait
 
 RANKS = {"transform": "rank_normal", "flips": 0}
 
@@ -43,9 +43,9 @@ def planted(rng, genotypes, count, strongest=1.0):
 def unshared(tables, model="additive", **options):
     """log p and its standard error, from the sampler that runs for each trait."""
     settings = Settings(**options)
-    study, values = study_from_frames(*tables, None, None, "map", model)
-    scans = [scan_trait(study, str(k), row, settings) for k, row in enumerate(values)]
-    found = [permute(study.design(s.observed), s, Geometric(), settings).estimate for s in scans]
+    study, units = study_from_frames(*tables, None, None, "map", model)
+    scans = [scan_unit(study, unit, settings).scans[0] for unit in units]
+    found = [permute(study.design(units[0], s), s, Geometric(), settings).estimate for s in scans]
     return np.array([(estimate.log_p, estimate.relative_se) for estimate in found]).T
 
 

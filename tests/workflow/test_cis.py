@@ -140,7 +140,7 @@ def test_a_new_fdr_redoes_only_what_follows_it(done):
     after = (
         "control_fdr find_pairs gather_pairs label_loci plot_overview write_summary write_report"
     )
-    assert set(redone) == {*after.split(), "pack_curves"}
+    assert set(redone) == {*after.split(), "pack_curves", "find_hotspots", "write_eqtl"}
 
 
 def test_neither_files_nor_shards_nor_a_killed_shard_change_the_table(done, tmp_path):

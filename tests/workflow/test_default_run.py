@@ -12,7 +12,7 @@ from running import ROOT, TABLE, digest, jobs, read, run, summary
 from geoperm import permutation_test
 
 AFTER_FDR = {"control_fdr", "label_loci", "plot_overview", "write_summary", "write_report"}
-AFTER_FDR |= {"find_hotspots", "pack_curves"}
+AFTER_FDR |= {"find_hotspots", "pack_curves", "write_eqtl"}
 AFTER_SHARDS = AFTER_FDR | {"gather_shards", "fit_effective_tests", "plot_traits"}
 AFTER_PERMUTING = AFTER_SHARDS | {"permute_traits", "select_loci"}
 AFTER_CAPTURE = AFTER_PERMUTING | {"estimate_capture", "geometric_pvalues", "gather_curves"}
@@ -115,7 +115,7 @@ def test_a_setting_reruns_exactly_what_depends_on_it(done, change, rules):
 @pytest.mark.parametrize(
     ("file", "rules"),
     [
-        ("src/geoperm/api.py", set()),
+        ("src/geoperm/api/mapping.py", set()),
         ("src/geoperm/summarise/fdr.py", AFTER_FDR),
         ("src/geoperm/report/report.css", {"write_report"}),
         ("src/geoperm/permute/importance.py", AFTER_PERMUTING),

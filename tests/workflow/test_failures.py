@@ -75,10 +75,11 @@ def test_a_write_that_fails_part_way_leaves_no_table(undisturbed):
     def fill_the_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (size // 2, size // 2))
 
-    printed = finish(command(folder, TABLE, fdr=0.2, **config), ok=False, preexec_fn=fill_the_disk)
+    words = command(folder, TABLE, "--forcerun", "write_eqtl", **config)
+    printed = finish(words, ok=False, preexec_fn=fill_the_disk)
     assert "File too large" in printed
     assert not [path for path in (folder / "results").iterdir() if "eqtl" in path.name]
-    assert jobs(run(folder, TABLE, **config)) == {"control_fdr": 1}
+    assert jobs(run(folder, TABLE, **config)) == {"write_eqtl": 1}
     assert digest(folder / TABLE) == expected
 
 

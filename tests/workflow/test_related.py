@@ -14,10 +14,10 @@ from format_writers import write_tables
 from running import TABLE, read, run, small_cross, summary
 
 from geoperm import lod_curves, read_study
+from geoperm.analysis.study import Study
 from geoperm.common.files import load, read_json
 from geoperm.runs.finished import Finished
 from geoperm.runs.redraw import draw
-from geoperm.runs.shard import load_study
 from geoperm.scan.trait import score_curve
 
 
@@ -65,18 +65,19 @@ def test_recla_has_the_peaks_of_rqtl2(shared_data, tmp_path):
     run(tmp_path, "results/loci.tsv", genotypes=source, traits=tmp_path / "t.csv", **options)
     work, loci = tmp_path / "results/work", read(tmp_path, "loci.tsv")
     assert loci["chrom"].tolist() == ["2", "6"]
-    study, places = load_study(work / "study.pkl"), load(work / "profiles.pkl").genotypes.markers
-    scans = [scan for path in sorted(work.glob("shards/*/scans.pkl")) for scan in load(path)]
+    study = Study.open(work / "study.pkl", work / "profiles.store", work / "traits.npy")
+    places, scanned = study.genotypes.markers, load(work / "shards/0/scans.pkl")
     for trait, chrom, cm, lod in [
         (0, "2", 53.1, 10.08),
         (1, "6", 45.1, 8.33),
         (1, "14", 21.1, 7.22),
     ]:
-        scores = score_curve(study.design(scans[trait].observed), scans[trait])
+        unit, (scan,), _ = scanned[trait]
+        scores = score_curve(study.design(unit, scan), scan)
         peak = np.argmax(scores * (places["chrom"] == chrom))
-        print(chrom, places["cm"][peak], scans[trait].test.lod(scores[peak]))
+        print(chrom, places["cm"][peak], scan.test.lod(scores[peak]))
         assert places["cm"][peak] == pytest.approx(cm, abs=5)
-        assert scans[trait].test.lod(scores[peak]) == pytest.approx(lod, abs=1)
+        assert scan.test.lod(scores[peak]) == pytest.approx(lod, abs=1)
     effects = read(tmp_path, "effects.tsv")
     assert effects["term"].tolist() == list("ABCDEFGH") * len(loci)
     assert read(tmp_path)[["effect", "allele_frequency", "effect_allele"]].isna().all(axis=None)
@@ -170,8 +171,6 @@ def test_of_the_public_data_only_the_mice_raise_the_alarm(
 ):
     paths = {key: shared_data / folder / name for key, name in files.items()}
     run(tmp_path, "results/kinship.tsv", **paths, **settings)
-    facts = read_json(
-        tmp_path / "results/work" / ("windows/genotypes.json" if settings else "study.json")
-    )
+    facts = read_json(tmp_path / "results/work/study.json")
     print(folder, facts["relatedness"])
     assert bool(facts["alarms"]) == (folder == "mouse")

@@ -248,11 +248,9 @@ def test_a_large_study_stays_under_10_mb_and_says_what_is_left_out(browser, odd_
 
 def test_thinned_curves_keep_their_peaks_and_work_is_bounded(odd_run, monkeypatch):
     done, table = Finished(odd_run), load(odd_run / "results/work/discoveries.pkl")
-    window = done.window(0)
-    arguments = lambda _: window, done.tasks, table, done.values, done.settings, {}
     monkeypatch.setattr(curves, "_MOST_STEPS", 10)
     monkeypatch.setattr(curves, "_MOST_WORK", 1e5)
-    packed = curves.pack_curves(*arguments)
+    packed = curves.pack_curves(done.study, done.units, table, done.settings, {})
     assert len(packed["steps"]) <= 12 and 1 < len(packed["traits"]) < 60
     records = pd.DataFrame(map(json.loads, packed["traits"]))
     strongest = table.nsmallest(len(records), "log10_p_perm")

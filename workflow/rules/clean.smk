@@ -91,31 +91,9 @@ if CIS:
 
 
 CLEANING_STEPS = (
-    [rules.store_genotypes] if CIS else [rules.filter_markers, rules.impute_genotypes, rules.merge_profiles]
+    [rules.store_genotypes]
+    if CIS
+    else [rules.filter_markers, rules.impute_genotypes, rules.merge_profiles]
 )
 CLEANED, PLAN = CLEANING_STEPS[-1], CLEANING_STEPS[0].output.plan
 CLEANING_FACTS = [step.output.facts for step in CLEANING_STEPS]
-
-
-rule build_study:
-    input:
-        genotypes=CLEANED.output.genotypes,
-        plan=PLAN,
-        design=rules.read_inputs.output.design,
-        kinship=rules.read_inputs.output.kinship,
-    output:
-        study="results/work/study.pkl",
-        kinship="results/kinship.tsv",
-        matrix="results/work/kinship.pkl",
-        facts="results/work/study.json",
-    log:
-        "results/logs/build_study.log",
-    localrule: SIZE.is_small
-    conda:
-        ENVIRONMENT
-    resources:
-        **requests(),
-    params:
-        **script("build_study", "marker_order model kinship"),
-    shell:
-        SCRIPT

@@ -67,10 +67,6 @@ if "kinship" in NAMED:
 SHARDS = CONFIG["shards"] or SIZE.default_shards()
 PAIRS = "results/pairs.parquet"
 PAIRS_RULE = workflow.modifier.modify_rulename("pairs")
-PAIRS_HERE = workflow.modifier.modify_path(PAIRS)
-PAIRS_STORED = getattr(PAIRS_HERE, "flags", {}).get("storage_object")
-ASKS_FOR_PAIRS = {PAIRS_RULE, str(PAIRS_HERE)} & set(sys.argv)
-WITH_PAIRS = CIS or bool(ASKS_FOR_PAIRS) or (PAIRS_STORED or Path(PAIRS_HERE)).exists()
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 SCRIPT = (
@@ -211,14 +207,6 @@ def figure(name, category="Results", folder="figures"):
     caption = str(ROOT / "workflow" / "report" / f"{name}.rst")
     png = report(f"results/{folder}/{name}.png", caption=caption, category=category)
     return [png, f"results/{folder}/{name}.pdf"]
-
-
-def eqtl_table(is_final):
-    """The step that finds the nominal thresholds, if there is one, has the last word."""
-    if not is_final:
-        return "results/work/eqtl.tsv"
-    caption = str(ROOT / "workflow" / "report" / "eqtl.rst")
-    return report("results/eqtl.tsv", caption=caption, category="Tables")
 
 
 def users_files(paths):

@@ -1,13 +1,11 @@
-# The nominal results of pairs of a trait and a marker.
+# The nominal results of pairs of a trait and a marker, and the table that has their thresholds.
 
 
 rule find_pairs:
     input:
-        **MARKERS,
-        tasks=rules.plan_tasks.output.tasks,
-        matrix=rules.read_inputs.output.matrix,
+        study=STUDY,
+        units=UNITS,
         traits=rules.control_fdr.output.traits,
-        facts=rules.control_fdr.output.facts,
     output:
         pairs="results/work/shards/{shard}/pairs.parquet",
         thresholds="results/work/shards/{shard}/thresholds.pkl",
@@ -26,12 +24,8 @@ rule find_pairs:
 
 rule gather_pairs:
     input:
-        traits=rules.control_fdr.output.traits,
         pairs=in_shards(rules.find_pairs.output.pairs),
-        thresholds=in_shards(rules.find_pairs.output.thresholds),
     output:
-        **({"tensorqtl": "results/tensorqtl.cis_qtl.tsv"} if CIS else {}),
-        table=eqtl_table(is_final=WITH_PAIRS),
         pairs=PAIRS,
         facts="results/work/pairs.json",
     log:
@@ -45,11 +39,32 @@ rule gather_pairs:
         SCRIPT
 
 
+def nominal_thresholds(wildcards):
+    return in_shards(rules.find_pairs.output.thresholds) if with_pairs() else []
+
+
+rule write_eqtl:
+    input:
+        traits=rules.control_fdr.output.traits,
+        thresholds=nominal_thresholds,
+    output:
+        table=report("results/eqtl.tsv", caption="../report/eqtl.rst", category="Tables"),
+        tensorqtl=["results/tensorqtl.cis_qtl.tsv"] if CIS else [],
+    log:
+        "results/logs/write_eqtl.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        **script("write_eqtl"),
+    shell:
+        SCRIPT
+
+
 rule list_pairs:
     input:
-        **MARKERS,
-        tasks=rules.plan_tasks.output.tasks,
-        matrix=rules.read_inputs.output.matrix,
+        study=STUDY,
+        units=UNITS,
     output:
         pairs=temp("results/work/shards/{shard}/all_pairs.parquet"),
     log:
@@ -86,6 +101,7 @@ rule split_pairs:
 rule pairs:
     input:
         rules.gather_pairs.output,
+        rules.write_eqtl.output,
 
 
 rule all_pairs:

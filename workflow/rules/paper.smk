@@ -36,7 +36,7 @@ rule convert_yeast:
 
 rule sample_traits:
     input:
-        profiles=rules.merge_profiles.output.profiles,
+        profiles=rules.merge_profiles.output.genotypes,
         names=rules.read_inputs.output.names,
         matrix=rules.read_inputs.output.matrix,
     output:
@@ -113,7 +113,7 @@ rule compare_estimators:
 
 rule compare_with_paper:
     input:
-        profiles=rules.merge_profiles.output.profiles,
+        profiles=rules.merge_profiles.output.genotypes,
         figure2=rules.simulate_partitions.output.stored,
         table1=rules.permute_binary_trait.output.stored,
         traits=rules.compare_estimators.output.stored,
@@ -137,7 +137,7 @@ rule compare_with_paper:
 
 rule plot_paper:
     input:
-        profiles=rules.merge_profiles.output.profiles,
+        profiles=rules.merge_profiles.output.genotypes,
         figure2=rules.simulate_partitions.output.stored,
         table1=rules.permute_binary_trait.output.stored,
         traits=rules.compare_estimators.output.stored,

@@ -4,28 +4,18 @@ FIGURES = [
     "kinship",
     *(["distances"] if CIS else ["eqtl_map", "hotspots"]),
 ]
-HOTSPOTS = (
-    {}
-    if CIS
-    else {"peaks": rules.find_hotspots.output.peaks, "hotspots": rules.find_hotspots.output.facts}
-)
-CLEANING_STEPS = [
-    rules.filter_markers,
-    rules.impute_genotypes,
-    rules.merge_profiles,
-    rules.build_study,
-]
 
 
 rule plot_overview:
     input:
-        **PROFILES,
-        **HOTSPOTS,
+        genotypes=GENOTYPES,
+        peaks=rules.find_hotspots.output.peaks,
+        hotspots=rules.find_hotspots.output.facts,
         reading=rules.read_inputs.output.facts,
         traits=rules.control_fdr.output.traits,
         loci=rules.label_loci.output.loci,
         facts=rules.control_fdr.output.facts,
-        kinship=KINSHIP,
+        kinship=rules.build_study.output.matrix,
     output:
         **{name: figure(name) for name in FIGURES},
     log:
@@ -41,9 +31,8 @@ rule plot_overview:
 
 rule plot_traits:
     input:
-        **MARKERS,
-        **TASKS,
-        matrix=rules.read_inputs.output.matrix,
+        study=STUDY,
+        units=UNITS,
         reading=rules.read_inputs.output.facts,
         traits=rules.gather_shards.output.traits,
     output:
@@ -67,9 +56,8 @@ rule plot_traits:
 
 rule pack_curves:
     input:
-        **MARKERS,
-        **TASKS,
-        matrix=rules.read_inputs.output.matrix,
+        study=STUDY,
+        units=UNITS,
         reading=rules.read_inputs.output.facts,
         traits=rules.control_fdr.output.traits,
     output:
@@ -92,9 +80,11 @@ rule write_summary:
         facts=[
             rules.read_inputs.output.facts,
             rules.read_trait_positions.output.facts,
-            *(step.output.facts for step in ([rules.store_genotypes] if CIS else CLEANING_STEPS)),
-            *([rules.plan_tasks.output.facts] if BY_TASKS else []),
-            (rules.gather_pairs if CIS else rules.find_hotspots).output.facts,
+            *CLEANING_FACTS,
+            rules.build_study.output.facts,
+            rules.plan_units.output.facts,
+            *([rules.gather_pairs.output.facts] if CIS else []),
+            rules.find_hotspots.output.facts,
             rules.control_fdr.output.facts,
             rules.label_loci.output.facts,
             rules.fit_effective_tests.output.facts,
@@ -115,7 +105,7 @@ rule write_summary:
 
 rule write_report:
     input:
-        **PROFILES,
+        genotypes=GENOTYPES,
         summary=rules.write_summary.output.summary,
         curves=rules.pack_curves.output.curves,
         traits=rules.control_fdr.output.traits,

@@ -6,9 +6,8 @@ SELECTING = f"{PERMUTING} flips split_size geometric_form max_loci threshold loc
 
 rule scan_traits:
     input:
-        study=rules.build_study.output.study,
-        matrix=rules.read_inputs.output.matrix,
-        names=rules.read_inputs.output.names,
+        study=STUDY,
+        units=UNITS,
     output:
         scans="results/work/shards/{shard}/scans.pkl",
     log:
@@ -28,7 +27,7 @@ rule scan_traits:
 
 rule count_partitions:
     input:
-        study=rules.build_study.output.study,
+        study=STUDY,
         scans=rules.scan_traits.output.scans,
     output:
         coverage="results/work/shards/{shard}/coverage.pkl",
@@ -49,7 +48,7 @@ rule count_partitions:
 
 rule estimate_capture:
     input:
-        study=rules.build_study.output.study,
+        study=STUDY,
         scans=rules.scan_traits.output.scans,
         # Not read. It keeps the chain in single file, so that a cluster job needs one core.
         after=rules.count_partitions.output.coverage,
@@ -95,11 +94,11 @@ rule geometric_pvalues:
 
 rule permute_traits:
     input:
-        study=rules.build_study.output.study,
+        study=STUDY,
         scans=rules.scan_traits.output.scans,
         geometric=rules.geometric_pvalues.output.geometric,
     output:
-        rows="results/work/shards/{shard}/traits.pkl",
+        results="results/work/shards/{shard}/permuted.pkl",
     log:
         "results/logs/shards/permute_traits.{shard}.log",
     group:
@@ -117,12 +116,11 @@ rule permute_traits:
 
 rule select_loci:
     input:
-        study=rules.build_study.output.study,
+        study=STUDY,
         scans=rules.scan_traits.output.scans,
-        profiles=rules.merge_profiles.output.profiles,
-        rows=rules.permute_traits.output.rows,
+        results=rules.permute_traits.output.results,
     output:
-        loci="results/work/shards/{shard}/loci.pkl",
+        results="results/work/shards/{shard}/located.pkl",
     log:
         "results/logs/shards/select_loci.{shard}.log",
     group:
@@ -134,5 +132,26 @@ rule select_loci:
         **shard_requests(5 + 2 * (CONFIG["max_loci"] - 1) * permutation_seconds()),
     params:
         **script("select_loci", SELECTING if CONFIG["max_loci"] > 1 else ""),
+    shell:
+        SCRIPT
+
+
+# A cis window serves one unit, and costs as much to prepare as to permute. So this rule takes the
+# same steps as those above, but all in one job.
+rule analyse_tasks:
+    input:
+        study=STUDY,
+        units=UNITS,
+    output:
+        results="results/work/shards/{shard}/analysed.pkl",
+    log:
+        "results/logs/shards/analyse_tasks.{shard}.log",
+    conda:
+        ENVIRONMENT
+    threads: shard_threads
+    resources:
+        **task_requests(CONFIG["max_loci"]),
+    params:
+        **script("analyse_tasks", f"{SCANNING} {SELECTING}", shard=this_shard, shards=SHARDS),
     shell:
         SCRIPT

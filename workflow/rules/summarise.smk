@@ -4,10 +4,9 @@ RESCANNING = requests() | {"runtime": lambda wildcards, attempt: 20 * attempt}
 
 rule gather_shards:
     input:
-        **(PROFILES or MARKERS),
-        **TASKS,
-        traits=in_shards((rules.analyse_tasks if BY_TASKS else rules.permute_traits).output.rows),
-        loci=in_shards((rules.analyse_tasks if BY_TASKS else rules.select_loci).output.loci),
+        genotypes=GENOTYPES,
+        units=UNITS,
+        results=in_shards((rules.analyse_tasks if CIS else rules.select_loci).output.results),
     output:
         traits="results/work/traits.pkl",
         loci="results/work/loci.pkl",
@@ -42,7 +41,6 @@ rule control_fdr:
     input:
         traits=rules.gather_shards.output.traits,
     output:
-        table=eqtl_table(is_final=not WITH_PAIRS),
         traits="results/work/discoveries.pkl",
         facts="results/work/discoveries.json",
     log:
@@ -58,7 +56,7 @@ rule control_fdr:
 
 rule label_loci:
     input:
-        **PROFILES,
+        genotypes=GENOTYPES,
         traits=rules.control_fdr.output.traits,
         loci=rules.gather_shards.output.loci,
         genes=rules.read_trait_positions.output.genes,
@@ -80,9 +78,8 @@ rule label_loci:
 
 rule find_hotspots:
     input:
-        **MARKERS,
-        **TASKS,
-        matrix=rules.read_inputs.output.matrix,
+        study=STUDY,
+        units=UNITS,
         reading=rules.read_inputs.output.facts,
         traits=rules.control_fdr.output.traits,
     output:

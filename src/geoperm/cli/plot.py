@@ -43,10 +43,10 @@ def plot(arguments: list[str]) -> None:
 
 
 def _chosen(run: "Finished", names: list[str]) -> Iterator[tuple[str, tuple[int, str]]]:
-    """For each name, its task and its trait. A group stands for its best trait."""
+    """For each name, its unit and its trait. A group stands for its best trait."""
     best = list(run.rows["trait"])
-    known = {task.group: (k, best[k]) for k, task in enumerate(run.tasks) if task.group}
-    known |= {own.name: (k, own.name) for k, task in enumerate(run.tasks) for own in task.members}
+    known = {unit.group: (unit.number, best[unit.number]) for unit in run.units if unit.group}
+    known |= {own.name: (unit.number, own.name) for unit in run.units for own in unit.traits}
     problems = []
     for given in names:
         name = given if given in known else given.removeprefix("'")  # as tables guard a formula

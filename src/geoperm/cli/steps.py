@@ -15,18 +15,12 @@ _REPORT = "Write the report"  # whose jobs go through only some of the traits
 # Each step's rules, by their own names or else by their file's. Any others come under the last.
 _STEPS = {
     "Read the inputs": ("read.smk", "download_yeast", "convert_yeast"),
-    "Clean the genotypes": (
-        "clean.smk",
-        "store_genotypes",
-        "build_study",
-        "plan_tasks",
-        "plan_units",
-    ),
+    "Clean the genotypes": ("clean.smk", "study.smk"),
     "Scan the traits": ("scan_traits",),
     "Geometric estimate": ("count_partitions", "estimate_capture", "geometric_pvalues"),
-    "Permute": ("shards.smk", "tasks.smk"),
+    "Permute": ("shards.smk",),
     "Find the loci": ("select_loci",),
-    "Control the FDR": ("summarise.smk",),
+    "Control the FDR": ("summarise.smk", "write_eqtl"),
     "List the pairs": ("pairs.smk",),
     "Redo the paper": ("paper.smk",),
     _REPORT: ("report.smk", "fit_effective_tests", "find_hotspots"),

@@ -1,44 +1,38 @@
 """Where on the map a peak lies."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geoperm.clean.merge import describe_places
-from geoperm.common.settings import Settings
-from geoperm.loci.forward import trait_loci
 from geoperm.markers.interface import Design
 from geoperm.scan.result import Scan
 from geoperm.scan.trait import SCORE_TIE, score_curve
-from geoperm.summarise.rows import estimate_columns
 
 LOD_DROP = 1.5
+
+
+class Support(NamedTuple):
+    interval_start: float
+    interval_end: float
+    also_at: str | None  # where the peak is as high on other chromosomes
+    tied_markers: str | None
 
 
 class Locator:
     """Reads a curve over profiles at every marker, so that merged markers keep their places."""
 
-    def __init__(self, members: pd.DataFrame) -> None:
-        self._members = members
-        self._profile = members["profile"].to_numpy()
-        self._names = members["marker"].array
-        self._pos = members["pos"].to_numpy()
-        self._chrom = pd.factorize(members["chrom"])[0]  # -1 where unmapped
+    def __init__(self, markers: pd.DataFrame) -> None:
+        self._markers = markers
+        self._profile = markers["profile"].to_numpy()
+        self._names = markers["marker"].array
+        self._pos = markers["pos"].to_numpy()
+        self._chrom = pd.factorize(markers["chrom"])[0]  # -1 where unmapped
         self._home = self._chrom[np.unique(self._profile, return_index=True)[1]]
 
-    def loci(
-        self, design: Design, scan: Scan, own_row: dict[str, Any], settings: Settings
-    ) -> list[dict[str, Any]]:
-        """A row for each locus. One that is given no other has the p-value of the trait's row."""
-        found = [
-            (estimate_columns(estimate) if estimate else own_row) | self._locus(given, peak)
-            for given, peak, estimate in trait_loci(design, scan, settings)
-        ]
-        return [{"trait": scan.name, "rank": k + 1, **row} for k, row in enumerate(found)]
-
-    def _locus(self, design: Design, scan: Scan) -> dict[str, Any]:
+    def support(self, design: Design, scan: Scan) -> Support:
         scores = score_curve(design, scan)[self._profile]
         lod, home = scan.test.lod(scan.score), self._home[scan.marker]
         start = end = math.nan
@@ -50,20 +44,10 @@ class Locator:
         tied = as_high & (self._chrom != home) & (self._chrom >= 0)
         as_high[np.argmax(self._profile == scan.marker)] = False  # the peak goes by this name
         also_at = (
-            describe_places(self._members[tied].drop_duplicates("chrom")) if tied.any() else None
+            describe_places(self._markers[tied].drop_duplicates("chrom")) if tied.any() else None
         )
-        return {
-            "profile": scan.marker,
-            "effect": scan.effects.effect,
-            "effect_se": scan.effects.effect_se,
-            "variance_explained": scan.effects.variance_explained,
-            "terms": scan.effects.terms,
-            "lod": lod,
-            "interval_start": start,
-            "interval_end": end,
-            "also_at": also_at,
-            "tied_markers": ",".join(self._names[as_high].tolist()) if as_high.any() else None,
-        }
+        twins = ",".join(self._names[as_high].tolist()) if as_high.any() else None
+        return Support(start, end, also_at, twins)
 
 
 def support_interval(positions: np.ndarray, supported: np.ndarray) -> tuple[float, float]:

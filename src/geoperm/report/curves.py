@@ -6,12 +6,13 @@ A quantity becomes bytes, in 255 steps over its range, which is finer than the p
 import base64
 import math
 import zlib
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from geoperm.analysis.study import Study
+from geoperm.analysis.units import Unit
 from geoperm.common.arrays import Array, FloatArray, IntArray
 from geoperm.common.settings import Settings
 from geoperm.markers.together import setup_terms
@@ -22,12 +23,11 @@ from geoperm.report.view import (
     Row,
     is_bound,
     lod_by_profile,
+    rescan,
     view_effect,
     view_region,
 )
 from geoperm.summarise.genome import Genome, Spans, chromosome_ruler
-from geoperm.tasks.scan import Window, named, scan_task
-from geoperm.tasks.task import Task
 
 _MOST_BYTES = 9_000_000  # more than any page has room for
 _MOST_WORK = 2e12  # products summed; a minute or two
@@ -39,12 +39,7 @@ Record = dict[str, Any]
 
 
 def pack_curves(
-    open_window: Callable[[Task], Window],
-    tasks: list[Task],
-    table: pd.DataFrame,
-    traits: FloatArray,
-    settings: Settings,
-    spans: Spans,
+    study: Study, units: list[Unit], table: pd.DataFrame, settings: Settings, spans: Spans
 ) -> dict[str, Any]:
     """`traits` has a record in JSON for each, strongest first, as far as room and time allow.
     `steps` says where on the genome the values of every LOD curve belong."""
@@ -54,19 +49,18 @@ def pack_curves(
     for number, row in zip(hits.index, hits.to_dict("records"), strict=True):
         if size > _MOST_BYTES or work > _MOST_WORK:
             break
-        task = tasks[number]
-        window = open_window(task)
-        found = named(scan_task(window.study, task, traits, settings), row["trait"])
-        work += len(task.members) * setup_terms(found.design, not found.scan.observed.all())
-        if task.markers is None:
-            steps = steps or _Steps(window.members, spans)
-            scan, curve = _genome(steps.highest(lod_by_profile(found)), row)
+        unit = units[number]
+        shown, markers = rescan(study, unit, row, settings), study.window(unit).markers
+        work += len(unit.traits) * setup_terms(shown.design, not shown.scan.observed.all())
+        if unit.is_genome_wide:
+            steps = steps or _Steps(markers, spans)
+            scan, curve = _genome(steps.highest(lod_by_profile(shown)), row)
         else:
-            work += _WINDOW_TERMS * len(task.markers) * found.design.width * row["n"]
-            scan, curve = _region(view_region(window, found, row), row)
-        effect, samples = _effect(view_effect(window, found, row, traits), row)
+            work += _WINDOW_TERMS * len(markers) * shown.design.width * row["n"]
+            scan, curve = _region(view_region(shown), row)
+        effect, samples = _effect(view_effect(shown), row)
         about = {"trait": row["trait"], "n": row["n"], "bound": is_bound(row)}
-        group = {"group": [row["group"], row["group_size"]]} if row.get("group_size", 1) > 1 else {}
+        group = {"group": [row["group"], row["group_size"]]} if row["group_size"] > 1 else {}
         records.append(
             as_json(about | group | scan | effect | {"bytes": _deflated(curve + samples)})
         )
@@ -78,8 +72,8 @@ class _Steps:
     """Runs of markers that a curve gives one value: those of one profile, or on a dense map those
     within a pixel or so, which get their highest."""
 
-    def __init__(self, members: pd.DataFrame, spans: Spans) -> None:
-        genome, self._profile = Genome(members, spans), members["profile"].to_numpy()
+    def __init__(self, markers: pd.DataFrame, spans: Spans) -> None:
+        genome, self._profile = Genome(markers, spans), markers["profile"].to_numpy()
         x, chrom = genome.markers, pd.factorize(genome.chrom)[0]
         self._starts = _run_starts(chrom, self._profile)
         if len(self._starts) > _MOST_STEPS:

@@ -8,11 +8,12 @@ import jinja2
 import numpy as np
 import pandas as pd
 
+from geoperm.analysis.windows import gene_distance
+from geoperm.data.store import GenotypeStore
 from geoperm.report.folders import without_folders
 from geoperm.report.methods import methods_paragraph
 from geoperm.report.text import as_json
 from geoperm.summarise.genome import Genome, with_genes
-from geoperm.tasks.windows import gene_distance
 
 _PAGE_BYTES = 9_900_000
 _TABLE_BYTES = 5_500_000
@@ -40,11 +41,11 @@ def render_report(
     traits: pd.DataFrame,
     loci: pd.DataFrame,
     curves: dict[str, Any],
-    markers: pd.DataFrame | None,
+    genotypes: GenotypeStore,
     figures: list[Path],
     trait_folder: Path,
 ) -> str:
-    """`curves` is from `pack_curves`. A cis scan has no `markers`, as it draws no genome."""
+    """`curves` is from `pack_curves`."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -54,9 +55,11 @@ def render_report(
     environment.filters["count"] = "{:,.0f}".format
     names = list(summary["trait_figures"])
     drawn = [_inline(trait_folder / f"{stem}.png") for stem in summary["trait_figures"].values()]
-    columns = _CIS_COLUMNS if markers is None else _COLUMNS
+    is_cis = summary["settings"]["scope"] == "cis"
+    columns = _CIS_COLUMNS if is_cis else _COLUMNS
     hits, axes = _hits(traits, loci, list(columns)), {}
-    if markers is not None:
+    if not is_cis:
+        markers = genotypes.all_markers
         across = Genome(markers, summary["spans"])
         up = Genome(markers, with_genes(summary["spans"], loci))
         axes = {"loci": _axis(across), "genes": _axis(up), "steps": curves["steps"]}
@@ -66,7 +69,7 @@ def render_report(
         "s": without_folders(summary),
         "figures": {path.stem: _inline(path) for path in figures if path.suffix == ".png"},
         "trait_figures": list(zip(names, _fitting(drawn, _TRAIT_FIGURE_BYTES), strict=False)),
-        "is_cis": markers is None,
+        "is_cis": is_cis,
         "columns": columns,
         "hits": _fitting(_rows(hits), _TABLE_BYTES),
         "axes": as_json(axes),
@@ -81,7 +84,7 @@ def render_report(
 
 def _hits(traits: pd.DataFrame, loci: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """The loci, strongest first. A q-value belongs to a trait, and so to its first locus."""
-    own = traits.set_index("trait").reindex(loci["trait"]).set_axis(loci.index)
+    own = traits.reindex(loci["unit"]).set_axis(loci.index)
     table = loci.assign(
         q_value=own["q_value"].where(loci["rank"] == 1),
         distance=gene_distance(loci["pos"], own["gene_start"], own["gene_end"]).round(3),

@@ -1,8 +1,5 @@
 """One trait's figure."""
 
-import re
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -14,27 +11,6 @@ from geoperm.report.style import BLUE, GREY, INK, VERMILION, dots, panels
 from geoperm.report.text import shortened
 from geoperm.report.view import Effect, Row, is_bound
 from geoperm.summarise.genome import Genome
-
-_TOP = 6
-
-
-def choose_traits(traits: pd.DataFrame, wanted: Any) -> tuple[pd.DataFrame, list[str]]:
-    """The rows of the named traits, or of the top few; and a warning of names that are no use."""
-    tested = traits.dropna(subset="p_perm")
-    if wanted in ([], ""):
-        return tested.nsmallest(_TOP, ["log10_p_perm", "log10_p_nominal"]), []
-    row_of = dict(zip(tested["trait"], tested.index, strict=True))
-    if not isinstance(wanted, list):
-        wanted = [wanted] if str(wanted) in row_of else str(wanted).split(",")
-    names = list(dict.fromkeys(str(name).strip() for name in wanted))
-    unknown = ", ".join(name for name in names if name not in row_of)
-    warnings = [f"plot_traits: no tested trait is named {unknown}."] if unknown else []
-    return tested.loc[[row_of[name] for name in names if name in row_of]], warnings
-
-
-def file_stem(number: int, name: str) -> str:
-    """Safe as a file name, whatever the trait is called, and unique by its number."""
-    return f"{number:02d}_{re.sub(r'[^A-Za-z0-9]+', '_', name).strip('_')[:40]}"
 
 
 def plot_trait(row: Row, lod: FloatArray, genome: Genome, effect: Effect) -> Figure:

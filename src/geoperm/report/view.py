@@ -6,13 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from geoperm.analysis.pairs import nominal_pairs
+from geoperm.analysis.scan import scan_unit
+from geoperm.analysis.study import Study
+from geoperm.analysis.units import Unit
 from geoperm.common.arrays import FloatArray, IntArray
+from geoperm.common.settings import Settings
+from geoperm.markers.interface import Design
 from geoperm.permute.estimate import Flag
 from geoperm.report.text import shortened
 from geoperm.scan.nominal import ChiSquare, log_p_of_each
+from geoperm.scan.result import Scan
 from geoperm.scan.trait import score_curve
-from geoperm.tasks.pairs import nominal_pairs
-from geoperm.tasks.scan import Scanned, Window
 
 Row = Mapping[str, Any]  # the trait's, in the table of results
 
@@ -40,16 +45,31 @@ class Effect(NamedTuple):
     of_founders: bool
 
 
-def lod_by_profile(found: Scanned) -> FloatArray:
+class Shown(NamedTuple):
+    """A unit's best trait, scanned once more."""
+
+    study: Study
+    unit: Unit
+    design: Design
+    scan: Scan
+    row: Row
+
+
+def rescan(study: Study, unit: Unit, row: Row, settings: Settings) -> Shown:
+    scan = scan_unit(study, unit, settings).named(row["trait"])
+    return Shown(study, unit, study.design(unit, scan), scan, row)
+
+
+def lod_by_profile(shown: Shown) -> FloatArray:
     """`Test.lod`, for all the markers at once."""
-    test, squares = found.scan.test, score_curve(found.design, found.scan) ** 2
+    test, squares = shown.scan.test, score_curve(shown.design, shown.scan) ** 2
     explained = squares if isinstance(test, ChiSquare) else -np.log(np.maximum(1 - squares, 1e-16))
     return test.n / (2 * math.log(10)) * explained
 
 
-def view_region(window: Window, found: Scanned, row: Row) -> Region:
-    markers, scan = found.design.markers, found.scan
-    profiles, log10_p = _nominal(window, found)
+def view_region(shown: Shown) -> Region:
+    study, unit, design, scan, row = shown
+    markers, (profiles, log10_p) = design.markers, _nominal(shown)
     places = np.append(markers.find(scan.marker), np.argsort(markers.order)[profiles])
     genotypes = markers.first_columns[places].astype(np.float32, copy=False)
     if not scan.observed.all():
@@ -58,28 +78,29 @@ def view_region(window: Window, found: Scanned, row: Row) -> Region:
     squares = np.einsum("ki,ki->k", genotypes, genotypes)
     r2 = (genotypes[1:] @ genotypes[0]) ** 2 / np.maximum(squares[1:] * squares[0], 1e-12)
     return Region(
-        window.members["pos"].to_numpy()[profiles],
+        study.window(unit).markers["pos"].to_numpy()[profiles],
         -log10_p,
         np.digitize(r2, list(LD_CLASSES.values())) - 1,
         -scan.test.log_p(scan.test.score_at(row["lod_threshold"])) / math.log(10),
     )
 
 
-def _nominal(window: Window, found: Scanned) -> tuple[IntArray, FloatArray]:
+def _nominal(shown: Shown) -> tuple[IntArray, FloatArray]:
     """The variants that can be tested, and their log10 p. Of several columns, each variant has
     its own number that can be fitted, which makes that far more work."""
-    _, design, scan = found
+    study, unit, design, scan, _ = shown
     if design.width > 1:
-        pairs = nominal_pairs(window, found)
+        pairs = nominal_pairs(study, unit, scan)
         return pairs["profile"].to_numpy(), pairs["log10_p_nominal"].to_numpy()
     profiles = np.sort(design.markers.order[design.testable])
     return profiles, log_p_of_each(scan.test, score_curve(design, scan)[profiles]) / math.log(10)
 
 
-def view_effect(window: Window, found: Scanned, row: Row, traits: FloatArray) -> Effect:
-    member, design, scan = found
+def view_effect(shown: Shown) -> Effect:
+    study, unit, design, scan, row = shown
     genotype = design.markers.columns(design.markers.find(scan.marker))[scan.observed, 0]
-    values, nearest = traits[member.row][scan.observed], np.rint(genotype).astype(int)
+    values = study.traits[unit.trait(scan.name).row][scan.observed]
+    nearest = np.rint(genotype).astype(int)
     named = [row["other_allele"], row["effect_allele"]]
     alleles = [shortened(allele, 6) for allele in named if isinstance(allele, str)]
     counted, classes = "genotype", []
@@ -93,7 +114,7 @@ def view_effect(window: Window, found: Scanned, row: Row, traits: FloatArray) ->
                 copies = 2 * row["allele_share"] * level
                 name = f"{alleles[int(copies > 1)]}/{alleles[int(copies > 0)]}"
             classes.append((level, name, sums[level] / sizes[level]))
-    of_founders = bool(window.outline.founders)
+    of_founders = bool(study.genotypes.founders)
     return Effect(genotype.astype(float), values, counted, classes, scan.effects.terms, of_founders)
 
 

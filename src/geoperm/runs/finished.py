@@ -3,25 +3,27 @@
 import math
 import pickle
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from geoperm.analysis.scan import scan_unit
+from geoperm.analysis.study import Study
+from geoperm.analysis.units import Unit
 from geoperm.common.errors import InputError
 from geoperm.common.files import load, read_json
 from geoperm.common.settings import Settings
-from geoperm.runs.windows import window_opener
-from geoperm.scan.result import Untestable
-from geoperm.tasks.scan import Window, scan_task
-from geoperm.tasks.task import Task, one_task_each
+from geoperm.runs.released import open_released
 
 _AGAIN = "Run the scan again, with the same files and settings, and then plot."
+_DAMAGE = (
+    *(pickle.PickleError, EOFError, OSError),
+    *(ImportError, AttributeError, LookupError, TypeError, ValueError),
+)
 
 
 class Finished:
-    """`rows` has a row for each of `tasks`, as eqtl.tsv has, and `values` one for each trait."""
+    """`rows` has a row for each of `units`, as eqtl.tsv has."""
 
     def __init__(self, folder: Path) -> None:
         self.results = _results_in(folder)
@@ -29,43 +31,38 @@ class Finished:
         config = summary["settings"]
         if "scope" not in config:  # a key that came with the present layout of work/
             raise self._unusable("was made by an older release, whose work/ cannot be read")
-        if config["scope"] == "cis":
-            names = {"study": "study.pkl", "calls": "calls.bin", "markers": "markers.arrow"}
-            files = {key: work / "windows" / name for key, name in names.items()}
-        else:
-            files = {"study": work / "study.pkl", "profiles": work / "profiles.pkl"}
         try:
+            self.inputs = read_json(work / "inputs.json")
+            self.rows: pd.DataFrame = load(work / "traits.pkl")
+            self.units: list[Unit]
+            if (work / "units.pkl").exists():
+                cleaned = (
+                    "windows/genotypes.store" if config["scope"] == "cis" else "profiles.store"
+                )
+                self.study = Study.open(work / "study.pkl", work / cleaned, work / "traits.npy")
+                self.units = load(work / "units.pkl")
+            else:
+                self.study, self.units = open_released(work, config, self.rows)
             self.settings = Settings(
                 **{key: config[key] for key in vars(Settings()) if key in config}
             )
-            self.inputs = read_json(work / "inputs.json")
-            self.rows: pd.DataFrame = load(work / "traits.pkl")
-            self.values = np.load(work / "traits.npy", mmap_mode="r")
-            self.tasks: list[Task] = (
-                load(work / "tasks.pkl")
-                if config["scope"] == "cis" or config["trait_groups"]
-                else one_task_each(list(self.rows["trait"]))
-            )
-            self._open = window_opener(SimpleNamespace(**files))
         except FileNotFoundError as error:
             lacking = Path(error.filename).name if error.filename and work.is_dir() else ""
             raise self._unusable(f"has lost work/{lacking}, which plots are drawn from") from None
-        except (pickle.PickleError, EOFError, ImportError, AttributeError, LookupError, ValueError):
+        except _DAMAGE:
             raise self._unusable("has a work/ that is damaged, or from another release") from None
         if not self.inputs["checksums"].items() <= summary["checksums"].items():
             raise self._unusable("has a work/ that is no longer of the same inputs")
 
-    def window(self, number: int) -> Window:
-        """A tested task's markers, once they have been seen to give the peak of its row."""
-        task, row = self.tasks[number], self.rows.iloc[number]
-        window = self._open(task)
-        same_size = window.study.markers.samples == self.values.shape[1]
-        found = same_size and scan_task(window.study, task, self.values, self.settings)
-        scans = [] if not found or isinstance(found, Untestable) else [own.scan for own in found]
+    def checked(self, number: int) -> tuple[Unit, pd.Series]:
+        """A tested unit and its row, once its markers have been seen to give that row's peak."""
+        unit, row = self.units[number], self.rows.iloc[number]
+        same_size = len(self.study.genotypes.samples) == self.study.traits.shape[1]
+        scans = scan_unit(self.study, unit, self.settings).scans if same_size else []
         lods = {scan.name: scan.test.lod(scan.score) for scan in scans}
         if not math.isclose(lods.get(row["trait"], math.nan), row["lod"], rel_tol=1e-4):
             raise self._unusable("has a work/ that a later, unfinished run has changed")
-        return window
+        return unit, row
 
     def _unusable(self, state: str) -> InputError:
         return InputError(f"{self.results} {state}. {_AGAIN}")

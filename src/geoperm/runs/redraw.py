@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
+from geoperm.analysis.chain import analyse_units
 from geoperm.common.errors import InputError
-from geoperm.report.task import plot_task
+from geoperm.report.unit import plot_unit
 from geoperm.runs.finished import Finished
 from geoperm.summarise.tables import gather
-from geoperm.tasks.analyse import analyse_task
 
 
 def draw(run: Finished, number: int, trait: str) -> tuple[Figure, str]:
@@ -16,21 +16,18 @@ def draw(run: Finished, number: int, trait: str) -> tuple[Figure, str]:
 
     Only a group's best trait has a row, so any other is analysed here, on its own.
     """
-    task, row, window = run.tasks[number], run.rows.iloc[number], run.window(number)
-    remark = f"The p-value and the threshold are those of the group {task.group}."
+    unit, row = run.checked(number)
+    shown, remark = unit, f"The p-value and the threshold are those of the group {unit.group}."
     if trait != row["trait"]:
-        remark = f"Tested alone. Report the p-value of its group, {task.group}."
-        alone = replace(task, members=tuple(own for own in task.members if own.name == trait))
-        settings = replace(run.settings, max_loci=1)
-        own, loci = analyse_task(alone, lambda _: window._replace(first=0), run.values, settings)
-        if not loci:
-            raise InputError(f"{trait} was not tested, so there is nothing to draw: {own['note']}.")
-        markers = window.members if task.markers else window.outline.markers
-        row = gather([own], loci, replace(window.outline, markers=markers))[0].iloc[0]
-    else:
-        alone = task
-    figure = plot_task(window, alone, row, run.values, run.settings, run.inputs.get("spans"))
-    if len(task.members) == 1:
+        remark = f"Tested alone. Report the p-value of its group, {unit.group}."
+        shown = unit._replace(number=0, traits=(unit.trait(trait),))
+        (result,) = analyse_units(run.study, [shown], replace(run.settings, max_loci=1))
+        if not result.loci:
+            reason = result.peak.note
+            raise InputError(f"{trait} was not tested, so there is nothing to draw: {reason}.")
+        row = gather([result], [shown], run.study.genotypes)[0].iloc[0]
+    figure = plot_unit(run.study, shown, row, run.settings, run.inputs["spans"])
+    if len(unit.traits) == 1:
         return figure, ""
     figure.suptitle(remark, x=0.01, ha="left", fontsize="small")
     return figure, remark

@@ -1,9 +1,13 @@
 """The effective number of independent tests (the paper's Section 3.5)."""
 
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 
 import numpy as np
 import pandas as pd
+
+from geoperm.common.facts import Facts
+from geoperm.permute.estimate import Flag
+from geoperm.summarise.tables import flagged
 
 NOMINAL_RANGE = (-10, -3)  # log10
 FEWEST_TRAITS = 20
@@ -41,14 +45,22 @@ def median_regression(log10_nominal: pd.Series, log10_perm: pd.Series) -> Line |
     return Line(intercept, slope, (a, b), (c, d), covariance.tolist(), len(x))
 
 
-def for_each_variant(traits: pd.DataFrame) -> pd.DataFrame:
-    """Windows differ in size, so each permutation p is divided by the tests that it allows for."""
-    tests = traits["markers_tested"] * traits.get("group_size", 1)
-    return traits.assign(log10_p_perm=traits["log10_p_perm"] - np.log10(tests.astype(float)))
+def fit_effective_tests(traits: pd.DataFrame, scope: str) -> tuple[pd.DataFrame, Line | None]:
+    """The traits that have an estimate of their p-value, and the line through them.
+
+    Windows differ in size, so in a cis scan each permutation p is divided by the tests that it
+    allows for.
+    """
+    traits = traits[~flagged(traits, Flag.NO_ESTIMATE)]
+    if scope == "cis":
+        tests = (traits["markers_tested"] * traits["group_size"]).astype(float)
+        traits = traits.assign(log10_p_perm=traits["log10_p_perm"] - np.log10(tests))
+    return traits, median_regression(traits["log10_p_nominal"], traits["log10_p_perm"])
 
 
-def no_line() -> dict[str, None]:
-    return dict.fromkeys(field.name for field in fields(Line))
+def line_facts(line: Line | None) -> Facts:
+    unknown = dict.fromkeys(field.name for field in fields(Line))
+    return {"effective_tests": asdict(line) if line else unknown}
 
 
 def effective_tests(line: Line | None) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from scipy import special
 from geoperm.common.arrays import FloatArray
 from geoperm.model.mixed import MEANS_LEVEL
 from geoperm.permute.estimate import Flag
-from geoperm.summarise.rows import flagged
+from geoperm.summarise.tables import flagged
 
 _LAMBDAS = np.arange(1, 20) / 20
 _FEWEST_FOR_PI0 = 100

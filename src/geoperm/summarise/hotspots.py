@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import FloatArray, IntArray
+from geoperm.analysis.study import Study
+from geoperm.analysis.units import Unit
+from geoperm.common.arrays import IntArray
 from geoperm.common.settings import Settings
-from geoperm.scan.study import Study
-from geoperm.summarise.genome import Genome
+from geoperm.summarise.genome import Genome, Spans
 from geoperm.summarise.shuffled import Tested, plan_shuffles, significant_peaks
-from geoperm.summarise.summary import no_hotspot_test
-from geoperm.tasks.task import Task
 
 _ALPHA = 0.05
 _FEWEST_SAMPLED = 100
@@ -40,30 +39,31 @@ def discovery_level(table: pd.DataFrame, fdr: float) -> float:
 
 def find_hotspots(
     study: Study,
-    profiles: pd.DataFrame,
-    genome: Genome,
-    tasks: list[Task],
-    traits: FloatArray,
+    units: list[Unit],
     table: pd.DataFrame,
+    spans: Spans,
     level: float,
     settings: Settings,
 ) -> Hotspots:
-    """`profiles` has the name and place of each of the study's markers, and `table` each task's
-    result. A trait counts if its genome-wide p-value is at most `level`."""
+    """`table` has each unit's result. One counts if its genome-wide p-value is at most `level`."""
+    if not all(unit.is_genome_wide for unit in units):
+        reason = "a cis scan tests each trait only near its gene"
+        return Hotspots(pd.Series(dtype=int), _no_threshold(reason))
+    profiles, genome = study.genotypes.markers, Genome(study.genotypes.all_markers, spans)
     hits, bins = table[table["significant"]], genome.bins()
     if hits.empty:
         return _untested(genome, hits, "no trait is significant")
     if bins.empty:
         return _untested(genome, hits, "no marker has a place on the map")
-    rows = zip(tasks, table["trait"].tolist(), table["lod_threshold"].tolist(), strict=True)
+    rows = zip(units, table["trait"].tolist(), table["lod_threshold"].tolist(), strict=True)
     tested = [Tested(*row) for row in rows if not np.isnan(row[2])]
-    plan = plan_shuffles(study, tested, traits, settings)
+    plan = plan_shuffles(study, tested, settings)
     if len(plan.tested) < min(len(tested), _FEWEST_SAMPLED):
         return _untested(genome, hits, "shuffling a study of this size would take too long")
 
     bin_of = np.append(genome.bin_of(profiles), -1)  # the last is for the marker -1
     counts, own = np.zeros((len(plan.shuffles), len(bins)), dtype=int), []
-    for markers in significant_peaks(study, plan, traits, level, settings):
+    for markers in significant_peaks(study, plan, level, settings):
         places = bin_of[markers]
         np.add.at(counts, (np.nonzero(places >= 0)[1], places[places >= 0]), 1)
         own.append(markers[:, 0].copy())
@@ -93,7 +93,12 @@ def find_hotspots(
 
 def _untested(genome: Genome, hits: pd.DataFrame, reason: str) -> Hotspots:
     peaks = pd.Series(genome.bin_of(hits), hits["trait"])
-    return Hotspots(peaks[peaks >= 0], no_hotspot_test(reason))
+    return Hotspots(peaks[peaks >= 0], _no_threshold(reason))
+
+
+def _no_threshold(reason: str) -> dict[str, Any]:
+    note = f"There is no threshold for hotspots, as {reason}."
+    return {"threshold": None, "note": note, "passing": []}
 
 
 def _threshold(fullest: IntArray) -> int:

@@ -6,26 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geoperm.analysis.scan import scan_unit
+from geoperm.analysis.study import Study
+from geoperm.analysis.units import Unit
 from geoperm.common.arrays import BoolArray, FloatArray, IntArray
 from geoperm.common.settings import Settings
 from geoperm.markers.interface import Design
 from geoperm.markers.together import Contender, scan_terms, setup_terms, shuffled_peaks
 from geoperm.model.model import Model
 from geoperm.scan.nominal import FTest, f_tail_score, log_f_tail
-from geoperm.scan.study import Study
 from geoperm.scan.trait import transformed
-from geoperm.tasks.scan import named, scan_task
-from geoperm.tasks.task import Task
 
 _FEWEST_SHUFFLES, _MOST_SHUFFLES = 199, 999
 _EASY_WORK = 1e10  # products summed; under a second
 _MOST_WORK = 2e12  # a minute or two
-_MOST_TASKS = 100_000
-_TASKS_AT_ONCE = 256
+_MOST_UNITS = 100_000
+_UNITS_AT_ONCE = 256
 
 
 class Tested(NamedTuple):
-    task: Task
+    unit: Unit
     trait: str  # the best member
     lod_threshold: float
 
@@ -36,15 +36,13 @@ class Plan(NamedTuple):
     shuffles: IntArray  # the first leaves every sample in place
 
 
-def plan_shuffles(
-    study: Study, tested: Sequence[Tested], traits: FloatArray, settings: Settings
-) -> Plan:
+def plan_shuffles(study: Study, tested: Sequence[Tested], settings: Settings) -> Plan:
     """Nothing in the plan depends on which traits are significant."""
     rng = np.random.default_rng(settings.key("", "hotspots"))
-    order = rng.permutation(len(tested))[:_MOST_TASKS].tolist()
-    rows = [member.row for k in order for member in tested[k].task.members]
-    observed, has_gaps = _observed(traits, sorted(rows))
-    design = study.design(observed)
+    order = rng.permutation(len(tested))[:_MOST_UNITS].tolist()
+    rows = [trait.row for k in order for trait in tested[k].unit.traits]
+    observed, has_gaps = _observed(study.traits, sorted(rows))
+    design = study.window(tested[0].unit).scanner.design(observed)
     setup, scan = setup_terms(design, has_gaps and len(rows) > len(order)), scan_terms(design)
     count = int(np.clip(_EASY_WORK / (len(rows) * scan), _FEWEST_SHUFFLES, _MOST_SHUFFLES))
     count -= (count + 1) % 20  # so that 5% of them and the data is a whole number
@@ -54,13 +52,13 @@ def plan_shuffles(
 
 
 def significant_peaks(
-    study: Study, plan: Plan, traits: FloatArray, level: float, settings: Settings
+    study: Study, plan: Plan, level: float, settings: Settings
 ) -> Iterator[IntArray]:
-    """Tasks x shuffles, a few tasks at a time: the peak's marker; -1 if its p exceeds `level`."""
-    for first in range(0, len(plan.tested), _TASKS_AT_ONCE):
+    """Units x shuffles, a few units at a time: the peak's marker; -1 if its p exceeds `level`."""
+    for first in range(0, len(plan.tested), _UNITS_AT_ONCE):
         groups = [
-            _contenders(plan.design, _prepare(study, own, traits, settings), level)
-            for own in plan.tested[first : first + _TASKS_AT_ONCE]
+            _contenders(plan.design, _prepare(study, own, settings), level)
+            for own in plan.tested[first : first + _UNITS_AT_ONCE]
         ]
         members = [member for group in groups for member in group]
         tops, markers = shuffled_peaks(plan.design, members, plan.shuffles)
@@ -72,28 +70,29 @@ def significant_peaks(
 
 
 class _Prepared(NamedTuple):
-    design: Design  # on the task's own samples
+    design: Design  # on the unit's own samples
     residuals: list[FloatArray]  # of each member, of length 1
     shift: float
     at_5_percent: float  # the score
 
 
-def _prepare(study: Study, tested: Tested, traits: FloatArray, settings: Settings) -> _Prepared:
+def _prepare(study: Study, tested: Tested, settings: Settings) -> _Prepared:
     """Only a group or a binary trait is scanned again, to learn its samples or its test."""
-    values = traits[tested.task.members[0].row]
-    design = study.design(~np.isnan(values))
+    values = study.traits[tested.unit.traits[0].row]
+    design = study.window(tested.unit).scanner.design(~np.isnan(values))
     model = design.model
     y = transformed(values[model.rows], settings)
-    if len(tested.task.members) == 1 and len(set(y.tolist())) > 2:
+    if len(tested.unit.traits) == 1 and len(set(y.tolist())) > 2:
         y = model.residuals((y - y[0]) / np.ptp(y))
         score = FTest(model.n, model.df - design.width).score_at(tested.lod_threshold)
         return _Prepared(design, [y / math.sqrt(y @ y)], 0.0, score)
-    found = scan_task(study, tested.task, traits, settings)
-    assert isinstance(found, list)
-    _, design, scan = named(found, tested.trait)
-    shift = scan.test.shift * (len(found) == 1)
+    scanned = scan_unit(study, tested.unit, settings)
+    scan = scanned.named(tested.trait)
+    shift = scan.test.shift * (len(scanned.scans) == 1)
     score = scan.test.score_at(tested.lod_threshold)
-    return _Prepared(design, [own.scan.y for own in found], shift, score)
+    return _Prepared(
+        study.design(tested.unit, scan), [own.y for own in scanned.scans], shift, score
+    )
 
 
 def _contenders(whole: Design, own: _Prepared, level: float) -> list[Contender]:
@@ -115,8 +114,8 @@ def _score_at_level(design: Design, at_5_percent: float, level: float) -> float:
 def _observed(traits: FloatArray, rows: list[int]) -> tuple[BoolArray, bool]:
     """The samples that have any of those traits, and whether some of them lack one."""
     counts = np.zeros(traits.shape[1], dtype=int)
-    for first in range(0, len(rows), _TASKS_AT_ONCE):
-        counts += np.count_nonzero(~np.isnan(traits[rows[first : first + _TASKS_AT_ONCE]]), axis=0)
+    for first in range(0, len(rows), _UNITS_AT_ONCE):
+        counts += np.count_nonzero(~np.isnan(traits[rows[first : first + _UNITS_AT_ONCE]]), axis=0)
     return counts > 0, bool(counts[counts > 0].min() < len(rows))
 
 

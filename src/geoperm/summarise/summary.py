@@ -5,8 +5,8 @@ from importlib import metadata
 from typing import Any
 
 from geoperm import __version__
+from geoperm.common.facts import merge_facts
 from geoperm.read.checks.quality import after_transform
-from geoperm.summarise.facts import merge_facts
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("snakemake", "numpy", "scipy", "pandas", "numba", "matplotlib")
@@ -16,7 +16,6 @@ FDR_NAMES = {"bh": "Benjamini-Hochberg", "storey": "Storey"}
 def summarise(facts: list[dict[str, Any]], settings: dict[str, Any]) -> dict[str, Any]:
     merged = merge_facts(facts)
     merged["warnings"] = after_transform(merged["warnings"], settings["transform"])
-    merged.setdefault("hotspots", no_hotspot_test("a cis scan tests each trait only near its gene"))
     versions = {"geoperm": __version__, "python": platform.python_version()}
     return {
         "format_version": FORMAT_VERSION,
@@ -25,11 +24,6 @@ def summarise(facts: list[dict[str, Any]], settings: dict[str, Any]) -> dict[str
         "settings": settings,
         "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
     }
-
-
-def no_hotspot_test(reason: str) -> dict[str, Any]:
-    note = f"There is no threshold for hotspots, as {reason}."
-    return {"threshold": None, "note": note, "passing": []}
 
 
 def _headline(facts: dict[str, Any], settings: dict[str, Any]) -> str:

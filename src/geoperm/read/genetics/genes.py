@@ -7,6 +7,8 @@ from typing import Any
 import pandas as pd
 
 from geoperm.common.errors import InputError
+from geoperm.common.facts import Facts
+from geoperm.data.store import GenotypeStore
 from geoperm.read.formats.phenotype_bed import bed_positions, is_bed
 from geoperm.read.formats.positions import read_trait_table
 from geoperm.read.genetics.chromosomes import PLINK_X, find_x, match_chromosomes, numbered
@@ -17,6 +19,20 @@ from geoperm.read.tables.source import Source
 
 _FEWEST_AUTOSOMES = 18  # of the species whose X is commonly numbered; the pig has so many
 _SAME_UNIT = 30  # genes that reach this much further than the markers are in another unit
+
+
+def read_genes(
+    config: Mapping[str, Any], traits: list[str], genotypes: GenotypeStore
+) -> tuple[pd.DataFrame | None, Facts]:
+    """The traits' genes, on the map of those genotypes."""
+    log = Log()
+    genes = read_gene_positions(config, log)
+    if genes is not None:
+        genes = place_genes(genes, traits, genotypes.markers, log, genotypes.x_chrom)
+    if config["scope"] == "cis":
+        _require_genes(genes, log)
+    checksums = log.checksums() if config.get("trait_positions") else {}
+    return genes, {"recognised": log.recognised, "warnings": log.warnings, "checksums": checksums}
 
 
 def read_gene_positions(config: Mapping[str, Any], log: Log) -> pd.DataFrame | None:
@@ -31,7 +47,7 @@ def read_gene_positions(config: Mapping[str, Any], log: Log) -> pd.DataFrame | N
     return read_trait_table(read_table(source)) if key == "trait_positions" else None
 
 
-def require_genes(genes: pd.DataFrame | None, log: Log) -> None:
+def _require_genes(genes: pd.DataFrame | None, log: Log) -> None:
     """A cis scan cannot do without positions, where a genome-wide one only loses its labels."""
     if genes is None:
         raise InputError(

@@ -1,23 +1,25 @@
-"""A run's kinship: build it, take the user's, or check that none is needed."""
+"""A study's kinship: build it, take the user's, or check that none is needed."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from geoperm.analysis.study import EVERYWHERE, NullModel
 from geoperm.common.arrays import Array, FloatArray
+from geoperm.common.facts import Facts
 from geoperm.common.files import atomic
 from geoperm.common.tsv import table_text
 from geoperm.data.genotypes import Genotypes
+from geoperm.data.store import GenotypeStore
 from geoperm.markers.build import expected_genotypes
 from geoperm.model.kinship import by_chromosome, chromosome_sums, leave_one_out, overall
 from geoperm.model.model import Model
 from geoperm.model.relatedness import Relatedness, compare_halves
 
-MARKERS_COMPARED = 4000
+_MARKERS_COMPARED = 4000
 _SAMPLES_COMPARED = 2000
 _END_SHARE = 0.4  # of a lone chromosome: its two ends are unlinked in all but a cross
 _REMARKS = {
@@ -29,33 +31,29 @@ _REMARKS = {
 
 @dataclass(frozen=True)
 class Related:
-    """`matrices` has one for each chromosome under loco, and otherwise at most one, under ""."""
+    """`matrices` has one for each chromosome under loco, and otherwise at most one."""
 
     matrices: dict[Hashable, FloatArray]
     whole: FloatArray | None
-    facts: dict[str, Any]
+    facts: Facts
 
 
 def relate_samples(
-    choice: str,
-    given: FloatArray | None,
-    record: dict[str, Any],
-    genome: Callable[[], Iterable[Genotypes]],
-    spread: Genotypes,
+    choice: str, given: FloatArray | None, null: NullModel, genotypes: GenotypeStore
 ) -> Related:
-    """`genome` passes over all markers, and `spread` has some from all along it."""
+    """`genotypes` has all the markers, merged or not."""
     why = ""
     if choice == "auto":
-        choice = "overall" if spread.founders else "none"
+        choice = "overall" if genotypes.founders else "none"
         why = ", as is the default for several founders"
     if choice == "none":
-        return Related({}, None, _without_kinship(record, spread))
+        return Related({}, None, _without_kinship(null, genotypes.spread(_MARKERS_COMPARED)))
     if given is None:
-        sums = chromosome_sums(chunk for some in genome() for chunk in _chunks(some))
+        sums = chromosome_sums(chunk for some in genotypes.blocks() for chunk in _chunks(some))
         whole = overall(sums)
     else:
         choice, whole = "file", given
-    matrices: dict[Hashable, FloatArray] = {"": whole}
+    matrices: dict[Hashable, FloatArray] = {EVERYWHERE: whole}
     if choice == "loco":
         matrices = leave_one_out(sums)
     return Related(
@@ -78,9 +76,9 @@ def _chunks(genotypes: Genotypes) -> Iterator[tuple[Hashable, Array]]:
         yield name, calls if genotypes.founders else expected_genotypes(calls)
 
 
-def _without_kinship(record: dict[str, Any], spread: Genotypes) -> dict[str, Any]:
-    found = _relatedness(record, spread)
-    facts: dict[str, Any] = {"kinship": "none", "relatedness": found and found.correlation}
+def _without_kinship(null: NullModel, spread: Genotypes) -> Facts:
+    found = _relatedness(null, spread)
+    facts: Facts = {"kinship": "none", "relatedness": found and found.correlation}
     if found and found.needs_kinship:
         facts["alarms"] = facts["warnings"] = [
             "Some samples are closer kin than others, even after the strata and covariates: their "
@@ -91,7 +89,7 @@ def _without_kinship(record: dict[str, Any], spread: Genotypes) -> dict[str, Any
     return facts
 
 
-def _relatedness(record: dict[str, Any], spread: Genotypes) -> Relatedness | None:
+def _relatedness(null: NullModel, spread: Genotypes) -> Relatedness | None:
     """None where no two parts of the genome are known to be unlinked."""
     chrom = pd.factorize(spread.markers["chrom"])[0]
     if chrom.max() > 0:
@@ -104,7 +102,7 @@ def _relatedness(record: dict[str, Any], spread: Genotypes) -> Relatedness | Non
     kept = np.s_[:: len(spread.samples) // _SAMPLES_COMPARED + 1]
     calls = spread.calls[:, kept] if spread.founders else expected_genotypes(spread.calls[:, kept])
     sums = chromosome_sums((k, calls[half == k]) for k in (0, 1))
-    strata, covariates = record["strata"][kept], record["covariates"]
+    strata, covariates = null.strata[kept], null.covariates
     covariates = np.empty((len(strata), 0)) if covariates is None else covariates[kept]
     model = Model(np.ones(len(strata), dtype=bool), strata, covariates)
     return compare_halves(model, sums[0], sums[1])

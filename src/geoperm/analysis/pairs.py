@@ -1,4 +1,4 @@
-"""The nominal results of a task, one row for each pair of a trait and a marker."""
+"""The nominal results of a unit, one row for each pair of a trait and a marker."""
 
 import bisect
 import math
@@ -7,33 +7,31 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from geoperm.analysis.result import allele_share, probability
+from geoperm.analysis.scan import scan_unit
+from geoperm.analysis.study import Study
+from geoperm.analysis.units import Unit
+from geoperm.analysis.windows import gene_distance
 from geoperm.common.arrays import BoolArray, FloatArray, IntArray
 from geoperm.common.settings import Settings
 from geoperm.markers.interface import Design
 from geoperm.scan.nominal import ChiSquare, Test, log_p_of_each
-from geoperm.scan.result import Scan, Untestable
+from geoperm.scan.result import Scan
 from geoperm.scan.trait import SCORE_TIE, score_curve
-from geoperm.summarise.rows import probability
-from geoperm.summarise.tables import allele_share
-from geoperm.tasks.scan import Scanned, Window, scan_task
-from geoperm.tasks.task import Task
-from geoperm.tasks.windows import gene_distance
 
 _ROUNDING = 1e-9  # in log p
 _MARKERS_AT_ONCE = 512
 
 
-def all_pairs(
-    window: Window, task: Task, traits: FloatArray, settings: Settings
-) -> list[pd.DataFrame]:
+def all_pairs(study: Study, unit: Unit, settings: Settings) -> list[pd.DataFrame]:
     """A table for each trait that can be tested."""
-    found = scan_task(window.study, task, traits, settings)
-    return [] if isinstance(found, Untestable) else [nominal_pairs(window, own) for own in found]
+    return [nominal_pairs(study, unit, scan) for scan in scan_unit(study, unit, settings).scans]
 
 
-def nominal_pairs(window: Window, found: Scanned, log_threshold: float = 0) -> pd.DataFrame:
+def nominal_pairs(study: Study, unit: Unit, scan: Scan, log_threshold: float = 0) -> pd.DataFrame:
     """The markers whose nominal p is at most the threshold, in map order."""
-    member, design, scan = found
+    trait, design = unit.trait(scan.name), study.design(unit, scan)
+    markers = study.window(unit).markers
     scores, places = score_curve(design, scan), np.argsort(design.markers.order)
     profiles = np.flatnonzero(design.testable[places] & _may_pass(scan, scores, log_threshold))
     columns, effect, effect_se, mean = _fits(design, scan, places[profiles])
@@ -46,17 +44,17 @@ def nominal_pairs(window: Window, found: Scanned, log_threshold: float = 0) -> p
         "effect_se": effect_se,
         "p_nominal": np.array([probability(value) for value in log_p]),
         "log10_p_nominal": log_p / math.log(10),
-        "allele_frequency": mean * allele_share(window.outline),
+        "allele_frequency": mean * allele_share(study.genotypes.outline),
     }
     row_of = np.full(len(scores), -1)
     passing = np.flatnonzero(log_p <= log_threshold + _ROUNDING)
     row_of[profiles[passing]] = passing
-    rows = row_of[window.members["profile"]]
+    rows = row_of[markers["profile"]]
     listed = np.flatnonzero(rows >= 0)
-    table = {name: own.array[listed] for name, own in window.members.items()}
+    table = {name: own.array[listed] for name, own in markers.items()}
     table |= {name: values[rows[listed]] for name, values in results.items()}
-    distance = gene_distance(table["pos"], member.start, member.end)
-    return pd.DataFrame(table | {"trait": member.name, "distance": distance}, copy=False)
+    distance = gene_distance(table["pos"], trait.start, trait.end)
+    return pd.DataFrame(table | {"trait": trait.name, "distance": distance}, copy=False)
 
 
 def _may_pass(scan: Scan, scores: FloatArray, log_threshold: float) -> BoolArray:

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+Facts = dict[str, Any]  # as JSON can hold them
 
-def merge_facts(facts: list[dict[str, Any]]) -> dict[str, Any]:
+
+def merge_facts(facts: list[Facts]) -> Facts:
     """A later step's facts replace an earlier one's, but the remarks and checksums of all stay."""
     merged = {key: value for step in facts for key, value in step.items()}
     for key in ("recognised", "warnings", "alarms"):

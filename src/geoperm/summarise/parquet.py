@@ -32,8 +32,7 @@ class PairWriter:
 
     def write(self, table: pd.DataFrame | pa.Table) -> None:
         if isinstance(table, pd.DataFrame):
-            columns = table.reindex(columns=self._file.schema.names)
-            table = pa.Table.from_pandas(columns, self._file.schema, False, nthreads=1)
+            table = _as_arrow(table, self._file.schema)
         self._waiting.append(table)
         self._rows += len(table)
         self.written += len(table)
@@ -52,6 +51,16 @@ def pair_writer(path: Path, schema: pa.Schema) -> Iterator[PairWriter]:
         writer = PairWriter(file)
         yield writer
         writer.flush()
+
+
+def pairs_table(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """As pandas would read them from the file."""
+    tables = [PAIRS.empty_table(), *(_as_arrow(part, PAIRS) for part in parts)]
+    return pa.concat_tables(tables).to_pandas()
+
+
+def _as_arrow(table: pd.DataFrame, schema: pa.Schema) -> pa.Table:
+    return pa.Table.from_pandas(table.reindex(columns=schema.names), schema, False, nthreads=1)
 
 
 def row_groups(paths: Iterable[Path]) -> Iterator[pa.Table]:

@@ -1,20 +1,30 @@
-"""The public Python functions."""
+"""The p-values, thresholds and LOD curves of tables that are clean already."""
 
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
+from geoperm.analysis.chain import analyse_units
+from geoperm.analysis.result import Result
+from geoperm.analysis.scan import scan_unit
+from geoperm.analysis.units import Unit
+from geoperm.api.frames import KinshipChoice, marker_names, study_from_frames
+from geoperm.common.arrays import FloatArray
 from geoperm.common.errors import InputError
 from geoperm.common.parallel import map_traits
 from geoperm.common.settings import Settings
-from geoperm.geometric.estimate import estimate_geometric
-from geoperm.permute.shared import permute_shared, shared_lod
-from geoperm.scan.frames import KinshipChoice, marker_names, study_from_frames
-from geoperm.scan.result import Untestable
-from geoperm.scan.trait import scan_complete, scan_trait
-from geoperm.summarise.rows import PRIVATE_COLUMNS, result_row, result_table, untestable_row
+from geoperm.permute.shared import shared_lod
+from geoperm.scan.trait import score_curve
+from geoperm.summarise.records import as_table
+
+_COLUMNS = [
+    *["n", "marker", "effect", "statistic", "lod", "p_nominal", "log10_p_nominal", "p_geometric"],
+    *["p_perm", "log10_p_perm", "p_perm_se", "p_method", "note", "lod_threshold"],
+    *["constant_markers", "geometric_note", "effect_se", "markers_tested", "heritability"],
+    "variance_explained",
+]
 
 
 def permutation_test(
@@ -82,26 +92,13 @@ def permutation_test(
         max_permutations=max_permutations,
         **options,
     )
-    study, values = study_from_frames(
+    study, units = study_from_frames(
         genotypes, traits, covariates, strata, marker_order, model, kinship, chromosomes
     )
-    names = [str(name) for name in traits.index]
-    with threadpool_limits(threads):
-        scans = scan_complete(study, names, values, settings)
-
-    def analyse(index: int) -> dict[str, Any]:
-        scan = scans.get(index) or scan_trait(study, names[index], values[index], settings)
-        if isinstance(scan, Untestable):
-            return untestable_row(scan)
-        design = study.design(scan.observed)
-        geometric = estimate_geometric(design, scan, settings)
-        return result_row(scan, geometric, permute_shared(design, scan, geometric, settings))
-
-    table = result_table(map_traits(analyse, range(len(names)), threads))
+    table = as_table(Result, analyse_units(study, units, settings, threads, with_loci=False))
     markers = marker_names(genotypes)
-    table["profile"] = [None if pd.isna(k) else markers[k] for k in table["profile"]]
-    table.index = traits.index.to_flat_index().rename("trait")
-    return table.drop(columns=["trait", *PRIVATE_COLUMNS]).rename(columns={"profile": "marker"})
+    table["marker"] = [None if pd.isna(k) else markers[k] for k in table["profile"]]
+    return table[_COLUMNS].set_axis(traits.index.to_flat_index().rename("trait"))
 
 
 def lod_threshold(
@@ -128,15 +125,56 @@ def lod_threshold(
     if not 0 < level < 1:
         raise InputError(f"level is {level!r}. Use a number between 0 and 1.")
     settings = Settings(**options)
-    study, values = study_from_frames(
+    study, units = study_from_frames(
         genotypes, traits, covariates, strata, marker_order, model, kinship, chromosomes
     )
 
-    def solve(index: int) -> float:
-        scan = scan_trait(study, str(traits.index[index]), values[index], settings)
-        if isinstance(scan, Untestable):
+    def solve(unit: Unit) -> float:
+        scans = scan_unit(study, unit, settings).scans
+        if not scans:
             return math.nan
-        return shared_lod(study.design(scan.observed), scan, level, settings)
+        return shared_lod(study.design(unit, scans[0]), scans[0], level, settings)
 
-    thresholds = map_traits(solve, range(len(traits)), threads)
+    thresholds = map_traits(solve, units, threads)
     return pd.Series(thresholds, index=traits.index, name="lod_threshold", dtype=float)
+
+
+def lod_curves(
+    genotypes: pd.DataFrame,
+    traits: pd.DataFrame,
+    *,
+    covariates: pd.DataFrame | pd.Series | None = None,
+    strata: pd.Series | None = None,
+    transform: str = "none",
+    binary_test: str = "yates",
+    model: str = "additive",
+    kinship: KinshipChoice = "none",
+    chromosomes: pd.Series | None = None,
+    threads: int = 1,
+    blocks: str = "auto",
+) -> pd.DataFrame:
+    """Find each trait's LOD score at every marker. The arguments are `permutation_test`'s.
+
+    Returns
+    -------
+    Markers x traits. A trait's highest score is the `lod` that `permutation_test` reports. It is
+    NaN at a marker that does not vary in the trait's samples beyond what the covariates and strata
+    explain, and throughout for a trait that cannot be tested.
+    """
+    options: dict = {"transform": transform, "binary_test": binary_test, "blocks": blocks}
+    settings = Settings(**options)
+    study, units = study_from_frames(
+        genotypes, traits, covariates, strata, "map", model, kinship, chromosomes
+    )
+    markers = marker_names(genotypes)
+
+    def curve(unit: Unit) -> FloatArray:
+        lod = np.full(len(markers), np.nan)
+        for scan in scan_unit(study, unit, settings).scans:
+            design = study.design(unit, scan)
+            tested = design.markers.order[design.testable]
+            lod[tested] = [scan.test.lod(s) for s in score_curve(design, scan)[tested].tolist()]
+        return lod
+
+    curves = np.reshape(map_traits(curve, units, threads), (len(traits), len(markers)))
+    return pd.DataFrame(curves.T, index=markers, columns=traits.index)

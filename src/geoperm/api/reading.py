@@ -1,40 +1,25 @@
 """Read a study's files into the tables that the Python functions take."""
 
-import os
-import tempfile
 import warnings
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geoperm.clean.impute import impute_genotypes
-from geoperm.clean.merge import Profiles, merge_profiles
-from geoperm.clean.order import marker_order
-from geoperm.clean.plan import plan_cleaning
+from geoperm.analysis.study import EVERYWHERE, Study
+from geoperm.api.frames import KinshipChoice
+from geoperm.api.prepare import Given, prepare, requested
 from geoperm.common.errors import InputError
-from geoperm.common.root import workflow_root
+from geoperm.common.facts import merge_facts
 from geoperm.data.genotypes import Genotypes
-from geoperm.data.inputs import Inputs
 from geoperm.markers.build import expected_genotypes
-from geoperm.model.covariates import stratum_codes
-from geoperm.read.formats.pieces import plan_pieces
-from geoperm.read.inputs import read_inputs
-from geoperm.read.large.decode import decode_piece
-from geoperm.read.large.inputs import read_decoded
-from geoperm.read.log import Log
-from geoperm.runs.config import complete_config, genotype_files, locate_inputs
-from geoperm.runs.kinship import MARKERS_COMPARED, relate_samples
-from geoperm.runs.study import study_record
-from geoperm.scan.frames import KinshipChoice
 
-_CLEANING = ("max_missing", "min_maf", "imputation", "step")
 _KEYS = (
     *("markers", "covariates", "strata", "replicates", "exclude_samples", "format", "orientation"),
     *("genotype_codes", "cross_type", "x_chrom", "na_values", "decimal", "encoding", "sheet"),
-    *("limits", *_CLEANING, "error_rate", "marker_order", "model", "kinship"),
+    *("limits", "max_missing", "min_maf", "imputation", "step", "error_rate", "marker_order"),
+    *("model", "kinship"),
 )
 _UNMAPPED = "unmapped"  # in place of a chromosome, for kinship=loco
 
@@ -60,9 +45,7 @@ class Tables:
         }
 
 
-def read_study(
-    genotypes: str | os.PathLike | list, traits: str | os.PathLike | None = None, **keys: Any
-) -> Tables:
+def read_study(genotypes: Given, traits: Given | None = None, **keys: Any) -> Tables:
     """Read, check, clean and impute any supported files, as the workflow does.
 
     Parameters
@@ -83,71 +66,38 @@ def read_study(
             f"read_study takes no {others[0]}. Its keys are {', '.join(_KEYS)}. Give the options "
             "of the test to permutation_test."
         )
-    config = complete_config({"genotypes": genotypes, "traits": traits, **keys}, workflow_root())
-    cross = _read(config)
-    samples, model = cross.genotypes.samples, config["model"]
-    plan, filtered = plan_cleaning(
-        cross.genotypes, cross.traits.to_numpy(), cross.strata, **{k: config[k] for k in _CLEANING}
-    )
-    imputed = impute_genotypes(
-        filtered.genotypes,
-        stratum_codes(cross.strata, len(samples)),
-        config["error_rate"],
-        imputation=plan.imputation,
-        step=config["step"],
-    )
-    profiles = merge_profiles(imputed.genotypes)
-    clean = profiles.genotypes
-    record = study_record(clean, plan, (cross.covariates, cross.strata), model)
-    kinship, doubts = _kinship(config["kinship"], cross, record, profiles)
-    for remarks in (cross.reading, imputed, profiles):
-        doubts += remarks.warnings
-    for doubt in dict.fromkeys([*doubts, *plan.facts["warnings"]]):
+    with requested({"genotypes": genotypes, "traits": traits, **keys}) as request:
+        inputs, plan, study, facts = prepare(request)
+        clean, model = study.genotypes.read(), study.layout.model
+    for doubt in request.as_given(merge_facts(facts))["warnings"]:
         warnings.warn(doubt, stacklevel=2)
 
     # Only the walk over calls follows marker_order, and it takes the rows as they come.
-    walks = clean.kind in ("binary", "three_level") and isinstance(kinship, str)
-    order = marker_order(clean, config["marker_order"] if walks else "map")
+    walks = clean.kind in ("binary", "three_level") and not study.null.kinship
+    order = study.layout.genome_order if walks else None
+    order = np.arange(len(clean.markers)) if order is None else order
     markers = clean.markers.set_index("marker").iloc[order]
     return Tables(
         _genotype_table(clean, order, model),
-        cross.traits,
+        inputs.traits,
         markers.reindex(
             columns=["chrom", "pos", *["effect_allele", "other_allele"] * (not clean.founders)]
         ),
-        cross.covariates,
+        inputs.covariates,
         plan.strata,
-        kinship,
+        _kinship(study),
         model,
     )
 
 
-def _read(config: dict[str, Any]) -> Inputs:
-    named = locate_inputs(config)
-    settings = config | named | {"kinship": named.get("kinship")}
-    if not (pieces := plan_pieces(genotype_files(config["genotypes"]), settings)):
-        return read_inputs(settings)
-    with tempfile.TemporaryDirectory(prefix="geoperm-") as folder:
-        paths, decoded = [Path(folder, f"{k}.bin") for k in range(len(pieces))], []
-        for piece, path in zip(pieces, paths, strict=True):
-            log = Log()
-            decoded.append((piece.file, decode_piece(piece, settings, path, log), log))
-        return read_decoded(settings, decoded, paths)[0]
-
-
-def _kinship(
-    choice: str, cross: Inputs, record: dict[str, Any], profiles: Profiles
-) -> tuple[KinshipChoice, list[str]]:
+def _kinship(study: Study) -> KinshipChoice:
     """Matrices rather than a word, since they come from all markers and not from the profiles."""
-    related = relate_samples(
-        choice, cross.kinship, record, profiles.chunks, profiles.spread(MARKERS_COMPARED)
-    )
-    samples = cross.genotypes.samples
+    samples = study.genotypes.samples
     tables = {
         _UNMAPPED if chrom is None else chrom: pd.DataFrame(matrix, samples, samples)
-        for chrom, matrix in related.matrices.items()
+        for chrom, matrix in study.null.kinship.items()
     }
-    return tables.get("", tables or "none"), list(related.facts.get("warnings", []))
+    return tables.get(EVERYWHERE, tables or "none")
 
 
 def _genotype_table(genotypes: Genotypes, order: np.ndarray, model: str) -> pd.DataFrame:

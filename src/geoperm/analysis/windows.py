@@ -1,14 +1,12 @@
-"""Give each task the markers near its gene."""
-
-from dataclasses import replace
+"""Give each unit the markers near its gene."""
 
 import numpy as np
 import pandas as pd
 
+from geoperm.analysis.units import Unit
 from geoperm.common.arrays import FloatArray
 from geoperm.common.errors import InputError
 from geoperm.read.log import Log, counted, listing
-from geoperm.tasks.task import Task
 
 NO_POSITION = "no position"
 NO_VARIANT = "no variant in its window"
@@ -20,45 +18,44 @@ _CIS_SHARE = 0.025  # of the mean chromosome: about 19 kb in yeast and 3 Mb in m
 Chromosomes = dict[str, tuple[int, FloatArray]]  # the first marker's number, and all positions
 
 
-def window_tasks(
-    tasks: list[Task], genes: pd.DataFrame, chromosomes: Chromosomes, reach: float, log: Log
-) -> list[Task]:
+def with_windows(
+    units: list[Unit], genes: pd.DataFrame, chromosomes: Chromosomes, reach: float, log: Log
+) -> list[Unit]:
     """A window runs from start - reach to end + reach, both included, as tensorQTL's does.
 
     A group's start and end are the outermost of its traits'.
     """
     places = {str(name): place for name, *place in genes[["chrom", "start", "end"]].itertuples()}
 
-    def with_window(task: Task) -> Task:
-        placed = [member for member in task.members if member.name in places]
+    def with_window(unit: Unit) -> Unit:
+        placed = [trait for trait in unit.traits if trait.name in places]
         if not placed:
-            return replace(task, markers=range(0), obstacle=NO_POSITION)
-        chroms, starts, ends = zip(*(places[member.name] for member in placed), strict=True)
+            return unit._replace(window=slice(0, 0), obstacle=NO_POSITION)
+        chroms, starts, ends = zip(*(places[trait.name] for trait in placed), strict=True)
         if len(set(chroms)) > 1:
             raise InputError(
-                f"trait_groups: the group {task.group} has traits on chromosomes "
+                f"trait_groups: the group {unit.group} has traits on chromosomes "
                 f"{listing(dict.fromkeys(chroms))}, but needs one window. Split it."
             )
         first, positions = chromosomes.get(chroms[0], (0, np.empty(0)))
-        window = range(
-            first + np.searchsorted(positions, min(starts) - reach, side="left"),
-            first + np.searchsorted(positions, max(ends) + reach, side="right"),
+        low = first + int(np.searchsorted(positions, min(starts) - reach, side="left"))
+        high = first + int(np.searchsorted(positions, max(ends) + reach, side="right"))
+        traits = tuple(
+            trait._replace(start=start, end=end)
+            for trait, start, end in zip(placed, starts, ends, strict=True)
         )
-        members = [
-            member._replace(start=start, end=end)
-            for member, start, end in zip(placed, starts, ends, strict=True)
-        ]
-        return Task(tuple(members), task.group, window, "" if window else NO_VARIANT)
+        obstacle = "" if low < high else NO_VARIANT
+        return unit._replace(traits=traits, window=slice(low, high), obstacle=obstacle)
 
-    found = list(map(with_window, tasks))
+    found = list(map(with_window, units))
     log.recognised.append(
         f"A trait is tested against the markers within {reach:,.10g} of its gene."
     )
-    if empty := [task.members[0].name for task in found if task.obstacle == NO_VARIANT]:
+    if empty := [unit.traits[0].name for unit in found if unit.obstacle == NO_VARIANT]:
         log.warnings.append(
             f"{counted(len(empty), 'trait')} with no variant in the window: {listing(empty)}."
         )
-    if all(task.obstacle for task in found):
+    if all(unit.obstacle for unit in found):
         raise InputError(
             f"No trait has a marker within cis_window={reach:.10g} of its gene. Check that genes "
             "and markers have the same assembly and unit, or widen cis_window."

@@ -1,29 +1,29 @@
-"""Check a Python caller's tables and turn them into a study."""
+"""Check a Python caller's clean tables, and take them for a study just as they are."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from geoperm.analysis.study import EVERYWHERE, Layout, NullModel, Study
+from geoperm.analysis.units import Unit, one_unit_each
 from geoperm.clean.order import correlation_order
 from geoperm.common.arrays import Array, FloatArray
 from geoperm.common.errors import InputError
 from geoperm.common.natural import natural_key
-from geoperm.data.genotypes import Kind
-from geoperm.markers.build import build_markers, expected_genotypes
+from geoperm.data.genotypes import Genotypes, Kind
+from geoperm.data.store import GenotypeStore
+from geoperm.markers.build import check_model, expected_genotypes
 from geoperm.model.covariates import covariate_matrix, stratum_codes
 from geoperm.model.kinship import (
-    Kinship,
     by_chromosome,
     chromosome_sums,
     given_matrix,
-    kinship_along,
     leave_one_out,
     overall,
 )
-from geoperm.scan.study import Study
 
 KinshipChoice: TypeAlias = str | pd.DataFrame | Mapping[Any, pd.DataFrame]
 _CLASS_LEVELS = ("founder", "genotype")
@@ -39,8 +39,8 @@ def study_from_frames(
     model: str = "additive",
     kinship: KinshipChoice = "none",
     chromosomes: pd.Series | None = None,
-) -> tuple[Study, FloatArray]:
-    """The study, and the traits' values over its samples."""
+) -> tuple[Study, list[Unit]]:
+    """The study, and a unit for each trait."""
     if marker_order not in ("map", "correlation"):
         raise InputError(f"marker_order is {marker_order!r}. Use one of: map, correlation.")
     if model not in ("additive", "full"):
@@ -52,9 +52,8 @@ def study_from_frames(
         calls, founders = _probabilities(values, genotypes.index, samples)
     else:
         calls, kind = _code_genotypes(values)
-    order = None
-    if marker_order == "correlation":
-        order = correlation_order(calls)
+    check_model(kind, model)
+    order = correlation_order(calls) if marker_order == "correlation" else None
     labels = None
     if strata is not None:
         labels = _by_sample(strata, samples, "strata").astype(str).agg("\t".join, axis=1)
@@ -62,10 +61,16 @@ def study_from_frames(
     if covariates is not None:
         columns = covariate_matrix(_by_sample(covariates, samples, "covariates"), labels)
     compared = calls if founders else expected_genotypes(calls)
-    related = _kinship(kinship, compared, samples, chromosomes, marker_names(genotypes))
-    markers = build_markers(calls, kind, order, model, related, founders)
-    study = Study(markers, stratum_codes(labels, len(samples)), columns)
-    return study, _numbers(traits, samples, "traits", complete=False)
+    names = marker_names(genotypes)
+    matrices, chrom = _kinship(kinship, compared, samples, chromosomes, names)
+    markers = pd.DataFrame({"marker": np.arange(len(names)), "chrom": chrom, "pos": np.nan})
+    study = Study(
+        GenotypeStore.of(Genotypes(calls, markers, samples, kind, founders=founders)),
+        _numbers(traits, samples, "traits", complete=False),
+        NullModel(stratum_codes(labels, len(samples)), columns, matrices),
+        Layout(model, marker_order, order),
+    )
+    return study, one_unit_each([str(name) for name in traits.index])
 
 
 def marker_names(genotypes: pd.DataFrame) -> pd.Index:
@@ -107,29 +112,32 @@ def _kinship(
     samples: list[Any],
     chromosomes: pd.Series | None,
     markers: pd.Index,
-) -> Kinship | None:
+) -> tuple[dict[Hashable, FloatArray], Array | None]:
+    """The matrices; and if there is one for each chromosome, each marker's chromosome."""
     if isinstance(choice, pd.DataFrame):
-        return Kinship([given_matrix(choice, samples, "kinship")])
+        return {EVERYWHERE: given_matrix(choice, samples, "kinship")}, None
     is_word = isinstance(choice, str) and choice in ("none", "overall", "loco")
     if not is_word and not isinstance(choice, Mapping):
         raise InputError(
             "kinship must be none, overall, loco or a DataFrame of samples x samples; or a dict "
             "with such a table for each chromosome."
         )
-    if is_word and choice != "loco":
-        return Kinship([overall(chromosome_sums([("", calls)]))]) if choice != "none" else None
+    if choice == "none":
+        return {}, None
+    if choice == "overall":
+        return {EVERYWHERE: overall(chromosome_sums([(EVERYWHERE, calls)]))}, None
     if chromosomes is None or not markers.isin(chromosomes.dropna().index).all():
         raise InputError("kinship=loco needs chromosomes: a Series with one for each marker.")
     chrom = chromosomes[~chromosomes.index.duplicated()].reindex(markers).astype(str)
     if (np.diff(pd.factorize(chrom)[0]) < 0).any():
         raise InputError("kinship=loco needs each chromosome's markers together. Sort genotypes.")
     if isinstance(choice, str):
-        return kinship_along(leave_one_out(chromosome_sums(by_chromosome(calls, chrom))), chrom)
+        return leave_one_out(chromosome_sums(by_chromosome(calls, chrom))), chrom.to_numpy()
     tables = {str(name): table for name, table in choice.items()}
     if lacking := [name for name in chrom.unique() if name not in tables]:
         raise InputError(f"kinship has no table for chromosome {lacking[0]}. Give one for each.")
     matrices = {k: given_matrix(tables[k], samples, f"kinship[{k!r}]") for k in chrom.unique()}
-    return kinship_along(matrices, chrom)
+    return matrices, chrom.to_numpy()
 
 
 def _shared_samples(genotypes: pd.DataFrame, traits: pd.DataFrame) -> list[Any]:

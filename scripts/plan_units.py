@@ -1,0 +1,14 @@
+"""Settle what gets a p-value: each trait or each group, against the genome or its window."""
+
+from geoperm.analysis.planning import plan_units
+from geoperm.common.files import load, save, write_json
+from geoperm.data.store import GenotypeStore
+from geoperm.runs.job import job
+
+with job() as this:
+    genotypes = genes = None
+    if this.settings["scope"] == "cis":
+        genotypes, genes = GenotypeStore.open(this.input.genotypes), load(this.input.genes)
+    units, facts = plan_units(load(this.input.names), genotypes, genes, this.settings)
+    save(units, this.output.units)
+    write_json(facts, this.output.facts)

@@ -1,0 +1,48 @@
+"""Build a study from the inputs, once their genotypes have been cleaned."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from geoperm.analysis.choices import describe_test
+from geoperm.analysis.kinship import relate_samples
+from geoperm.analysis.study import Layout, NullModel, Study
+from geoperm.clean.order import marker_order
+from geoperm.clean.plan import Plan
+from geoperm.common.arrays import FloatArray
+from geoperm.common.facts import Facts, merge_facts
+from geoperm.data.store import GenotypeStore
+from geoperm.markers.build import check_model
+from geoperm.model.covariates import covariate_matrix, stratum_codes
+
+
+class Built(NamedTuple):
+    study: Study
+    kinship: FloatArray | None  # from the whole genome, even under loco
+    facts: Facts
+
+
+def build_study(
+    genotypes: GenotypeStore,
+    plan: Plan,
+    traits: FloatArray,
+    covariates: pd.DataFrame | None,
+    strata: pd.Series | None,
+    given_kinship: FloatArray | None,
+    config: Mapping[str, Any],
+) -> Built:
+    """`strata` are those that were read. The plan has crossed them with any that it needs."""
+    check_model(genotypes.kind, config["model"])
+    null = NullModel(
+        stratum_codes(plan.strata, len(genotypes.samples)),
+        None if covariates is None else covariate_matrix(covariates, strata),
+    )
+    related = relate_samples(config["kinship"], given_kinship, null, genotypes.unmerged())
+    layout = Layout(config["model"], config["marker_order"])
+    if config["scope"] == "genome":
+        layout = replace(layout, genome_order=marker_order(genotypes.read(), layout.marker_order))
+    study = Study(genotypes, traits, replace(null, kinship=related.matrices), layout)
+    facts = merge_facts([describe_test(genotypes.outline, layout.model), related.facts])
+    return Built(study, related.whole, facts)

@@ -1,0 +1,25 @@
+"""The step that finds a unit's further loci, and every locus's support interval."""
+
+from dataclasses import replace
+
+from geoperm.analysis.result import LocusResult, Result, peak_of
+from geoperm.analysis.scan import Scanned
+from geoperm.analysis.study import Study
+from geoperm.common.settings import Settings
+from geoperm.loci.forward import trait_loci
+
+
+def select_loci(study: Study, scanned: Scanned, result: Result, settings: Settings) -> Result:
+    """A group's loci are its best trait's. One that is given no other has the unit's p-value."""
+    if not scanned.scans:
+        return result
+    unit, scan = scanned.unit, scanned.named(result.trait)
+    design, locate = study.design(unit, scan), study.window(unit).locator.support
+    if settings.method == "geometric" and study.genotypes.breeding == "unrelated":
+        settings = replace(settings, flips=0)  # the paper's estimator is for no locus of theirs
+    home, loci = locate(design, scan), []
+    for rank, (given, own, estimate) in enumerate(trait_loci(design, scan, settings), start=1):
+        peak = peak_of(own, estimate, unit.window) if estimate else result.peak
+        support = locate(given, own) if estimate else home
+        loci.append(LocusResult(unit.number, rank, peak, support, own.effects.terms))
+    return result._replace(also_at=home.also_at, loci=tuple(loci))

@@ -1,0 +1,46 @@
+"""The step that gives a scanned unit its permutation p-value, and so its result."""
+
+from geoperm.analysis.result import Carriers, Peak, Result, peak_of, probability
+from geoperm.analysis.scan import Scanned
+from geoperm.analysis.study import Study
+from geoperm.common.settings import Settings
+from geoperm.geometric.pvalue import Geometric
+from geoperm.markers.interface import Design
+from geoperm.permute.choose import permute, permute_group
+from geoperm.permute.shared import permute_shared
+from geoperm.scan.result import Scan
+
+
+def permute_unit(
+    study: Study, scanned: Scanned, geometric: Geometric, settings: Settings
+) -> Result:
+    """A null is shared only on the genome, since any other window serves one unit."""
+    unit, scans, untestable = scanned
+    if untestable and not scans:
+        return Result(unit.number, untestable.name, untestable.n, Peak(note=untestable.reason))
+    designs, best = [study.design(unit, scan) for scan in scans], 0
+    if len(scans) > 1:
+        group = list(zip(designs, scans, strict=True))
+        best, permuted = permute_group(group, str(unit.group), settings)
+    elif unit.is_genome_wide:
+        permuted = permute_shared(designs[0], scans[0], geometric, settings)
+    else:
+        permuted = permute(designs[0], scans[0], geometric, settings)
+    design, scan = designs[best], scans[best]
+    return Result(
+        unit=unit.number,
+        trait=scan.name,
+        n=len(scan.y),
+        peak=peak_of(scan, permuted.estimate, unit.window),
+        p_geometric=probability(geometric.log_p),
+        geometric_note=geometric.note or None,
+        lod_threshold=permuted.lod_threshold,
+        group_size=len(scans),
+        carriers=Carriers() if unit.is_genome_wide else _carriers(design, scan),
+    )
+
+
+def _carriers(design: Design, scan: Scan) -> Carriers:
+    genotype = design.markers.columns(design.markers.find(scan.marker))[design.model.rows, 0]
+    copies = genotype[genotype > 0.5]
+    return Carriers(len(copies), len(genotype[genotype < 1.5]), copies.sum(dtype=float))

@@ -1,0 +1,57 @@
+"""Settle what gets a p-value: each trait or each group, against the genome or its window."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from geoperm.analysis.units import Trait, Unit, one_unit_each
+from geoperm.analysis.windows import default_reach, with_windows
+from geoperm.common.facts import Facts
+from geoperm.data.store import GenotypeStore
+from geoperm.read.formats.trait_groups import read_trait_groups
+from geoperm.read.log import Log, counted, listing
+
+
+def plan_units(
+    names: list[str],
+    genotypes: GenotypeStore | None,
+    genes: pd.DataFrame | None,
+    config: Mapping[str, Any],
+) -> tuple[list[Unit], Facts]:
+    """Only a cis scan needs the genotypes and the genes."""
+    units, log, reach = one_unit_each(names), Log(), None
+    if config.get("trait_groups"):
+        units = _in_groups(units, read_trait_groups(config, names, log), log)
+    if config["scope"] == "cis":
+        assert genotypes is not None and genes is not None
+        chromosomes, reach = genotypes.chromosomes(), config["cis_window"]
+        reach = default_reach(chromosomes) if reach is None else reach
+        units = with_windows(units, genes, chromosomes, reach, log)
+    remarks = {"recognised": log.recognised, "warnings": log.warnings, "checksums": log.checksums()}
+    return units, {"cis_window": reach, **remarks}
+
+
+def _in_groups(units: list[Unit], group_of: dict[str, str], log: Log) -> list[Unit]:
+    """A group takes the place of its first trait. A trait in no group stays as it is."""
+    groups: dict[str | int, list[Trait]] = defaultdict(list)
+    for unit in units:
+        (trait,) = unit.traits
+        groups[group_of.get(trait.name, trait.row)].append(trait)
+    grouped = [
+        Unit(number, tuple(traits), key if isinstance(key, str) else None)
+        for number, (key, traits) in enumerate(groups.items())
+    ]
+    alone = [unit.traits[0].name for unit in grouped if unit.group is None]
+    log.recognised.append(
+        f"{counted(len(units) - len(alone), 'trait')} in "
+        f"{counted(len(grouped) - len(alone), 'group')}. A group gets one p-value, on the samples "
+        "that all its testable traits have, and is shown by its best trait."
+    )
+    if alone:
+        log.warnings.append(
+            f"trait_groups: {counted(len(alone), 'trait')} in no group, and so tested alone: "
+            f"{listing(alone)}."
+        )
+    return grouped

@@ -1,0 +1,49 @@
+"""Each significant unit's nominal threshold, and the pairs that pass it."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from geoperm.analysis.pairs import nominal_pairs
+from geoperm.analysis.scan import scan_unit
+from geoperm.analysis.study import Study
+from geoperm.analysis.units import Unit
+from geoperm.common.parallel import stream_traits
+from geoperm.common.settings import Settings
+from geoperm.permute.threshold import nominal_threshold
+
+
+class Passing(NamedTuple):
+    unit: int
+    threshold: float  # the nominal p
+    pairs: pd.DataFrame
+
+
+def significant_pairs(
+    study: Study, units: list[Unit], table: pd.DataFrame, settings: Settings, threads: int = 1
+) -> Iterator[Passing]:
+    """For each of those units that is significant.
+
+    `table` has the discoveries of the whole study, whose largest p-value is the level to meet.
+    """
+    hits = table[table["significant"]]
+    cutoff = hits["p_perm"].max()
+
+    def pairs_of(unit: Unit) -> Passing:
+        row, scanned = hits.loc[unit.number], scan_unit(study, unit, settings)
+        scan = scanned.named(row["trait"])
+        group = [(study.design(unit, own), own) for own in scanned.scans]
+        design, others = study.design(unit, scan), group if len(group) > 1 else None
+        level, _ = nominal_threshold(design, scan, cutoff, settings, row["lod_threshold"], others)
+        # The peak has met the cutoff, so it passes even where sampling error would say otherwise.
+        log_level = scan.test.log_p(scan.score)
+        if level > math.exp(log_level):
+            log_level = math.log(level)
+        pairs = pd.concat([nominal_pairs(study, unit, own, log_level) for own in scanned.scans])
+        # Rounding must not leave a pair above the threshold that is written beside it.
+        threshold = max(math.exp(log_level), pairs["p_nominal"].max())
+        return Passing(unit.number, threshold, pairs.assign(p_nominal_threshold=threshold))
+
+    return stream_traits(pairs_of, [unit for unit in units if unit.number in hits.index], threads)

@@ -1,0 +1,119 @@
+"""A study: the genotypes, the traits and the null model. Every step starts from one."""
+
+import threading
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geoperm.analysis.units import GENOME, Unit
+from geoperm.clean.order import marker_order
+from geoperm.common.arrays import FloatArray, IntArray
+from geoperm.common.files import load, save
+from geoperm.data.store import GenotypeStore
+from geoperm.loci.locate import Locator
+from geoperm.markers.build import build_markers
+from geoperm.markers.interface import Design
+from geoperm.model.kinship import Kinship, kinship_along
+from geoperm.scan.result import Scan
+from geoperm.scan.study import Study as Scanner
+
+EVERYWHERE = ""  # in place of a chromosome, for a kinship that serves them all
+
+
+@dataclass(frozen=True)
+class NullModel:
+    """What explains a trait if no marker does."""
+
+    strata: IntArray
+    covariates: FloatArray | None = None
+    kinship: dict[Hashable, FloatArray] = field(default_factory=dict)  # by chromosome
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the genotypes become markers to be scanned."""
+
+    model: str = "additive"
+    marker_order: str = "map"
+    genome_order: IntArray | None = None  # settled beforehand, since that may take long
+
+
+@dataclass(frozen=True)
+class Window:
+    """The markers that a unit is tested against, ready to be scanned."""
+
+    rows: slice  # of the study's genotypes
+    scanner: Scanner
+    markers: pd.DataFrame  # each one's name, place and alleles, and its `profile` in the scanner
+
+    @cached_property
+    def locator(self) -> Locator:
+        return Locator(self.markers)
+
+
+class Study:
+    """`traits` is traits x samples, with NaN for missing, on the samples of `genotypes`."""
+
+    def __init__(
+        self, genotypes: GenotypeStore, traits: FloatArray, null: NullModel, layout: Layout
+    ) -> None:
+        self.genotypes, self.traits, self.null, self.layout = genotypes, traits, null, layout
+        self._genome: Window | None = None
+        self._lock = threading.Lock()
+        self._latest = threading.local()  # each thread's window, which the next step needs too
+        self._lender: Scanner | None = None  # of its models, to the next window
+        # Windows come in map order, so a kinship's decompositions serve many in a row.
+        self._kinship = lru_cache(2)(lambda chrom: Kinship([null.kinship[chrom]]))
+
+    def save(self, path: Path) -> None:
+        """All but the genotypes and the traits, which are in files of their own already."""
+        save((self.null, self.layout), path)
+
+    @classmethod
+    def open(cls, study: Path, genotypes: Path, traits: Path) -> "Study":
+        """Only those genotypes and traits are read that a step asks for."""
+        values = np.asarray(np.load(traits, mmap_mode="r"))
+        return cls(GenotypeStore.open(genotypes), values, *load(study))
+
+    def window(self, unit: Unit) -> Window:
+        if unit.is_genome_wide:
+            with self._lock:
+                self._genome = self._genome or self._open(GENOME)
+            return self._genome
+        window = getattr(self._latest, "window", None)
+        if window is None or window.rows != unit.window:
+            window = self._latest.window = self._open(unit.window)
+        return window
+
+    def design(self, unit: Unit, scan: Scan) -> Design:
+        """The unit's markers, under the model by which one of its traits was scanned."""
+        return self.window(unit).scanner.design(scan.observed)
+
+    def _open(self, rows: slice) -> Window:
+        own, layout = self.genotypes.read(rows), self.layout
+        if rows == GENOME:
+            order, table = layout.genome_order, self.genotypes.all_markers
+        else:
+            order = marker_order(own, layout.marker_order)
+            table = own.markers.assign(profile=np.arange(len(own.markers)))
+        kinship = self._kinship_along(own.markers["chrom"])
+        markers = build_markers(own.calls, own.kind, order, layout.model, kinship, own.founders)
+        if self._lender:
+            scanner = self._lender.on(markers)
+        else:
+            scanner = Scanner(markers, self.null.strata, self.null.covariates)
+        self._lender = scanner
+        return Window(rows, scanner, table)
+
+    def _kinship_along(self, chrom: pd.Series) -> Kinship | None:
+        if not self.null.kinship:
+            return None
+        if EVERYWHERE in self.null.kinship:
+            return self._kinship(EVERYWHERE)
+        if chrom.iloc[0] == chrom.iloc[-1]:
+            return self._kinship(chrom.iloc[0])
+        return kinship_along(self.null.kinship, chrom)

@@ -1,0 +1,1 @@
+"""The public Python functions. They take the same steps as the workflow."""

@@ -1,0 +1,74 @@
+"""From a Python caller's files, tables and keys to a study."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import pandas as pd
+
+from geoperm.analysis.build import build_study
+from geoperm.analysis.study import Study
+from geoperm.clean.plan import Plan
+from geoperm.clean.steps import clean_genotypes
+from geoperm.common.facts import Facts
+from geoperm.common.root import workflow_root
+from geoperm.data.inputs import Inputs
+from geoperm.read.checks.describe import describe
+from geoperm.read.frames import frames_as_files
+from geoperm.read.inputs import read_inputs
+from geoperm.runs.config import complete_config, genotype_files, locate_inputs
+
+Given: TypeAlias = str | os.PathLike | list | pd.DataFrame
+
+
+class Prepared(NamedTuple):
+    inputs: Inputs
+    plan: Plan
+    study: Study
+    facts: list[Facts]  # of the reading, and then of each later step
+
+
+@dataclass(frozen=True)
+class Request:
+    config: dict[str, Any]  # checked and complete, and with the files located
+    genotypes: list[str]  # the config keeps only the first of these
+    stand_ins: dict[str, str]  # the file that stands for each of the caller's tables
+
+    def as_given(self, facts: Facts) -> Facts:
+        """With each of the caller's tables named by its key, and not by its passing file."""
+        text = json.dumps(facts)
+        for key, path in self.stand_ins.items():
+            text = text.replace(json.dumps(path)[1:-1], key)
+        return dict(json.loads(text))
+
+
+@contextmanager
+def requested(keys: dict[str, Any]) -> Iterator[Request]:
+    with frames_as_files(keys) as given:
+        config = complete_config(given, workflow_root())
+        stand_ins = {key: path for key, path in given.items() if path is not keys[key]}
+        yield Request(
+            config | locate_inputs(config), genotype_files(config["genotypes"]), stand_ins
+        )
+
+
+def prepare(request: Request) -> Prepared:
+    config, files = request.config, request.genotypes
+    inputs = read_inputs(
+        config | {"genotypes": files, "kinship": locate_inputs(config).get("kinship")}
+    )
+    traits = inputs.traits.to_numpy()
+    cleaned = clean_genotypes(inputs.genotypes, traits, inputs.strata, config)
+    study, _, facts = build_study(
+        cleaned.genotypes,
+        cleaned.plan,
+        traits,
+        inputs.covariates,
+        inputs.strata,
+        inputs.kinship,
+        config,
+    )
+    return Prepared(inputs, cleaned.plan, study, [describe(inputs), *cleaned.facts, facts])

@@ -1,0 +1,48 @@
+"""The loci that are reported, each labelled cis or trans."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geoperm.analysis.windows import label_reach
+from geoperm.common.facts import Facts
+from geoperm.data.store import GenotypeStore
+
+
+def label_loci(
+    traits: pd.DataFrame,
+    loci: pd.DataFrame,
+    genes: pd.DataFrame | None,
+    genotypes: GenotypeStore,
+    config: Mapping[str, Any],
+) -> tuple[pd.DataFrame, Facts]:
+    """The loci of the significant traits."""
+    loci = loci[loci["unit"].isin(traits.index[traits["significant"]])].reset_index(drop=True)
+    if config["scope"] == "cis":
+        loci = loci.assign(cis_trans="cis")
+    else:
+        loci = label_cis(loci, genes, genotypes.all_markers, config["cis_window"])
+    counts = {label: int((loci["cis_trans"] == label).sum()) for label in ("cis", "trans")}
+    return loci, {"loci": len(loci), **counts}
+
+
+def label_cis(
+    loci: pd.DataFrame, genes: pd.DataFrame | None, markers: pd.DataFrame, window: float | None
+) -> pd.DataFrame:
+    """A locus is cis if its support interval comes within `window` of its gene."""
+    if genes is None or genes.empty:
+        return loci.assign(cis_trans=None, gene_chrom=None, gene_pos=np.nan)
+    if window is None:
+        window = label_reach(markers.groupby("chrom")["pos"].agg(np.ptp))
+    gene = genes.reindex(loci["trait"]).set_axis(loci.index)
+    near = (gene["end"] >= loci["interval_start"] - window) & (
+        gene["start"] <= loci["interval_end"] + window
+    )
+    label = pd.Series(np.where(near & (gene["chrom"] == loci["chrom"]), "cis", "trans"), loci.index)
+    return loci.assign(
+        cis_trans=label.where(gene["chrom"].notna() & loci["interval_start"].notna()),
+        gene_chrom=gene["chrom"],
+        gene_pos=(gene["start"] + gene["end"]) / 2,
+    )

@@ -1,0 +1,53 @@
+# The study and its test units, from which every later step starts.
+GENOTYPES = CLEANED.output.genotypes
+GROUPS = {key: path for key, path in NAMED.items() if key == "trait_groups"}
+# Only windows depend on these. So new gene positions rerun no genome scan.
+PLACES = {"genotypes": GENOTYPES, "genes": rules.read_trait_positions.output.genes} if CIS else {}
+
+
+rule build_study:
+    input:
+        genotypes=GENOTYPES,
+        plan=PLAN,
+        matrix=rules.read_inputs.output.matrix,
+        design=rules.read_inputs.output.design,
+        kinship=rules.read_inputs.output.kinship,
+    output:
+        study="results/work/study.pkl",
+        kinship="results/kinship.tsv",
+        matrix="results/work/kinship.pkl",
+        facts="results/work/study.json",
+    log:
+        "results/logs/build_study.log",
+    localrule: SIZE.is_small
+    conda:
+        ENVIRONMENT
+    resources:
+        **requests(),
+    params:
+        **script("build_study", "scope marker_order model kinship"),
+    shell:
+        SCRIPT
+
+
+rule plan_units:
+    input:
+        **GROUPS,
+        **PLACES,
+        names=rules.read_inputs.output.names,
+    output:
+        units="results/work/units.pkl",
+        facts="results/work/units.json",
+    log:
+        "results/logs/plan_units.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        **script("plan_units", f"{READING} scope {'cis_window' * CIS}", GROUPS),
+    shell:
+        SCRIPT
+
+
+STUDY = [rules.build_study.output.study, GENOTYPES, rules.read_inputs.output.matrix]
+UNITS = rules.plan_units.output.units
