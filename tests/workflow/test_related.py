@@ -13,7 +13,7 @@ from browsing import check_plots
 from format_writers import write_tables
 from running import TABLE, read, run, small_cross, summary
 
-from geoperm import lod_curves, read_study
+from geoperm import lod_curves, map_qtl, read_study
 from geoperm.analysis.study import Study
 from geoperm.common.files import load, read_json
 from geoperm.runs.finished import Finished
@@ -120,6 +120,19 @@ def test_related_samples_raise_the_alarm_and_a_written_matrix_is_read_back(famil
     run(tmp_path, TABLE, kinship=tmp_path / "k.tsv", **config)
     columns = ["lod", "heritability"]
     np.testing.assert_allclose(read(tmp_path)[columns], built[columns], rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_loco_is_warned_of_only_among_relatives(families):
+    def is_warned(genotypes, markers, traits):
+        found = map_qtl(
+            genotypes, traits[:1], markers=markers, kinship="loco", precision=0.3
+        ).summary
+        assert not found["alarms"]
+        return any("set kinship=overall" in warning for warning in found["warnings"])
+
+    assert is_warned(*families[:3])
+    assert not is_warned(*small_cross(samples=90, markers=120, chromosomes=4))
 
 
 def test_a_window_takes_its_kinship_from_the_whole_genome(families, tmp_path):

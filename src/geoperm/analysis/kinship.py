@@ -47,18 +47,23 @@ def relate_samples(
         choice = "overall" if genotypes.founders else "none"
         why = ", as is the default for several founders"
     if choice == "none":
-        return Related({}, None, _without_kinship(null, genotypes.spread(_MARKERS_COMPARED)))
+        return Related({}, None, _without_kinship(null, genotypes))
     if given is None:
         sums = chromosome_sums(chunk for some in genotypes.blocks() for chunk in _chunks(some))
         whole = overall(sums)
     else:
         choice, whole = "file", given
     matrices: dict[Hashable, FloatArray] = {EVERYWHERE: whole}
+    facts: Facts = {"kinship": choice, "recognised": [f"{_REMARKS[choice]}{why}."]}
     if choice == "loco":
         matrices = leave_one_out(sums)
-    return Related(
-        matrices, whole, {"kinship": choice, "recognised": [f"{_REMARKS[choice]}{why}."]}
-    )
+        if (found := _relatedness(null, genotypes)) and found.needs_kinship:
+            facts["warnings"] = [
+                "Some samples are closer kin than others. Under kinship=loco, a heritable "
+                "background on the chromosome that is tested then makes p-values too small. For "
+                "valid ones, set kinship=overall."
+            ]
+    return Related(matrices, whole, facts)
 
 
 def write_kinship(matrix: FloatArray | None, samples: list[str], path: Path) -> None:
@@ -76,8 +81,8 @@ def _chunks(genotypes: Genotypes) -> Iterator[tuple[Hashable, Array]]:
         yield name, calls if genotypes.founders else expected_genotypes(calls)
 
 
-def _without_kinship(null: NullModel, spread: Genotypes) -> Facts:
-    found = _relatedness(null, spread)
+def _without_kinship(null: NullModel, genotypes: GenotypeStore) -> Facts:
+    found = _relatedness(null, genotypes)
     facts: Facts = {"kinship": "none", "relatedness": found and found.correlation}
     if found and found.needs_kinship:
         facts["alarms"] = facts["warnings"] = [
@@ -89,8 +94,9 @@ def _without_kinship(null: NullModel, spread: Genotypes) -> Facts:
     return facts
 
 
-def _relatedness(null: NullModel, spread: Genotypes) -> Relatedness | None:
+def _relatedness(null: NullModel, genotypes: GenotypeStore) -> Relatedness | None:
     """None where no two parts of the genome are known to be unlinked."""
+    spread = genotypes.spread(_MARKERS_COMPARED)
     chrom = pd.factorize(spread.markers["chrom"])[0]
     if chrom.max() > 0:
         half = np.where(chrom < 0, -1, chrom % 2)

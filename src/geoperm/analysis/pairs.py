@@ -54,7 +54,8 @@ def nominal_pairs(study: Study, unit: Unit, scan: Scan, log_threshold: float = 0
     table = {name: own.array[listed] for name, own in markers.items()}
     table |= {name: values[rows[listed]] for name, values in results.items()}
     distance = gene_distance(table["pos"], trait.start, trait.end)
-    return pd.DataFrame(table | {"trait": trait.name, "distance": distance}, copy=False)
+    table |= {"trait": trait.name, "distance": distance, "group": unit.group}
+    return pd.DataFrame(table, copy=False)
 
 
 def _may_pass(scan: Scan, scores: FloatArray, log_threshold: float) -> BoolArray:

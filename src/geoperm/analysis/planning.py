@@ -33,12 +33,13 @@ def plan_units(
     return units, {"cis_window": reach, **remarks}
 
 
-def _in_groups(units: list[Unit], group_of: dict[str, str], log: Log) -> list[Unit]:
+def _in_groups(units: list[Unit], groups_of: dict[str, list[str]], log: Log) -> list[Unit]:
     """A group takes the place of its first trait. A trait in no group stays as it is."""
     groups: dict[str | int, list[Trait]] = defaultdict(list)
     for unit in units:
         (trait,) = unit.traits
-        groups[group_of.get(trait.name, trait.row)].append(trait)
+        for key in groups_of.get(trait.name) or [trait.row]:
+            groups[key].append(trait)
     grouped = [
         Unit(number, tuple(traits), key if isinstance(key, str) else None)
         for number, (key, traits) in enumerate(groups.items())
@@ -46,9 +47,13 @@ def _in_groups(units: list[Unit], group_of: dict[str, str], log: Log) -> list[Un
     alone = [unit.traits[0].name for unit in grouped if unit.group is None]
     log.recognised.append(
         f"{counted(len(units) - len(alone), 'trait')} in "
-        f"{counted(len(grouped) - len(alone), 'group')}. A group gets one p-value, on the samples "
-        "that all its testable traits have, and is shown by its best trait."
+        f"{counted(len(grouped) - len(alone), 'group')}. A group gets one p-value, and is shown by "
+        "its best trait. Each trait keeps its own samples."
     )
+    if shared := [name for name, own in groups_of.items() if len(own) > 1]:
+        log.recognised.append(
+            f"{counted(len(shared), 'trait')} in several groups: {listing(shared)}."
+        )
     if alone:
         log.warnings.append(
             f"trait_groups: {counted(len(alone), 'trait')} in no group, and so tested alone: "

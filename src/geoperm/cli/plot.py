@@ -47,6 +47,7 @@ def _chosen(run: "Finished", names: list[str]) -> Iterator[tuple[str, tuple[int,
     best = list(run.rows["trait"])
     known = {unit.group: (unit.number, best[unit.number]) for unit in run.units if unit.group}
     known |= {own.name: (unit.number, own.name) for unit in run.units for own in unit.traits}
+    known |= {name: (number, name) for number, name in enumerate(best)}  # of its several groups
     problems = []
     for given in names:
         name = given if given in known else given.removeprefix("'")  # as tables guard a formula

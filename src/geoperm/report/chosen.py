@@ -12,9 +12,10 @@ _TOP = 6
 
 def choose_traits(traits: pd.DataFrame, wanted: Any) -> tuple[pd.DataFrame, Facts]:
     """The rows of the named traits, or of the top few, each with the `stem` of its files."""
-    tested, unknown = traits.dropna(subset="p_perm"), ""
+    ranked = traits.dropna(subset="p_perm").sort_values(["log10_p_perm", "log10_p_nominal"])
+    tested, unknown = ranked.drop_duplicates("trait"), ""  # one may be the best of several groups
     if wanted in ([], ""):
-        rows = tested.nsmallest(_TOP, ["log10_p_perm", "log10_p_nominal"])
+        rows = tested[:_TOP]
     else:
         row_of = dict(zip(tested["trait"], tested.index, strict=True))
         if not isinstance(wanted, list):

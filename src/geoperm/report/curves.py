@@ -59,7 +59,7 @@ def pack_curves(
             work += _WINDOW_TERMS * len(markers) * shown.design.width * row["n"]
             scan, curve = _region(view_region(shown), row)
         effect, samples = _effect(view_effect(shown), row)
-        about = {"trait": row["trait"], "n": row["n"], "bound": is_bound(row)}
+        about = {"unit": unit.number, "trait": row["trait"], "n": row["n"], "bound": is_bound(row)}
         group = {"group": [row["group"], row["group_size"]]} if row["group_size"] > 1 else {}
         records.append(
             as_json(about | group | scan | effect | {"bytes": _deflated(curve + samples)})
@@ -101,7 +101,7 @@ def _region(variants: Region, row: Row) -> tuple[Record, list[Array]]:
     kept = np.unique((variants.ld_class * _COLUMNS + x // 3) * 256 + y // 4, return_index=True)[1]
     record = {
         "top": top,
-        "peak": _short(-row["log10_p_nominal"]),
+        "peak": [row["pos"], _short(-row["log10_p_nominal"])],
         "bar": _short(variants.bar),
         "span": span,
         "ruler": chromosome_ruler(row["chrom"], span[1]),

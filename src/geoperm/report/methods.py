@@ -10,6 +10,11 @@ _TESTED = {
     "full": "its additive and dominance effects together",
     "founders": "the probabilities of the founders' alleles",
 }
+_SELECTED = {
+    "residual": "forwards, with the residual empirical threshold",
+    "conditional": "forwards, with the conditional empirical threshold",
+    "stepwise": "forwards with the earlier ones as covariates, each then retested given the rest",
+}
 _KINSHIP = {
     choice: f"Relatedness was modelled by a kinship matrix {origin}. Each trait's heritability "
     "was fitted by REML without a marker, and its whitened residuals were permuted (Abney 2015, "
@@ -94,7 +99,7 @@ def _scan(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         * (settings["transform"] == "rank_normal"),
         f"Each trait was tested against each {against} by {test}.",
         _KINSHIP.get(summary["kinship"], ""),
-        "The traits of a group were tested together, on the samples that they all have, and one "
+        "The traits of a group were tested together, each on its own samples, and one "
         "permutation served them all." * bool(settings["trait_groups"]),
     ]
 
@@ -120,6 +125,8 @@ def _permutation(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]
         "Residuals on the covariates were permuted." * bool(summary["covariates"]),
         f"Samples were permuted within {len(summary['strata'])} strata."
         * (len(summary["strata"]) > 1),
+        f"For {summary['in_blocks']:,} traits whose spread differed between groups of samples, "
+        "permutations kept within blocks of like spread." * bool(summary["in_blocks"]),
     ]
 
 
@@ -130,9 +137,8 @@ def _across_traits(summary: dict[str, Any], settings: dict[str, Any]) -> list[st
         f"by the {FDR_NAMES[settings['fdr_method']]} method{pi0}.",
         "A significant trait's variants were called at the nominal p-value at which its "
         "permutation p-value meets the largest among the discoveries." * ("pairs" in summary),
-        f"Up to {settings['max_loci']} loci were selected forwards, with the "
-        f"{settings['threshold']} empirical threshold at level "
-        f"{settings['locus_alpha']:g}." * (settings["max_loci"] > 1),
+        f"Up to {settings['max_loci']} loci were selected {_SELECTED[settings['threshold']]}, at "
+        f"level {settings['locus_alpha']:g}." * (settings["max_loci"] > 1),
         "Support intervals are 1.5-LOD intervals, extended to the flanking markers.",
         f"The 5% threshold for hotspots came from the fullest bin in each of "
         f"{summary['hotspots'].get('shuffles')} permutations of all traits together (Breitling et "

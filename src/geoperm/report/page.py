@@ -57,7 +57,8 @@ def render_report(
     drawn = [_inline(trait_folder / f"{stem}.png") for stem in summary["trait_figures"].values()]
     is_cis = summary["settings"]["scope"] == "cis"
     columns = _CIS_COLUMNS if is_cis else _COLUMNS
-    hits, axes = _hits(traits, loci, list(columns)), {}
+    columns = columns | ({"group": "Group"} if "group" in loci else {})
+    hits, axes = _hits(traits, loci, [*columns, "unit"]), {}
     if not is_cis:
         markers = genotypes.all_markers
         across = Genome(markers, summary["spans"])

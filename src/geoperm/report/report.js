@@ -1,7 +1,7 @@
 // Search, sort and page the hits. Cells are set as text, never as markup.
 const PAGE = 25;
 const headers = [...element("table").tHead.rows[0].cells];
-const keys = [...headers.map((header) => header.dataset.key), "gene"];
+const keys = [...headers.map((header) => header.dataset.key), "unit", "gene"];
 const rows = embedded("rows").map((cells) => Object.fromEntries(cells.map((cell, k) => [keys[k], cell])));
 const collator = new Intl.Collator("en", { numeric: true });
 let matching = rows;
@@ -14,7 +14,7 @@ function draw() {
   for (const row of page) {
     const line = body.insertRow();
     line.insertCell().append(Object.assign(tag("button", row.trait), { title: row.trait }));
-    for (const key of keys.slice(1, -1)) line.insertCell().textContent = format(row[key], key);
+    for (const key of keys.slice(1, headers.length)) line.insertCell().textContent = format(row[key], key);
     line.addEventListener("click", () => show(row, matching));
   }
   element("shown").textContent = page.length

@@ -40,7 +40,7 @@ function drawCurve(record, take, loci) {
   caption("curve", level, places.length ? colorKey(places.length > 1 ? "its loci" : "its locus", ORANGE) : "");
 }
 
-function drawRegion(record, take, row) {
+function drawRegion(record, take) {
   const ends = [...record.span, ...record.gene];
   const plot = scanPlot(record, padded([Math.min(...ends), Math.max(...ends)], 0.02), `Regional plot of ${record.trait}`);
   plot.band("x", record.gene.sort((a, b) => a - b), GREEN, 0.4);
@@ -49,7 +49,7 @@ function drawRegion(record, take, row) {
   const [ld, high, low, heights] = [1, 2, 3, 4].map(() => take(record.dots));
   const points = heights.map((y, k) => [within(record.span, 256 * high[k] + low[k], 1000), within([0, record.top], y)]);
   LD_CLASSES.forEach(([, color], own) => plot.dots(points.filter((_, k) => ld[k] === own), color, 4, { class: "variants" }));
-  plot.dots([[row.pos, record.peak]], VERMILION, 9, { opacity: 1, class: "peak" });
+  plot.dots([record.peak], VERMILION, 9, { opacity: 1, class: "peak" });
   plot.threshold(record.bar, INK);
   const legend = [...LD_CLASSES, ["peak", VERMILION], ["gene", GREEN]].flatMap((key) => [colorKey(...key), " "]);
   caption("curve", "The dashed line is the 5% threshold. ", ...legend);
@@ -86,7 +86,8 @@ function drawFounders({ founders, trait }) {
 }
 
 function describe(row, record, isAlone) {
-  const own = (row.rank === 1 && record) || {};
+  const givenOthers = !isAlone && element("facts").dataset.threshold === "stepwise";
+  const own = (row.rank === 1 && !givenOthers && record) || {};
   const position = row.pos?.toLocaleString("en", { maximumFractionDigits: row.pos > 1e4 ? 0 : 3 });
   const place = row.pos === null ? "" : ` (chromosome ${row.chrom.replace(/^chr/, "")} at ${position})`;
   const parts = [
@@ -99,14 +100,14 @@ function describe(row, record, isAlone) {
   ];
   const line = tag("p", `${isAlone ? "Peak" : `Locus ${row.rank}`} at ${row.marker}${place}`);
   parts.filter(Boolean).forEach((part, k) => line.append(k ? ", " : ": ", tag("span", part)));
-  line.append(row.rank > 1 ? "; given the loci before it." : ".");
+  line.append(givenOthers ? "; given the other loci." : row.rank > 1 ? "; given the loci before it." : ".");
   return line;
 }
 
 async function show(row, list) {
-  records ??= new Map(embedded("curves").map((record) => [record.trait, record]));
-  const record = records.get(row.trait), own = (shown = { row, list });
-  const loci = rows.filter(({ trait }) => trait === row.trait).sort((a, b) => a.rank - b.rank);
+  records ??= new Map(embedded("curves").map((record) => [record.unit, record]));
+  const record = records.get(row.unit), own = (shown = { row, list });
+  const loci = rows.filter(({ unit }) => unit === row.unit).sort((a, b) => a.rank - b.rank);
   const take = record && window.DecompressionStream && (await inflate(record.bytes));
   if (own !== shown) return;
   element("viewer-name").textContent = row.trait;
@@ -122,7 +123,7 @@ async function show(row, list) {
     : "This trait's plot was left out, to keep the report small.";
   if (!viewer.open) viewer.showModal();
   if (!take) return;
-  if (record.span) drawRegion(record, take, loci[0]);
+  if (record.span) drawRegion(record, take);
   else drawCurve(record, take, loci);
   if (record.founders) drawFounders(record);
   else drawSamples(record, take);
@@ -131,7 +132,7 @@ async function show(row, list) {
 function showNeighbour(step) {
   const { row, list } = shown;
   for (let k = list.indexOf(row) + step; list[k]; k += step) {
-    if (list[k].trait !== row.trait) return show(list[k], list);
+    if (list[k].unit !== row.unit) return show(list[k], list);
   }
 }
 

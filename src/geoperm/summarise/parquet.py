@@ -11,13 +11,15 @@ from pyarrow import compute, parquet
 
 from geoperm.common.files import atomic
 
-_TEXT = {"trait", "marker", "chrom", "effect_allele", "other_allele"}
+_TEXT = {"trait", "marker", "chrom", "effect_allele", "other_allele", "group"}
 _NAMES = [
     *["trait", "marker", "chrom", "pos", "effect", "effect_se", "p_nominal", "log10_p_nominal"],
     *["effect_allele", "other_allele", "allele_frequency", "distance"],
 ]
-ALL_PAIRS = pa.schema({name: pa.string() if name in _TEXT else pa.float64() for name in _NAMES})
-PAIRS = ALL_PAIRS.append(pa.field("p_nominal_threshold", pa.float64()))
+ALL_PAIRS, PAIRS = (
+    pa.schema({name: pa.string() if name in _TEXT else pa.float64() for name in names})
+    for names in ([*_NAMES, "group"], [*_NAMES, "p_nominal_threshold", "group"])
+)
 
 _ROWS_IN_A_GROUP = 2**17
 

@@ -4,18 +4,18 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from geoperm.read.log import Log, listing, refuse
+from geoperm.read.log import Log, listing
 from geoperm.read.options import parse_options
 from geoperm.read.tables.rectangle import read_table
 from geoperm.read.tables.source import Source
 
-_HEADINGS = (("trait", "phenotype_id"), ("group", "group_id"))
+_HEADINGS = (("trait", "phenotype_id", "pid"), ("group", "group_id", "gid"))
 
 
 def read_trait_groups(
     config: Mapping[str, Any], traits: Collection[str], log: Log
-) -> dict[str, str]:
-    """The group of each trait that has one."""
+) -> dict[str, list[str]]:
+    """The groups of each trait that is in any."""
     source = Source(Path(config["trait_groups"]), parse_options(config).files["trait_groups"], log)
     table, known = read_table(source), set(traits)
     headed = [table.find_column(*headings) for headings in _HEADINGS]
@@ -26,18 +26,11 @@ def read_trait_groups(
             "should have two columns: the trait, and then its group. Or head two of its columns "
             '"trait" and "group".'
         )
-    groups: dict[str, str] = {}
-    problems = []
-    for line, row in zip(table.lines, table.rows, strict=True):
+    groups: dict[str, list[str]] = {}
+    for row in dict.fromkeys(table.rows):
         trait, group = row.split("\t")
-        if trait not in known or group.casefold() in source.options.na_words:
-            continue
-        if groups.setdefault(trait, group) != group:
-            problems.append(
-                f"{source.name}, line {line}: {trait} is in both {groups[trait]} and {group}. "
-                "Keep one of the two rows."
-            )
-    refuse(source.name, problems)
+        if trait in known and group.casefold() not in source.options.na_words:
+            groups.setdefault(trait, []).append(group)
     if not groups:
         raise source.error(
             f"its first column has {listing(table.column(0), 3)}, but the traits are "
