@@ -26,7 +26,7 @@ _UNITS_AT_ONCE = 256
 
 class Tested(NamedTuple):
     unit: Unit
-    trait: str  # the best member
+    trait: str  # the best of its traits
     lod_threshold: float
 
 
@@ -60,9 +60,9 @@ def significant_peaks(
             _contenders(plan.design, _prepare(study, own, settings), level)
             for own in plan.tested[first : first + _UNITS_AT_ONCE]
         ]
-        members = [member for group in groups for member in group]
-        tops, markers = shuffled_peaks(plan.design, members, plan.shuffles)
-        if len(members) > len(groups):  # a group's peak is that of its best member
+        traits = [trait for group in groups for trait in group]
+        tops, markers = shuffled_peaks(plan.design, traits, plan.shuffles)
+        if len(traits) > len(groups):  # a group's peak is that of its best trait
             ends = np.cumsum([len(group) for group in groups])[:-1]
             parts = zip(np.split(tops, ends), np.split(markers, ends), strict=True)
             markers = np.vstack([np.take_along_axis(m, t.argmax(0)[None], 0) for t, m in parts])
@@ -70,8 +70,8 @@ def significant_peaks(
 
 
 class _Prepared(NamedTuple):
-    design: Design  # on the unit's own samples
-    residuals: list[FloatArray]  # of each member, of length 1
+    design: Design  # on the samples of the unit's best trait
+    residuals: list[FloatArray]  # of each trait, of length 1, and 0 where it is missing
     shift: float
     at_5_percent: float  # the score
 
@@ -85,14 +85,15 @@ def _prepare(study: Study, tested: Tested, settings: Settings) -> _Prepared:
     if len(tested.unit.traits) == 1 and len(set(y.tolist())) > 2:
         y = model.residuals((y - y[0]) / np.ptp(y))
         score = FTest(model.n, model.df - design.width).score_at(tested.lod_threshold)
-        return _Prepared(design, [y / math.sqrt(y @ y)], 0.0, score)
+        return _Prepared(design, [model.over_all_samples(y / math.sqrt(y @ y))], 0.0, score)
     scanned = scan_unit(study, tested.unit, settings)
     scan = scanned.named(tested.trait)
     shift = scan.test.shift * (len(scanned.scans) == 1)
     score = scan.test.score_at(tested.lod_threshold)
-    return _Prepared(
-        study.design(tested.unit, scan), [own.y for own in scanned.scans], shift, score
-    )
+    residuals = [
+        study.design(tested.unit, own).model.over_all_samples(own.y) for own in scanned.scans
+    ]
+    return _Prepared(study.design(tested.unit, scan), residuals, shift, score)
 
 
 def _contenders(whole: Design, own: _Prepared, level: float) -> list[Contender]:
@@ -100,8 +101,7 @@ def _contenders(whole: Design, own: _Prepared, level: float) -> list[Contender]:
     every score by about the root of the share observed, and so the cut is shrunk too."""
     model, cut = own.design.model, _score_at_level(own.design, own.at_5_percent, level)
     cut *= math.sqrt(model.df / whole.model.df)
-    filled = (model.over_all_samples(y)[whole.model.rows] for y in own.residuals)
-    return [Contender(y, own.shift, cut) for y in filled]
+    return [Contender(y[whole.model.rows], own.shift, cut) for y in own.residuals]
 
 
 def _score_at_level(design: Design, at_5_percent: float, level: float) -> float:
