@@ -12,6 +12,7 @@ from geoperm.clean.order import correlation_order, marker_order
 from geoperm.common.errors import InputError
 from geoperm.data.genotypes import MISSING, NOT_ZERO, Genotypes
 from geoperm.data.simulate import simulate_cross
+from geoperm.data.store import GenotypeStore
 
 
 def genotypes_of(calls, chrom, pos):
@@ -110,8 +111,9 @@ def test_profiles_are_distinct_and_stand_for_their_members(seed, markers, sample
 def test_unmapped_markers_are_ordered_by_correlation(rng):
     truth = simulated()
     shuffled = replace(truth, calls=rng.permutation(truth.calls))
-    np.testing.assert_array_equal(marker_order(shuffled, "auto"), np.arange(400))
-    order = marker_order(replace(shuffled, markers=truth.markers.assign(pos=np.nan)), "auto")
+    np.testing.assert_array_equal(marker_order(GenotypeStore.of(shuffled), "auto"), np.arange(400))
+    unmapped = replace(shuffled, markers=truth.markers.assign(pos=np.nan))
+    order = marker_order(GenotypeStore.of(unmapped), "auto")
     steps = [
         np.count_nonzero(np.diff(calls, axis=0)) for calls in (shuffled.calls[order], truth.calls)
     ]

@@ -139,6 +139,22 @@ def test_unrelated_samples_get_no_geometric_estimate_under_any_scope(scope):
     assert np.isnan(row["p_geometric"]) and "unrelated" in row["geometric_note"]
 
 
+def test_a_cis_scan_takes_its_markers_in_the_order_asked_for():
+    """The paper's estimator counts each marker's overlap with the one before, so it overcounts
+    on a scrambled map."""
+    genotypes, markers, traits = small_cross(samples=100, markers=80, chromosomes=1)
+    markers["pos"] = np.random.default_rng(0).permutation(markers["pos"])
+    genes = pd.DataFrame({"chrom": 1, "start": 50_000, "end": 50_000}, traits.index)
+    keys = {"markers": markers, "trait_positions": genes, "scope": "cis", "cis_window": 60_000}
+    by_map, by_correlation = (
+        map_qtl(genotypes, traits[:3], marker_order=order, **keys).eqtl
+        for order in ("map", "correlation")
+    )
+    assert by_map["marker"].equals(by_correlation["marker"])
+    np.testing.assert_allclose(by_map["lod"], by_correlation["lod"])
+    assert (by_correlation["p_geometric"] < 0.8 * by_map["p_geometric"]).all()
+
+
 def test_the_released_functions_give_the_rows_of_map_qtl():
     genotypes, markers, traits, others = cross_tables(3)
     keys = {"markers": markers, "covariates": others["covariates"], "strata": others["strata"]}

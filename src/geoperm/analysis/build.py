@@ -42,7 +42,7 @@ def build_study(
     related = relate_samples(config["kinship"], given_kinship, null, genotypes.unmerged())
     layout = Layout(config["model"], config["marker_order"])
     if config["scope"] == "genome":
-        layout = replace(layout, genome_order=marker_order(genotypes.read(), layout.marker_order))
+        layout = replace(layout, genome_order=marker_order(genotypes, layout.marker_order))
     study = Study(genotypes, traits, replace(null, kinship=related.matrices), layout)
     facts = merge_facts([describe_test(genotypes.outline, layout.model), related.facts])
     return Built(study, related.whole, facts)

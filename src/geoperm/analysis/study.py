@@ -98,7 +98,7 @@ class Study:
         if rows == GENOME:
             order, table = layout.genome_order, self.genotypes.all_markers
         else:
-            order = marker_order(own, layout.marker_order)
+            order = marker_order(GenotypeStore.of(own), layout.marker_order)
             table = own.markers.assign(profile=np.arange(len(own.markers)))
         kinship = self._kinship_along(own.markers["chrom"])
         markers = build_markers(own.calls, own.kind, order, layout.model, kinship, own.founders)

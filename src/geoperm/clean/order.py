@@ -4,18 +4,18 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from geoperm.common.arrays import Array, FloatArray, IntArray
-from geoperm.data.genotypes import Genotypes
+from geoperm.data.store import GenotypeStore
 
 _CANDIDATES = 6
 _ROWS_AT_ONCE = 512
 
 
-def marker_order(genotypes: Genotypes, choice: str) -> IntArray:
+def marker_order(genotypes: GenotypeStore, choice: str) -> IntArray:
     """By the map or by correlation. `auto` uses the map for the markers that are on it."""
-    order = np.arange(len(genotypes.calls))
+    order = np.arange(len(genotypes))
     free = np.flatnonzero(genotypes.markers["pos"].isna() | (choice == "correlation"))
     if len(free) and choice != "map":
-        order[free] = free[correlation_order(genotypes.calls[free])]
+        order[free] = free[correlation_order(genotypes.read(free).calls)]
     return order
 
 

@@ -6,18 +6,7 @@ import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
-
-# Modules that a released version's pickles name, and where their classes are now.
-_MOVED = {"geoperm.data.cross": "geoperm.data.genotypes"}
-
-
-class _Unpickler(pickle.Unpickler):
-    def find_class(self, module: str, name: str) -> Any:
-        if (module, name) == ("geoperm.clean.merge", "Profiles"):  # only its fields are needed
-            return SimpleNamespace
-        return super().find_class(_MOVED.get(module, module), name)
 
 
 @contextmanager
@@ -40,7 +29,7 @@ def save(value: Any, path: Path) -> None:
 
 def load(path: Path) -> Any:
     with path.open("rb") as stream:
-        return _Unpickler(stream).load()
+        return pickle.load(stream)
 
 
 def write_text(text: str, path: Path) -> None:

@@ -29,12 +29,12 @@ _TIMES = {
 
 def comparison(
     facts: dict[str, Any],
-    members: pd.DataFrame,
+    markers: pd.DataFrame,
     figure2: pd.DataFrame,
     table1: pd.DataFrame,
     traits: pd.DataFrame,
 ) -> pd.DataFrame:
-    rows = [*_data(facts, members), *_figure2(figure2, traits), *_table1(table1), *_figure4(traits)]
+    rows = [*_data(facts, markers), *_figure2(figure2, traits), *_table1(table1), *_figure4(traits)]
     # Times differ from run to run, and this table must not.
     rows += [
         ("timing (ours: timing.json)", name, value, math.nan) for name, value in _TIMES.items()
@@ -49,9 +49,9 @@ def quartile_means(figure2: pd.DataFrame) -> pd.Series:
     return small.groupby("quartile")["ratio"].mean().reindex(QUARTILES)
 
 
-def _data(facts: dict[str, Any], members: pd.DataFrame) -> list[Row]:
+def _data(facts: dict[str, Any], markers: pd.DataFrame) -> list[Row]:
     apart = (
-        members.assign(row=np.arange(len(members)))
+        markers.assign(row=np.arange(len(markers)))
         .groupby(["profile", "chrom"])[["row", "pos"]]
         .diff()
     )

@@ -42,7 +42,7 @@ class Finished:
                 self.study = Study.open(work / "study.pkl", work / cleaned, work / "traits.npy")
                 self.units = load(work / "units.pkl")
             else:
-                self.study, self.units = open_released(work, config, self.rows)
+                self.study, self.units = open_released(work, config)
             self.settings = Settings(
                 **{key: config[key] for key in vars(Settings()) if key in config}
             )
