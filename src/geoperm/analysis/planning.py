@@ -38,8 +38,10 @@ def _in_groups(units: list[Unit], groups_of: dict[str, list[str]], log: Log) -> 
     groups: dict[str | int, list[Trait]] = defaultdict(list)
     for unit in units:
         (trait,) = unit.traits
-        for key in groups_of.get(trait.name) or [trait.row]:
-            groups[key].append(trait)
+        for group in groups_of.get(trait.name, []):
+            groups[group].append(trait)
+        if trait.name not in groups_of:
+            groups[trait.row] = [trait]
     grouped = [
         Unit(number, tuple(traits), key if isinstance(key, str) else None)
         for number, (key, traits) in enumerate(groups.items())
