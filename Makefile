@@ -4,7 +4,9 @@ VENV := .venv/bin
 # tests/conftest.py orders the files, which xdist would otherwise do by their number of tests.
 PYTEST := $(VENV)/python -m pytest --numprocesses auto --maxprocesses 4 \
 	--dist loadfile --no-loadscope-reorder
-
+LOWEST_TESTS ?= tests/read/test_read_formats.py tests/read/test_read_variants.py \
+	tests/statistics/test_kernels.py tests/statistics/test_scan.py tests/workflow/test_command.py \
+	tests/workflow/test_ordinary.py tests/workflow/test_paper.py
 INSTALL := $(VENV)/python -m pip install --quiet --disable-pip-version-check \
 	--constraint envs/requirements.txt --editable
 
@@ -39,6 +41,15 @@ lint: setup
 	$(VENV)/mypy
 	$(VENV)/snakefmt --check Snakefile workflow
 	$(VENV)/snakemake --lint
+
+# Each dependency at exactly the lowest version that pyproject.toml allows, under tests that use all.
+lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+		print("\n".join(p["dependencies"] + p["optional-dependencies"]["dev"]).replace(">=", "=="))' \
+		> .venv-lowest/requirements.txt
+	.venv-lowest/bin/pip install --quiet --disable-pip-version-check -r .venv-lowest/requirements.txt
+	PYTHONPATH="$(CURDIR)/src" .venv-lowest/bin/python -m pytest $(LOWEST_TESTS)
 
 bench: setup
 	$(VENV)/python benchmarks/speed.py

@@ -3,20 +3,20 @@ name: geoperm
 channels: [conda-forge, bioconda, nodefaults]
 dependencies:
   - python>=3.11
-  - cyvcf2>=0.31
+  - cyvcf2>=0.31.1
   - jinja2>=3.1
   - jsonschema>=4.20
   - matplotlib>=3.9
-  - numba>=0.61
-  - numpy>=2.0
+  - numba>=0.64
+  - numpy>=2.4.5
   - openpyxl>=3.1
   - pandas>=3.0
   - platformdirs>=4.0
   - psutil>=5.9
   - pyarrow>=16.0
-  - pyyaml>=6.0
+  - pyyaml>=6.0.3
   - rich>=13.7
-  - scipy>=1.14
+  - scipy>=1.15
   - snakemake>=9.27
   - snakemake-executor-plugin-cluster-generic>=1.0.9
   - snakemake-executor-plugin-slurm>=2.8
@@ -26,4 +26,4 @@ dependencies:
   - pip:
       - bed-reader>=1.0
       - pgenlib>=0.91
-      - rdata>=0.11
+      - rdata>=0.11.2

@@ -102,7 +102,7 @@ def test_a_truncated_input_gives_no_table_and_loses_none_without_hooks_too(undis
     cut = tmp_path / "cut.tsv.gz"
     cut.write_bytes(gzip.compress(Path(config["traits"]).read_bytes())[:-3000])
     printed = run(folder, TABLE, "--no-hooks", ok=False, **config | {"traits": cut})
-    assert printed.count("truncated") == 1
+    assert printed.count("cannot go on") == printed.count("is truncated") == 1
     assert not (folder / TABLE).exists()
     assert digest(folder / "results/outdated/eqtl.tsv") == expected
     run(folder, TABLE, "--no-hooks", **config)

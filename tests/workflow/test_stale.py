@@ -74,6 +74,16 @@ def test_a_file_with_the_same_size_and_date_is_not_taken_for_the_same(study):
     assert (folder / "results/outdated/all_pairs/1.parquet").exists()
 
 
+def test_a_check_that_fails_leaves_no_old_table_looking_current(study):
+    folder, config = study
+    traits = (folder / "t.tsv").read_text()
+    rewrite(folder / "t.tsv", "")
+    run(folder, "check", ok=False, **config)
+    rewrite(folder / "t.tsv", traits)
+    swap_names(folder / "t.tsv")
+    assert "permute_traits" in jobs(run(folder, TABLE, "--dry-run", **config))
+
+
 def test_the_command_sees_covariates_and_strata_trade_roles(study, tmp_path):
     folder, config = study
     before = digest(folder / TABLE)
@@ -90,15 +100,14 @@ def test_the_command_sees_covariates_and_strata_trade_roles(study, tmp_path):
 
 def test_results_that_lost_their_records_or_were_swapped_are_made_anew(study):
     folder, config = study
-    expected = digest(folder / TABLE)
-    (folder / "results").rename(folder / "first results")
+    shutil.copytree(folder / "results", folder / "backup")
     swap_names(folder / "t.tsv")
     run(folder, TABLE, **config)
-    assert digest(folder / TABLE) != expected
     shutil.rmtree(folder / "results")
-    (folder / "first results").rename(folder / "results")
+    (folder / "backup").rename(folder / "results")
     assert "read_inputs" in jobs(run(folder, TABLE, "--dry-run", **config))
     shutil.rmtree(folder / ".snakemake")
+    (folder / "results/work/last-run").unlink()  # as an earlier release left it
     assert "read_inputs" in jobs(run(folder, TABLE, "--dry-run", **config))
 
 

@@ -24,7 +24,7 @@ class StoredRun(Run):
         super().__init__(results, is_default)
         self.outdated = Path(MODIFIER.path_modifier.replace_prefix("results/outdated"))
         self.lock_file = RECORDS / hashlib.sha256(self.place("").encode()).hexdigest()[:16] / "lock"
-        self.marks = [self.lock_file.with_name("last-run")]
+        self.marks = []
 
     def stored(self, name):
         return MODIFIER.modify_path(f"results/{name}").flags["storage_object"]
@@ -80,15 +80,20 @@ def outdated_results(remade):
     return remade + of_other_scope + of_other_inputs
 
 
-def before_planning():
-    """Hold the folder, and make anew any results that Snakemake's records are not about."""
-    if not workflow.output_settings.dryrun:
-        RUN.lock()
-    if not RUN.is_on_record():
-        own = [rule for rule in workflow.rules if rule.shellcmd == SCRIPT]
-        in_parts = [rule.name for rule in own if rule.has_wildcards()]
-        settings = workflow.dag_settings
-        settings.forcerun = {*settings.forcerun, *in_parts, "results/work/inputs.json"}
+def own_outputs():
+    """An output of each job that the rules can make, but for the download, which checks itself."""
+    for rule in workflow.rules:
+        if rule.shellcmd == SCRIPT and rule.output and Path(rule.output[0]).name not in ORIGINALS:
+            file, names = rule.output[0], rule.wildcard_names
+            yield from in_shards(file) if "shard" in names else in_pieces(file) if names else [file]
+
+
+def force_unrecorded():
+    """Snakemake trusts what it has no record of, such as all that followed from a job that failed."""
+    is_swapped = not IS_MODULE and RUN.is_swapped()
+    workflow.dag.forcefiles.update(
+        file for file in own_outputs() if is_swapped or not workflow.persistence.metadata(file)
+    )
 
 
 def before_jobs():
@@ -102,9 +107,10 @@ def before_jobs():
         return
     anchor_scripts(workflow.executor_settings, STARTED_IN)
     logs = {job.jobid: Path(job.log[0]) for job in jobs}
-    is_recorded = RUN.is_on_record() or workflow.touch or "eqtl.tsv" in remade
+    can_mark = not RUN.is_swapped() or workflow.touch or "eqtl.tsv" in remade
     RUN.start(outdated_results(remade), logs, has_hooks)
-    RUN.record(is_recorded and workflow.execution_settings.keep_metadata)
+    if can_mark:
+        RUN.mark()
     # The command's display goes by this.
     planned = [
         (job.jobid, job.rule.name, Path(job.rule.snakefile).name, str(job.log[0])) for job in jobs
@@ -115,11 +121,18 @@ def before_jobs():
 class Listener(logging.Handler):
     """Snakemake skips `onstart` in a module and under --no-hooks, but always logs these events."""
 
+    is_planning = False
+
     def emit(self, record):
         event = getattr(record, "event", None)
         with plain_errors():
-            if event == LogEvent.WORKFLOW_STARTED and not IS_MODULE:
-                before_planning()
+            if event == LogEvent.WORKFLOW_STARTED:
+                self.is_planning = True
+                if not (IS_MODULE or workflow.output_settings.dryrun):
+                    RUN.lock()
+            elif self.is_planning and workflow.persistence is not None:  # the DAG is still empty
+                self.is_planning = False
+                force_unrecorded()
             if event == LogEvent.RUN_INFO and not workflow.dryrun:
                 before_jobs()
 

@@ -63,13 +63,13 @@ class Run:
         except OSError:
             print("This file system has no locks. Start no second run in this folder.")
 
-    def is_on_record(self) -> bool:
-        """Whether .snakemake/ tells of these results: not if either was lost or swapped since."""
+    def is_swapped(self) -> bool:
+        """Whether these are other results than those that .snakemake/ has its records of."""
         marks = {mark.read_text() if mark.exists() else "" for mark in self.marks}
-        return not self.has(_INPUTS) or (len(marks) == 1 and "" not in marks)
+        return len(marks) > 1 and self.has(_INPUTS)
 
-    def record(self, is_on_record: bool) -> None:
-        text = uuid.uuid4().hex if is_on_record else ""
+    def mark(self) -> None:
+        text = uuid.uuid4().hex
         for mark in self.marks:
             write_text(text, mark)
 
