@@ -3,6 +3,7 @@ import atexit
 import hashlib
 import logging
 import tempfile
+from contextlib import chdir
 
 from snakemake_interface_logger_plugins.common import LogEvent
 
@@ -101,7 +102,7 @@ def before_jobs():
     remade = [] if workflow.touch else results_of(jobs)
     has_hooks = not (IS_MODULE or workflow.execution_settings.no_hooks)
     if not has_hooks:
-        atexit.register(RUN.drop_replaced)
+        atexit.register(at_exit, Path.cwd())
     if IS_MODULE:
         RUN.set_aside(outdated_results(remade))
         return
@@ -116,6 +117,11 @@ def before_jobs():
         (job.jobid, job.rule.name, Path(job.rule.snakefile).name, str(job.log[0])) for job in jobs
     ]
     logger.info(f"Running {len(workflow.dag)} steps.", extra={"planned": planned})
+
+
+def at_exit(folder):
+    with chdir(folder):  # which Snakemake has left by now
+        RUN.drop_replaced()
 
 
 class Listener(logging.Handler):
