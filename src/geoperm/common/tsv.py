@@ -14,7 +14,8 @@ _FORMULA = re.compile(r"(?![-+]?[\d.]+$)(?=[-+=@\t\r])")
 def table_text(table: pd.DataFrame, header: bool = True) -> str:
     """Tab-separated, with NA for missing. Text that would start a formula gets a leading '."""
     text_columns = [name for name, kind in table.dtypes.items() if kind in (object, "str")]
-    safe = table.assign(**{name: table[name].map(_defuse) for name in text_columns})
+    risky = [name for name in text_columns if _may_have_formula(table[name])]
+    safe = table.assign(**{name: table[name].map(_defuse) for name in risky})
     return safe.rename(columns=_defuse).to_csv(
         sep="\t", na_rep="NA", index=False, header=header, float_format="%.12g", lineterminator="\n"
     )
@@ -22,6 +23,10 @@ def table_text(table: pd.DataFrame, header: bool = True) -> str:
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
     write_text(table_text(table), path)
+
+
+def _may_have_formula(column: pd.Series) -> bool:
+    return column.dtype == object or bool(column.str.contains(r"^[-+=@\t\r]").any())
 
 
 def _defuse(cell: Any) -> Any:

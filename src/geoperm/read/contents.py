@@ -93,7 +93,7 @@ def _read_sources(
     has_x = (
         options.x_chrom != "none"
         and known is not None
-        and (bool(options.x_chrom) or may_have_x(known["chrom"]))
+        and (bool(options.x_chrom) or may_have_x(known["chrom"].unique()))
     )
     traits: dict[str, pd.DataFrame] = {}
     design: dict[str, pd.DataFrame] = {}

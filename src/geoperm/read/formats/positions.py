@@ -22,6 +22,7 @@ _MARKER_HEADINGS = ("marker", "snpid", "snp", "locus", "id", "name", "rsid", "va
 _TRAIT_HEADINGS = ("trait", "phenotype_id", "pid", "geneid", "gene_id", "gene", "id", "name")
 _START_HEADINGS = ("start", "left", "s1", "start_position", "pos", "position", "tss")
 _END_HEADINGS = ("end", "right", "s2", "end_position", "stop", "pos", "position", "tss")
+_WHOLE_NUMBERS = re.compile(r"[0-9]{1,15}+(?:\t[0-9]{1,15}+)*+")
 _NO_POSITION = NA_WORDS | {"0", "0.0"}
 _UNPLACED = NA_WORDS | {"un", "chrun"}
 
@@ -115,6 +116,8 @@ def parse_positions(table: Table, cells: Sequence[str], lines: Sequence[int]) ->
 def _numbers(table: Table, cells: Sequence[str]) -> tuple[FloatArray, list[int]]:
     """With the places of the cells that are neither numbers nor marks of a missing one."""
     decimal, na_words = find_decimal(table, cells), table.source.options.na_words
+    if _WHOLE_NUMBERS.fullmatch("\t".join(cells)):  # as a million base-pair positions are
+        return np.array(cells, dtype=float), []
     values = np.array([parse_number(cell, decimal) for cell in cells], dtype=float)
     unknown = np.flatnonzero(np.isnan(values)).tolist()
     return values, [i for i in unknown if cells[i].casefold() not in na_words]

@@ -24,7 +24,15 @@ class Lines:
 
     def genotypes(self, genotypes: GenotypeStore) -> GenotypeStore:
         """Each line's commonest call, missing at a tie; or its mean dosage or probabilities."""
-        agreed = genotypes.calls.recoded(self._agreed)
+        is_shared = self._lines.duplicated(keep=False).to_numpy()
+        shared, first = Lines(self._lines[is_shared]), self._order[self._starts]
+
+        def by_line(calls: Array) -> Array:
+            own = calls.take(first, axis=1)
+            own[:, is_shared[first]] = shared._agreed(calls[:, is_shared])
+            return own
+
+        agreed = genotypes.calls.recoded(by_line)
         male = None if genotypes.male is None else self._sums(~genotypes.male[None])[0] == 0
         firsts = self._lines.drop_duplicates()
         pedigree = genotypes.pedigree and genotypes.pedigree.on_samples(
