@@ -17,11 +17,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import ROOT, baseline, job_usage, machine, record, seconds, snakemake
-from geoperm.clean.stored import StoredGenotypes
 from threadpoolctl import threadpool_limits
 
 from geoperm.common.files import load
 from geoperm.common.settings import Settings
+from geoperm.data.store import GenotypeStore
 from geoperm.scan.trait import transformed
 
 HUMAN = ROOT.parent / "shared" / "data" / "human"
@@ -70,7 +70,7 @@ def write_subset(folder: Path, bed: pd.DataFrame, samples: list[str]) -> None:
 
 
 def tensorqtl(
-    folder: Path, files: dict[str, Path], stored: StoredGenotypes, exact: pd.DataFrame, genes: int
+    folder: Path, files: dict[str, Path], stored: GenotypeStore, exact: pd.DataFrame, genes: int
 ) -> Peer:
     genotypes = stored.read(range(len(stored)))
     np.save(folder / "genotypes.npy", genotypes.calls)
@@ -90,9 +90,9 @@ def tensorqtl(
     return table["seconds"].iloc[0] * genes / len(exact), table["pval_beta"]
 
 
-def qtltools(folder: Path, files: dict[str, Path], stored: StoredGenotypes, genes: int) -> Peer:
+def qtltools(folder: Path, files: dict[str, Path], stored: GenotypeStore, genes: int) -> Peer:
     """At 1,000 permutations. Reading the files, which a nominal pass measures, is counted once."""
-    sites = stored.named(list(range(len(stored)))).markers["marker"]
+    sites = stored.markers["marker"]
     sites.to_csv(folder / "sites.txt", index=False, header=False)
     call(["bgzip", "qtltools.bed"], cwd=folder)
     call(["tabix", "-p", "bed", "qtltools.bed.gz"], cwd=folder)
@@ -106,9 +106,9 @@ def qtltools(folder: Path, files: dict[str, Path], stored: StoredGenotypes, gene
     return reading + (whole - reading) * genes / len(table), table.iloc[:, -1]
 
 
-def baseline_seconds(folder: Path, stored: StoredGenotypes) -> float:
+def baseline_seconds(folder: Path, stored: GenotypeStore) -> float:
     """For one gene, on average."""
-    windows = [task.markers for task in load(folder / "tasks.pkl") if task.markers]
+    windows = [unit.window for unit in load(folder / "units.pkl") if not unit.obstacle]
     with threadpool_limits(1):
         return np.mean([seconds(baseline(pd.DataFrame(stored.read(own).calls))) for own in windows])
 
@@ -123,9 +123,8 @@ def measure(name: str, folder: Path, subset: int, is_trial: bool) -> dict[str, o
     snakemake(folder / "exact", "results/work/traits.pkl", "--cores", "1", **few, precision=0.01)
     work = folder / "exact" / "results" / "work"
     exact = load(work / "traits.pkl").set_index("trait")
-    outline = load(work / "windows" / "study.pkl")["outline"]
-    stored = StoredGenotypes(outline, work / "windows/calls.bin", work / "windows/markers.arrow")
-    write_subset(folder, some, outline.samples)
+    stored = GenotypeStore.open(work / "windows" / "genotypes.store")
+    write_subset(folder, some, stored.samples)
 
     genes = subset if is_trial else len(bed)
     ours = snakemake(folder / "run", "--cores", "1", **(few if is_trial else files | OPTIONS))

@@ -18,7 +18,7 @@ def merge_profiles(genotypes: GenotypeStore) -> GenotypeStore:
     """
     markers = genotypes.markers
     rows = (row for block in genotypes.blocks() for row in np.ascontiguousarray(block.calls))
-    digests = [hashlib.blake2b(row, digest_size=16).digest() for row in rows]
+    digests = [hashlib.sha256(row).digest() for row in rows]
     profile = pd.factorize(np.array(digests, dtype=object))[0]
     first = np.unique(profile, return_index=True)[1]
     chrom = pd.factorize(markers["chrom"], use_na_sentinel=False)[0]

@@ -50,8 +50,8 @@ def _spelt(values: Array) -> list[bytes]:
     digits = values.astype(np.uint8)
     is_digit = digits == values
     characters = np.full((*values.shape, 2), ord("\t"), np.uint8)
-    characters[..., 0] = np.where(is_digit, digits + ord("0"), ord("?"))
+    characters[..., 0] = (digits + np.uint8(ord("0"))) * is_digit  # and otherwise a zero byte
     characters[:, -1, 1] = ord("\n")
     codes, others = pd.factorize(values[~is_digit])
     words = np.array([b"%.12g" % value for value in others.tolist()], dtype=object)
-    return (characters.tobytes().replace(b"?", b"%b") % tuple(words[codes])).splitlines()
+    return (characters.tobytes().replace(b"\0", b"%b") % tuple(words[codes])).split(b"\n")[:-1]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import FloatArray, IntArray
+from geoperm.common.arrays import FloatArray, IntArray, row_counts
 from geoperm.common.files import atomic
 from geoperm.data.genotypes import Described, Genotypes, Kind, is_missing, is_unknown
 from geoperm.data.matrix import ALL, CallMatrix, Rows
@@ -137,7 +137,11 @@ def _described(genotypes: Described[Any], **changes: Any) -> dict[str, Any]:
 def _with_means(genotypes: Genotypes) -> Genotypes:
     """The mean of two genotypes is the chance of the second, and not a dosage of two alleles."""
     unknown, values = is_unknown(genotypes.calls), genotypes.calls.astype(np.float32)
-    np.copyto(values, values.mean(axis=1, where=~unknown, keepdims=True), where=unknown)
+    if genotypes.kind == "dosage":
+        means = values.mean(axis=1, where=~unknown)
+    else:  # whole numbers add up to the same in any order, and this is the faster
+        means = (genotypes.calls * ~unknown).sum(axis=1, dtype=np.int32) / row_counts(~unknown)
+    values[unknown] = np.repeat(means, row_counts(unknown))
     if genotypes.kind == "binary":
         return replace(genotypes, calls=np.stack([1 - values, values], -1), kind="probabilities")
     return replace(genotypes, calls=values, kind="dosage")

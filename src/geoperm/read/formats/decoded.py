@@ -29,12 +29,9 @@ class DecodedPiece:
     def write(self, values: Array, out: IO[bytes]) -> None:
         """Sites x samples, as `Genotypes` codes them. Floats that are counts take less room so."""
         if values.dtype.kind == "f":
-            counts = _as_counts(values)
-            values = (
-                counts
-                if (((counts == values) & (counts >= 0)) | np.isnan(values)).all()
-                else values
-            )
+            counts = as_counts(values)
+            fits = (counts == values) & (counts >= 0) & (counts <= 2)
+            values = counts if (fits | np.isnan(values)).all() else values
         out.write(np.ascontiguousarray(values).tobytes())
         rows = self.runs.pop()[0] if self.runs and self.runs[-1][1] == values.dtype.str else 0
         self.runs.append((rows + len(values), values.dtype.str))
@@ -51,12 +48,13 @@ class DecodedPiece:
             part = CallMatrix.in_file(path, rows, like, offset)
             offset += rows * len(self.samples) * like.itemsize
             is_fit = (like.dtype.kind == "f") == as_floats
-            parts.append(part if is_fit else part.recoded(_as_floats if as_floats else _as_counts))
+            parts.append(part if is_fit else part.recoded(_as_floats if as_floats else as_counts))
         return parts
 
 
-def _as_counts(values: Array) -> Array:
-    return np.asarray(np.fmin(np.fmax(values, MISSING), 2).astype(np.int8))
+@np.errstate(invalid="ignore")  # what is no count may become anything
+def as_counts(values: Array) -> Array:
+    return np.asarray(np.fmax(values, MISSING).astype(np.int8))
 
 
 def _as_floats(counts: Array) -> Array:

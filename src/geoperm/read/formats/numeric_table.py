@@ -1,5 +1,6 @@
 """Decode a large table of allele counts or dosages, with a row for each marker."""
 
+import re
 from typing import IO
 
 import numpy as np
@@ -13,6 +14,7 @@ from geoperm.read.tables.names import check_samples
 from geoperm.read.tables.numbers import parse_number
 from geoperm.read.tables.source import Source
 
+_PLAIN_NAME = re.compile(rb"[!#-~]+")
 _SURELY_DOSAGES = 5  # with more distinct fractions than these, no codes need be counted
 
 
@@ -34,7 +36,7 @@ def decode_table(
         values = np.empty((len(rows), len(piece.samples)), np.float32)
         for row, own in zip(rows, values, strict=True):
             name, _, cells = row.partition(b"\t")
-            names.append(as_row(source, name))
+            names.append(name.decode() if _PLAIN_NAME.fullmatch(name) else as_row(source, name))
             plain = np.frombuffer(cells.replace(b"NA", b".") + b"\n", np.uint8)
             if b":" in cells or parse_cells(plain, 0, 0, False, -1, own) < 0:
                 _decode_any(source, names[-1], as_row(source, cells).split("\t"), own)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from typing import IO
@@ -12,7 +12,7 @@ import pandas as pd
 
 from geoperm.common.arrays import Array, BoolArray
 from geoperm.data.genotypes import MISSING
-from geoperm.read.formats.decoded import DecodedPiece
+from geoperm.read.formats.decoded import DecodedPiece, as_counts
 from geoperm.read.formats.genotype_file import allele_table
 from geoperm.read.formats.lines import as_row, text_blocks
 from geoperm.read.formats.pieces import Piece, vcf_samples
@@ -64,7 +64,8 @@ def decode_vcf(
     for text in texts:
         sites, values = _decode_block(source, text, region, is_large)
         tables.append(sites)
-        region.write(values, out)
+        are_calls = region.wanted == "GT" and sites["is_wanted"].all()
+        region.write(as_counts(values) if are_calls else values, out)
     region.sites = pd.concat(tables, ignore_index=True)
 
 
@@ -131,11 +132,11 @@ def _decode_block(
     spans, samples = list(_lines(text)), len(region.samples)
     values = np.empty((min(len(spans), len(text) // samples + 2), samples), np.float32)
     sites: list[list[str]] = []
-    lines, are_wanted = [], []
+    content, lines, are_wanted = np.frombuffer(text, np.uint8), [], []
     for start, end in spans:
         region.lines += 1
         row = values[len(sites)]
-        site = _decode_usual(text, start, row, region) if is_large else None
+        site = _decode_usual(content, start, row, region) if is_large else None
         if site := site or _decode_any(as_row(source, text[start:end]), row, region):
             sites.append(site)
             lines.append(region.lines)
@@ -148,18 +149,24 @@ def _decode_block(
     return table.join(allele_table(alt, ref)), values[: len(sites)]
 
 
-def _decode_usual(text: bytes, start: int, values: Array, region: VcfRegion) -> list[str] | None:
+def _decode_usual(text: Array, start: int, values: Array, region: VcfRegion) -> list[str] | None:
     """Fill in the values and return the first five cells, if the kernel can read the line."""
-    if not (found := _TIDY.match(text, start)):
+    if not (found := _TIDY.match(text.data, start)):
         return None
-    site, keys = found[1].decode().split("\t"), found[2].decode().split(":")
-    if "," in site[4] or not (key := _choose_field(keys, region)):
+    site, (places, depth) = found[1].decode().split("\t"), _layout(found[2])
+    if "," in site[4] or not (key := _choose_field(places, region)):
         return None
-    depth = keys.index(name) if (name := depth_key(keys)) else -1
-    content = np.frombuffer(text, np.uint8)
-    unread = _kernel()(content, found.end(), keys.index(key), key == "GT", depth, values)
+    unread = _kernel()(text, found.end(), places[key], key == "GT", depth, values)
     region.unread += max(unread, 0)
     return site if unread >= 0 else None
+
+
+@cache
+def _layout(format_: bytes) -> tuple[dict[str, int], int]:
+    """Where a sample's cell has each field; and its depth of reads, or -1."""
+    keys = format_.decode().split(":")
+    depth = depth_key(keys)
+    return {key: keys.index(key) for key in keys}, keys.index(depth) if depth else -1
 
 
 @np.errstate(over="ignore")  # an absurd dosage becomes infinite, and is refused as such
@@ -192,7 +199,7 @@ def _decode_any(row: str, values: Array, region: VcfRegion) -> list[str] | None:
     return site[:5]
 
 
-def _choose_field(keys: list[str], region: VcfRegion) -> str | None:
+def _choose_field(keys: Container[str], region: VcfRegion) -> str | None:
     if region.wanted in keys:
         if not region.has_wanted:
             region.has_wanted, region.unread = True, 0
