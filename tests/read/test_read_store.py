@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from in_memory import as_if_large
 
 from geoperm import map_qtl
+from geoperm.analysis import study
 from geoperm.clean.merge import merge_profiles
 from geoperm.clean.outputs import write_profiles
 from geoperm.clean.steps import clean_genotypes
@@ -174,3 +175,34 @@ def test_a_table_in_python_is_named_by_its_key(parts):
         InputError, match=r'^genotypes, line 5: marker m1_3 has "7.0" for sample s5'
     ):
         map_qtl(genotypes, traits, markers=markers)
+
+
+def test_a_large_table_of_probabilities_is_not_taken_for_dosages(parts, write):
+    genotypes, markers, _ = parts
+    config, names = write(parts), pd.Index(range(3), name="genotype")
+    chances = np.random.default_rng(0).dirichlet([1, 1, 1], (len(markers), genotypes.shape[1]))
+    rows = pd.MultiIndex.from_product([genotypes.index.rename("marker"), names])
+    table = pd.DataFrame(np.vstack(chances.transpose(0, 2, 1)), rows, genotypes.columns)
+    pd.concat([table, table.rename(index=lambda name: f"{name}b", level=0)]).to_csv(
+        config["genotypes"], sep="\t", float_format="%.4f"
+    )
+    with as_if_large(500):
+        found = read_inputs(config).genotypes.read(range(len(markers)))
+    np.testing.assert_allclose(found.calls, chances, atol=3e-4)
+
+
+def test_a_window_is_walked_in_the_order_that_is_asked_for(parts, monkeypatch):
+    genotypes, markers, traits = parts
+    markers["pos"] = np.tile([3000, 1000, 5000, 2000, 6000, 4000], 3)  # a map that is wrong
+    genes = pd.DataFrame({"chrom": "1", "start": 3000, "end": 3000}, traits.index[:1])
+    keys = {"markers": markers, "trait_positions": genes, "scope": "cis", "cis_window": 9000}
+    steps, build = {}, study.build_markers
+    for choice in ("map", "correlation"):
+
+        def spy(calls, kind, order, *others, choice=choice):
+            steps[choice] = np.abs(np.diff(calls[order], axis=0)).sum()
+            return build(calls, kind, order, *others)
+
+        monkeypatch.setattr(study, "build_markers", spy)
+        map_qtl(genotypes, traits[:1], **keys, marker_order=choice, precision=0.3)
+    assert steps["correlation"] < steps["map"]

@@ -125,14 +125,14 @@ def _blocks(traits: Traits, whole: Model) -> IntArray | None:
 
 
 def _rescanned(design: Design, scan: Scan) -> tuple[Design, Scan]:
-    score = float(design.scores(scan.y, 0).max())
+    score = float(design.scores(scan.y, 0.0).max())
     test = replace(scan.test, shift=0.0)
     return design, replace(scan, score=score, threshold=score, test=test)
 
 
 def _score(design: Design, scan: Scan) -> float:
     """Yates' correction would make a binary trait's score incomparable with the others'."""
-    return float(design.scores(scan.y, 0).max()) if scan.test.shift else scan.score
+    return float(design.scores(scan.y, 0.0).max()) if scan.test.shift else scan.score
 
 
 def _weight(design: Design) -> float:

@@ -22,6 +22,9 @@ _LONGEST_HEADER = 2**26
 _LARGE_TABLE = 2**23  # bytes on disk
 _NUMERIC_ROW = re.compile(rb'[^\s"#]+(?:\t(?:[012](?:\.[0-9]+)?|NA))++\r?\n')
 
+# The headings of a map, or of the classes of probabilities, among those of the samples.
+_NO_SAMPLE = re.compile(rb"\t#?(chr\w*|seqnames|pos\w*|cm|mbp?|bp|genotype|founder)\t", re.I)
+
 
 class Piece(NamedTuple):
     """One of a file's `parts` regions, each of which is a job."""
@@ -86,6 +89,7 @@ def _is_large_table(source: Source, config: Mapping[str, Any], options: ReadOpti
             all(map(_NUMERIC_ROW.fullmatch, rows))
             and (cells >= {b"0", b"1", b"2"} or len(cells) > 10)
             and b'"' not in header
+            and not _NO_SAMPLE.search(header)
             and rows[0].count(b"\t") - header.count(b"\t") in (0, 1)
             and not set(header.split()[1:]).isdisjoint(re.split(rb"[\s,;]", traits))
         )
