@@ -232,3 +232,15 @@ def test_rqtl_reads_our_file_and_we_read_its_copy(saved, need):
     np.testing.assert_array_equal(ours.genotypes.male, theirs.pop("male"))
     np.testing.assert_array_equal(ours.genotypes.missing, theirs.isna().T)
     np.testing.assert_array_equal(frame(ours.genotypes)[:24], theirs.T[:24] - 1)
+
+
+def test_trailing_tabs_are_passed_over_and_a_site_made_a_comment_is_named(truth, saved):
+    config = saved(truth)
+    lines = Path(config["genotypes"]).read_text().splitlines()
+    first = sum(line.startswith("#") for line in lines)
+    lines[first] = f"#{lines[first]}"
+    Path(config["genotypes"]).write_text("".join(f"{line}\t\t\n" for line in lines))
+    cross = assert_calls(config, replace(truth, calls=truth.calls[1:]))
+    assert cross.reading.warnings == [
+        f'{config["genotypes"]}: rows that begin with "#" were skipped: line {first + 1}.'
+    ]

@@ -35,7 +35,7 @@ from geoperm.read.interpret import orient, settle
 from geoperm.read.log import Log, counted, listing
 from geoperm.read.options import ReadOptions, parse_options
 from geoperm.read.tables.attributes import join_columns
-from geoperm.read.tables.source import Source
+from geoperm.read.tables.source import Source, is_file
 
 _FEWEST_SAMPLES = 3
 
@@ -91,7 +91,7 @@ def _piece_reader(files: list[str], config: Mapping[str, Any], decoded: Decoded)
     def read(source: Source) -> GenotypeFile:
         names = dict.fromkeys([piece.file for piece, _ in decoded] or files)
         if config.get("scope") == "cis" or len(names) > 1:  # a lost end would leave genes untested
-            for name in names:
+            for name in filter(lambda name: is_file(Path(name)), names):
                 check_complete(replace(source, path=Path(name)))
         return join_pieces(decoded, source) if decoded else decode_and_join(pieces, config, source)
 

@@ -9,14 +9,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from geoperm.read.tables.source import Source
+from geoperm.read.tables.source import Source, lacks_last_block
 
 # Section 4.1 of the SAM specification. The block's size, less one, follows in two bytes.
 _HEADER = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\x00BC\x02\x00", re.DOTALL)
 _HEADER_BYTES = 18
 _LARGEST_BLOCK = 2**16
 _BLOCKS_SEEN = 32
-_EMPTY_BLOCK = b"\x1b\x00\x03" + bytes(9)  # how the last block ends
 
 
 def is_bgzf(path: Path) -> bool:
@@ -41,11 +40,9 @@ def bgzf_ratio(path: Path) -> float:
 
 def check_complete(source: Source) -> None:
     """A file cut between two blocks is valid gzip, but lacks the empty block that ends BGZF."""
-    if is_bgzf(source.path):
-        with source.path.open("rb") as stream:
-            stream.seek(-len(_EMPTY_BLOCK), 2)
-            if stream.read() != _EMPTY_BLOCK:
-                raise source.error("is truncated: it lacks bgzip's closing mark. Copy it afresh.")
+    with source.path.open("rb") as stream:
+        if lacks_last_block(stream):
+            raise source.error("is truncated: it lacks bgzip's closing mark. Copy it afresh.")
 
 
 def region_text(source: Source, part: int, parts: int) -> Iterator[bytes]:

@@ -99,7 +99,7 @@ def settle_regions(source: Source, regions: list[VcfRegion]) -> BoolArray:
     source.note(
         f"a {'BCF' if source.head(3) == b'BCF' else 'VCF'}, of which the {key} field is read."
     )
-    if comments:
+    if comments := comments[1:]:  # the first is the header
         source.warn(f'rows that begin with "#" were skipped: line {listing(comments)}.')
     if several:
         source.warn(f"{counted(len(several), 'site')} with more than two alleles dropped.")
@@ -121,7 +121,7 @@ def _tidied(source: Source) -> tuple[list[str], Iterator[bytes]]:
     samples = table.header[len(_FIXED) :]
     if [heading.upper() for heading in table.header[: len(_FIXED)]] != _FIXED or not samples:
         raise source.error(f"needs a header line of {' '.join(_FIXED)} and the sample names.")
-    rows = zip(np.diff([0, *table.lines[1:]]).tolist(), table.rows[1:], strict=True)
+    rows = zip(np.diff([0, *table.lines]).tolist(), table.rows, strict=True)
     return samples, iter(["".join("\n" * (gap - 1) + f"{row}\n" for gap, row in rows).encode()])
 
 
@@ -172,18 +172,20 @@ def _layout(format_: bytes) -> tuple[dict[str, int], int]:
 @np.errstate(over="ignore")  # an absurd dosage becomes infinite, and is refused as such
 def _decode_any(row: str, values: Array, region: VcfRegion) -> list[str] | None:
     """The same for any line. One that gives no site is recorded in the region."""
-    width, filled = len(_FIXED) + len(values), row.rstrip("\t\x1a").count("\t") + 1
-    if not row.strip("\t\x1a") or row.startswith("#"):
-        if filled == width and row.split("\t", len(_FIXED))[-1] != "\t".join(region.samples):
+    width, row = len(_FIXED) + len(values), row.rstrip("\x1a")
+    surplus = len(row) - len(row.rstrip("\t"))  # empty cells, which do no harm beyond the last
+    count = row.count("\t") + 1
+    if not row.strip("\t") or row.startswith("#"):
+        if count - surplus == width:
             region.skipped["comment"].append(region.lines)
         return None
-    if filled != width:
+    if not count - surplus <= width <= count:
         region.faults[region.lines] = (
-            f"has {counted(filled, 'cell')}, but the header has {width:,}. Is the file truncated? "
+            f"has {counted(count, 'cell')}, but the header has {width:,}. Is the file truncated? "
             "Give each site a cell for each sample."
         )
         return None
-    *site, format_, cells = row.rstrip("\t\x1a").split("\t", len(_FIXED))
+    *site, format_, cells = row[: len(row) + width - count].split("\t", len(_FIXED))
     if "," in site[4] or not (key := _choose_field(format_.split(":"), region)):
         region.skipped["alleles" if "," in site[4] else "field"].append(region.lines)
         return None

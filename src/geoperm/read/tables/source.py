@@ -66,7 +66,7 @@ class Source:
                 self.limit("unpacked_mb", self.path.stat().st_size / 1e6)
                 if self.member:
                     stream = stack.enter_context(_open_member(stream, self.member))
-                if not self.member and _lacks_last_block(stream):
+                if not self.member and lacks_last_block(stream):
                     self.warn("lacks the block with which bgzip ends a file. Is it truncated?")
                 if stream.peek(2)[:2] == b"\x1f\x8b":
                     stream = stack.enter_context(gzip.open(stream))
@@ -159,7 +159,7 @@ def is_file(path: Path) -> bool:
         return False
 
 
-def _lacks_last_block(stream: IO[bytes]) -> bool:
+def lacks_last_block(stream: IO[bytes]) -> bool:
     """A bgzip file that is cut between two blocks is still valid gzip. Its last block is empty."""
     head = stream.read(14)
     stream.seek(max(stream.seek(0, io.SEEK_END) - 4, 0))
