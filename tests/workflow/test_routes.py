@@ -165,6 +165,19 @@ def test_the_released_functions_give_the_rows_of_map_qtl():
     assert pickle.loads(pickle.dumps(found)).eqtl.equals(found.eqtl)
 
 
+def test_a_dataframes_types_and_names_are_not_lost_in_the_reading():
+    genotypes, _, traits = small_cross(traits=3)
+    traits.index, traits.iloc[1, 7] = ["1.50", "=2", "NA"], np.nan
+    batch = pd.Series(np.arange(60) % 3, traits.columns, "category", name="batch")
+    found = map_qtl(genotypes, traits, covariates=batch, exclude_samples=traits.columns[:2]).eqtl
+    dummies = pd.get_dummies(batch, drop_first=True, dtype=float)
+    expected = permutation_test(genotypes, traits.iloc[:, 2:], covariates=dummies)
+    assert found["trait"].tolist() == ["1.50", "=2", "NA"]
+    np.testing.assert_allclose(found["lod"], expected["lod"], rtol=1e-6)
+    with pytest.raises(ValueError, match="traits: the row #NA would pass for a comment"):
+        map_qtl(genotypes, traits.rename({"NA": "#NA"}))
+
+
 def test_map_qtl_warns_refuses_bad_input_and_leaves_no_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
@@ -175,6 +188,7 @@ def test_map_qtl_warns_refuses_bad_input_and_leaves_no_files(tmp_path, monkeypat
     for keys, told in [
         ({"fdr_metod": "bh"}, "Did you mean fdr_method"),
         ({"scope": "cis"}, "needs the genes' positions"),
+        ({"strata": np.zeros(60)}, "strata is of type ndarray"),
         ({"threads": 0}, "threads is 0"),
         ({"covariates": "absent.tsv"}, "absent.tsv is neither a file nor a column"),
     ]:

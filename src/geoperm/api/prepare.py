@@ -49,7 +49,11 @@ class Request:
 def requested(keys: dict[str, Any]) -> Iterator[Request]:
     with frames_as_files(keys) as given:
         config = complete_config(given, workflow_root())
-        stand_ins = {key: path for key, path in given.items() if path is not keys[key]}
+        stand_ins = {
+            key: path
+            for key, path in given.items()
+            if isinstance(path, str) and path is not keys[key]
+        }
         yield Request(
             config | locate_inputs(config), genotype_files(config["genotypes"]), stand_ins
         )
