@@ -25,6 +25,7 @@ rule find_pairs:
 rule gather_pairs:
     input:
         pairs=in_shards(rules.find_pairs.output.pairs),
+        table="results/eqtl.tsv",  # not read, but it has the pairs' thresholds
     output:
         pairs=PAIRS,
         facts="results/work/pairs.json",
@@ -101,7 +102,6 @@ rule split_pairs:
 rule pairs:
     input:
         rules.gather_pairs.output,
-        rules.write_eqtl.output,
 
 
 rule all_pairs:

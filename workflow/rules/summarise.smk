@@ -60,6 +60,8 @@ rule label_loci:
         traits=rules.control_fdr.output.traits,
         loci=rules.gather_shards.output.loci,
         genes=rules.read_trait_positions.output.genes,
+        # Not read. Whoever asks for the loci, the summary or the report gets the table too.
+        table="results/eqtl.tsv",
     output:
         table=report("results/loci.tsv", caption="../report/loci.rst", category="Tables"),
         effects="results/effects.tsv",
