@@ -15,7 +15,7 @@ dependencies:
   - psutil>=5.9
   - pyarrow>=16.0
   - pyyaml>=6.0.3
-  - rich>=13.7
+  - rich>=14.3
   - scipy>=1.15
   - snakemake>=9.27
   - snakemake-executor-plugin-cluster-generic>=1.0.9

@@ -76,7 +76,7 @@ def test_the_command_obeys_no_profile_that_it_was_not_given(tmp_path):
     assert "60 matched" not in finish([*words, "--profile", "site"], env=env, cwd=tmp_path)
 
 
-def write_large_pgen(folder, samples=2000, variants=40_000):
+def write_large_pgen(folder, samples=2000, variants=10_000):
     """Enough to take a moment to decode."""
     from pgenlib import PgenWriter
 
@@ -105,11 +105,10 @@ def alive(group):
 
 
 def decoder_among(processes):
-    """The fork that has the .pgen open, whose parent is the job."""
+    """The process that a job has started, to keep pgenlib apart from itself."""
     for process in processes:
         with contextlib.suppress(psutil.Error):
-            is_fork = process.cmdline() == process.parent().parent().cmdline()
-            if is_fork and any(file.path.endswith(".pgen") for file in process.open_files()):
+            if ".pgen" in process.cmdline():
                 return process
 
 
@@ -127,9 +126,10 @@ def test_ctrl_c_while_a_pgen_is_decoded_ends_the_run_and_all_its_processes(tmp_p
         while not (decoder := decoder_among(alive(process.pid))):
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.01)
-        decoder.suspend()  # so that it cannot finish first
+        decoder.parent().suspend()  # so that they cannot finish first
         os.killpg(process.pid, signal.SIGINT)
         printed = process.communicate(timeout=120)[1]
+        psutil.wait_procs(alive(process.pid), timeout=10)
         assert not alive(process.pid)
     finally:
         for member in alive(process.pid):

@@ -151,19 +151,13 @@ def test_whatever_is_killed_the_job_and_its_client_end(run, victim):
     assert run.job("print('on its own')") == ("on its own\n", "", 0)
 
 
-@pytest.mark.parametrize("is_warm", [True, False])
-def test_what_a_job_has_forked_ends_with_it(run, is_warm):
-    if not is_warm:
-        run.command = cold_command(run.script)
-    client = run.start(f"import os\nif os.fork(): os.wait()\n{WAITS}")
-    fork = psutil.Process(int(client.stdout.readline()))
-    client.send_signal(signal.SIGINT)
-    try:
-        assert has_ended(fork)
-    finally:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            fork.kill()
-    assert client.communicate(timeout=120) == ("", "")
+def test_a_job_in_an_interpreter_of_its_own_ends_quietly_at_ctrl_c(run):
+    run.command = cold_command(run.script)
+    job = run.start(WAITS, preexec_fn=partial(signal.signal, signal.SIGINT, signal.SIG_DFL))
+    job.stdout.readline()
+    job.send_signal(signal.SIGINT)
+    assert job.communicate(timeout=120) == ("", "")
+    assert job.returncode == -signal.SIGINT
 
 
 def test_the_jobs_processor_time_is_counted_in_the_runs(run):

@@ -4,25 +4,17 @@ It runs the library that this file belongs to. That is not put on the path, sinc
 beside it would then hide the packages of a conda environment.
 """
 
-import ctypes
 import gc
 import importlib.util
-import os
 import runpy
 import signal
 import sys
 from pathlib import Path
 from typing import Any
 
-_SIGNAL_AT_PARENTS_DEATH = 1  # PR_SET_PDEATHSIG
-
-# Ctrl-C ends a job at once and without a traceback. What a job forks, as it does to decode a .pgen,
-# must end with it: the run would wait for ever on the pipes that an orphan holds.
+# Ctrl-C ends a job at once, and without a traceback.
 if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-if sys.platform == "linux":
-    prctl = ctypes.CDLL(None).prctl
-    os.register_at_fork(after_in_child=lambda: prctl(_SIGNAL_AT_PARENTS_DEATH, signal.SIGKILL))
 
 # Half of a short job's time would go to the garbage collector, searching the libraries' objects as
 # they are imported. It is held off until `job` has put those out of its sight.
