@@ -39,6 +39,7 @@ lint: setup
 	$(VENV)/ruff check .
 	$(VENV)/ruff format --check .
 	$(VENV)/mypy
+	$(VENV)/lint-imports --no-cache
 	$(VENV)/snakefmt --check Snakefile workflow
 	$(VENV)/snakemake --lint
 

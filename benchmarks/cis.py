@@ -19,8 +19,8 @@ import pandas as pd
 from common import ROOT, baseline, job_usage, machine, record, seconds, snakemake
 from threadpoolctl import threadpool_limits
 
-from geoperm.common.files import load
-from geoperm.common.settings import Settings
+from geoperm.base.files import load
+from geoperm.base.settings import Settings
 from geoperm.data.store import GenotypeStore
 from geoperm.scan.trait import transformed
 

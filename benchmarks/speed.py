@@ -31,7 +31,7 @@ from threadpoolctl import threadpool_limits
 from geoperm import permutation_test
 from geoperm.analysis.scan import scan_unit
 from geoperm.api.frames import study_from_frames
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.data.simulate import simulate_cross
 from geoperm.geometric.estimate import estimate_geometric
 from geoperm.kernels.flips import count_captures

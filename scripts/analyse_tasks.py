@@ -3,9 +3,9 @@
 from geoperm.analysis.chain import analyse_units
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import shard_of
-from geoperm.common.files import load, save
-from geoperm.common.settings import Settings
-from geoperm.runs.job import job
+from geoperm.base.files import load, save
+from geoperm.base.settings import Settings
+from geoperm.workflow.job import job
 
 with job() as this:
     shard = this.settings.pop("shard"), this.settings.pop("shards")

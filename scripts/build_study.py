@@ -4,9 +4,9 @@ import numpy as np
 
 from geoperm.analysis.build import build_study
 from geoperm.analysis.kinship import write_kinship
-from geoperm.common.files import load, save, write_json
+from geoperm.base.files import load, save, write_json
 from geoperm.data.store import GenotypeStore
-from geoperm.runs.job import job, logger
+from geoperm.workflow.job import job, logger
 
 with job() as this:
     genotypes, (covariates, strata) = (

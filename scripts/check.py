@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from geoperm.base.files import load, read_json
 from geoperm.clean.plan import plan_cleaning
-from geoperm.common.files import load, read_json
 from geoperm.data.store import GenotypeStore
 from geoperm.read.checks.describe import describe_text
 from geoperm.read.checks.quality import after_transform
-from geoperm.runs.job import job
+from geoperm.workflow.job import job
 
 with job() as this:
     understood, genes = read_json(this.input.facts), read_json(this.input.gene_facts)

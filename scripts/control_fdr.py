@@ -1,8 +1,8 @@
 """Control the false discovery rate across all traits."""
 
-from geoperm.common.files import load, save, write_json
-from geoperm.runs.job import job, logger
+from geoperm.base.files import load, save, write_json
 from geoperm.summarise.fdr import control_fdr
+from geoperm.workflow.job import job, logger
 
 with job() as this:
     found = control_fdr(load(this.input.traits), this.settings["fdr"], this.settings["fdr_method"])

@@ -1,9 +1,9 @@
 """Decode one piece of a genotype file onto the disk."""
 
-from geoperm.common.files import atomic, save
+from geoperm.base.files import atomic, save
 from geoperm.read.formats.decode import decode_piece
 from geoperm.read.formats.pieces import Piece
-from geoperm.runs.job import job, logger
+from geoperm.workflow.job import job, logger
 
 with job() as this:
     piece = Piece(str(this.input.genotypes), *this.settings["region"])

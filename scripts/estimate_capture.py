@@ -4,12 +4,12 @@ import gzip
 
 from geoperm.analysis.geometric import estimate_capture
 from geoperm.analysis.study import Study
-from geoperm.common.files import atomic, load, save
-from geoperm.common.parallel import map_traits
-from geoperm.common.settings import Settings
-from geoperm.common.tsv import table_text
+from geoperm.base.files import atomic, load, save
+from geoperm.base.parallel import map_traits
+from geoperm.base.settings import Settings
+from geoperm.base.tsv import table_text
 from geoperm.geometric.capture import capture_table
-from geoperm.runs.job import job
+from geoperm.workflow.job import job
 
 with job() as this:
     is_first, scans = this.settings.pop("shard") == 0, load(this.input.scans)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from geoperm.base.files import load, save, write_json
+from geoperm.base.tsv import write_table
 from geoperm.clean.plan import plan_cleaning
-from geoperm.common.files import load, save, write_json
-from geoperm.common.tsv import write_table
 from geoperm.data.store import GenotypeStore
-from geoperm.runs.job import job, logger
+from geoperm.workflow.job import job, logger
 
 with job() as this:
     genotypes, (_, strata) = GenotypeStore.open(this.input.genotypes), load(this.input.design)

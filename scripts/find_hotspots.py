@@ -3,10 +3,10 @@
 from threadpoolctl import threadpool_limits
 
 from geoperm.analysis.study import Study
-from geoperm.common.files import load, read_json, save, write_json
-from geoperm.common.settings import Settings
-from geoperm.runs.job import job
+from geoperm.base.files import load, read_json, save, write_json
+from geoperm.base.settings import Settings
 from geoperm.summarise.hotspots import discovery_level, find_hotspots
+from geoperm.workflow.job import job
 
 with job() as this, threadpool_limits(1):
     table, spans = load(this.input.traits), read_json(this.input.reading)["spans"]

@@ -3,10 +3,10 @@
 from geoperm.analysis.significant import significant_pairs
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import shard_of
-from geoperm.common.files import load, save
-from geoperm.common.settings import Settings
-from geoperm.runs.job import job
+from geoperm.base.files import load, save
+from geoperm.base.settings import Settings
 from geoperm.summarise.parquet import PAIRS, pair_writer
+from geoperm.workflow.job import job
 
 with job() as this, pair_writer(this.output.pairs, PAIRS) as writer:
     shard = this.settings.pop("shard"), this.settings.pop("shards")

@@ -1,11 +1,11 @@
 """Regress log permutation p on log nominal p, and draw the effective number of tests."""
 
-from geoperm.common.files import load, write_json
-from geoperm.common.tsv import write_table
+from geoperm.base.files import load, write_json
+from geoperm.base.tsv import write_table
 from geoperm.report.overview import plot_effective_tests
 from geoperm.report.style import save_figure
-from geoperm.runs.job import job, logger
 from geoperm.summarise.effective import effective_tests, fit_effective_tests, line_facts
+from geoperm.workflow.job import job, logger
 
 with job() as this:
     scope = this.settings["scope"]

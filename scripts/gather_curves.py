@@ -1,7 +1,7 @@
 """Join the shards' P(r, alpha) curves. Gzip files laid end to end are one gzip file."""
 
-from geoperm.common.files import atomic
-from geoperm.runs.job import job
+from geoperm.base.files import atomic
+from geoperm.workflow.job import job
 
 with job() as this, atomic(this.output.curves) as partial, partial.open("wb") as stream:
     for part in this.input.parts:

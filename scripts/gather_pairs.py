@@ -1,8 +1,8 @@
 """Join the shards' significant pairs."""
 
-from geoperm.common.files import write_json
-from geoperm.runs.job import job
+from geoperm.base.files import write_json
 from geoperm.summarise.parquet import PAIRS, pair_writer, row_groups
+from geoperm.workflow.job import job
 
 with job() as this:
     with pair_writer(this.output.pairs, PAIRS) as writer:

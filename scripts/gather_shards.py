@@ -1,9 +1,9 @@
 """Join the shards' results, and put them on the map."""
 
-from geoperm.common.files import load, save
+from geoperm.base.files import load, save
 from geoperm.data.store import GenotypeStore
-from geoperm.runs.job import job, logger
-from geoperm.summarise.tables import gather
+from geoperm.summarise.outputs import gather
+from geoperm.workflow.job import job, logger
 
 with job() as this:
     results = [result for part in this.input.results for result in load(part)]

@@ -1,9 +1,9 @@
 """Combine P(r, alpha) and C_U(r) into the paper's estimate."""
 
 from geoperm.analysis.geometric import geometric_estimate
-from geoperm.common.files import load, save
-from geoperm.common.settings import Settings
-from geoperm.runs.job import job
+from geoperm.base.files import load, save
+from geoperm.base.settings import Settings
+from geoperm.workflow.job import job
 
 with job() as this:
     settings = Settings(**this.settings)

@@ -1,10 +1,10 @@
 """Fill in the missing calls, or replace all calls by probabilities."""
 
+from geoperm.base.files import load, write_json
 from geoperm.clean.impute import impute_genotypes
-from geoperm.common.files import load, write_json
 from geoperm.data.store import GenotypeStore
-from geoperm.model.covariates import stratum_codes
-from geoperm.runs.job import job, logger
+from geoperm.null_model.covariates import stratum_codes
+from geoperm.workflow.job import job, logger
 
 with job() as this:
     genotypes, (_, strata) = GenotypeStore.open(this.input.genotypes), load(this.input.design)

@@ -1,11 +1,11 @@
 """Keep the loci of the significant traits, and label them cis or trans."""
 
-from geoperm.common.files import load, save, write_json
-from geoperm.common.tsv import write_table
+from geoperm.base.files import load, save, write_json
+from geoperm.base.tsv import write_table
 from geoperm.data.store import GenotypeStore
-from geoperm.runs.job import job
 from geoperm.summarise.labels import label_loci
-from geoperm.summarise.tables import effects_table, loci_table
+from geoperm.summarise.outputs import effects_table, loci_table
+from geoperm.workflow.job import job
 
 with job() as this:
     traits, genotypes = load(this.input.traits), GenotypeStore.open(this.input.genotypes)

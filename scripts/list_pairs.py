@@ -3,11 +3,11 @@
 from geoperm.analysis.pairs import all_pairs
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import shard_of
-from geoperm.common.files import load
-from geoperm.common.parallel import stream_traits
-from geoperm.common.settings import Settings
-from geoperm.runs.job import job
+from geoperm.base.files import load
+from geoperm.base.parallel import stream_traits
+from geoperm.base.settings import Settings
 from geoperm.summarise.parquet import ALL_PAIRS, pair_writer
+from geoperm.workflow.job import job
 
 with job() as this, pair_writer(this.output.pairs, ALL_PAIRS) as writer:
     shard = this.settings.pop("shard"), this.settings.pop("shards")

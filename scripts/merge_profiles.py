@@ -1,11 +1,11 @@
 """Merge identical profiles, and list the members of each."""
 
+from geoperm.base.files import write_json
+from geoperm.base.tsv import write_table
 from geoperm.clean.merge import merge_profiles, merging_facts
 from geoperm.clean.outputs import members_table, write_profiles
-from geoperm.common.files import write_json
-from geoperm.common.tsv import write_table
 from geoperm.data.store import GenotypeStore
-from geoperm.runs.job import job, logger
+from geoperm.workflow.job import job, logger
 
 with job() as this:
     profiles = merge_profiles(GenotypeStore.open(this.input.genotypes))

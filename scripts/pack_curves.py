@@ -3,10 +3,10 @@
 from threadpoolctl import threadpool_limits
 
 from geoperm.analysis.study import Study
-from geoperm.common.files import load, read_json, save
-from geoperm.common.settings import Settings
-from geoperm.report.curves import pack_curves
-from geoperm.runs.job import job
+from geoperm.base.files import load, read_json, save
+from geoperm.base.settings import Settings
+from geoperm.report.packing import pack_curves
+from geoperm.workflow.job import job
 
 with job() as this, threadpool_limits(1):
     study, settings = Study.open(*this.input.study), Settings(**this.settings)

@@ -2,10 +2,10 @@
 
 from geoperm.analysis.permute import permute_unit
 from geoperm.analysis.study import Study
-from geoperm.common.files import load, save
-from geoperm.common.parallel import map_traits
-from geoperm.common.settings import Settings
-from geoperm.runs.job import job
+from geoperm.base.files import load, save
+from geoperm.base.parallel import map_traits
+from geoperm.base.settings import Settings
+from geoperm.workflow.job import job
 
 with job() as this:
     study, settings = Study.open(*this.input.study), Settings(**this.settings)

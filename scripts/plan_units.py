@@ -1,9 +1,9 @@
 """Settle what gets a p-value: each trait or each group, against the genome or its window."""
 
 from geoperm.analysis.planning import plan_units
-from geoperm.common.files import load, save, write_json
+from geoperm.base.files import load, save, write_json
 from geoperm.data.store import GenotypeStore
-from geoperm.runs.job import job
+from geoperm.workflow.job import job
 
 with job() as this:
     genotypes = genes = None

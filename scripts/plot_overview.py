@@ -1,14 +1,14 @@
 """Draw the figures that show all traits at once."""
 
-from geoperm.common.files import load, read_json
+from geoperm.base.files import load, read_json
 from geoperm.data.store import GenotypeStore
 from geoperm.report.genome import plot_eqtl_map, plot_hotspots
 from geoperm.report.kinship import plot_kinship
 from geoperm.report.overview import plot_discoveries, plot_pvalues
 from geoperm.report.region import plot_distances
 from geoperm.report.style import save_figure
-from geoperm.runs.job import job
 from geoperm.summarise.genome import Genome
+from geoperm.workflow.job import job
 
 with job() as this:
     traits, loci = load(this.input.traits), load(this.input.loci)

@@ -1,12 +1,12 @@
 """Draw the scan and the trait by genotype, for the top traits or the named ones."""
 
 from geoperm.analysis.study import Study
-from geoperm.common.files import load, read_json, write_json
-from geoperm.common.settings import Settings
+from geoperm.base.files import load, read_json, write_json
+from geoperm.base.settings import Settings
 from geoperm.report.chosen import choose_traits
 from geoperm.report.style import save_figure
 from geoperm.report.unit import plot_unit
-from geoperm.runs.job import job
+from geoperm.workflow.job import job
 
 with job() as this:
     rows, facts = choose_traits(load(this.input.traits), this.settings.pop("plot_traits"))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from geoperm.common.files import atomic, load, save, write_json
+from geoperm.base.files import atomic, load, save, write_json
 from geoperm.read.checks.describe import describe, describe_text
 from geoperm.read.inputs import read_inputs
-from geoperm.runs.job import job, logger
+from geoperm.workflow.job import job, logger
 
 with job() as this:
     pieces = zip(

@@ -1,9 +1,9 @@
 """Read where the genes lie. A step of its own, so that new positions rerun no scan."""
 
-from geoperm.common.files import load, save, write_json
+from geoperm.base.files import load, save, write_json
 from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.genes import read_genes
-from geoperm.runs.job import job, logger
+from geoperm.workflow.job import job, logger
 
 with job() as this:
     traits, genotypes = load(this.input.names), GenotypeStore.open(this.input.genotypes)

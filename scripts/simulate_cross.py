@@ -1,8 +1,8 @@
 """Write a seeded cross with planted eQTLs, for a run that names no input."""
 
-from geoperm.common.tsv import write_table
+from geoperm.base.tsv import write_table
 from geoperm.data.simulate import simulate_cross
-from geoperm.runs.job import job, logger
+from geoperm.workflow.job import job, logger
 
 with job() as this:
     cross = simulate_cross(missing=0.02, seed=this.settings["seed"])

@@ -1,10 +1,10 @@
 """Write the table of eQTLs, with the nominal thresholds if the pairs have been found."""
 
-from geoperm.common.files import load
-from geoperm.common.tsv import write_table
-from geoperm.runs.job import job
-from geoperm.summarise.tables import eqtl_table, with_thresholds
+from geoperm.base.files import load
+from geoperm.base.tsv import write_table
+from geoperm.summarise.outputs import eqtl_table, with_thresholds
 from geoperm.summarise.tensorqtl import tensorqtl_table
+from geoperm.workflow.job import job
 
 with job() as this:
     thresholds = {unit: p for part in this.input.thresholds for unit, p in load(part).items()}

@@ -1,9 +1,9 @@
 """Write the report as one page that needs no other file."""
 
-from geoperm.common.files import load, read_json, write_text
+from geoperm.base.files import load, read_json, write_text
 from geoperm.data.store import GenotypeStore
 from geoperm.report.page import render_report
-from geoperm.runs.job import job
+from geoperm.workflow.job import job
 
 with job() as this:
     page = render_report(

@@ -1,8 +1,8 @@
 """Collect each step's facts, with the run's settings and versions."""
 
-from geoperm.common.files import read_json, write_json
-from geoperm.runs.job import job
+from geoperm.base.files import read_json, write_json
 from geoperm.summarise.summary import summarise
+from geoperm.workflow.job import job
 
 with job() as this:
     facts = [read_json(path) for path in this.input.facts]

@@ -6,7 +6,7 @@ from functools import cache
 
 from in_memory import impute_genotypes, plan_cleaning
 
-from geoperm.model.covariates import stratum_codes
+from geoperm.null_model.covariates import stratum_codes
 
 
 @cache

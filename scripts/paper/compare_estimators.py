@@ -1,9 +1,9 @@
 """The experiments of Figures 3 and 4, their timing, and the choice of the split size."""
 
-from geoperm.common.files import load, save, write_json
-from geoperm.common.tsv import write_table
+from geoperm.base.files import load, save, write_json
+from geoperm.base.tsv import write_table
 from geoperm.paper.quantitative import compare_estimators, vary_split
-from geoperm.runs.job import job
+from geoperm.workflow.job import job
 
 with job() as this:
     sample = load(this.input.sample)

@@ -1,10 +1,10 @@
 """Set each number printed in the paper beside ours."""
 
-from geoperm.common.files import load, read_json
-from geoperm.common.tsv import write_table
+from geoperm.base.files import load, read_json
+from geoperm.base.tsv import write_table
 from geoperm.data.store import GenotypeStore
 from geoperm.paper.comparison import comparison
-from geoperm.runs.job import job
+from geoperm.workflow.job import job
 
 with job() as this:
     profiles, ratios = GenotypeStore.open(this.input.profiles), load(this.input.figure2)

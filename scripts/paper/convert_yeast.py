@@ -1,8 +1,8 @@
 """Turn the public yeast files into plain tables."""
 
-from geoperm.common.tsv import write_table
+from geoperm.base.tsv import write_table
 from geoperm.paper.yeast import convert_originals
-from geoperm.runs.job import job
+from geoperm.workflow.job import job
 
 with job() as this:
     for name, table in convert_originals(*this.input.originals).items():

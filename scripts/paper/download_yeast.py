@@ -1,8 +1,8 @@
 """Fetch the three public yeast files, and check their checksums."""
 
-from geoperm.common.files import atomic
+from geoperm.base.files import atomic
 from geoperm.paper.download import fetch_original
-from geoperm.runs.job import job, logger
+from geoperm.workflow.job import job, logger
 
 with job() as this:
     local = this.input.originals

@@ -1,9 +1,9 @@
 """The experiment of Table 1."""
 
-from geoperm.common.files import load, save
-from geoperm.common.tsv import write_table
+from geoperm.base.files import load, save
+from geoperm.base.tsv import write_table
 from geoperm.paper.binary import balanced_binary_trait
-from geoperm.runs.job import job
+from geoperm.workflow.job import job
 
 with job() as this:
     table1, curves = balanced_binary_trait(load(this.input.sample))

@@ -1,11 +1,11 @@
 """Draw the paper's figures, its supplement's, and ours beside them."""
 
-from geoperm.common.files import load
+from geoperm.base.files import load
 from geoperm.data.store import GenotypeStore
 from geoperm.paper import figures, supplement
 from geoperm.paper.schematic import plot_schematic
 from geoperm.report.style import save_figure
-from geoperm.runs.job import job
+from geoperm.workflow.job import job
 
 with job() as this:
     profiles, ratios = GenotypeStore.open(this.input.profiles), load(this.input.figure2)

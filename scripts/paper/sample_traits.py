@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from geoperm.common.files import load, save
-from geoperm.common.settings import PaperSettings
+from geoperm.base.files import load, save
+from geoperm.base.settings import PaperSettings
 from geoperm.data.store import GenotypeStore
 from geoperm.paper.sample import sample_traits
-from geoperm.runs.job import job
+from geoperm.workflow.job import job
 
 with job() as this:
     profiles, names = GenotypeStore.open(this.input.profiles), load(this.input.names)

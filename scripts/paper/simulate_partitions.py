@@ -1,9 +1,9 @@
 """The experiment of Figure 2."""
 
-from geoperm.common.files import load, save
-from geoperm.common.tsv import write_table
+from geoperm.base.files import load, save
+from geoperm.base.tsv import write_table
 from geoperm.paper.shortest import shortest_distance
-from geoperm.runs.job import job
+from geoperm.workflow.job import job
 
 with job() as this:
     sizes = [this.settings[f"paper_{key}"] for key in ("figure2_traits", "partitions", "shuffles")]

@@ -9,10 +9,10 @@ import pytest
 import yaml
 from running import ROOT
 
+from geoperm.base.errors import InputError
 from geoperm.cluster.jobs import PATIENCE, status, submit
 from geoperm.cluster.profile import VARIABLE, anchor_scripts, offer_commands
 from geoperm.cluster.schedulers import SCHEDULERS, State
-from geoperm.common.errors import InputError
 
 QUERY = {"slurm": "squeue", "pbs": "qstat", "lsf": "bjobs", "sge": "qstat"}
 

@@ -17,7 +17,7 @@ from geoperm.read.log import Log
 from geoperm.read.options import FileOptions
 from geoperm.read.outline import count_calls, unpacked_bytes
 from geoperm.read.tables.source import Source
-from geoperm.runs.sizing import Size, input_size
+from geoperm.workflow.sizing import Size, input_size
 
 
 def size_of(config):

@@ -5,7 +5,7 @@ from diploid_writers import DIPLOID_WRITERS
 from format_writers import WRITERS
 from in_memory import read_inputs
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 
 
 def simulate(samples=24, per_chrom=6, seed=1):

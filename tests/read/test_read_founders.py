@@ -6,7 +6,7 @@ import pytest
 from breeding import FAMILIES, intermated, write_population
 from in_memory import read_inputs
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read.formats.companions import companion_files
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read.formats.trait_groups import read_trait_groups
 from geoperm.read.log import Log
 

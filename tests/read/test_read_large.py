@@ -11,11 +11,11 @@ import pytest
 from cohorts import simulate_cohort
 from in_memory import as_if_large, read_inputs
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read import inputs
+from geoperm.read.config import genotype_files
 from geoperm.read.formats.decode import decode_piece
 from geoperm.read.formats.pieces import Piece, plan_pieces
-from geoperm.runs.config import genotype_files
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from format_writers import WRITERS, save
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read.checks.describe import describe, describe_text
 from geoperm.read.formats.companions import companion_files
 from geoperm.read.inputs import read_inputs

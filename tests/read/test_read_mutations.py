@@ -10,7 +10,7 @@ import pytest
 from diploid_crosses import breed
 from diploid_writers import DIPLOID_WRITERS
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read.checks.describe import describe, describe_text
 from geoperm.read.inputs import read_inputs
 

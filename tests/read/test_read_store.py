@@ -15,10 +15,10 @@ from in_memory import as_if_large
 
 from geoperm import map_qtl
 from geoperm.analysis import study
+from geoperm.base.errors import InputError
 from geoperm.clean.merge import merge_profiles
 from geoperm.clean.outputs import write_profiles
 from geoperm.clean.steps import clean_genotypes
-from geoperm.common.errors import InputError
 from geoperm.data.cohort import vcf_header, write_bgzf
 from geoperm.data.genotypes import Genotypes
 from geoperm.data.matrix import CallMatrix

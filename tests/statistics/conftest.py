@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.markers.calls.panel import CallPanel
-from geoperm.scan.study import Study
+from geoperm.scan.scanner import Scanner
 from geoperm.scan.trait import scan_trait
 
 
@@ -18,7 +18,7 @@ def scanned():
     """The design and the scan of one trait."""
 
     def scan(genotypes, trait, strata=None, **options):
-        study = Study(CallPanel(genotypes), strata)
+        study = Scanner(CallPanel(genotypes), strata)
         found = scan_trait(study, "trait", np.asarray(trait, dtype=float), Settings(**options))
         return study.design(found.observed), found
 

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from in_memory import filter_markers, impute_genotypes, merge_profiles
 
+from geoperm.base.errors import InputError
 from geoperm.clean.merge import merging_facts
 from geoperm.clean.order import correlation_order, marker_order
-from geoperm.common.errors import InputError
 from geoperm.data.genotypes import MISSING, NOT_ZERO, Genotypes
 from geoperm.data.simulate import simulate_cross
 from geoperm.data.store import GenotypeStore

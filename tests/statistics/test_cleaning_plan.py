@@ -10,7 +10,7 @@ from rqtl import clean
 
 from geoperm import permutation_test
 from geoperm.analysis.result import allele_share
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.data.genotypes import MISSING, Genotypes
 from geoperm.data.simulate import simulate_cross
 from geoperm.markers.build import expected_genotypes

@@ -15,8 +15,8 @@ from panels import panel_of
 from scipy import integrate, stats
 
 from geoperm import lod_threshold, permutation_test
-from geoperm.common.errors import InputError
-from geoperm.common.settings import Settings
+from geoperm.base.errors import InputError
+from geoperm.base.settings import Settings
 from geoperm.loci.forward import further_loci
 from geoperm.markers.build import build_markers
 from geoperm.markers.columns import null as column_null
@@ -26,7 +26,7 @@ from geoperm.permute.direct import Shuffles
 from geoperm.permute.estimate import Flag
 from geoperm.permute.importance import importance_pvalue
 from geoperm.scan.nominal import ChiSquare, f_tail_score, log_f_tail
-from geoperm.scan.study import Study
+from geoperm.scan.scanner import Scanner
 from geoperm.scan.trait import null_of, scan_trait
 
 SHAPES = {
@@ -39,7 +39,7 @@ MARKERS = [(1, False), (1, True), (2, False), (2, True), (7, False)]
 
 
 def scan_columns(values, trait, strata=None, covariates=None):
-    study = Study(panel_of(values), strata, covariates)
+    study = Scanner(panel_of(values), strata, covariates)
     scan = scan_trait(study, "trait", trait, Settings())
     return study.design(scan.observed), scan
 
@@ -159,7 +159,7 @@ def test_the_full_model_is_least_squares(seed, as_probabilities):
     chances = (chances if as_probabilities else np.eye(3)[calls]).astype("f4")
     given_as = (chances, "probabilities") if as_probabilities else (calls, "three_level")
     age, trait = rng.normal(size=(50, 1)), (calls[seed % 4] == 0) + rng.normal(size=50)
-    study = Study(build_markers(*given_as, model="full"), covariates=age)
+    study = Scanner(build_markers(*given_as, genetic_model="full"), covariates=age)
     scan = scan_trait(study, "trait", trait, Settings())
     base = sm.OLS(trait, sm.add_constant(age)).fit()
     fits = [
@@ -181,7 +181,7 @@ def test_founder_effects_are_those_of_least_squares(rng):
     chances = np.insert(chances, 1, 0, axis=2)
     trait = chances[0] @ [3, 0, 0, 1, -2] + rng.normal(size=90)
     markers = build_markers(chances, "probabilities", founders=list("ABCDE"))
-    effects = scan_trait(Study(markers), "trait", trait, Settings()).effects
+    effects = scan_trait(Scanner(markers), "trait", trait, Settings()).effects
     present = np.delete(chances[0], 1, axis=1)
     expected = sm.OLS(trait, present).fit().t_test(np.eye(4) - present.mean(axis=0))
     found = [effects.terms[name] for name in "ACDE"]

@@ -11,8 +11,8 @@ from oracles import frames, linked_markers, shuffled_pvalue
 from scipy import special, stats
 
 from geoperm import permutation_test
-from geoperm.common.errors import InputError
-from geoperm.common.settings import Settings
+from geoperm.base.errors import InputError
+from geoperm.base.settings import Settings
 from geoperm.data.simulate import simulate_cross
 from geoperm.loci.forward import further_loci
 

@@ -17,9 +17,9 @@ from breeding import (
 from in_memory import read_inputs
 from rqtl import clean, has_rqtl, run_rqtl
 
+from geoperm.base.errors import InputError
 from geoperm.clean.inheritance import descents
 from geoperm.clean.outputs import write_profiles
-from geoperm.common.errors import InputError
 from geoperm.data.genotypes import Genotypes
 from geoperm.data.store import GenotypeStore
 
@@ -80,7 +80,7 @@ def test_founder_probabilities_are_calibrated(rng, tmp_path, crosstype):
     found = imputed.genotypes
     assert (found.kind, found.calls.dtype) == ("probabilities", np.float32)
     assert (found.founders[:2], plan.facts["typing_groups"]) == (["F1", "F2"], 1)
-    assert "as given" in imputed.model
+    assert "as given" in imputed.assumption
     assert not imputed.warnings
     assert_calibrated(found, bred)
 
@@ -89,7 +89,7 @@ def test_founder_probabilities_are_calibrated(rng, tmp_path, crosstype):
 def test_they_stay_calibrated_when_distances_must_be_learnt(rng, tmp_path, control):
     path, bred = write(tmp_path, rng, "do", **control)
     imputed = cleaned(path)[1]
-    assert "learnt" in imputed.model
+    assert "learnt" in imputed.assumption
     assert_calibrated(imputed.genotypes, bred)
 
 

@@ -6,7 +6,7 @@ from oracles import frames, linked_markers, serial_coverage, shuffled_pvalue
 from scipy import special, stats
 
 from geoperm import permutation_test
-from geoperm.common.settings import PaperSettings, Settings
+from geoperm.base.settings import PaperSettings, Settings
 from geoperm.geometric.capture import capture_curve
 from geoperm.geometric.coverage import coverage_curve, log_coverage
 from geoperm.geometric.pvalue import log_general_pvalue, log_hypersphere_pvalue

@@ -9,14 +9,14 @@ from scipy import linalg, stats
 from geoperm import lod_threshold
 from geoperm.analysis.study import Layout, NullModel, Study
 from geoperm.analysis.units import Trait, Unit, one_unit_each
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.data.genotypes import Genotypes
 from geoperm.data.simulate import simulate_cross
 from geoperm.data.store import GenotypeStore
 from geoperm.markers.calls.panel import CallPanel
 from geoperm.markers.together import Contender, shuffled_peaks
-from geoperm.model.kinship import Kinship
-from geoperm.scan.study import Study as Scanner
+from geoperm.null_model.kinship import Kinship
+from geoperm.scan.scanner import Scanner
 from geoperm.scan.trait import scan_trait
 from geoperm.summarise import shuffled
 from geoperm.summarise.genome import Genome

@@ -17,13 +17,13 @@ from oracles import (
 from scipy import stats
 
 from geoperm import permutation_test
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.kernels.walk import marker_products
 from geoperm.markers.build import build_markers
 from geoperm.markers.calls.packed import Packed
 from geoperm.permute.choose import permute_group
 from geoperm.permute.threshold import nominal_threshold
-from geoperm.scan.study import Study
+from geoperm.scan.scanner import Scanner
 from geoperm.scan.trait import scan_trait
 
 
@@ -109,7 +109,7 @@ def members_of(study, traits):
 def test_null_groups_reject_at_their_level(calls, rng):
     genotypes, pos, _, ends, covariates = calls
     own = window(genotypes, pos, ends.iloc[300], 0.01).iloc[::30].to_numpy()
-    study, p = Study(build_markers(own, "three_level"), None, covariates.to_numpy(float)), []
+    study, p = Scanner(build_markers(own, "three_level"), None, covariates.to_numpy(float)), []
     for k in range(800):
         traits = np.exp(0.7 * (rng.normal(size=358) + rng.normal(size=(3, 358))))
         members = members_of(study, traits)
@@ -122,7 +122,7 @@ def test_groups_with_53_covariates_agree_with_freedman_lane(calls, rng):
     own = window(genotypes, pos, ends.iloc[300]).iloc[::30].to_numpy()
     columns = covariates.to_numpy(float)
     study, model = (
-        Study(build_markers(own, "three_level"), None, columns),
+        Scanner(build_markers(own, "three_level"), None, columns),
         np.c_[np.ones(358), columns],
     )
     noise = rng.normal(size=358) + rng.normal(size=(3, 358))
@@ -142,7 +142,7 @@ def test_one_shuffle_serves_a_whole_group(rng):
     genotypes = sum(linked_markers(rng, 30, 70) for _ in range(2))
     shared = rng.normal(size=70) + 0.9 * genotypes[8]
     traits = np.array([shared, np.exp(shared / 2), np.round(shared + rng.normal(size=70))])
-    study = Study(build_markers(genotypes, "three_level"))
+    study = Scanner(build_markers(genotypes, "three_level"))
     best, found = permute_group(members_of(study, traits), "g", Settings(precision=0.02))
     orders, observed = (
         rng.random((400_000, 70)).argsort(axis=1),
@@ -161,7 +161,7 @@ def test_one_shuffle_serves_a_whole_group(rng):
 def test_a_nominal_threshold_has_its_level_within_a_tenth(rng, kind, level):
     genotypes, trait = soft_markers(rng, 40, 80, 1)[:, 0], rng.lognormal(sigma=0.7, size=80)
     genotypes = genotypes if kind == "dosage" else genotypes.round().astype(int)
-    (member,) = members_of(Study(build_markers(genotypes, kind)), [trait])
+    (member,) = members_of(Scanner(build_markers(genotypes, kind)), [trait])
     start = permutation_test(*frames(genotypes, trait))["lod_threshold"][0]
     threshold, _ = nominal_threshold(*member, level, Settings(), start)
     r = best_correlation(genotypes, shuffles(trait, 500_000, rng))

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from oracles import linked_markers, partitions, serial_coverage, shuffled_pvalue
 from scipy import special, stats
 
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.geometric.capture import capture_curve
 from geoperm.kernels import lanes
 from geoperm.kernels.decimals import parse_decimals

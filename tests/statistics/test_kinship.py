@@ -18,12 +18,12 @@ from panels import panel_of
 from scipy import optimize
 
 from geoperm import permutation_test
-from geoperm.common.errors import InputError
-from geoperm.common.settings import Settings
+from geoperm.base.errors import InputError
+from geoperm.base.settings import Settings
 from geoperm.loci.forward import further_loci
-from geoperm.model.kinship import Kinship
+from geoperm.null_model.kinship import Kinship
 from geoperm.permute.importance import importance_pvalue
-from geoperm.scan.study import Study
+from geoperm.scan.scanner import Scanner
 from geoperm.scan.trait import null_of, scan_trait
 
 
@@ -92,7 +92,7 @@ def test_p_perm_is_that_of_shuffling_the_whitened_residuals(rng, columns, parts)
         [relationship(np.delete(background, np.s_[30 * k : 30 * k + 30], 0)) for k in range(parts)]
     )
     spans = np.split(np.arange(12), parts)
-    study = Study(panel_of(values, Kinship(matrices, [span[0] for span in spans])))
+    study = Scanner(panel_of(values, Kinship(matrices, [span[0] for span in spans])))
     noise = 0.2 * rng.normal(size=90) @ background + rng.lognormal(sigma=0.5, size=80)
     for effect in np.arange(0, 9, 0.2):
         trait = noise + effect * values[6, 0]
@@ -122,7 +122,7 @@ def test_p_perm_is_that_of_shuffling_the_whitened_residuals(rng, columns, parts)
 def test_further_loci_under_kinship(rng, threshold):
     calls = sibships(rng, 200, 10, 20)
     trait = 2 * calls[20] + 1.5 * calls[150] + rng.normal(size=10).repeat(20) + rng.normal(size=200)
-    study = Study(panel_of(calls[:, None], Kinship([relationship(calls)])))
+    study = Scanner(panel_of(calls[:, None], Kinship([relationship(calls)])))
     scan = scan_trait(study, "trait", trait, Settings())
     settings = Settings(max_loci=4, threshold=threshold, locus_alpha=0.01)
     more = further_loci(study.design(scan.observed), scan, settings)

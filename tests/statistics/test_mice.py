@@ -8,9 +8,9 @@ from oracles import frames
 
 from geoperm import permutation_test
 from geoperm.data.simulate import simulate_cross
-from geoperm.model.kinship import chromosome_sums
-from geoperm.model.model import Model
-from geoperm.model.relatedness import compare_halves
+from geoperm.null_model.kinship import chromosome_sums
+from geoperm.null_model.linear import Model
+from geoperm.null_model.relatedness import compare_halves
 
 TRAITS = 400
 

@@ -130,7 +130,7 @@ def test_pseudomarkers_follow_learnt_distances_on_a_physical_map(rng):
     imputed = probabilities(in_base_pairs(genotypes), step=5)
     markers = imputed.genotypes.markers
     added = markers[markers["marker"].str.contains("loc")]
-    assert "learnt from the calls, since there is no map in cM" in imputed.model
+    assert "learnt from the calls, since there is no map in cM" in imputed.assumption
     assert added["marker"].iloc[:2].tolist() == ["c1.loc5", "c1.loc10"]
     assert added.groupby("chrom")["pos"].diff().mean() == pytest.approx(5 * 2e6, rel=0.1)
     assert markers.groupby("chrom")["pos"].is_monotonic_increasing.all()

@@ -9,7 +9,7 @@ from oracles import frames, linked_markers
 from scipy import integrate, stats
 
 from geoperm import permutation_test
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.scan.nominal import ChiSquare, FTest, f_tail_score, log_f_tail, log_p_of_each
 
 

@@ -20,7 +20,7 @@ from scipy import stats
 from geoperm import lod_threshold, permutation_test
 from geoperm.analysis.scan import scan_unit
 from geoperm.api.frames import study_from_frames
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.geometric.pvalue import Geometric
 from geoperm.permute.choose import permute
 

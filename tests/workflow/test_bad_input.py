@@ -11,9 +11,9 @@ from format_writers import write_tables
 from running import ROOT, finish, run, small_cross
 
 from geoperm import permutation_test
-from geoperm.common.errors import InputError
-from geoperm.common.settings import Settings
-from geoperm.runs.config import complete_config
+from geoperm.base.errors import InputError
+from geoperm.base.settings import Settings
+from geoperm.read.config import complete_config
 
 
 def test_a_word_and_a_third_code_are_reported_together(tmp_path):

@@ -21,10 +21,10 @@ from diploid_writers import write_table
 from running import TABLE, digest, finish, read, summary
 
 import geoperm
+from geoperm.base.errors import InputError
 from geoperm.cli.plot import plot
-from geoperm.common.errors import InputError
-from geoperm.runs.finished import Finished
-from geoperm.runs.redraw import draw
+from geoperm.workflow.finished import Finished
+from geoperm.workflow.redraw import draw
 
 OUT = """my "first" run, v=1"""
 FORMULA = "=a/b $x$"

@@ -12,8 +12,8 @@ import psutil
 import pytest
 from running import TABLE, command, digest, finish, jobs, run, write_small_cross
 
-from geoperm.common.errors import InputError
-from geoperm.runs.config import refuse_patterns
+from geoperm.base.errors import InputError
+from geoperm.read.config import refuse_patterns
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from geoperm.cli.flags import parse_request
 from geoperm.cli.messages import show_problems
 from geoperm.cli.scan import fitted
 from geoperm.cli.steps import Job, Progress, Step
-from geoperm.runs.config import complete_config
+from geoperm.read.config import complete_config
 
 ODD = """my "new" data, v=2's.tsv"""
 

@@ -15,10 +15,10 @@ from running import TABLE, read, run, small_cross, summary
 
 from geoperm import lod_curves, map_qtl, read_study
 from geoperm.analysis.study import Study
-from geoperm.common.files import load, read_json
-from geoperm.runs.finished import Finished
-from geoperm.runs.redraw import draw
+from geoperm.base.files import load, read_json
 from geoperm.scan.trait import score_curve
+from geoperm.workflow.finished import Finished
+from geoperm.workflow.redraw import draw
 
 
 def fit_at(folder, row, trait, genotype):

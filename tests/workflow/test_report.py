@@ -12,12 +12,12 @@ from scipy import stats
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 
-from geoperm.common.files import load
-from geoperm.report import curves
+from geoperm.base.files import load
+from geoperm.report import packing
 from geoperm.report.folders import without_folders
 from geoperm.report.genome import plot_eqtl_map
 from geoperm.report.page import render_report
-from geoperm.runs.finished import Finished
+from geoperm.workflow.finished import Finished
 
 ODD_NAMES = ["<b>x</b>", "a$b$", "../x", "</script><img src=x>", "$\\frac$", "=1+1", "007"]
 ODD_NAMES += ["<!--<script>", "__proto__", "遺伝子 \u2028" + "long" * 30]
@@ -248,9 +248,9 @@ def test_a_large_study_stays_under_10_mb_and_says_what_is_left_out(browser, odd_
 
 def test_thinned_curves_keep_their_peaks_and_work_is_bounded(odd_run, monkeypatch):
     done, table = Finished(odd_run), load(odd_run / "results/work/discoveries.pkl")
-    monkeypatch.setattr(curves, "_MOST_STEPS", 10)
-    monkeypatch.setattr(curves, "_MOST_WORK", 1e5)
-    packed = curves.pack_curves(done.study, done.units, table, done.settings, {})
+    monkeypatch.setattr(packing, "_MOST_STEPS", 10)
+    monkeypatch.setattr(packing, "_MOST_WORK", 1e5)
+    packed = packing.pack_curves(done.study, done.units, table, done.settings, {})
     assert len(packed["steps"]) <= 12 and 1 < len(packed["traits"]) < 60
     records = pd.DataFrame(map(json.loads, packed["traits"]))
     strongest = table.nsmallest(len(records), "log10_p_perm")

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from running import finish, run, small_cross, summary
 
 from geoperm import map_qtl, permutation_test, read_study
-from geoperm.common.tsv import table_text
+from geoperm.base.tsv import table_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from running import TABLE, command, digest, finish, jobs, read, run, small_cross, write_small_cross
 
-from geoperm.common.digests import REMEMBERED_IN, file_digest
+from geoperm.base.digests import REMEMBERED_IN, file_digest
 
 QUICK = {"flips": 0, "precision": 0.5}
 LONG_AGO = 10**9

@@ -12,13 +12,13 @@ from functools import partial
 import psutil
 import pytest
 
-from geoperm.runs.warm.start import cold_command
+from geoperm.workflow.warm.start import cold_command
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a warm process")
 
 RUN = """
 import json, sys
-from geoperm.runs.warm.start import warm_command
+from geoperm.workflow.warm.start import warm_command
 print(json.dumps(warm_command(sys.argv[1])), flush=True)
 input()
 """

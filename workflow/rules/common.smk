@@ -8,12 +8,12 @@ from pathlib import Path
 from snakemake.io import is_flagged
 
 from geoperm.cluster.profile import offer_commands
-from geoperm.common.digests import REMEMBERED_IN, file_digest
-from geoperm.common.errors import InputError, stop_message
+from geoperm.base.digests import REMEMBERED_IN, file_digest
+from geoperm.base.errors import InputError, stop_message
 from geoperm.paper.download import ORIGINALS, is_address
 from geoperm.read.formats.companions import companion_files, kinship_ids
 from geoperm.read.formats.pieces import plan_pieces
-from geoperm.runs.config import (
+from geoperm.read.config import (
     FILE_KEYS,
     complete_config,
     genotype_files,
@@ -22,10 +22,10 @@ from geoperm.runs.config import (
     refuse_patterns,
     remember_start,
 )
-from geoperm.runs.digest import code_digest
-from geoperm.runs.run import RECORDS
-from geoperm.runs.sizing import input_size
-from geoperm.runs.warm.start import cold_command, warm_command
+from geoperm.workflow.digest import code_digest
+from geoperm.workflow.run import RECORDS
+from geoperm.workflow.sizing import input_size
+from geoperm.workflow.warm.start import cold_command, warm_command
 
 
 @contextmanager
@@ -146,7 +146,7 @@ def this_piece(wildcards):
 
 
 def by_name(side, files):
-    """A rule's named files, as the arguments that geoperm.runs.job reads."""
+    """A rule's named files, as the arguments that geoperm.workflow.job reads."""
     for name, paths in files.items():
         is_one = isinstance(paths, str)
         yield from (
@@ -173,7 +173,7 @@ def shard_requests(seconds_a_million):
     return requests(1 / SHARDS, 60, seconds_a_million)
 
 
-def task_requests(loci=1):
+def unit_requests(loci=1):
     """A window is prepared anew for each trait, at several times the cost of its permutations."""
     return shard_requests(loci * (10 if CIS else 3) * permutation_seconds())
 

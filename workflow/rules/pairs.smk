@@ -15,7 +15,7 @@ rule find_pairs:
         ENVIRONMENT
     threads: shard_threads
     resources:
-        **task_requests(),
+        **unit_requests(),
     params:
         **script("find_pairs", f"{SCANNING} {PERMUTING}", shard=this_shard, shards=SHARDS),
     shell:
@@ -74,7 +74,7 @@ rule list_pairs:
         ENVIRONMENT
     threads: shard_threads
     resources:
-        **task_requests(),
+        **unit_requests(),
     params:
         **script("list_pairs", SCANNING, shard=this_shard, shards=SHARDS),
     shell:

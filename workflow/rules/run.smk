@@ -8,9 +8,9 @@ from contextlib import chdir
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from geoperm.cluster.profile import anchor_scripts
-from geoperm.common.files import read_json
-from geoperm.runs.run import RECORDS, Run
-from geoperm.runs.terminal import Hush
+from geoperm.base.files import read_json
+from geoperm.workflow.run import RECORDS, Run
+from geoperm.workflow.terminal import Hush
 
 MODIFIER = workflow.modifier  # which adds a module's prefix, and a storage's
 RESULTS = Path(MODIFIER.modify_path("results/"))

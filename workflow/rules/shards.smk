@@ -150,7 +150,7 @@ rule analyse_tasks:
         ENVIRONMENT
     threads: shard_threads
     resources:
-        **task_requests(CONFIG["max_loci"]),
+        **unit_requests(CONFIG["max_loci"]),
     params:
         **script("analyse_tasks", f"{SCANNING} {SELECTING}", shard=this_shard, shards=SHARDS),
     shell:

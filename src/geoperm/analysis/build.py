@@ -9,13 +9,13 @@ import pandas as pd
 from geoperm.analysis.choices import describe_test
 from geoperm.analysis.kinship import relate_samples
 from geoperm.analysis.study import Layout, NullModel, Study
+from geoperm.base.arrays import FloatArray
+from geoperm.base.facts import Facts, merge_facts
 from geoperm.clean.order import marker_order
 from geoperm.clean.plan import Plan
-from geoperm.common.arrays import FloatArray
-from geoperm.common.facts import Facts, merge_facts
 from geoperm.data.store import GenotypeStore
-from geoperm.markers.build import check_model
-from geoperm.model.covariates import covariate_matrix, stratum_codes
+from geoperm.markers.build import check_genetic_model
+from geoperm.null_model.covariates import covariate_matrix, stratum_codes
 
 
 class Built(NamedTuple):
@@ -34,7 +34,7 @@ def build_study(
     config: Mapping[str, Any],
 ) -> Built:
     """`strata` are those that were read. The plan has crossed them with any that it needs."""
-    check_model(genotypes.kind, config["model"])
+    check_genetic_model(genotypes.kind, config["model"])
     null = NullModel(
         stratum_codes(plan.strata, len(genotypes.samples)),
         None if covariates is None else covariate_matrix(covariates, strata),
@@ -44,5 +44,5 @@ def build_study(
     if config["scope"] == "genome":
         layout = replace(layout, genome_order=marker_order(genotypes, layout.marker_order))
     study = Study(genotypes, traits, replace(null, kinship=related.matrices), layout)
-    facts = merge_facts([describe_test(genotypes.outline, layout.model), related.facts])
+    facts = merge_facts([describe_test(genotypes.outline, layout.genetic_model), related.facts])
     return Built(study, related.whole, facts)

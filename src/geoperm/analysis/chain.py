@@ -7,8 +7,8 @@ from geoperm.analysis.result import Result
 from geoperm.analysis.scan import scan_together, scan_unit
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
-from geoperm.common.parallel import map_traits
-from geoperm.common.settings import Settings
+from geoperm.base.parallel import map_traits
+from geoperm.base.settings import Settings
 
 
 def analyse_units(

@@ -2,8 +2,8 @@
 
 from geoperm.analysis.scan import Scanned
 from geoperm.analysis.study import Study
-from geoperm.common.arrays import FloatArray
-from geoperm.common.settings import Settings
+from geoperm.base.arrays import FloatArray
+from geoperm.base.settings import Settings
 from geoperm.geometric.capture import capture_curve
 from geoperm.geometric.coverage import coverage_curve
 from geoperm.geometric.pvalue import Geometric, geometric_pvalue

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from geoperm.analysis.study import EVERYWHERE, NullModel
-from geoperm.common.arrays import Array, FloatArray
-from geoperm.common.facts import Facts
-from geoperm.common.files import atomic
-from geoperm.common.tsv import table_text
+from geoperm.base.arrays import Array, FloatArray
+from geoperm.base.facts import Facts
+from geoperm.base.files import atomic
+from geoperm.base.tsv import table_text
 from geoperm.data.genotypes import Genotypes
 from geoperm.data.store import GenotypeStore
 from geoperm.markers.build import expected_genotypes
-from geoperm.model.kinship import by_chromosome, chromosome_sums, leave_one_out, overall
-from geoperm.model.model import Model
-from geoperm.model.relatedness import Relatedness, compare_halves
+from geoperm.null_model.kinship import by_chromosome, chromosome_sums, leave_one_out, overall
+from geoperm.null_model.linear import Model
+from geoperm.null_model.relatedness import Relatedness, compare_halves
 
 _MARKERS_COMPARED = 4000
 _SAMPLES_COMPARED = 2000

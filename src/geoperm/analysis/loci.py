@@ -5,7 +5,7 @@ from dataclasses import replace
 from geoperm.analysis.result import LocusResult, Result, peak_of
 from geoperm.analysis.scan import Scanned
 from geoperm.analysis.study import Study
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.loci.forward import trait_loci
 
 

@@ -12,8 +12,8 @@ from geoperm.analysis.scan import scan_unit
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
 from geoperm.analysis.windows import gene_distance
-from geoperm.common.arrays import BoolArray, FloatArray, IntArray
-from geoperm.common.settings import Settings
+from geoperm.base.arrays import BoolArray, FloatArray, IntArray
+from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design
 from geoperm.scan.nominal import ChiSquare, Test, log_p_of_each
 from geoperm.scan.result import Scan

@@ -3,11 +3,11 @@
 from geoperm.analysis.result import Carriers, Peak, Result, peak_of, probability
 from geoperm.analysis.scan import Scanned
 from geoperm.analysis.study import Study
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.geometric.pvalue import Geometric
 from geoperm.markers.interface import Design
 from geoperm.permute.choose import permute, permute_group
-from geoperm.permute.shared import permute_shared
+from geoperm.permute.shared_null import permute_shared
 from geoperm.scan.result import Scan
 
 

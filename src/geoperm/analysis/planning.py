@@ -8,7 +8,7 @@ import pandas as pd
 
 from geoperm.analysis.units import Trait, Unit, one_unit_each
 from geoperm.analysis.windows import default_reach, with_windows
-from geoperm.common.facts import Facts
+from geoperm.base.facts import Facts
 from geoperm.data.store import GenotypeStore
 from geoperm.read.formats.trait_groups import read_trait_groups
 from geoperm.read.log import Log, counted, listing

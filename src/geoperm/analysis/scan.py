@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Trait, Unit
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.scan.result import Scan, Untestable
 from geoperm.scan.trait import scan_complete, scan_trait
 

@@ -10,8 +10,8 @@ from geoperm.analysis.pairs import nominal_pairs
 from geoperm.analysis.scan import scan_unit
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
-from geoperm.common.parallel import stream_traits
-from geoperm.common.settings import Settings
+from geoperm.base.parallel import stream_traits
+from geoperm.base.settings import Settings
 from geoperm.permute.threshold import nominal_threshold
 
 

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from geoperm.analysis.units import GENOME, Unit
+from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.base.files import load, save
 from geoperm.clean.order import marker_order
-from geoperm.common.arrays import FloatArray, IntArray
-from geoperm.common.files import load, save
 from geoperm.data.store import GenotypeStore
 from geoperm.loci.locate import Locator
 from geoperm.markers.build import build_markers
 from geoperm.markers.interface import Design
-from geoperm.model.kinship import Kinship, kinship_along
+from geoperm.null_model.kinship import Kinship, kinship_along
 from geoperm.scan.result import Scan
-from geoperm.scan.study import Study as Scanner
+from geoperm.scan.scanner import Scanner
 
 EVERYWHERE = ""  # in place of a chromosome, for a kinship that serves them all
 
@@ -37,7 +37,7 @@ class NullModel:
 class Layout:
     """How the genotypes become markers to be scanned."""
 
-    model: str = "additive"
+    genetic_model: str = "additive"
     marker_order: str = "map"
     genome_order: IntArray | None = None  # settled beforehand, since that may take long
 
@@ -101,7 +101,9 @@ class Study:
             order = marker_order(GenotypeStore.of(own), layout.marker_order)
             table = own.markers.assign(profile=np.arange(len(own.markers)))
         kinship = self._kinship_along(own.markers["chrom"])
-        markers = build_markers(own.calls, own.kind, order, layout.model, kinship, own.founders)
+        markers = build_markers(
+            own.calls, own.kind, order, layout.genetic_model, kinship, own.founders
+        )
         if self._lender:
             scanner = self._lender.on(markers)
         else:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from geoperm.analysis.units import Unit
-from geoperm.common.arrays import FloatArray
-from geoperm.common.errors import InputError
+from geoperm.base.arrays import FloatArray
+from geoperm.base.errors import InputError
 from geoperm.read.log import Log, counted, listing
 
 NO_POSITION = "no position"

@@ -9,15 +9,15 @@ import pandas as pd
 
 from geoperm.analysis.study import EVERYWHERE, Layout, NullModel, Study
 from geoperm.analysis.units import Unit, one_unit_each
+from geoperm.base.arrays import Array, FloatArray
+from geoperm.base.errors import InputError
+from geoperm.base.natural import natural_key
 from geoperm.clean.order import correlation_order
-from geoperm.common.arrays import Array, FloatArray
-from geoperm.common.errors import InputError
-from geoperm.common.natural import natural_key
 from geoperm.data.genotypes import Genotypes, Kind
 from geoperm.data.store import GenotypeStore
-from geoperm.markers.build import check_model, expected_genotypes
-from geoperm.model.covariates import covariate_matrix, stratum_codes
-from geoperm.model.kinship import (
+from geoperm.markers.build import check_genetic_model, expected_genotypes
+from geoperm.null_model.covariates import covariate_matrix, stratum_codes
+from geoperm.null_model.kinship import (
     by_chromosome,
     chromosome_sums,
     given_matrix,
@@ -52,7 +52,7 @@ def study_from_frames(
         calls, founders = _probabilities(values, genotypes.index, samples)
     else:
         calls, kind = _code_genotypes(values)
-    check_model(kind, model)
+    check_genetic_model(kind, model)
     order = correlation_order(calls) if marker_order == "correlation" else None
     labels = None
     if strata is not None:

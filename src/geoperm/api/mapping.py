@@ -13,23 +13,23 @@ from geoperm.analysis.planning import plan_units
 from geoperm.analysis.significant import significant_pairs
 from geoperm.analysis.units import shard_of
 from geoperm.api.prepare import Given, Request, prepare, requested
-from geoperm.common.errors import InputError
-from geoperm.common.settings import Settings
+from geoperm.base.errors import InputError
+from geoperm.base.settings import Settings
 from geoperm.read.genetics.genes import read_genes
 from geoperm.report.chosen import choose_traits
 from geoperm.summarise.effective import fit_effective_tests, line_facts
 from geoperm.summarise.fdr import control_fdr
 from geoperm.summarise.hotspots import discovery_level, find_hotspots
 from geoperm.summarise.labels import label_loci
-from geoperm.summarise.parquet import pairs_table
-from geoperm.summarise.summary import summarise
-from geoperm.summarise.tables import (
+from geoperm.summarise.outputs import (
     effects_table,
     eqtl_table,
     gather,
     loci_table,
     with_thresholds,
 )
+from geoperm.summarise.parquet import pairs_table
+from geoperm.summarise.summary import summarise
 
 
 @dataclass(frozen=True, repr=False, eq=False)

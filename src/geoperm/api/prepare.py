@@ -11,15 +11,15 @@ import pandas as pd
 
 from geoperm.analysis.build import build_study
 from geoperm.analysis.study import Study
+from geoperm.base.facts import Facts
+from geoperm.base.root import workflow_root
 from geoperm.clean.plan import Plan
 from geoperm.clean.steps import clean_genotypes
-from geoperm.common.facts import Facts
-from geoperm.common.root import workflow_root
 from geoperm.data.inputs import Inputs
 from geoperm.read.checks.describe import describe
+from geoperm.read.config import complete_config, genotype_files, locate_inputs
 from geoperm.read.frames import frames_as_files
 from geoperm.read.inputs import read_inputs
-from geoperm.runs.config import complete_config, genotype_files, locate_inputs
 
 Given: TypeAlias = str | os.PathLike | list | pd.DataFrame
 

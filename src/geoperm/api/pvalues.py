@@ -11,11 +11,11 @@ from geoperm.analysis.result import Result
 from geoperm.analysis.scan import scan_unit
 from geoperm.analysis.units import Unit
 from geoperm.api.frames import KinshipChoice, marker_names, study_from_frames
-from geoperm.common.arrays import FloatArray
-from geoperm.common.errors import InputError
-from geoperm.common.parallel import map_traits
-from geoperm.common.settings import Settings
-from geoperm.permute.shared import shared_lod
+from geoperm.base.arrays import FloatArray
+from geoperm.base.errors import InputError
+from geoperm.base.parallel import map_traits
+from geoperm.base.settings import Settings
+from geoperm.permute.shared_null import shared_lod
 from geoperm.scan.trait import score_curve
 from geoperm.summarise.records import as_table
 

@@ -10,8 +10,8 @@ import pandas as pd
 from geoperm.analysis.study import EVERYWHERE, Study
 from geoperm.api.frames import KinshipChoice
 from geoperm.api.prepare import Given, prepare, requested
-from geoperm.common.errors import InputError
-from geoperm.common.facts import merge_facts
+from geoperm.base.errors import InputError
+from geoperm.base.facts import merge_facts
 from geoperm.data.genotypes import Genotypes
 from geoperm.markers.build import expected_genotypes
 
@@ -25,7 +25,7 @@ _UNMAPPED = "unmapped"  # in place of a chromosome, for kinship=loco
 
 
 @dataclass(frozen=True)
-class Tables:
+class StudyFrames:
     """A study as the workflow would scan it."""
 
     genotypes: pd.DataFrame  # distinct profiles x samples, each named after its first marker
@@ -45,7 +45,7 @@ class Tables:
         }
 
 
-def read_study(genotypes: Given, traits: Given | None = None, **keys: Any) -> Tables:
+def read_study(genotypes: Given, traits: Given | None = None, **keys: Any) -> StudyFrames:
     """Read, check, clean and impute any supported files, as the workflow does.
 
     Parameters
@@ -68,7 +68,7 @@ def read_study(genotypes: Given, traits: Given | None = None, **keys: Any) -> Ta
         )
     with requested({"genotypes": genotypes, "traits": traits, **keys}) as request:
         inputs, plan, study, facts = prepare(request)
-        clean, model = study.genotypes.read(), study.layout.model
+        clean, model = study.genotypes.read(), study.layout.genetic_model
     for doubt in request.as_given(merge_facts(facts))["warnings"]:
         warnings.warn(doubt, stacklevel=2)
 
@@ -77,7 +77,7 @@ def read_study(genotypes: Given, traits: Given | None = None, **keys: Any) -> Ta
     order = study.layout.genome_order if walks else None
     order = np.arange(len(clean.markers)) if order is None else order
     markers = clean.markers.set_index("marker").iloc[order]
-    return Tables(
+    return StudyFrames(
         _genotype_table(clean, order, model),
         inputs.traits,
         markers.reindex(

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.clean.inheritance import ABSENT, Descent, descents
-from geoperm.common.arrays import Array, FloatArray, IntArray
 from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO, Genotypes
 from geoperm.kernels.markov import forward_backward
 

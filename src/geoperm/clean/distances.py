@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from geoperm.base.arrays import FloatArray
 from geoperm.clean.chain import Chain
-from geoperm.common.arrays import FloatArray
 
 _LONGEST_CM = 1000  # a longer chromosome is measured in something else
 _FIRST_GUESS_CM = 100

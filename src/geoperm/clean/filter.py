@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray, row_counts
-from geoperm.common.errors import InputError
+from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray, row_counts
+from geoperm.base.errors import InputError
 from geoperm.data.genotypes import Kind, is_missing, is_unknown
 from geoperm.data.store import GenotypeStore
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from geoperm.base.arrays import IntArray
 from geoperm.clean.plan import Imputation
-from geoperm.common.arrays import IntArray
 from geoperm.data.genotypes import is_unknown
 from geoperm.data.store import GenotypeStore
 
@@ -16,7 +16,7 @@ class Imputed:
     genotypes: GenotypeStore
     filled: int  # calls that were missing or partial
     corrected: int = 0
-    model: str = ""  # a sentence on what probabilities assume
+    assumption: str = ""  # a sentence on what probabilities assume
     warnings: list[str] = field(default_factory=list)
 
     def facts(self, markers_before: int) -> dict[str, Any]:
@@ -24,8 +24,8 @@ class Imputed:
             "calls_imputed": self.filled,
             "calls_corrected": self.corrected,
             "pseudomarkers": len(self.genotypes) - markers_before,
-            "probability_model": self.model,
-            "recognised": [self.model] if self.model else [],
+            "probability_model": self.assumption,
+            "recognised": [self.assumption] if self.assumption else [],
             "warnings": self.warnings,
         }
 
@@ -52,8 +52,8 @@ def impute_genotypes(
     if strata is None:
         strata = np.zeros(len(cross.samples), dtype=np.int64)
     if imputation == "probabilities":
-        found, model, warnings = genotype_probabilities(cross, strata, error_rate, step)
-        return Imputed(GenotypeStore.of(found), filled, 0, model, warnings)
+        found, assumption, warnings = genotype_probabilities(cross, strata, error_rate, step)
+        return Imputed(GenotypeStore.of(found), filled, 0, assumption, warnings)
     complete = likeliest_calls(cross, strata, error_rate)
     corrected = int(np.count_nonzero((complete != cross.calls) & ~cross.unknown))
     return Imputed(GenotypeStore.of(replace(cross, calls=complete)), filled, corrected)

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import BoolArray, FloatArray, IntArray
+from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.data.genotypes import Genotypes, Pedigree
 
 Linkage = Callable[[FloatArray], FloatArray]

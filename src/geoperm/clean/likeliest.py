@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize
 
-from geoperm.common.arrays import Array, FloatArray, IntArray
+from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO, Genotypes
 from geoperm.kernels.markov import forward_backward
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from geoperm.common.arrays import Array, FloatArray, IntArray
+from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.data.store import GenotypeStore
 
 _CANDIDATES = 6

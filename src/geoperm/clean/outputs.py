@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array
-from geoperm.common.files import atomic
-from geoperm.common.tsv import table_text
+from geoperm.base.arrays import Array
+from geoperm.base.files import atomic
+from geoperm.base.tsv import table_text
 from geoperm.data.genotypes import Genotypes
 from geoperm.data.store import GenotypeStore
 

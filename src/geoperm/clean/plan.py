@@ -10,6 +10,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from geoperm.base.arrays import BoolArray, FloatArray, IntArray
+from geoperm.base.errors import InputError
 from geoperm.clean.filter import (
     CONSTANT,
     RARE,
@@ -20,8 +22,6 @@ from geoperm.clean.filter import (
     missing_share,
 )
 from geoperm.clean.selective import shifted_traits, typing_groups
-from geoperm.common.arrays import BoolArray, FloatArray, IntArray
-from geoperm.common.errors import InputError
 from geoperm.data.store import GenotypeStore
 
 Imputation = Literal["likeliest", "probabilities", "mean", "given"]

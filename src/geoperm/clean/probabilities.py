@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from geoperm.base.arrays import IntArray
+from geoperm.base.errors import InputError
 from geoperm.clean.chain import Posterior, build_chain
 from geoperm.clean.distances import given_cm, learn_cm, pseudomarkers
 from geoperm.clean.inheritance import knows_expansion
-from geoperm.common.arrays import IntArray
-from geoperm.common.errors import InputError
 from geoperm.data.genotypes import Breeding, Genotypes
 
 _USUAL_ERROR_RATE = 1e-4  # R/qtl's

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.clean.filter import lack_stand_in
-from geoperm.common.arrays import BoolArray, FloatArray, IntArray
 from geoperm.data.store import GenotypeStore
 
 _FEWEST = 5  # samples on each side of a split

@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
+from geoperm.base.arrays import FloatArray
+from geoperm.base.errors import InputError
 from geoperm.clean.impute import impute_genotypes
 from geoperm.clean.merge import merge_profiles, merging_facts
 from geoperm.clean.plan import Plan, plan_cleaning
-from geoperm.common.arrays import FloatArray
-from geoperm.common.errors import InputError
 from geoperm.data.store import GenotypeStore
-from geoperm.model.covariates import stratum_codes
+from geoperm.null_model.covariates import stratum_codes
 
 _PLANNING = ("max_missing", "min_maf", "imputation", "step")
 

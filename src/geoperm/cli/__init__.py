@@ -7,9 +7,9 @@ from importlib import import_module
 from pathlib import Path
 
 from geoperm import __version__
+from geoperm.base.errors import InputError
+from geoperm.base.root import workflow_root
 from geoperm.cli.messages import UsageError, near_matches, show_problems
-from geoperm.common.errors import InputError
-from geoperm.common.root import workflow_root
 
 _HELP = """\
 usage: geoperm COMMAND ...

@@ -6,10 +6,10 @@ import signal
 import textwrap
 from pathlib import Path
 
+from geoperm.base.errors import STOPPED
 from geoperm.cli.engine import Outcome
 from geoperm.cli.steps import Job, Progress
-from geoperm.common.errors import STOPPED
-from geoperm.runs.job import ending_of
+from geoperm.workflow.job import ending_of
 
 _PROBLEM = re.compile(rf"{STOPPED}\n((?:  - .*\n?)+)")
 _NO_MEMORY = re.compile(r"MemoryError|Cannot allocate memory|std::bad_alloc")

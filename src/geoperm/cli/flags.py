@@ -9,9 +9,9 @@ from typing import Any
 
 import yaml
 
+from geoperm.base.root import workflow_root
 from geoperm.cli.messages import Parser, UsageError, near_matches
 from geoperm.cli.values import Schema, kinds_of, typed
-from geoperm.common.root import workflow_root
 
 _PURPOSES = {
     "scan": "Give each trait a permutation p-value, and write the tables and the report.",

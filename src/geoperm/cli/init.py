@@ -3,9 +3,9 @@
 import shutil
 from pathlib import Path
 
+from geoperm.base.errors import InputError
+from geoperm.base.root import workflow_root
 from geoperm.cli.messages import Parser
-from geoperm.common.errors import InputError
-from geoperm.common.root import workflow_root
 
 
 def init(arguments: list[str]) -> None:

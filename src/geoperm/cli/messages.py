@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import NoReturn
 
-from geoperm.common.errors import InputError, stop_message
+from geoperm.base.errors import InputError, stop_message
 
 _PROBLEMS_SHOWN = 6
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f]")

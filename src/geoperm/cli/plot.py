@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from geoperm.base.errors import InputError
 from geoperm.cli.messages import Parser, near_matches, printable
-from geoperm.common.errors import InputError
 
 if TYPE_CHECKING:
-    from geoperm.runs.finished import Finished
+    from geoperm.workflow.finished import Finished
 
 _LONGEST_STEM = 80
 
@@ -29,8 +29,8 @@ def plot(arguments: list[str]) -> None:
     args = parser.parse_args(arguments)
 
     from geoperm.report.style import save_figure
-    from geoperm.runs.finished import Finished
-    from geoperm.runs.redraw import draw
+    from geoperm.workflow.finished import Finished
+    from geoperm.workflow.redraw import draw
 
     run = Finished(args.folder.expanduser())
     for name, (number, trait) in dict(_chosen(run, args.traits)).items():

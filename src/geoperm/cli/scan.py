@@ -9,10 +9,10 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from geoperm.base.errors import InputError
+from geoperm.base.root import workflow_root
 from geoperm.cli.flags import Request, flag, parse_request, shipped_profiles
 from geoperm.cli.messages import UsageError, printable
-from geoperm.common.errors import InputError
-from geoperm.common.root import workflow_root
 
 _MOST_LINES = 25
 _RUNS_HERE = 'Running on this machine. To use your profile, add --profile "$SNAKEMAKE_PROFILE".'
@@ -43,7 +43,7 @@ def _run(request: Request, targets: list[str], out: Path) -> None:
     from geoperm.cli.engine import run_snakemake
     from geoperm.cli.failure import explain
     from geoperm.cli.steps import Progress
-    from geoperm.runs.run import Run
+    from geoperm.workflow.run import Run
 
     root, folder = workflow_root(), out.expanduser().resolve()
     words = [*targets, f"--snakefile={root / 'Snakefile'}", f"--directory={folder}"]
@@ -90,7 +90,7 @@ def fitted(lines: list[str], room: int) -> list[str]:
 
 def _given_config(request: Request, folder: Path) -> dict[str, Any]:
     """The file's keys under the flags. They are checked here so that a slip creates nothing."""
-    from geoperm.runs.config import complete_config
+    from geoperm.read.config import complete_config
 
     given = _read_config(request.config_file) if request.config_file else {}
     for key, value in request.settings.items():
@@ -142,7 +142,7 @@ def _line_of(error: BaseException | None) -> str:
 def _write_config(given: dict[str, Any], folder: Path) -> Path:
     """As JSON, which nothing reinterprets. A cluster's jobs read it too, so it is named after its
     content, and a second run cannot change it under them."""
-    from geoperm.common.files import write_text
+    from geoperm.base.files import write_text
 
     text = json.dumps(given, default=str, indent=2)
     name = hashlib.sha256(text.encode()).hexdigest()[:16]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from geoperm.runs.job import failed_command
+from geoperm.workflow.job import failed_command
 
 _REPORT = "Write the report"  # whose jobs go through only some of the traits
 # Each step's rules, by their own names or else by their file's. Any others come under the last.

@@ -5,10 +5,10 @@ import sys
 import time
 from pathlib import Path
 
+from geoperm.base.errors import InputError, stop_message
 from geoperm.cluster.jobs import status, submit
 from geoperm.cluster.profile import VARIABLE
 from geoperm.cluster.schedulers import SCHEDULERS
-from geoperm.common.errors import InputError, stop_message
 
 os.environ.pop(VARIABLE, None)  # no job needs it, and `qsub -V` can trip over its quotes
 match sys.argv[1:]:

@@ -14,8 +14,8 @@ from dataclasses import asdict, dataclass
 from itertools import pairwise
 from pathlib import Path
 
+from geoperm.base.errors import InputError
 from geoperm.cluster.schedulers import Scheduler, State
-from geoperm.common.errors import InputError
 
 LOGS = Path("results/logs/cluster")
 _RECORDS = Path(".snakemake/geoperm-jobs")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 
 _VARIANTS_A_STEP = 25
 _RECOMBINING = 0.04  # the share of haplotypes that move in the genealogy, at each step

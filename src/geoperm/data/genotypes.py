@@ -6,7 +6,7 @@ from typing import Generic, Literal, TypeVar
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, BoolArray
+from geoperm.base.arrays import Array, BoolArray
 
 Values = TypeVar("Values")
 Kind = Literal["binary", "three_level", "dosage", "probabilities"]

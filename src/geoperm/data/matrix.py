@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from geoperm.common.arrays import Array, BoolArray, IntArray
+from geoperm.base.arrays import Array, BoolArray, IntArray
 
 Rows = slice | range | IntArray | BoolArray
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import IntArray
+from geoperm.base.arrays import IntArray
 
 CHROMOSOME_CM = 100.0
 

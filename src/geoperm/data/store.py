@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import FloatArray, IntArray, row_counts
-from geoperm.common.files import atomic
+from geoperm.base.arrays import FloatArray, IntArray, row_counts
+from geoperm.base.files import atomic
 from geoperm.data.genotypes import Described, Genotypes, Kind, is_missing, is_unknown
 from geoperm.data.matrix import ALL, CallMatrix, Rows
 

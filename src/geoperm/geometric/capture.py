@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import FloatArray
-from geoperm.common.parallel import run_blocks
-from geoperm.common.settings import Settings
+from geoperm.base.arrays import FloatArray
+from geoperm.base.parallel import run_blocks
+from geoperm.base.settings import Settings
 from geoperm.geometric.partition import best_partition, split_sizes
 from geoperm.kernels.flips import ORDERS, count_captures
 from geoperm.kernels.lanes import LANES

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import FloatArray, IntArray
-from geoperm.common.parallel import run_blocks
-from geoperm.common.settings import Settings
+from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.base.parallel import run_blocks
+from geoperm.base.settings import Settings
 from geoperm.geometric.grouped import log_grouped_coverage
 from geoperm.geometric.partition import split_sizes
 from geoperm.geometric.sampled import PAIRS, log_sampled_coverage
@@ -38,7 +38,7 @@ def coverage_curve(design: Design, scan: Scan, settings: Settings) -> FloatArray
             return log_sampled_coverage(cells, splits)
         return log_coverage(design, splits)
 
-    return design.shared(("coverage", splits.tobytes(), settings.as_published), count)
+    return design.cached(("coverage", splits.tobytes(), settings.as_published), count)
 
 
 def log_coverage(design: CallDesign, splits: IntArray) -> FloatArray | None:

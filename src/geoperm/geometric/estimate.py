@@ -1,6 +1,6 @@
 """The paper's three steps in one call."""
 
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.geometric.capture import capture_curve
 from geoperm.geometric.coverage import coverage_curve
 from geoperm.geometric.pvalue import Geometric, geometric_pvalue

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from geoperm.common.arrays import FloatArray, IntArray
+from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.geometric.sampled import log_strata_factor
 from geoperm.kernels.counts import group_pairs
 from geoperm.kernels.overlap import log_balls, log_new_shares

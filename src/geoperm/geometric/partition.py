@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from geoperm.common.arrays import BoolArray, IntArray
-from geoperm.common.settings import Settings
+from geoperm.base.arrays import BoolArray, IntArray
+from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design
 from geoperm.scan.result import Scan
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoperm.common.arrays import FloatArray
-from geoperm.common.settings import Settings
+from geoperm.base.arrays import FloatArray
+from geoperm.base.settings import Settings
 from geoperm.scan.result import Scan
 
 # Where the paper distrusts its estimate: Section 3.2, Section 3.4 and footnote 4.

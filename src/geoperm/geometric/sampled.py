@@ -6,7 +6,7 @@
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import FloatArray, IntArray, distinct
+from geoperm.base.arrays import FloatArray, IntArray, distinct
 from geoperm.kernels.overlap import balls_in_strata, log_new_shares
 
 PAIRS = 192

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import helper
 from geoperm.kernels.lanes import LANES
 from geoperm.kernels.streams import uniform

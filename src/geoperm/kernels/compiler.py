@@ -13,8 +13,8 @@ import numpy as np
 from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 
-from geoperm.common.arrays import Array
-from geoperm.common.sources import source_digest
+from geoperm.base.arrays import Array
+from geoperm.base.sources import source_digest
 from geoperm.kernels.cache import announce_compiling, locked_cache
 
 logger = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba.extending import intrinsic
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import Int32x3, Int64x1, UInt64x2, helper, kernel
 
 count_bits: Any = intrinsic(

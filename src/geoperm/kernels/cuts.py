@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import Float64x1, helper, kernel
 
 _ROUNDS = 8

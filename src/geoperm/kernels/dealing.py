@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.blocks import lane_scores, resample
 from geoperm.kernels.compiler import Float32x2, Float64x1, Key, helper, kernel
 from geoperm.kernels.coupling import level_chances

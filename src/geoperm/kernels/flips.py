@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import Key, helper, kernel
 from geoperm.kernels.lanes import absolute, count, lane_table, lanes, larger, load
 from geoperm.kernels.shuffle import Deck, deal

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import Float64x1, Int64x1, kernel
 
 

@@ -6,7 +6,7 @@ genotypes rather than `three`, half of the arithmetic is skipped.
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import helper
 from geoperm.kernels.lanes import (
     Lanes,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import Float32x1, UInt64x2, kernel
 from geoperm.kernels.counts import count_bits
 from geoperm.kernels.walk import LOOKBACK

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import Int32x3, Int64x1, Int64x2, helper, kernel
 
 _NEGLIGIBLE = 1e-9

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import Float32x1, Float32x2, UInt32x1, UInt32x2, helper, kernel
 from geoperm.kernels.lanes import (
     LANES,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import Float64x1, helper, kernel
 
 _STEP = 0.7  # between points, in standard deviations

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import Float32x1, Int64x1, Key, UInt32x1, helper, kernel
 from geoperm.kernels.lanes import LANES, lane_table, load, store
 from geoperm.kernels.streams import below, fill_random, open_stream, uniform

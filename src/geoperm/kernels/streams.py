@@ -6,7 +6,7 @@ of work gets the same numbers whichever thread runs it.
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import helper
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)

@@ -12,7 +12,7 @@ and `tilt` have three rows for each stratum, and `tilt` has theta as one more ro
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import Boolx1, Float32x2, Int64x1, helper, kernel
 from geoperm.kernels.lanes import (
     LANES,

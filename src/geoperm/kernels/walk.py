@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import (
     Float32x1,
     Float64x1,

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoperm.common.arrays import FloatArray
-from geoperm.common.settings import Settings
+from geoperm.base.arrays import FloatArray
+from geoperm.base.settings import Settings
 from geoperm.geometric.estimate import estimate_geometric
 from geoperm.geometric.pvalue import Geometric
 from geoperm.markers.interface import Design, Effects
-from geoperm.model.model import Model
+from geoperm.null_model.linear import Model
 from geoperm.permute.choose import permute
 from geoperm.permute.estimate import Estimate
 from geoperm.scan.result import Scan, Untestable

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
+from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 
 
 def set_sizes(bits: Array) -> IntArray:

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from geoperm.common.arrays import Array, IntArray
-from geoperm.common.errors import InputError
+from geoperm.base.arrays import Array, IntArray
+from geoperm.base.errors import InputError
 from geoperm.data.genotypes import Kind
 from geoperm.markers.interface import Markers
-from geoperm.model.kinship import Kinship
+from geoperm.null_model.kinship import Kinship
 
 
 def build_markers(
     calls: Array,
     kind: Kind,
     order: IntArray | None = None,
-    model: str = "additive",
+    genetic_model: str = "additive",
     kinship: Kinship | None = None,
     founders: list[str] | None = None,
 ) -> Markers:
@@ -21,8 +21,8 @@ def build_markers(
 
     Each implementation is imported when it is needed, so that checking a model needs no Numba.
     """
-    check_model(kind, model)
-    has_dominance = model == "full" and (kind == "three_level" or calls.shape[2:] == (3,))
+    check_genetic_model(kind, genetic_model)
+    has_dominance = genetic_model == "full" and (kind == "three_level" or calls.shape[2:] == (3,))
     if kind in ("binary", "three_level") and not has_dominance and not kinship:
         from geoperm.markers.calls.panel import CallPanel
 
@@ -39,8 +39,8 @@ def build_markers(
     return ColumnPanel(genotype[:, None], kinship)
 
 
-def check_model(kind: Kind, model: str) -> None:
-    if model == "full" and kind == "dosage":
+def check_genetic_model(kind: Kind, genetic_model: str) -> None:
+    if genetic_model == "full" and kind == "dosage":
         raise InputError(
             "model=full needs calls or probabilities of three genotypes, since a dosage does not "
             "say how likely the heterozygote is. Give calls, or set model=additive."

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
-from geoperm.model.model import Model
+from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
+from geoperm.null_model.linear import Model
 
 Result = TypeVar("Result")
 
@@ -80,21 +80,21 @@ class Design(ABC):
 
     def __init__(self, markers: "Markers", model: Model) -> None:
         self.markers, self.model = markers, model
-        self._shared: dict[Hashable, Any] = {}
+        self._cached: dict[Hashable, Any] = {}
         self._lock = threading.Lock()
 
-    def shared(self, key: Hashable, make: Callable[[], Result]) -> Result:
+    def cached(self, key: Hashable, make: Callable[[], Result]) -> Result:
         """What several traits on this design need, made by the first."""
         with self._lock:
-            if key not in self._shared:
-                if len(self._shared) == _RESULTS_KEPT:
-                    self._shared.clear()
-                self._shared[key] = make()
-            return self._shared[key]
+            if key not in self._cached:
+                if len(self._cached) == _RESULTS_KEPT:
+                    self._cached.clear()
+                self._cached[key] = make()
+            return self._cached[key]
 
     def reused(self, key: Hashable, make: Callable[[], Result]) -> Result:
         """As `shared`, for what is too large to keep for each pattern of missing values."""
-        return self.shared(key, make) if self.model.observed.all() else make()
+        return self.cached(key, make) if self.model.observed.all() else make()
 
     def under(self, model: Model) -> "Design":
         """The same markers under another model."""

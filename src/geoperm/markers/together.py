@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoperm.common.arrays import FloatArray, IntArray
+from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.kernels.lanes import LANES
 from geoperm.kernels.peaks import walk_peaks
 from geoperm.markers.calls.design import CallDesign

@@ -6,7 +6,7 @@ import urllib.request
 from pathlib import Path
 from typing import IO
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 
 _GITHUB = "https://raw.githubusercontent.com"
 _GENOTYPES = f"{_GITHUB}/shilab/MLP-SAE/e8f3502c14b4278aa15dd5b5e25f676ae28555fc/data"

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoperm.common.arrays import FloatArray
-from geoperm.common.errors import InputError
-from geoperm.common.settings import Settings
+from geoperm.base.arrays import FloatArray
+from geoperm.base.errors import InputError
+from geoperm.base.settings import Settings
 from geoperm.data.genotypes import Genotypes
 from geoperm.markers.calls.panel import CallPanel
 from geoperm.scan.result import Scan
-from geoperm.scan.study import Study
+from geoperm.scan.scanner import Scanner
 from geoperm.scan.trait import scan_trait
 
 
@@ -25,13 +25,13 @@ class Sample:
     def rng(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng(self.settings.key("paper", purpose))
 
-    def in_map_order(self) -> Study:
-        return Study(CallPanel(self.profiles.calls))
+    def in_map_order(self) -> Scanner:
+        return Scanner(CallPanel(self.profiles.calls))
 
-    def in_shuffled_order(self) -> Study:
+    def in_shuffled_order(self) -> Scanner:
         """The paper's "location-perturbed" genotypes."""
         order = self.rng("marker order").permutation(len(self.profiles.calls))
-        return Study(CallPanel(self.profiles.calls, order))
+        return Scanner(CallPanel(self.profiles.calls, order))
 
 
 def sample_traits(
@@ -43,9 +43,9 @@ def sample_traits(
             "estimator is defined for nothing else. Leave out the target to analyse this cross."
         )
     sample = Sample(profiles, [], settings)
-    study = sample.in_map_order()
+    scanner = sample.in_map_order()
     for index in sample.rng("traits").permutation(len(names)):
-        scan = scan_trait(study, names[index], np.array(values[index]), settings)
+        scan = scan_trait(scanner, names[index], np.array(values[index]), settings)
         if isinstance(scan, Scan):
             sample.scans.append(scan)
         if len(sample.scans) == count:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from geoperm.common.arrays import Array, BoolArray, FloatArray
+from geoperm.base.arrays import Array, BoolArray, FloatArray
 from geoperm.geometric.capture import capture_curve
 from geoperm.geometric.partition import split_sizes
 from geoperm.markers.calls.null import CallNull

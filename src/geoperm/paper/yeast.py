@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import rdata
 
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 
 _MISSING_CODE = 2
 

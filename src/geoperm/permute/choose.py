@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.geometric.pvalue import Geometric
 from geoperm.markers.interface import Design, Null
 from geoperm.permute.comparison import (

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from geoperm.common.arrays import IntArray
+from geoperm.base.arrays import IntArray
 from geoperm.markers.columns.design import ColumnDesign
 from geoperm.markers.columns.refit import Fitted, refitted_null
 from geoperm.markers.interface import Design, Null
-from geoperm.model.model import Model
+from geoperm.null_model.linear import Model
 from geoperm.scan.equivalent import from_shuffled, to_shuffled
 from geoperm.scan.result import Scan
 from geoperm.scan.trait import SCORE_TIE, null_of

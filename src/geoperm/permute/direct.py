@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 from geoperm.kernels.lanes import LANES
 from geoperm.markers.interface import Null
 from geoperm.permute.estimate import Estimate, Flag

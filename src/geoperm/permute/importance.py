@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 from geoperm.kernels.lanes import LANES
 from geoperm.markers.interface import Null
 from geoperm.permute.estimate import Estimate, Flag

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from geoperm.common.errors import InputError
-from geoperm.common.settings import Settings
+from geoperm.base.errors import InputError
+from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design
 from geoperm.permute.comparison import Comparison, Traits, comparisons
 from geoperm.permute.direct import Shuffles

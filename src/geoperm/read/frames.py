@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read.options import INPUTS
 
 

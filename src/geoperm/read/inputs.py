@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from geoperm.common.arrays import FloatArray
-from geoperm.common.errors import InputError
-from geoperm.common.natural import natural_key
+from geoperm.base.arrays import FloatArray
+from geoperm.base.errors import InputError
+from geoperm.base.natural import natural_key
 from geoperm.data.inputs import Inputs, Reading
-from geoperm.model.kinship import given_matrix
+from geoperm.null_model.kinship import given_matrix
 from geoperm.read.checks.adjustments import (
     build_design,
     complete_samples,

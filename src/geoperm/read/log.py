@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from geoperm.common.digests import file_digest
-from geoperm.common.errors import InputError
+from geoperm.base.digests import file_digest
+from geoperm.base.errors import InputError
 
 PROBLEMS_PER_FILE = 8
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 
 INPUTS = (
     "genotypes",

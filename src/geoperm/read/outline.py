@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read.formats.bgzf import bgzf_ratio, is_bgzf
 from geoperm.read.formats.companions import plink_companions
 from geoperm.read.formats.qtl2_control import read_control

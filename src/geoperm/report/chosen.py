@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from geoperm.common.facts import Facts
+from geoperm.base.facts import Facts
 
 _TOP = 6
 

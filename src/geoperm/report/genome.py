@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 from geoperm.report.style import (
     BLUE,
     GREY,

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 from geoperm.report.genome import draw_genome
 from geoperm.report.style import BLUE, GREY, INK, VERMILION, dots, panels
 from geoperm.report.text import shortened

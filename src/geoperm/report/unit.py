@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.report.region import plot_region
 from geoperm.report.trait import plot_trait
 from geoperm.report.view import Row, lod_by_profile, rescan, view_effect, view_region

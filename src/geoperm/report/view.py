@@ -10,8 +10,8 @@ from geoperm.analysis.pairs import nominal_pairs
 from geoperm.analysis.scan import scan_unit
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
-from geoperm.common.arrays import FloatArray, IntArray
-from geoperm.common.settings import Settings
+from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design
 from geoperm.permute.estimate import Flag
 from geoperm.report.text import shortened

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 from geoperm.markers.interface import Design
 
 _FEW = 6  # carriers
@@ -27,7 +27,7 @@ def few_samples_decide(design: Design, y: FloatArray) -> bool:
         return False  # the shuffles have the observed statistic as it is
     if model.df < _FEWEST_DF or np.abs(y).max() ** 2 > _ONE_SAMPLE:
         return True
-    rare = design.shared("rare markers", lambda: _count_rare(design))
+    rare = design.cached("rare markers", lambda: _count_rare(design))
     if not rare.any():
         return False
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import BoolArray, FloatArray, IntArray
+from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.kernels.cuts import cut_levels
 from geoperm.markers.interface import Design
-from geoperm.model.model import Model
+from geoperm.null_model.linear import Model
 
 _SPREAD_LEVEL = 0.01  # for each trait, over all axes along which the genotypes differ
 _GENOTYPE_LEVEL = 0.01  # over all axes
@@ -37,7 +37,7 @@ def find_blocks(design: Design, y: FloatArray) -> Blocks | None:
     t = np.abs(sizes @ axes) * math.sqrt(model.df / (sizes @ sizes + 1e-12))
     if t.max() < -special.ndtri(_SPREAD_LEVEL / 2):
         return None
-    differ = design.shared("axes of genotypes", lambda: _genotypes_differ(design))
+    differ = design.cached("axes of genotypes", lambda: _genotypes_differ(design))
     if not differ.any() or t[differ].max() < -special.ndtri(_SPREAD_LEVEL / 2 / differ.sum()):
         return None
     fitted = axes[:, differ] @ np.linalg.lstsq(axes[:, differ], sizes)[0]

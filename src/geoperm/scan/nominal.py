@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 
 _LEAST_UNEXPLAINED = 1e-16  # 1 - r^2 is rounding error below this
 _LOG_TINY = -650.0  # SciPy's Beta functions underflow soon after

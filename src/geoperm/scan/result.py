@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from geoperm.common.arrays import BoolArray, FloatArray
+from geoperm.base.arrays import BoolArray, FloatArray
 from geoperm.markers.interface import Effects
 from geoperm.scan.blocks import Blocks
 from geoperm.scan.nominal import Test

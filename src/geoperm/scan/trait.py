@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import FloatArray
-from geoperm.common.settings import Settings
+from geoperm.base.arrays import FloatArray
+from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design, Null
 from geoperm.scan.atoms import few_samples_decide
 from geoperm.scan.blocks import find_blocks
 from geoperm.scan.equivalent import to_shuffled
 from geoperm.scan.nominal import ChiSquare, FTest, Test
 from geoperm.scan.result import Scan, Untestable
-from geoperm.scan.study import Study
+from geoperm.scan.scanner import Scanner
 
 MIN_SAMPLES = 6
 SCORE_TIE = 1e-11  # scores closer than this are equal, and the first marker stands for them
@@ -25,29 +25,29 @@ _SCORES_AT_ONCE = 2**22
 
 
 def scan_trait(
-    study: Study, name: str, values: FloatArray, settings: Settings
+    scanner: Scanner, name: str, values: FloatArray, settings: Settings
 ) -> Scan | Untestable:
     """Scan a trait, given over all samples with NaN for missing."""
     observed = ~np.isnan(values)
     if (n := int(np.count_nonzero(observed))) < MIN_SAMPLES:
         return Untestable(name, n, f"too few values ({n}; {MIN_SAMPLES} are needed)")
-    design = study.design(observed)
+    design = scanner.design(observed)
     y = values[design.model.rows]
     return scan_design(design, name, transformed(y, settings), settings)
 
 
 def scan_complete(
-    study: Study, names: Sequence[str], values: FloatArray, settings: Settings
+    scanner: Scanner, names: Sequence[str], values: FloatArray, settings: Settings
 ) -> dict[int, Scan | Untestable]:
     """The traits that miss no sample, by their row, scanned together as matrix products.
 
     Under a kinship there are none such, as each trait has its own whitening.
     """
     rows = np.flatnonzero(~np.isnan(values).any(axis=1)).tolist()
-    if not rows or study.markers.has_kinship or study.markers.samples < MIN_SAMPLES:
+    if not rows or scanner.markers.has_kinship or scanner.markers.samples < MIN_SAMPLES:
         return {}
-    design = study.design(np.ones(study.markers.samples, dtype=bool))
-    step = min(max(_SCORES_AT_ONCE // len(study.markers.order), 1), _TRAITS_AT_ONCE)
+    design = scanner.design(np.ones(scanner.markers.samples, dtype=bool))
+    step = min(max(_SCORES_AT_ONCE // len(scanner.markers.order), 1), _TRAITS_AT_ONCE)
     found: dict[int, Scan | Untestable] = {}
     for first in range(0, len(rows), step):
         ready = {}

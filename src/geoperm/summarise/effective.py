@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass, fields
 import numpy as np
 import pandas as pd
 
-from geoperm.common.facts import Facts
+from geoperm.base.facts import Facts
 from geoperm.permute.estimate import Flag
-from geoperm.summarise.tables import flagged
+from geoperm.summarise.outputs import flagged
 
 NOMINAL_RANGE = (-10, -3)  # log10
 FEWEST_TRAITS = 20

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from geoperm.common.arrays import FloatArray
-from geoperm.model.mixed import MEANS_LEVEL
+from geoperm.base.arrays import FloatArray
+from geoperm.null_model.mixed import MEANS_LEVEL
 from geoperm.permute.estimate import Flag
-from geoperm.summarise.tables import flagged
+from geoperm.summarise.outputs import flagged
 
 _LAMBDAS = np.arange(1, 20) / 20
 _FEWEST_FOR_PI0 = 100

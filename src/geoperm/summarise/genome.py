@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import FloatArray, IntArray
-from geoperm.common.natural import natural_key
+from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.base.natural import natural_key
 
 Spans = Mapping[str, Sequence[float]]  # each chromosome's first and last position
 UNMAPPED = "unmapped"

@@ -13,8 +13,8 @@ import pandas as pd
 
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
-from geoperm.common.arrays import IntArray
-from geoperm.common.settings import Settings
+from geoperm.base.arrays import IntArray
+from geoperm.base.settings import Settings
 from geoperm.summarise.genome import Genome, Spans
 from geoperm.summarise.shuffled import Tested, plan_shuffles, significant_peaks
 

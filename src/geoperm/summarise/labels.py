@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.analysis.windows import label_reach
-from geoperm.common.facts import Facts
+from geoperm.base.facts import Facts
 from geoperm.data.store import GenotypeStore
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute, parquet
 
-from geoperm.common.files import atomic
+from geoperm.base.files import atomic
 
 _TEXT = {"trait", "marker", "chrom", "effect_allele", "other_allele", "group"}
 _NAMES = [

@@ -9,11 +9,11 @@ import numpy as np
 from geoperm.analysis.scan import scan_unit
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
-from geoperm.common.arrays import BoolArray, FloatArray, IntArray
-from geoperm.common.settings import Settings
+from geoperm.base.arrays import BoolArray, FloatArray, IntArray
+from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design
 from geoperm.markers.together import Contender, scan_terms, setup_terms, shuffled_peaks
-from geoperm.model.model import Model
+from geoperm.null_model.linear import Model
 from geoperm.scan.nominal import FTest, f_tail_score, log_f_tail
 from geoperm.scan.trait import transformed
 

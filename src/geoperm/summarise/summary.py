@@ -5,7 +5,7 @@ from importlib import metadata
 from typing import Any
 
 from geoperm import __version__
-from geoperm.common.facts import merge_facts
+from geoperm.base.facts import merge_facts
 from geoperm.read.checks.quality import after_transform
 
 FORMAT_VERSION = 1

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import BoolArray, FloatArray
+from geoperm.base.arrays import BoolArray, FloatArray
 from geoperm.kernels.counts import count_genotypes
 from geoperm.kernels.walk import marker_products, marker_scores
 from geoperm.markers.bits import pack_bits
@@ -14,7 +14,7 @@ from geoperm.markers.calls.kinds import Kinds, classify
 from geoperm.markers.calls.null import build_null
 from geoperm.markers.calls.packed import Packed
 from geoperm.markers.interface import Design, Effects, Markers, Null
-from geoperm.model.model import Model
+from geoperm.null_model.linear import Model
 
 _CONSTANT = 1e-9  # a marker with less than this share of its variation left cannot be tested
 

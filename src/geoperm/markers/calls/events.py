@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 from geoperm.kernels.shuffle import Deck
 from geoperm.kernels.tilt import solve_tilts
 from geoperm.kernels.union import Events

@@ -6,8 +6,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import FloatArray, IntArray, distinct
-from geoperm.model.model import Model
+from geoperm.base.arrays import FloatArray, IntArray, distinct
+from geoperm.null_model.linear import Model
 
 _FEW_KINDS = 1024
 _RARE = 6  # samples of a genotype; below this, each count is a family of its own

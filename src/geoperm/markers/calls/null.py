@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from geoperm.common.arrays import FloatArray
-from geoperm.common.parallel import run_blocks
+from geoperm.base.arrays import FloatArray
+from geoperm.base.parallel import run_blocks
 from geoperm.kernels.grid import round_to_grid
 from geoperm.kernels.shuffle import Deck, shuffled_maxima
 from geoperm.kernels.union import union_scores
@@ -15,7 +15,7 @@ from geoperm.markers.calls.events import plan_events
 from geoperm.markers.calls.kinds import Kinds
 from geoperm.markers.calls.packed import Packed
 from geoperm.markers.interface import Null, Sampler
-from geoperm.model.model import Model
+from geoperm.null_model.linear import Model
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from geoperm.common.arrays import Array, FloatArray, IntArray
+from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.kernels.neighbours import nearest_before
 from geoperm.kernels.walk import Walk, list_steps
 from geoperm.markers.bits import pack_bits, set_sizes, step_squares

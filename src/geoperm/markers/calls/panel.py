@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from geoperm.common.arrays import Array, IntArray
+from geoperm.base.arrays import Array, IntArray
 from geoperm.markers.calls.design import CallDesign
 from geoperm.markers.calls.packed import Packed
 from geoperm.markers.interface import Markers
-from geoperm.model.model import Model
+from geoperm.null_model.linear import Model
 
 
 class CallPanel(Markers):

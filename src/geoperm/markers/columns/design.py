@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
+from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.kernels.product import Product, Shortcut, orthonormalise
 from geoperm.markers.columns.crowding import crowding
 from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.columns.shortcut import NO_SHORTCUT, find_shortcut
 from geoperm.markers.columns.sphere import anchor_directions
 from geoperm.markers.interface import Design, Effects, Markers
-from geoperm.model.mixed import Whitened
-from geoperm.model.model import Model
+from geoperm.null_model.linear import Model
+from geoperm.null_model.mixed import Whitened
 
 _CONSTANT = 1e-8  # a column with less than this share of its marker's size left cannot be tested
 _VALUES_AT_ONCE = 2**17

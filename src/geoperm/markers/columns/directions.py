@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import FloatArray, IntArray
+from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.markers.columns.events import AnchorPicker, Picks
 from geoperm.markers.columns.sphere import (
     cauchy_density,

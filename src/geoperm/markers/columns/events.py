@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import FloatArray, IntArray
+from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.kernels.coupling import solve_couplings
 from geoperm.kernels.product import Product
 from geoperm.kernels.sketch import Events

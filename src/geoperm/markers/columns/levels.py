@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import FloatArray, IntArray
+from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.kernels.cuts import cut_levels
 from geoperm.kernels.sketch import Levels
 

@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
+from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.markers.columns.design import ColumnDesign
 from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.interface import Design, Effects, Markers
-from geoperm.model.kinship import Kinship
-from geoperm.model.mixed import MEANS_LEVEL, Spectrum, Whitened
-from geoperm.model.model import Model
+from geoperm.null_model.kinship import Kinship
+from geoperm.null_model.linear import Model
+from geoperm.null_model.mixed import MEANS_LEVEL, Spectrum, Whitened
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from geoperm.common.arrays import FloatArray, IntArray
-from geoperm.common.parallel import run_blocks
+from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.base.parallel import run_blocks
 from geoperm.kernels.coupling import solve_couplings
 from geoperm.kernels.dealing import Proposal, dealt_scores
 from geoperm.kernels.lanes import LANES

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from geoperm.common.arrays import Array, FloatArray
+from geoperm.base.arrays import Array, FloatArray
 from geoperm.markers.columns.design import ColumnDesign
 from geoperm.markers.columns.mixed import MixedDesign
 from geoperm.markers.interface import Design, Markers
-from geoperm.model.kinship import Kinship
-from geoperm.model.model import Model
+from geoperm.null_model.kinship import Kinship
+from geoperm.null_model.linear import Model
 
 _FEWEST_CARRIERS = 0.25
 

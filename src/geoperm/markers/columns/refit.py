@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoperm.common.arrays import Array, FloatArray, IntArray
-from geoperm.common.parallel import run_blocks
+from geoperm.base.arrays import Array, FloatArray, IntArray
+from geoperm.base.parallel import run_blocks
 from geoperm.kernels.dealing import dealt_refitted_scores
 from geoperm.kernels.refit import MODEL, PRESENT, VALUE, Refit, refitted_maxima
 from geoperm.markers.columns.design import ColumnDesign
 from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.interface import Null, Sampler
-from geoperm.model.model import Model
+from geoperm.null_model.linear import Model
 
 _TIE = 3e-6  # relative
 _AIMED = 3  # standard deviations of a marker's explained share, for which the sampler allows,

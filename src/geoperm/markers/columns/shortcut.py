@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from geoperm.common.arrays import Array, FloatArray
+from geoperm.base.arrays import Array, FloatArray
 from geoperm.kernels.neighbours import nearest_before
 from geoperm.kernels.product import Shortcut, list_real_steps
 from geoperm.kernels.walk import Walk
 from geoperm.markers.bits import pack_bits, step_squares
-from geoperm.model.model import Model
+from geoperm.null_model.linear import Model
 
 _WORTH_IT = 0.4  # of the terms of a matrix product
 _SHORTEST = 0.05  # a marker with less length left would magnify the rounding of the walk

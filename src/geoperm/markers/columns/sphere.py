@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 from geoperm.kernels.dealing import GRID_STEP
 
 _LARGEST_LOG = 20

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from geoperm.common.errors import InputError
-from geoperm.model.covariates import covariate_matrix
+from geoperm.base.errors import InputError
+from geoperm.null_model.covariates import covariate_matrix
 from geoperm.read.checks.rounding import without_rounded_sums
 from geoperm.read.log import Log, counted, listing, refuse, shorten
 from geoperm.read.options import as_list

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read.formats.phenotype_bed import is_bed
 from geoperm.read.formats.recognise import recognise
 from geoperm.read.formats.rqtl import is_rqtl

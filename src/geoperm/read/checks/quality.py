@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 from geoperm.data.store import GenotypeStore
 from geoperm.read.log import counted, listing
 

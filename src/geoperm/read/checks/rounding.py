@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import FloatArray
-from geoperm.model.covariates import centre_within, stratum_codes
+from geoperm.base.arrays import FloatArray
+from geoperm.null_model.covariates import centre_within, stratum_codes
 from geoperm.read.log import Log, listing
 
 _LARGEST_OWN_SHARE = 0.05  # of a covariate's standard deviation

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read.formats.qtl2_control import read_control
 from geoperm.read.formats.recognise import recognise
 from geoperm.read.log import Log

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import BoolArray
-from geoperm.common.errors import InputError
+from geoperm.base.arrays import BoolArray
+from geoperm.base.errors import InputError
 from geoperm.data.matrix import CallMatrix
 from geoperm.read.formats.companions import plink_companions
 from geoperm.read.formats.decoded import DecodedPiece

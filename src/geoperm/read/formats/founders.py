@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.data.genotypes import Breeding, Pedigree
 from geoperm.read.formats.genotype_file import Calls
 from geoperm.read.log import counted, listing

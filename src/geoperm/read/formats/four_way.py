@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read.formats.genotype_file import Calls, GenotypeFile
 from geoperm.read.options import ReadOptions
 

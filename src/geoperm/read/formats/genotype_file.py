@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, BoolArray, IntArray, row_counts
+from geoperm.base.arrays import Array, BoolArray, IntArray, row_counts
 from geoperm.data.genotypes import MISSING, Breeding, Pedigree
 from geoperm.data.matrix import CallMatrix
 from geoperm.read.log import shorten

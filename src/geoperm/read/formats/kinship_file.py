@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 from geoperm.read.formats.companions import kinship_ids
 from geoperm.read.log import listing, shorten
 from geoperm.read.tables.by_sample import Matrix

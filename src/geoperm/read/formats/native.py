@@ -11,7 +11,7 @@ from typing import IO
 
 import numpy as np
 
-from geoperm.common.arrays import Array, IntArray
+from geoperm.base.arrays import Array, IntArray
 from geoperm.read.tables.source import Source
 
 _CALLS_AT_ONCE = 2**20

@@ -6,7 +6,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.read.formats.decoded import DecodedPiece
 from geoperm.read.formats.lines import as_row, text_blocks
 from geoperm.read.log import shorten

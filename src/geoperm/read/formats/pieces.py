@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read.formats.bgzf import is_bgzf
 from geoperm.read.formats.recognise import recognise
 from geoperm.read.log import Log

@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 from geoperm.data.genotypes import MISSING
 from geoperm.read.formats.companions import plink_companions
 from geoperm.read.formats.decoded import DecodedPiece

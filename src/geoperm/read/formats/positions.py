@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 from geoperm.read.log import counted, listing, refuse, shorten
 from geoperm.read.options import NA_WORDS
 from geoperm.read.tables.names import distinct

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, IntArray
+from geoperm.base.arrays import Array, IntArray
 from geoperm.data.matrix import CallMatrix
 from geoperm.read.formats.genotype_file import Calls, GenotypeFile
 from geoperm.read.formats.positions import CHROM_HEADINGS, POS_HEADINGS, read_map

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from geoperm.common.errors import InputError
-from geoperm.common.natural import natural_key
+from geoperm.base.errors import InputError
+from geoperm.base.natural import natural_key
 from geoperm.read.log import listing
 from geoperm.read.tables.attributes import SEX_WORDS, remarks, wordy_features
 from geoperm.read.tables.by_sample import Matrix

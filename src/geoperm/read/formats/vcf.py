@@ -10,7 +10,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, BoolArray
+from geoperm.base.arrays import Array, BoolArray
 from geoperm.data.genotypes import MISSING
 from geoperm.read.formats.decoded import DecodedPiece, as_counts
 from geoperm.read.formats.genotype_file import allele_table

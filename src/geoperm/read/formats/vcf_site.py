@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from geoperm.common.arrays import Array, BoolArray
+from geoperm.base.arrays import Array, BoolArray
 from geoperm.data.genotypes import MISSING
 from geoperm.read.log import shorten
 

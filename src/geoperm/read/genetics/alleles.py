@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import BoolArray, FloatArray, IntArray
+from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO
 from geoperm.data.matrix import CallMatrix
 from geoperm.data.store import GenotypeStore

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray, row_counts
+from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray, row_counts
 from geoperm.data.genotypes import MISSING
 from geoperm.data.matrix import CallMatrix
 from geoperm.data.store import GenotypeStore

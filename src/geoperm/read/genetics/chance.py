@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 
 _STEPS = 200
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from geoperm.common.natural import natural_key
+from geoperm.base.natural import natural_key
 
 PLINK_X = 23  # then come Y, the pseudoautosomal region and the mitochondrial genome
 

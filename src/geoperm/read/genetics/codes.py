@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO
 from geoperm.data.matrix import CallMatrix
 from geoperm.read.formats.genotype_file import Calls, GenotypeFile

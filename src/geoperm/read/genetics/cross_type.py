@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoperm.common.arrays import BoolArray, IntArray
-from geoperm.common.errors import InputError
+from geoperm.base.arrays import BoolArray, IntArray
+from geoperm.base.errors import InputError
 from geoperm.data.genotypes import MISSING
 from geoperm.data.matrix import CallMatrix
 from geoperm.data.store import GenotypeStore

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from geoperm.common.errors import InputError
-from geoperm.common.facts import Facts
+from geoperm.base.errors import InputError
+from geoperm.base.facts import Facts
 from geoperm.data.store import GenotypeStore
 from geoperm.read.formats.phenotype_bed import bed_positions, is_bed
 from geoperm.read.formats.positions import read_trait_table

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, FloatArray
+from geoperm.base.arrays import Array, FloatArray
 from geoperm.data.genotypes import MISSING, NOT_TWO
 from geoperm.data.store import GenotypeStore
-from geoperm.model.covariates import orthonormal_basis, stratum_codes
+from geoperm.null_model.covariates import orthonormal_basis, stratum_codes
 from geoperm.read.log import Log, listing
 
 

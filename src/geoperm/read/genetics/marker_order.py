@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import IntArray
+from geoperm.base.arrays import IntArray
 from geoperm.read.genetics.chromosomes import match_chromosomes, sort_chromosomes
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.source import Source

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geoperm.common.arrays import IntArray
+from geoperm.base.arrays import IntArray
 from geoperm.data.matrix import CallMatrix
 from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.alleles import flip, opposed_markers

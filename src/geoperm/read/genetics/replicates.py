@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import FloatArray, IntArray
-from geoperm.common.errors import InputError
+from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.base.errors import InputError
 from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.calls import centred, spread_markers
 from geoperm.read.genetics.chance import chance_of_sum

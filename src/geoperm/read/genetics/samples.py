@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.log import counted, listing
 

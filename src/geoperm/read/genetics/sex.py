@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import BoolArray
+from geoperm.base.arrays import BoolArray
 from geoperm.data.matrix import CallMatrix
 from geoperm.read.genetics.calls import class_counts
 from geoperm.read.tables.attributes import SEX_WORDS, find_column

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import BoolArray, FloatArray
-from geoperm.common.errors import InputError
+from geoperm.base.arrays import BoolArray, FloatArray
+from geoperm.base.errors import InputError
 from geoperm.data.matrix import CallMatrix
 from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.calls import class_counts, equilibrium_counts, on_markers, whole_calls

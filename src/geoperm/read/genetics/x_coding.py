@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, BoolArray, FloatArray, IntArray
-from geoperm.common.errors import InputError
+from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
+from geoperm.base.errors import InputError
 from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO
 from geoperm.data.matrix import CallMatrix
 from geoperm.data.store import GenotypeStore

@@ -6,7 +6,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import BoolArray
+from geoperm.base.arrays import BoolArray
 from geoperm.read.log import listing
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import check_samples, distinct

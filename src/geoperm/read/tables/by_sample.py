@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import IntArray
+from geoperm.base.arrays import IntArray
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.names import respellings
 from geoperm.read.tables.rectangle import Table

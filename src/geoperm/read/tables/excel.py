@@ -7,7 +7,7 @@ import warnings
 from itertools import chain, islice
 from typing import Any
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.separators import clean_cell
 from geoperm.read.tables.source import Source

@@ -10,7 +10,7 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 from geoperm.read.log import PROBLEMS_PER_FILE, counted, refuse, shorten
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.rectangle import Table

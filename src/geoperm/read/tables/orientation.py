@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read.log import listing
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.rectangle import Table

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.read.log import Log
 from geoperm.read.options import FileOptions
 

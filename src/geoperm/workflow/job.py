@@ -16,7 +16,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from geoperm.common.errors import STOPPED, InputError, stop_message
+from geoperm.base.errors import STOPPED, InputError, stop_message
 
 logger = logging.getLogger("geoperm")
 
@@ -92,7 +92,7 @@ def _start_log(path: Path) -> None:
         nonlocal shown
         if str(record.msg).startswith(STOPPED):
             return RUN_SHOWS_PROBLEMS not in os.environ
-        is_progress = record.name == "geoperm.common.parallel"
+        is_progress = record.name == "geoperm.base.parallel"
         if is_progress and time.monotonic() > shown + _SECONDS_BETWEEN_PROGRESS:
             shown = time.monotonic()
             return True

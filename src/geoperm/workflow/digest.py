@@ -4,7 +4,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from geoperm.common.sources import source_digest
+from geoperm.base.sources import source_digest
 
 
 def code_digest(script: Path) -> str:

@@ -1,18 +1,18 @@
-"""What all traits of a study share."""
+"""What all traits that are scanned against one window share."""
 
 from copy import copy
 from functools import lru_cache
 
 import numpy as np
 
-from geoperm.common.arrays import BoolArray, FloatArray, IntArray
+from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.markers.interface import Design, Markers
-from geoperm.model.model import Model
+from geoperm.null_model.linear import Model
 
 _MODELS_KEPT = 8
 
 
-class Study:
+class Scanner:
     """Genotypes, strata and covariates. Traits observed in the same samples share a design."""
 
     def __init__(
@@ -28,14 +28,14 @@ class Study:
     def design(self, observed: BoolArray) -> Design:
         return (self._complete if observed.all() else self._design)(observed.tobytes())
 
-    def on(self, markers: Markers) -> "Study":
+    def on(self, markers: Markers) -> "Scanner":
         """The same samples with other markers, such as the next window's."""
         other = copy(self)
         other._take(markers)
         return other
 
     def _take(self, markers: Markers) -> None:
-        # The cache does not refer to the study, so a window's arrays are freed as soon as it is.
+        # The cache does not refer to the scanner, so a window's arrays are freed as soon as it is.
         self.markers, model = markers, self._model
         self._complete, self._design = (
             lru_cache(kept)(lambda key: markers.under(model(key)))

@@ -10,10 +10,10 @@ import pandas as pd
 from geoperm.analysis.scan import scan_unit
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
-from geoperm.common.errors import InputError
-from geoperm.common.files import load, read_json
-from geoperm.common.settings import Settings
-from geoperm.runs.released import open_released
+from geoperm.base.errors import InputError
+from geoperm.base.files import load, read_json
+from geoperm.base.settings import Settings
+from geoperm.workflow.released import open_released
 
 _AGAIN = "Run the scan again, with the same files and settings, and then plot."
 _DAMAGE = (

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from geoperm.common.arrays import Array
+from geoperm.base.arrays import Array
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

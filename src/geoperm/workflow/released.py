@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from geoperm.analysis.study import Layout, NullModel, Study
 from geoperm.analysis.units import GENOME, Trait, Unit, one_unit_each
-from geoperm.common.arrays import FloatArray
+from geoperm.base.arrays import FloatArray
 from geoperm.data.genotypes import Genotypes, Pedigree
 from geoperm.data.matrix import CallMatrix
 from geoperm.data.store import GenotypeStore

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from geoperm.common.arrays import BoolArray, FloatArray, IntArray
-from geoperm.model.covariates import orthonormal_basis
+from geoperm.base.arrays import BoolArray, FloatArray, IntArray
+from geoperm.null_model.covariates import orthonormal_basis
 
 
 class Model:

@@ -12,8 +12,8 @@ from typing import Any
 import jsonschema
 import yaml
 
-from geoperm.common.errors import InputError
-from geoperm.common.natural import natural_key
+from geoperm.base.errors import InputError
+from geoperm.base.natural import natural_key
 from geoperm.read.tables.source import is_file
 
 _STARTED_IN = "GEOPERM_STARTED_IN"

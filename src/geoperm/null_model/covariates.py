@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import FloatArray, IntArray
-from geoperm.common.errors import InputError
+from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.base.errors import InputError
 
 _COLLINEAR = 1e-8  # share of a column's length that must be its own
 

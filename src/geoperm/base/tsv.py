@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from geoperm.common.files import write_text
+from geoperm.base.files import write_text
 
 _FORMULA = re.compile(r"(?![-+]?[\d.]+$)(?=[-+=@\t\r])")
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from geoperm.runs.job import ending_of, failed_command
-from geoperm.runs.run import Run
+from geoperm.workflow.job import ending_of, failed_command
+from geoperm.workflow.run import Run
 
 _SECONDS_BETWEEN_PROGRESS = 30
 

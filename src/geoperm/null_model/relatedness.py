@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoperm.common.arrays import FloatArray
-from geoperm.model.model import Model
+from geoperm.base.arrays import FloatArray
+from geoperm.null_model.linear import Model
 
 _HARMFUL = 0.1
 _BEYOND_CHANCE = 5  # standard errors

@@ -8,9 +8,9 @@ import uuid
 from pathlib import Path
 from typing import Any
 
-from geoperm.common.errors import STOPPED, InputError
-from geoperm.common.files import read_json, write_text
-from geoperm.runs.job import RUN_SHOWS_PROBLEMS
+from geoperm.base.errors import STOPPED, InputError
+from geoperm.base.files import read_json, write_text
+from geoperm.workflow.job import RUN_SHOWS_PROBLEMS
 
 RECORDS = Path(".snakemake", "geoperm")
 _INPUTS = "work/inputs.json"

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from geoperm.common.arrays import FloatArray
-from geoperm.model.model import Model
+from geoperm.base.arrays import FloatArray
+from geoperm.null_model.linear import Model
 
 _GRID = np.append(np.linspace(0, 0.95, 20), [0.99, 0.999])
 _AXES = 5

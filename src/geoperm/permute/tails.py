@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.geometric.pvalue import Geometric
 from geoperm.markers.interface import Null
 from geoperm.permute.choose import estimate_tail
@@ -36,7 +36,7 @@ class Reading(NamedTuple):
     slope: float  # of log p on log nominal p
 
 
-class Curve:
+class SmoothTail:
     """Counted among plain shuffles down to p = 0.1, and interpolated between estimates below."""
 
     def __init__(self, null: Null, df: int, width: int, name: str, settings: Settings) -> None:
@@ -55,7 +55,7 @@ class Curve:
         self._point = lru_cache(None)(self._estimate_point)
 
     def read(self, score: float) -> Reading | None:
-        """None where the curve cannot be trusted."""
+        """None where the tail cannot be trusted."""
         if not self._is_smooth:
             return None
         if score <= self._edge:
@@ -108,7 +108,7 @@ def _interpolate(places: list[float], points: list[Estimate], x: float) -> Readi
     return Reading(estimate, (high - low) / (c - a))
 
 
-class Steps:
+class SteppedTail:
     """For a trait with two values. Its p falls in steps, so each score has its own estimate."""
 
     def __init__(self, null: Null, name: str, settings: Settings) -> None:

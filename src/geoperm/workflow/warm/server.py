@@ -10,9 +10,9 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from geoperm.runs.warm.child import Request, leave, run_job
-from geoperm.runs.warm.client import confines
-from geoperm.runs.warm.preload import Preloader
+from geoperm.workflow.warm.child import Request, leave, run_job
+from geoperm.workflow.warm.client import confines
+from geoperm.workflow.warm.preload import Preloader
 
 
 class Server:

@@ -13,8 +13,8 @@ import pandas as pd
 
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
-from geoperm.common.arrays import Array, FloatArray, IntArray
-from geoperm.common.settings import Settings
+from geoperm.base.arrays import Array, FloatArray, IntArray
+from geoperm.base.settings import Settings
 from geoperm.markers.together import setup_terms
 from geoperm.report.text import as_json
 from geoperm.report.view import (

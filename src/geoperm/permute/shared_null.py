@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from geoperm.common.arrays import FloatArray
-from geoperm.common.settings import Settings
+from geoperm.base.arrays import FloatArray
+from geoperm.base.settings import Settings
 from geoperm.geometric.pvalue import Geometric
 from geoperm.markers.interface import Design
 from geoperm.permute.choose import permute
-from geoperm.permute.curve import Curve, Steps
 from geoperm.permute.estimate import Estimate, Permuted
+from geoperm.permute.tails import SmoothTail, SteppedTail
 from geoperm.permute.threshold import genome_wide_lod
 from geoperm.scan.result import Scan
 
@@ -46,22 +46,24 @@ def permute_shared(
     """As `permute`, for a design that serves many traits."""
     if standard := _standard(design, scan, settings):
 
-        def estimate_null() -> Curve | Steps:
+        def estimate_null() -> SmoothTail | SteppedTail:
             null, finer = design.null(standard.y, standard.shift), _finer(settings, standard)
             if scan.is_binary:
-                return Steps(null, standard.name, finer)
-            return Curve(null, design.model.df - design.width, design.width, standard.name, finer)
+                return SteppedTail(null, standard.name, finer)
+            return SmoothTail(
+                null, design.model.df - design.width, design.width, standard.name, finer
+            )
 
-        curve = design.shared((standard.name, settings), estimate_null)
-        if reading := curve.read(scan.score):
+        tail = design.cached((standard.name, settings), estimate_null)
+        if reading := tail.read(scan.score):
             found, slope = reading
             bound = max(slope, 1) ** 2 * _bound(
-                design, standard, max(scan.score, curve.at_5_percent)
+                design, standard, max(scan.score, tail.at_5_percent)
             )
             error = math.hypot(found.relative_se, bound)
             if bound <= _FOR_TIES * settings.precision and error <= settings.precision:
                 estimate = Estimate(found.log_p, error, found.method)
-                return Permuted(estimate, scan.test.lod(curve.at_5_percent))
+                return Permuted(estimate, scan.test.lod(tail.at_5_percent))
     return permute(design, scan, geometric, settings)
 
 
@@ -70,7 +72,7 @@ def shared_lod(design: Design, scan: Scan, level: float, settings: Settings) -> 
     if standard := _standard(design, scan, settings):
         test, finer = replace(scan.test, shift=standard.shift), _finer(settings, standard)
         stand_in = replace(scan, name=standard.name, y=standard.y, test=test)
-        lod = design.shared(
+        lod = design.cached(
             (standard.name, level, settings),
             lambda: genome_wide_lod(design, stand_in, level, finer),
         )

@@ -6,10 +6,10 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from geoperm.common.arrays import Array, FloatArray
-from geoperm.common.errors import InputError
-from geoperm.model.mixed import Spectrum
-from geoperm.model.model import Model
+from geoperm.base.arrays import Array, FloatArray
+from geoperm.base.errors import InputError
+from geoperm.null_model.linear import Model
+from geoperm.null_model.mixed import Spectrum
 
 _NUMBERS_KEPT = 3e7
 _VALUES_AT_ONCE = 2**22

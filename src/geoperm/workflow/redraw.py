@@ -5,10 +5,10 @@ from dataclasses import replace
 from matplotlib.figure import Figure
 
 from geoperm.analysis.chain import analyse_units
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 from geoperm.report.unit import plot_unit
-from geoperm.runs.finished import Finished
-from geoperm.summarise.tables import gather
+from geoperm.summarise.outputs import gather
+from geoperm.workflow.finished import Finished
 
 
 def draw(run: Finished, number: int, trait: str) -> tuple[Figure, str]:

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from geoperm.common.errors import InputError
+from geoperm.base.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
