@@ -10,7 +10,7 @@ dependencies:
   - numba>=0.64
   - numpy>=2.4.5
   - openpyxl>=3.1
-  - pandas>=3.0
+  - pandas>=3.0.1
   - platformdirs>=4.0
   - psutil>=5.9
   - pyarrow>=16.0
