@@ -244,3 +244,12 @@ def test_trailing_tabs_are_passed_over_and_a_site_made_a_comment_is_named(truth,
     assert cross.reading.warnings == [
         f'{config["genotypes"]}: rows that begin with "#" were skipped: line {first + 1}.'
     ]
+
+
+def test_a_stretch_of_zero_bytes_hides_no_site(truth, saved, refusal):
+    path = Path((config := saved(truth))["genotypes"])
+    text = path.read_bytes()
+    start = text.index(b"\tGT\t")
+    end = text.index(b"\tGT\t", start + 1)
+    path.write_bytes(text[:start] + bytes(end - start) + text[end:])
+    assert "zero bytes" in refusal(config)

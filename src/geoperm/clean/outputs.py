@@ -49,9 +49,9 @@ def _spelt(values: Array) -> list[bytes]:
     """Each row's cells. Most are a digit, and each other value is formatted only once."""
     digits = values.astype(np.uint8)
     is_digit = digits == values
-    characters = np.full((*values.shape, 2), ord("\t"), np.uint8)
-    characters[..., 0] = (digits + np.uint8(ord("0"))) * is_digit  # and otherwise a zero byte
-    characters[:, -1, 1] = ord("\n")
-    codes, others = pd.factorize(values[~is_digit])
+    # Two bytes a cell: its digit, or else a zero to be replaced, and then its separator.
+    separators = np.array([*b"\t" * (values.shape[1] - 1), *b"\n"], "<u2") << 8
+    characters = ((digits + np.uint8(ord("0"))) * is_digit | separators).astype("<u2", copy=False)
+    codes, others = pd.factorize(values.take(np.flatnonzero(~is_digit)))
     words = np.array([b"%.12g" % value for value in others.tolist()], dtype=object)
     return (characters.tobytes().replace(b"\0", b"%b") % tuple(words[codes])).split(b"\n")[:-1]

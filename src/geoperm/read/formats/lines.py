@@ -17,7 +17,7 @@ def text_blocks(source: Source, part: int = 0, parts: int = 1) -> Iterator[bytes
     """Each block is whole lines, and ends in a newline."""
     if source.head(3) == b"BCF":
         return _bcf_blocks(source)
-    return _whole_lines(region_text(source, part, parts) if parts > 1 else _text(source))
+    return _whole_lines(source, region_text(source, part, parts) if parts > 1 else _text(source))
 
 
 def as_row(source: Source, line: bytes) -> str:
@@ -30,10 +30,12 @@ def _text(source: Source) -> Iterator[bytes]:
         yield from source.blocks(stream)
 
 
-def _whole_lines(texts: Iterable[bytes]) -> Iterator[bytes]:
+def _whole_lines(source: Source, texts: Iterable[bytes]) -> Iterator[bytes]:
     waiting: list[bytes] = []
     size = 0
     for text in texts:
+        if b"\0" in text:
+            raise source.error("has zero bytes, and so is damaged or no text. Copy it afresh.")
         size += len(text)
         if size >= _TEXT_AT_ONCE and (end := text.rfind(b"\n") + 1):
             yield _with_newlines(b"".join([*waiting, text[:end]]))
