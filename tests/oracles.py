@@ -145,3 +145,30 @@ def freedman_lane_tail(genotypes, trait, covariates, rng, count):
         hits = normal[np.abs(scores).max(axis=1) >= observed].astype("f4")
         weights += list(np.exp(shift**2 / 2) / np.cosh(shift * (hits @ markers.T)).mean(axis=1))
     return np.sum(weights) / count, np.sqrt(np.sum(np.square(weights))) / count
+
+
+def refitted_pvalue(markers, traits, covariates, rng, count, strata=None):
+    """Shuffle the genotypes against the traits and covariates together, and fit each trait again
+    on its own samples. The statistic is the least nominal p. Markers may have several columns.
+
+    Return the p-value and its error.
+    """
+    markers = markers.reshape(len(markers), -1, markers.shape[-1]).astype(float)
+    width, n = markers.shape[1:]
+    labels = np.zeros(n) if strata is None else strata
+    model = np.column_stack([labels[:, None] == np.unique(labels), covariates]).astype(float)
+    orders = np.vstack([np.arange(n), shuffles(np.arange(n), count, rng, strata).astype(int)])
+    least = np.ones(len(orders))
+    for trait in np.atleast_2d(traits):
+        rows = ~np.isnan(trait)
+        basis, y = linalg.orth(model[rows]), unit_residuals(trait[rows], model[rows])
+        for first in range(0, len(orders), 500):
+            g = markers[:, :, orders[first : first + 500, rows]].transpose(2, 0, 1, 3)
+            g = g - (g.reshape(-1, len(y)) @ basis @ basis.T).reshape(g.shape)
+            sums, products = g @ y, g @ g.swapaxes(2, 3) + 1e-10 * np.eye(width)
+            r2 = (sums * np.linalg.solve(products, sums[..., None])[..., 0]).sum(axis=2).max(axis=1)
+            df = len(y) - basis.shape[1] - width
+            p = stats.f.sf(r2 / width / (1 - r2) * df, width, df)
+            least[first : first + 500] = np.minimum(least[first : first + 500], p)
+    hits = np.mean(least[1:] <= least[0] * (1 + 1e-6))
+    return hits, np.sqrt(hits * (1 - hits) / count)

@@ -1,0 +1,86 @@
+"""The options, and a few dozen studies among which every pair of them occurs."""
+
+import itertools
+import random
+from typing import NamedTuple
+
+
+class Cell(NamedTuple):
+    trait: str
+    genotypes: str
+    covariates: bool = False
+    strata: bool = False
+    kinship: str = "none"
+    transform: str = "none"
+    model: str = "additive"
+    windows: bool = False
+    groups: bool = False
+    later_loci: str = "none"
+
+    @property
+    def options(self) -> str:
+        """Those that are not the default, in words."""
+        chosen = (
+            name if value is True else f"{name}={value}" if name == "kinship" else value
+            for name, value in self._asdict().items()
+            if value != self._field_defaults.get(name, value)
+        )
+        return ", ".join(chosen)
+
+    def __str__(self) -> str:
+        return "; ".join(filter(None, [self.trait, self.genotypes, self.options]))
+
+
+# A new option joins the suite here, as a field of Cell, and in studies.py.
+LEVELS: dict[str, tuple] = {
+    "trait": ("normal", "heavy-tailed", "mostly zero", "counts", "binary", "unequal", "with gaps"),
+    "genotypes": ("cross", "common", "rare", "dosages", "founders", "panel", "relatives"),
+    "covariates": (False, True),
+    "strata": (False, True),
+    "kinship": ("none", "overall", "loco"),
+    "transform": ("none", "rank_normal"),
+    "model": ("additive", "full"),
+    "windows": (False, True),
+    "groups": (False, True),
+    "later_loci": ("none", "residual", "conditional", "stepwise"),
+}
+
+# Where three options have made false discoveries together, which no pair need show.
+HARD = [
+    Cell("mostly zero", "rare", covariates=True, windows=True),
+    Cell("heavy-tailed", "rare", covariates=True),
+    Cell("heavy-tailed", "rare", kinship="overall"),
+    Cell("heavy-tailed", "cross", later_loci="stepwise"),
+    Cell("with gaps", "rare", covariates=True, groups=True),
+    Cell("binary", "panel", kinship="overall"),
+    Cell("binary", "panel", covariates=True),
+    Cell("unequal", "panel", kinship="overall"),
+    Cell("normal", "panel", kinship="overall"),
+]
+
+
+def is_allowed(cell: Cell) -> bool:
+    """A dosage or a founder's share says nothing of dominance."""
+    return cell.model == "additive" or cell.genotypes not in ("dosages", "founders")
+
+
+def pairs_of(cell: Cell) -> set[tuple]:
+    return set(itertools.combinations(cell._asdict().items(), 2))
+
+
+def every_cell() -> list[Cell]:
+    return list(filter(is_allowed, itertools.starmap(Cell, itertools.product(*LEVELS.values()))))
+
+
+def covering_cells() -> list[Cell]:
+    """Each next cell adds the most pairs not yet seen. Of equals, one with about two options is
+    taken, since one option can hide another's fault."""
+    candidates, cells = every_cell(), list(HARD)
+    random.Random(0).shuffle(candidates)
+    candidates.sort(key=lambda cell: abs(len(cell.options.split()) - 2))
+    pairs = {cell: pairs_of(cell) for cell in candidates}
+    unseen = set().union(*pairs.values()).difference(*map(pairs_of, cells))
+    while unseen:
+        cells.append(max(candidates, key=lambda cell: len(pairs[cell] & unseen)))
+        unseen -= pairs[cells[-1]]
+    return sorted(cells, key=lambda cell: [LEVELS[k].index(v) for k, v in cell._asdict().items()])

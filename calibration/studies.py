@@ -1,0 +1,125 @@
+"""A cell's study, as the arguments of `geoperm.map_qtl`."""
+
+import zlib
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from calibration.cells import Cell
+from calibration.populations import MARKERS, ON_EACH, SAMPLES, Population, population
+
+_MEMBERS = 3  # of a group
+_COVARIATES = 10
+_SPACING = 100_000
+_HERITABILITY = 0.4  # among relatives
+
+
+class Study(NamedTuple):
+    arguments: dict[str, Any]
+    planted: str | None  # the one true locus, where the null is that there is no second
+    groups: pd.Series | None  # the subpopulations, for when a warning asks for them
+    is_sound: bool  # whether the model that was asked for is the one that made the traits
+
+
+def simulate(cell: Cell, units: int, seed: int = 0) -> Study:
+    rng = np.random.default_rng([zlib.crc32(str(cell).encode()), seed])
+    people, samples = population(cell.genotypes, rng), [f"s{k}" for k in range(SAMPLES)]
+    place = np.arange(MARKERS)
+    markers = pd.DataFrame(
+        {"chrom": place // ON_EACH + 1, "pos": (place % ON_EACH + 1) * _SPACING},
+        pd.Index([f"m{k}" for k in place], name="marker"),
+    )
+    members = _MEMBERS if cell.groups else 1
+    names = pd.Index([f"t{k}" for k in range(units * members)], name="trait")
+    arguments: dict[str, Any] = {
+        "genotypes": _genotype_table(people, markers.index, samples),
+        "markers": markers,
+        "kinship": cell.kinship,
+        "transform": cell.transform,
+        "model": cell.model,
+    }
+
+    batch, stratum = rng.integers(3, size=SAMPLES), rng.integers(2, size=SAMPLES)
+    group = batch if people.group is None else people.group
+    mean = _background(people, len(names), rng)
+    if people.group is not None:
+        mean += rng.normal(0, 0.7, (len(names), 1)) * (group == 0)
+    if cell.covariates:
+        numbers = rng.standard_t(5, (SAMPLES, _COVARIATES))
+        mean += rng.normal(0, 0.15, (len(names), _COVARIATES)) @ numbers.T
+        mean += rng.normal(0, 0.3, (len(names), 3))[:, group]
+        table = pd.DataFrame(numbers, samples).add_prefix("x")
+        arguments["covariates"] = table.assign(group=[f"g{k}" for k in group])
+    if cell.strata:
+        mean += 0.5 * stratum
+        arguments["strata"] = pd.Series([f"site{k}" for k in stratum], samples, name="site")
+    if cell.groups:
+        arguments["trait_groups"] = pd.Series([f"g{k // members}" for k in range(len(names))], names, name="group")
+    if cell.windows:
+        genes = {"chrom": 1, "start": 20 * _SPACING, "end": 20 * _SPACING + 1}
+        arguments |= {"scope": "cis", "trait_positions": pd.DataFrame(genes, names)}
+        arguments["cis_window"] = 16 * _SPACING
+
+    shared = rng.normal(size=(units, SAMPLES)).repeat(members, axis=0)
+    noise = (shared + rng.normal(size=shared.shape)) / np.sqrt(2)
+    traits, planted = _shaped(cell.trait, mean, noise, group, rng), None
+    if cell.later_loci != "none":
+        locus, traits = _plant(people, traits, cell.trait, rng)
+        planted = markers.index[locus]
+        arguments |= {"max_loci": 2, "threshold": cell.later_loci}
+    arguments["traits"] = pd.DataFrame(traits, names, samples)
+
+    groups = None if people.group is None else pd.Series([f"g{k}" for k in group], samples)
+    is_sound = not people.are_related or (
+        cell.kinship == "overall" and (people.group is None or cell.covariates)
+    )
+    return Study(arguments, planted, groups, is_sound)
+
+
+def _genotype_table(people: Population, markers: pd.Index, samples: list[str]) -> pd.DataFrame:
+    rows = markers
+    if people.genotypes.ndim == 3:
+        founders = pd.Index(list("ABCDEFGH"[: people.genotypes.shape[1]]), name="founder")
+        rows = pd.MultiIndex.from_product([markers, founders])
+    return pd.DataFrame(people.genotypes.reshape(len(rows), -1), rows, samples)
+
+
+def _background(people: Population, traits: int, rng: np.random.Generator) -> np.ndarray:
+    """Among relatives, a little from every marker, as the mixed model supposes."""
+    if not people.are_related:
+        return np.zeros((traits, SAMPLES))
+    centred = people.genotypes - people.genotypes.mean(axis=1, keepdims=True)
+    size = np.sqrt(_HERITABILITY / (1 - _HERITABILITY) / centred.var(axis=1).sum())
+    return rng.normal(0, size, (traits, MARKERS)) @ centred
+
+
+def _shaped(
+    kind: str, mean: np.ndarray, noise: np.ndarray, group: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    if kind == "heavy-tailed":
+        return mean + np.exp(1.2 * noise)
+    if kind == "mostly zero":
+        return rng.lognormal(size=noise.shape) * (mean + noise > 0.6)
+    if kind == "counts":
+        return rng.poisson(np.exp(0.5 * (mean + noise))).astype(float)
+    if kind == "binary":
+        return (mean + noise > np.where(group == 0, 0.3, 1.5)).astype(float)
+    if kind == "unequal":
+        return mean + noise * np.where(group == 0, 2.5, 1)
+    if kind == "with gaps":
+        return np.where(rng.random(noise.shape) < 0.1, np.nan, mean + noise)
+    return mean + noise
+
+
+def _plant(
+    people: Population, traits: np.ndarray, kind: str, rng: np.random.Generator
+) -> tuple[int, np.ndarray]:
+    """A strong locus in the window, whose effect is additive on the scale of the values."""
+    doses = people.genotypes if people.genotypes.ndim == 2 else 2 * people.genotypes[:, 0]
+    locus = 10 + int(doses[10:30].var(axis=1).argmax())
+    dose = doses[locus]
+    if kind == "binary":
+        is_decided = rng.random(traits.shape) < 0.7
+        return locus, np.where(is_decided, rng.random(traits.shape) < dose / 2, traits)
+    return locus, traits + np.nanstd(traits, axis=1, keepdims=True) * 0.8 * dose / dose.std()

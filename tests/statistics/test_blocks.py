@@ -1,0 +1,88 @@
+"""Traits whose spread, or mean, differs between groups of samples."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from oracles import best_correlation, frames, shuffles
+
+from geoperm import permutation_test
+
+N = 120
+GROUP = np.arange(N) % 3
+
+
+def panel(rng, markers=120):
+    """Inbred lines of three subpopulations."""
+    frequency = rng.beta(0.5, 1, (markers, 3))[:, GROUP]
+    return (rng.random(frequency.shape) < frequency).astype(int)
+
+
+def analyse(genotypes, traits, by, **options):
+    tables = frames(genotypes, traits)
+    if "covariate" in by:
+        options["covariates"] = pd.Series(GROUP.astype(str), tables[0].columns)
+    return permutation_test(*tables, kinship="overall" if "kinship" in by else "none", **options)
+
+
+def noted(table, words):
+    return table["note"].str.contains(words).fillna(False).astype(bool)
+
+
+@pytest.mark.parametrize("by", ["covariate", "kinship"])
+def test_a_binary_trait_that_is_commoner_in_one_group_is_at_its_level(rng, by):
+    genotypes, traits = panel(rng), rng.random((300, N)) < np.where(GROUP == 0, 0.5, 0.03)
+    blocked, free = (analyse(genotypes, traits, by, precision=0.2, blocks=b) for b in ("auto", "none"))
+    assert (free["p_perm"] < 0.05).mean() > 0.15
+    assert (blocked["p_perm"] < 0.05).mean() < 0.08
+    assert noted(blocked, "blocks of like spread").mean() > 0.95
+    assert not noted(free, "blocks").any()
+    nominal = ["marker", "effect", "effect_se", "lod", "p_nominal"]
+    pd.testing.assert_frame_equal(blocked[nominal], free[nominal])
+
+
+@pytest.mark.parametrize("effect", [0.9, 1.4])
+def test_p_is_that_of_plain_shuffles_within_the_groups(rng, effect):
+    genotypes = panel(rng, 40)
+    genotypes[0] = rng.random(N) < 0.5
+    trait = rng.normal(size=N) * np.array([3, 1, 1.7])[GROUP] + effect * genotypes[0] + GROUP
+    row = analyse(genotypes, trait, "covariate", precision=0.03).iloc[0]
+    assert "blocks" in row["note"]
+    model = np.eye(3)[GROUP]
+    tops = best_correlation(genotypes, shuffles(trait, 100_000, rng, GROUP), model)
+    hits = np.count_nonzero(tops >= best_correlation(genotypes, trait, model))
+    assert abs(math.log(row["p_perm"] * 100_000 / hits)) < 4 * math.hypot(0.03, hits**-0.5)
+
+
+def test_the_sampler_and_plain_shuffles_agree_where_blocks_are_no_terms(rng):
+    genotypes = panel(rng)
+    traits = rng.normal(size=(40, N)) * np.where(GROUP == 0, 3, 1) + 1.2 * genotypes[:40]
+    sampled = analyse(genotypes, traits, "kinship")
+    chosen = sampled.index[sampled["p_perm"].between(0.005, 0.1) & noted(sampled, "blocks")][:6]
+    counted = analyse(genotypes, traits[chosen], "kinship", method="direct", max_permutations=20_000)
+    ours = sampled.loc[chosen]
+    errors = np.hypot(ours["p_perm_se"].to_numpy(), counted["p_perm_se"].to_numpy())
+    assert len(chosen) >= 3
+    assert np.abs((ours["p_perm"].to_numpy() - counted["p_perm"].to_numpy()) / errors).max() < 4
+
+
+@pytest.mark.parametrize("by", ["covariate", "kinship"])
+def test_traits_of_even_spread_keep_their_answer(rng, by):
+    genotypes, traits = panel(rng), rng.normal(size=(100, N))
+    auto, none = (analyse(genotypes, traits, by, precision=0.3, blocks=b) for b in ("auto", "none"))
+    free = ~noted(auto, "blocks")
+    assert free.mean() >= 0.95
+    pd.testing.assert_frame_equal(auto[free], none[free])
+
+
+def test_unequal_spread_needs_no_blocks_where_the_genotypes_do_not_differ(rng):
+    genotypes, traits = rng.integers(3, size=(200, N)), rng.normal(size=(20, N)) * (1 + 2 * GROUP)
+    assert not noted(analyse(genotypes, traits, "covariate", precision=0.3), "blocks").any()
+
+
+def test_groups_that_differ_in_heterozygosity_alone_get_blocks(rng):
+    inbred, outbred = 2 * rng.integers(2, size=(200, N)), rng.binomial(2, 0.5, (200, N))
+    traits = rng.normal(size=(20, N)) * np.where(GROUP == 0, 3, 1)
+    table = analyse(np.where(GROUP == 0, inbred, outbred), traits, "covariate", precision=0.3)
+    assert noted(table, "blocks").all()

@@ -1,0 +1,195 @@
+"""Where a few samples decide: genotypes shuffled against traits and covariates, and refitted."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracles import frames, linked_markers, refitted_pvalue, soft_markers
+
+from geoperm import lod_threshold, permutation_test
+from geoperm.common.settings import Settings
+from geoperm.geometric.pvalue import Geometric
+from geoperm.markers.build import build_markers
+from geoperm.markers.columns.panel import ColumnPanel
+from geoperm.markers.columns.refit import Fitted, refitted_null
+from geoperm.model.model import Model
+from geoperm.permute.choose import permute, permute_group
+from geoperm.permute.comparison import comparisons
+from geoperm.permute.direct import Shuffles
+from geoperm.permute.importance import importance_pvalue
+from geoperm.permute.threshold import nominal_threshold
+from geoperm.scan.trait import scan_design
+
+N = 80
+SHAPES = {
+    "normal": lambda rng, size: rng.normal(size=size),
+    "log-normal": lambda rng, size: rng.lognormal(size=size),
+    "mostly zero": lambda rng, size: rng.lognormal(size=size) * (rng.random(size) < 0.3),
+}
+
+
+def rare_calls(rng, markers, samples=N):
+    calls = rng.binomial(2, np.geomspace(0.005, 0.2, markers)[:, None], (markers, samples))
+    return calls[calls.any(axis=1)].astype(np.int8)
+
+
+def on_own_samples(markers, traits, covariates, strata=None):
+    """A design and a scan for each trait."""
+    strata = np.zeros(markers.samples, dtype=int) if strata is None else strata
+    found = []
+    for k, trait in enumerate(np.atleast_2d(traits)):
+        design = markers.under(Model(~np.isnan(trait), strata, covariates))
+        found.append((design, scan_design(design, f"t{k}", trait[design.model.rows], Settings())))
+    return found
+
+
+def with_covariates(genotypes, traits, covariates, function=permutation_test, **options):
+    tables = frames(genotypes, traits)
+    return function(*tables, covariates=pd.DataFrame(covariates, tables[0].columns), **options)
+
+
+@pytest.mark.parametrize("method", ["importance", "direct", "geometric"])
+@pytest.mark.parametrize("blur", [0, 0.02])
+def test_an_outlier_that_any_shuffle_gives_to_a_singleton_has_p_1(rng, method, blur):
+    genotypes = np.vstack([np.eye(N), rare_calls(rng, 60)])
+    genotypes += blur * (genotypes > 0) * rng.random(genotypes.shape)
+    trait, covariates = rng.normal(size=N), rng.normal(size=(N, 12))
+    trait[5], covariates[5] = 30, 2 * covariates[5]
+    row = with_covariates(genotypes, trait, covariates, method=method).iloc[0]
+    assert row["p_nominal"] < 1e-20
+    assert row["p_perm"] > 0.3 if blur else row["p_perm"] == 1
+    assert pd.isna(row["note"])
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(("columns", "strata"), [(1, 1), (10, 1), (4, 3)])
+def test_rare_alleles_agree_with_the_oracle(rng, shape, columns, strata):
+    genotypes, covariates = rare_calls(rng, 40), rng.standard_t(4, (N, columns))
+    traits = SHAPES[shape](rng, (150, N)) + rng.normal(0, 0.3, (150, columns)) @ covariates.T
+    labels, tables = np.arange(N) % strata, frames(genotypes, traits)
+    options = {"strata": pd.Series(labels, tables[0].columns)}
+    rough = with_covariates(genotypes, traits, covariates, precision=0.3, **options)["p_perm"]
+    for target in (0.3, 0.02):
+        trait = traits[np.log(rough / target).abs().argmin()]
+        row = with_covariates(genotypes, trait, covariates, precision=0.03, **options).iloc[0]
+        expected, _ = refitted_pvalue(genotypes, trait, covariates, rng, 12_000, labels)
+        assert row["p_perm"] == pytest.approx(expected, rel=0.25)
+
+
+@pytest.mark.parametrize("columns", [1, 2, 3])
+def test_real_valued_markers_agree_with_the_oracle(rng, columns):
+    values, covariates = soft_markers(rng, 12, 50, columns, rare=True), rng.normal(size=(50, 6))
+    traits = rng.lognormal(0, 1.3, (60, 50))
+    found = on_own_samples(ColumnPanel(values), traits, covariates)
+    k = np.argsort([scan.score for _, scan in found])[-3]
+    design, scan = found[k]
+    estimate = permute(design, replace(scan, few_decide=True), Geometric(), Settings()).estimate
+    expected, error = refitted_pvalue(values, traits[k], covariates, rng, 20_000)
+    assert abs(estimate.p - expected) < 4 * math.hypot(error, estimate.p * estimate.relative_se)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.25])
+def test_a_group_whose_traits_keep_their_own_samples_agrees_with_the_oracle(rng, gaps):
+    genotypes, covariates = rare_calls(rng, 30), rng.normal(size=(N, 3))
+    markers, strata = build_markers(genotypes, "three_level"), np.arange(N) % 2
+    for effect in (0.5, 0.9):
+        traits = rng.normal(size=N) + rng.lognormal(0, 0.7, (4, N))
+        traits[1] += effect * genotypes[-1]
+        traits[rng.random(traits.shape) < gaps * np.linspace(0, 1, 4)[:, None]] = np.nan
+        found = on_own_samples(markers, traits, covariates, strata)
+        best, permuted = permute_group(found, "group", Settings(precision=0.03))
+        assert best == np.argmin([scan.test.log_p(scan.score) for _, scan in found])
+        expected, error = refitted_pvalue(genotypes, traits, covariates, rng, 12_000, strata)
+        assert abs(permuted.estimate.p - expected) < 4 * math.hypot(error, 0.03 * expected)
+
+
+def test_the_sampler_agrees_with_plain_refitted_shuffles(rng):
+    markers, z = build_markers(rare_calls(rng, 60), "three_level"), []
+    for shape in 4 * list(SHAPES.values()):
+        traits = shape(rng, (1 + len(z) % 2, N))
+        traits[1:, :10] = np.nan
+        found = on_own_samples(markers, traits, rng.normal(size=(N, 8)))
+        null = comparisons([(d, replace(scan, few_decide=True)) for d, scan in found])[0].null
+        at = null.at(float(np.quantile(Shuffles(null, np.uint64(1)).maxima(5000), 0.997)))
+        hits = Shuffles(at, np.uint64(2)).exceedances(60_000)
+        sampled = importance_pvalue(at, 0.05, np.uint64(len(z)))
+        z.append(math.log(sampled.p * 60_000 / hits) / math.hypot(sampled.relative_se, hits**-0.5))
+    assert abs(np.mean(z)) < 0.9
+    assert np.abs(z).max() < 3.5
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.integers(1, 3), st.integers(0, 4), st.integers(1, 3))
+def test_the_unshuffled_data_get_their_own_scores_back(seed, columns, covariates, strata):
+    rng = np.random.default_rng(seed)
+    values, traits = soft_markers(rng, 5, 40, columns), rng.lognormal(size=(2, 40))
+    traits[1, rng.choice(40, 5)] = np.nan
+    given_ = np.column_stack([rng.normal(size=(40, covariates)), values[0, 0]])
+    found = on_own_samples(ColumnPanel(values), traits, given_, np.arange(40) % strata)
+    fitted = [Fitted(design.model, scan.y, 1.0) for design, scan in found]
+    unmoved = refitted_null(found[0][0], fitted, blocks=np.arange(40)).maxima(np.uint64(0), 0, 1)
+    assert unmoved == pytest.approx(max(scan.score for _, scan in found), rel=2e-6)
+
+
+def test_a_marker_that_differs_from_a_covariate_in_one_sample_tests_that_sample(rng):
+    """Every sample is the one exception of some marker, so the outlier is no news."""
+    locus = np.arange(N) % 2
+    genotypes, trait = np.abs(locus - np.eye(N)), locus + rng.normal(size=N)
+    trait[7] = 15
+    row = with_covariates(genotypes, trait, locus).iloc[0]
+    assert row["p_nominal"] < 1e-15
+    assert row["p_perm"] == 1
+
+
+@pytest.mark.parametrize("level", [0.2, 0.05, 0.01])
+def test_thresholds_are_passed_by_no_more_shuffles_than_their_level(rng, level):
+    genotypes, covariates = rare_calls(rng, 60), rng.normal(size=(N, 10))
+    trait = rng.normal(size=N) + 12 * (np.arange(N) == 3)
+    ((design, scan),) = on_own_samples(build_markers(genotypes, "three_level"), trait, covariates)
+    start = permute(design, scan, Geometric(), Settings()).lod_threshold
+    _, score = nominal_threshold(design, scan, level, Settings(), start)
+    lod = with_covariates(genotypes, trait, covariates, lod_threshold, level=level).iloc[0]
+
+    model = np.linalg.qr(np.column_stack([np.ones(N), covariates]))[0]
+    shuffled = genotypes[:, rng.permuted(np.tile(np.arange(N), (8000, 1)), axis=1)].astype(float)
+    shuffled -= shuffled @ model @ model.T
+    tops = np.abs(shuffled @ scan.y / np.linalg.norm(shuffled, axis=2)).max(axis=0)
+    assert np.mean(tops >= score) < 1.35 * level
+    assert np.mean(tops > scan.test.score_at(lod) + 1e-5) < 1.35 * level
+    assert np.mean(tops >= 0.98 * score) > 0.65 * level
+
+
+def test_common_alleles_keep_the_quick_comparison_and_its_answer_far_into_the_tail(rng):
+    genotypes = sum(linked_markers(rng, 30, 200) for _ in range(2)).astype(np.int8)
+    trait, covariates = genotypes[10] + rng.normal(size=200), rng.normal(size=(200, 15))
+    ((design, scan),) = on_own_samples(build_markers(genotypes, "three_level"), trait, covariates)
+    assert scan.is_shuffled_freely
+    quick, exact = (
+        permute(design, replace(scan, few_decide=few), Geometric(), Settings(precision=0.03))
+        for few in (False, True)
+    )
+    assert quick.estimate.p < 1e-12
+    assert quick.estimate.p == pytest.approx(exact.estimate.p, rel=0.25)
+
+
+def test_a_peak_beyond_every_shuffle_is_called_no_bound(rng):
+    genotypes, covariates = linked_markers(rng, 10, 60), rng.normal(size=(60, 3))
+    row = with_covariates(genotypes, genotypes[4] + covariates[:, 0], covariates).iloc[0]
+    assert "plain correlation" in row["note"]
+    assert "bound" not in row["note"]
+    assert 1 / math.comb(60, 30) <= row["p_perm"] < 1e-12
+
+
+def test_whitening_gives_an_outlier_no_discovery(rng):
+    family = np.arange(N) // 8
+    kinship = 0.5 * (family[:, None] == family) + 0.5 * np.eye(N)
+    traits = 1.5 * rng.normal(size=(20, 10))[:, family] + rng.normal(size=(20, N))
+    traits[:, 0] += 12
+    tables = frames(np.eye(N), traits)
+    table = permutation_test(*tables, kinship=pd.DataFrame(kinship, *[tables[0].columns] * 2))
+    assert (table["heritability"] > 0.2).sum() >= 10
+    assert table["p_perm"].min() > 0.9
