@@ -1,1 +1,1 @@
-"""Null traits through every pair of options: `make calibrate`. docs/calibration.md has the method."""
+"""Null traits through every pair of options: `make calibrate`. See docs/calibration.md."""

@@ -56,4 +56,6 @@ def _haplotypes(frequency: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 def _inherited(frequency: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """One parent's gametes, in sibships of eight."""
     first_of_parent = 2 * (np.arange(SAMPLES) // 8)
-    return np.take_along_axis(_haplotypes(frequency, rng), first_of_parent + _mosaic(2, 0.1, rng), 1)
+    return np.take_along_axis(
+        _haplotypes(frequency, rng), first_of_parent + _mosaic(2, 0.1, rng), 1
+    )

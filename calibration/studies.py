@@ -55,7 +55,9 @@ def simulate(cell: Cell, units: int, seed: int = 0) -> Study:
         mean += 0.5 * stratum
         arguments["strata"] = pd.Series([f"site{k}" for k in stratum], samples, name="site")
     if cell.groups:
-        arguments["trait_groups"] = pd.Series([f"g{k // members}" for k in range(len(names))], names, name="group")
+        arguments["trait_groups"] = pd.Series(
+            [f"g{k // members}" for k in range(len(names))], names, name="group"
+        )
     if cell.windows:
         genes = {"chrom": 1, "start": 20 * _SPACING, "end": 20 * _SPACING + 1}
         arguments |= {"scope": "cis", "trait_positions": pd.DataFrame(genes, names)}

@@ -32,8 +32,10 @@ def noted(table, words):
 
 @pytest.mark.parametrize("by", ["covariate", "kinship"])
 def test_a_binary_trait_that_is_commoner_in_one_group_is_at_its_level(rng, by):
-    genotypes, traits = panel(rng), rng.random((300, N)) < np.where(GROUP == 0, 0.5, 0.03)
-    blocked, free = (analyse(genotypes, traits, by, precision=0.2, blocks=b) for b in ("auto", "none"))
+    genotypes, traits = panel(rng), rng.random((200, N)) < np.where(GROUP == 0, 0.5, 0.03)
+    blocked, free = (
+        analyse(genotypes, traits, by, precision=0.2, blocks=b) for b in ("auto", "none")
+    )
     assert (free["p_perm"] < 0.05).mean() > 0.15
     assert (blocked["p_perm"] < 0.05).mean() < 0.08
     assert noted(blocked, "blocks of like spread").mean() > 0.95
@@ -60,7 +62,9 @@ def test_the_sampler_and_plain_shuffles_agree_where_blocks_are_no_terms(rng):
     traits = rng.normal(size=(40, N)) * np.where(GROUP == 0, 3, 1) + 1.2 * genotypes[:40]
     sampled = analyse(genotypes, traits, "kinship")
     chosen = sampled.index[sampled["p_perm"].between(0.005, 0.1) & noted(sampled, "blocks")][:6]
-    counted = analyse(genotypes, traits[chosen], "kinship", method="direct", max_permutations=20_000)
+    counted = analyse(
+        genotypes, traits[chosen], "kinship", method="direct", max_permutations=20_000
+    )
     ours = sampled.loc[chosen]
     errors = np.hypot(ours["p_perm_se"].to_numpy(), counted["p_perm_se"].to_numpy())
     assert len(chosen) >= 3

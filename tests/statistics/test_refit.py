@@ -14,7 +14,7 @@ from geoperm import lod_threshold, permutation_test
 from geoperm.common.settings import Settings
 from geoperm.geometric.pvalue import Geometric
 from geoperm.markers.build import build_markers
-from geoperm.markers.columns.panel import ColumnPanel
+from geoperm.markers.columns.panel import ColumnPanel, DominancePanel, FounderPanel
 from geoperm.markers.columns.refit import Fitted, refitted_null
 from geoperm.model.model import Model
 from geoperm.permute.choose import permute, permute_group
@@ -37,6 +37,13 @@ def rare_calls(rng, markers, samples=N):
     return calls[calls.any(axis=1)].astype(np.int8)
 
 
+def panel_of(values):
+    if values.shape[1] < 3:
+        return (ColumnPanel, DominancePanel)[values.shape[1] - 1](values)
+    shares = np.concatenate([values, 1 - values.sum(axis=1, keepdims=True)], axis=1)
+    return FounderPanel(shares.swapaxes(1, 2), list("ABCD"), None)
+
+
 def on_own_samples(markers, traits, covariates, strata=None):
     """A design and a scan for each trait."""
     strata = np.zeros(markers.samples, dtype=int) if strata is None else strata
@@ -56,7 +63,7 @@ def with_covariates(genotypes, traits, covariates, function=permutation_test, **
 @pytest.mark.parametrize("blur", [0, 0.02])
 def test_an_outlier_that_any_shuffle_gives_to_a_singleton_has_p_1(rng, method, blur):
     genotypes = np.vstack([np.eye(N), rare_calls(rng, 60)])
-    genotypes += blur * (genotypes > 0) * rng.random(genotypes.shape)
+    genotypes -= blur * (genotypes > 0) * rng.random(genotypes.shape)
     trait, covariates = rng.normal(size=N), rng.normal(size=(N, 12))
     trait[5], covariates[5] = 30, 2 * covariates[5]
     row = with_covariates(genotypes, trait, covariates, method=method).iloc[0]
@@ -84,7 +91,7 @@ def test_rare_alleles_agree_with_the_oracle(rng, shape, columns, strata):
 def test_real_valued_markers_agree_with_the_oracle(rng, columns):
     values, covariates = soft_markers(rng, 12, 50, columns, rare=True), rng.normal(size=(50, 6))
     traits = rng.lognormal(0, 1.3, (60, 50))
-    found = on_own_samples(ColumnPanel(values), traits, covariates)
+    found = on_own_samples(panel_of(values), traits, covariates)
     k = np.argsort([scan.score for _, scan in found])[-3]
     design, scan = found[k]
     estimate = permute(design, replace(scan, few_decide=True), Geometric(), Settings()).estimate
@@ -148,8 +155,9 @@ def test_a_marker_that_differs_from_a_covariate_in_one_sample_tests_that_sample(
 @pytest.mark.parametrize("level", [0.2, 0.05, 0.01])
 def test_thresholds_are_passed_by_no_more_shuffles_than_their_level(rng, level):
     genotypes, covariates = rare_calls(rng, 60), rng.normal(size=(N, 10))
-    trait = rng.normal(size=N) + 12 * (np.arange(N) == 3)
+    trait = rng.normal(size=N) + 10 * (np.arange(N) == 3) + 3 * genotypes[-1]
     ((design, scan),) = on_own_samples(build_markers(genotypes, "three_level"), trait, covariates)
+    assert scan.few_decide
     start = permute(design, scan, Geometric(), Settings()).lod_threshold
     _, score = nominal_threshold(design, scan, level, Settings(), start)
     lod = with_covariates(genotypes, trait, covariates, lod_threshold, level=level).iloc[0]

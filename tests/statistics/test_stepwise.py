@@ -25,7 +25,9 @@ def loci_of(genotypes, trait, covariates, find=trait_loci, kinship=None, **optio
 
 def assert_is_least_squares(effects, trait, covariates, others, marker, sigma=None):
     model = np.column_stack([np.ones(N), covariates, *others])
-    without, fit = (sm.GLS(trait, x, sigma).fit() for x in (model, np.column_stack([model, marker])))
+    without, fit = (
+        sm.GLS(trait, x, sigma).fit() for x in (model, np.column_stack([model, marker]))
+    )
     found = [effects.effect, effects.effect_se, effects.variance_explained]
     assert found == pytest.approx([fit.params[-1], fit.bse[-1], 1 - fit.ssr / without.ssr], 1e-4)
 
@@ -61,7 +63,9 @@ def test_each_stepwise_locus_is_given_all_the_others(linked, rng, related):
     for _, scan, estimate in loci:
         others, h2 = genotypes[[k for k in markers if k != scan.marker]], scan.effects.heritability
         sigma = h2 * matrix + (1 - h2) * np.eye(N) if related else None
-        assert_is_least_squares(scan.effects, trait, covariates, others, genotypes[scan.marker], sigma)
+        assert_is_least_squares(
+            scan.effects, trait, covariates, others, genotypes[scan.marker], sigma
+        )
         assert estimate.p <= 0.05
 
 
@@ -72,7 +76,10 @@ def test_the_backward_pass_drops_a_ghost_between_two_loci(rng):
     arguments = genotypes, left + right + rng.normal(0, 0.6, N), np.empty((N, 0))
     forward = loci_of(*arguments, further_loci, threshold="stepwise")
     assert sorted(locus.scan.marker for locus in forward) == [0, 2]  # so the ghost came first
-    assert sorted(locus.scan.marker for locus in loci_of(*arguments, threshold="stepwise")) == [0, 2]
+    assert sorted(locus.scan.marker for locus in loci_of(*arguments, threshold="stepwise")) == [
+        0,
+        2,
+    ]
 
 
 def test_a_stepwise_locus_has_the_p_value_of_shuffles_given_the_other(rng):

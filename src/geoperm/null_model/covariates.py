@@ -50,6 +50,16 @@ def covariate_matrix(covariates: pd.DataFrame, strata: pd.Series | None) -> Floa
     return np.column_stack([np.empty((len(covariates), 0)), *blocks.values()])
 
 
+def with_first_levels(matrix: FloatArray) -> FloatArray:
+    """A `covariate_matrix`, and after it the indicator that each category has had to leave out."""
+    runs: list[list[FloatArray]] = [[]]
+    for column in matrix.T[((matrix == 0) | (matrix == 1)).all(axis=0)]:
+        if any(column @ other for other in runs[-1]):
+            runs.append([])
+        runs[-1].append(column)
+    return np.column_stack([matrix, *(1 - np.sum(run, axis=0) for run in runs if len(run) > 1)])
+
+
 def _columns(values: pd.Series) -> FloatArray:
     if pd.api.types.is_numeric_dtype(values):
         return values.to_numpy(dtype=float)[:, None]

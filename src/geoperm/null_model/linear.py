@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from geoperm.base.arrays import BoolArray, FloatArray, IntArray
-from geoperm.null_model.covariates import orthonormal_basis
+from geoperm.null_model.covariates import orthonormal_basis, with_first_levels
 
 
 class Model:
@@ -39,7 +39,7 @@ class Model:
     @cached_property
     def axes(self) -> FloatArray:
         """Rows x the covariates that vary within strata, each centred and of length 1."""
-        columns = self.covariates[self.rows].T
+        columns = with_first_levels(self.covariates[self.rows]).T
         centred = self.centred(columns[np.ptp(columns, axis=1) > 0])
         lengths = np.linalg.norm(centred, axis=1)
         varies = lengths > 1e-8 * np.abs(centred).max(initial=0)

@@ -11,15 +11,23 @@ from geoperm.permute.estimate import Estimate, Flag
 
 _BLOCKS_AT_ONCE = 128  # which bounds the memory
 _WORK_BOUND = 100  # in scores, over 1 / precision^2; an ordinary trait needs about 2
+_UNSEEN = 20  # a large score, such as the next might be
 _LARGEST_SHARE = 0.03  # of the estimate, that one score may make once all the work is done
 
 
-def importance_pvalue(null: Null, precision: float, key: np.uint64) -> Estimate:
-    """p = sum of P(A_k) E[1 / N | A_k], where N counts the events A_k that hold."""
+def importance_pvalue(
+    null: Null, precision: float, key: np.uint64, log_floor: float = -math.inf
+) -> Estimate:
+    """p = sum of P(A_k) E[1 / N | A_k], where N counts the events A_k that hold.
+
+    A p that is clearly below the floor is left rough.
+    """
     draw, log_unit, fewest = null.sampler(key)
     limit = max(math.ceil(_WORK_BOUND / precision**2 / LANES), 8 * fewest)
     scores = draw(0, fewest)
     while (error := _relative_se(scores)) > precision and len(scores) < limit:
+        if log_unit + math.log(scores.mean() * (1 + 4 * error) + _UNSEEN / scores.size) < log_floor:
+            break
         needed = min(math.ceil(len(scores) * min(error / precision, 2) ** 2), limit)
         needed = min(needed, len(scores) + _BLOCKS_AT_ONCE)
         scores = np.concatenate([scores, draw(len(scores), needed - len(scores))])

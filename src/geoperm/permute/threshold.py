@@ -105,7 +105,7 @@ def _sampled_quantile(
         score = min(f_tail_score(last + gap / slope, df, width), null.ceiling)
         if not low < score <= high or (step > 3 and step % 2):
             score = (low + high) / 2
-        found = importance_pvalue(null.at(score), precision, key)
+        found = importance_pvalue(null.at(score), precision, key, math.log(level) - 2 * _NEAR)
         gap = math.log(level) - found.log_p
         moved = log_f_tail(score, df, width) - last
         if abs(last_gap - gap) > _NEAR and moved and step:
