@@ -1,76 +1,111 @@
-"""Run a cell as a user would, follow its warnings, and count the small p-values."""
+"""Run a cell's studies, follow their warnings as a user would, and count the small p-values."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
-import geoperm
 from calibration.cells import Cell
 from calibration.studies import Study, simulate
+from geoperm.analysis.chain import analyse_units
+from geoperm.analysis.planning import plan_units
+from geoperm.api.prepare import prepare, requested
+from geoperm.common.facts import merge_facts
+from geoperm.common.settings import Settings
+from geoperm.read.genetics.genes import read_genes
+from geoperm.summarise.fdr import control_fdr
+from geoperm.summarise.tables import gather
 
-LIMITS = {0.05: 0.07, 0.002: 0.006}  # the share of null traits that may fall below each level
-PRECISION = 0.1
+LEVELS, LIMITS = np.array([0.05, 0.002]), np.array([0.07, 0.006])
+UNITS_A_STUDY = 500
+_DOUBT = 0.05
 _ADVICE = {"kinship": "kinship=overall", "groups": "Add the groups"}  # as the warnings word it
+# A planted locus lies deep in the tail, where the sampler would spend nearly all the time.
+_BY_COUNTING = {"method": "direct", "max_permutations": 2048}
+
+
+class Run(NamedTuple):
+    p: np.ndarray  # of the null traits or groups
+    advice: list[str]
+    in_blocks: float
 
 
 class Verdict(NamedTuple):
     cell: Cell
-    units: int  # null traits or groups, in the last run
-    shares: list[float]  # below each level of LIMITS, once all advice has been followed
-    advice: list[str]
-    unadvised: float  # the share below 0.05 in the first run
-    in_blocks: float
+    first: list[Run]  # of each study, as it was asked for
+    last: list[Run]  # once all advice has been followed
     is_sound: bool
 
     @property
-    def holds(self) -> bool:
-        return all(np.less_equal(self.shares, list(LIMITS.values())))
+    def units(self) -> int:
+        return sum(len(run.p) for run in self.last)
 
     @property
-    def cries_wolf(self) -> bool:
-        return self.is_sound and bool(self.advice)
+    def counts(self) -> np.ndarray:
+        return np.sum([(run.p[:, None] <= LEVELS).sum(axis=0) for run in self.last], axis=0)
+
+    @property
+    def holds(self) -> bool:
+        return bool(self.units and all(self.counts <= LIMITS * self.units))
+
+    @property
+    def surely_holds(self) -> bool:
+        """Whether shares at their limits would seldom give so few."""
+        return all(stats.binom.cdf(self.counts, self.units, LIMITS) < _DOUBT)
+
+    @property
+    def false_warnings(self) -> int:
+        return self.is_sound * sum(bool(run.advice) for run in self.first)
 
 
-def judge(cell: Cell, units: int, seed: int = 0) -> Verdict:
-    study = simulate(cell, units, seed)
-    arguments, followed, runs = dict(study.arguments), [], []
-    while True:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)
-            found = geoperm.map_qtl(**arguments, precision=PRECISION, flips=0, seed=seed)
-        runs.append(_null_pvalues(found, study))
-        said = " ".join(found.summary["warnings"])
-        advice = [key for key, words in _ADVICE.items() if words in said and key not in followed]
-        if not advice:
+def judge(cell: Cell, most_studies: int, seed: int = 0, units: int = UNITS_A_STUDY) -> Verdict:
+    """Fresh studies are added until there are enough traits to tell."""
+    first, last = [], []
+    for number in range(most_studies):
+        study = simulate(cell, units, (seed, number))
+        keys = study.keys | {"precision": 0.15, "flips": 0, "seed": seed + number}
+        keys |= _BY_COUNTING if study.planted else {}
+        first.append(run := _run(keys, study))
+        followed: list[str] = []
+        while advice := [key for key in run.advice if key not in followed]:
+            followed += advice
+            keys |= _advised(advice, keys, study)
+            run = _run(keys, study)
+        last.append(run._replace(advice=followed))
+        if (verdict := Verdict(cell, first, last, study.is_sound)).surely_holds:
             break
-        followed += advice
-        arguments |= _advised(advice, arguments, study)
-    shares = [float(np.mean(runs[-1] <= level)) for level in LIMITS]
-    blocked = found.summary["in_blocks"] / found.summary["traits_tested"]
-    first = float(np.mean(runs[0] <= 0.05))
-    return Verdict(cell, len(runs[-1]), shares, followed, first, blocked, study.is_sound)
+    return verdict
 
 
-def _null_pvalues(found: Any, study: Study) -> np.ndarray:
-    """With a planted locus: those of a second locus, where the peak is the planted one."""
-    table = found.eqtl.dropna(subset="p_perm")
-    if study.planted is None:
-        return table["p_perm"].to_numpy()
-    traits = table["trait"][table["significant"] & (table["marker"] == study.planted)]
-    second = found.loci[found.loci["rank"] == 2].set_index("trait")["p_perm"]
-    return second.reindex(traits, fill_value=1.0).to_numpy()
+def _run(keys: dict[str, Any], study: Study) -> Run:
+    """The steps of `map_qtl` as far as the FDR. With a planted locus, the p-values are those of
+    a second locus, in the traits whose peak is the planted one."""
+    with requested(keys) as request:
+        config = request.config
+        inputs, _, built, facts = prepare(request)
+        names = list(inputs.traits.index)
+        genes, _ = read_genes(config, names, inputs.genotypes)
+        units, _ = plan_units(names, built.genotypes, genes, config)
+        settings = Settings(**{key: config[key] for key in vars(Settings())})
+        traits, loci = gather(analyse_units(built, units, settings, 1), units, built.genotypes)
+    said = merge_facts([*facts, control_fdr(traits, 0.05, "bh").facts()])
+    p = traits["p_perm"].dropna()
+    if study.planted:
+        second = loci[loci["rank"] == 2].set_index("trait")["p_perm"]
+        p = second.reindex(traits["trait"][traits["marker"] == study.planted], fill_value=1.0)
+    advice = [key for key, words in _ADVICE.items() if words in " ".join(said["warnings"])]
+    return Run(p.to_numpy(), advice, said["in_blocks"] / said["traits_tested"])
 
 
-def _advised(advice: list[str], arguments: dict[str, Any], study: Study) -> dict[str, Any]:
+def _advised(advice: list[str], keys: dict[str, Any], study: Study) -> dict[str, Any]:
     changes: dict[str, Any] = {"kinship": "overall"} if "kinship" in advice else {}
     if "groups" in advice:
-        given = arguments.get("covariates")
+        given = keys.get("covariates")
         if study.groups is not None and given is None:
             changes["covariates"] = study.groups.to_frame("group")
         else:
-            genotypes = arguments["genotypes"]
+            genotypes = keys["genotypes"]
             centred = genotypes.sub(genotypes.mean(axis=1), axis=0)
             components = pd.DataFrame(np.linalg.svd(centred)[2][:5].T, genotypes.columns)
             changes["covariates"] = pd.concat([given, components.add_prefix("pc")], axis=1)

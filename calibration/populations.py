@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-SAMPLES, CHROMOSOMES, ON_EACH = 144, 6, 40
+SAMPLES, CHROMOSOMES, ON_EACH = 120, 4, 40
 MARKERS = CHROMOSOMES * ON_EACH
 FOUNDERS = 4
 

@@ -1,4 +1,4 @@
-"""A cell's study, as the arguments of `geoperm.map_qtl`."""
+"""A cell's study, as the keys of `geoperm.map_qtl`."""
 
 import zlib
 from typing import Any, NamedTuple
@@ -16,14 +16,14 @@ _HERITABILITY = 0.4  # among relatives
 
 
 class Study(NamedTuple):
-    arguments: dict[str, Any]
+    keys: dict[str, Any]
     planted: str | None  # the one true locus, where the null is that there is no second
     groups: pd.Series | None  # the subpopulations, for when a warning asks for them
     is_sound: bool  # whether the model that was asked for is the one that made the traits
 
 
-def simulate(cell: Cell, units: int, seed: int = 0) -> Study:
-    rng = np.random.default_rng([zlib.crc32(str(cell).encode()), seed])
+def simulate(cell: Cell, units: int, seed: tuple[int, ...]) -> Study:
+    rng = np.random.default_rng([zlib.crc32(str(cell).encode()), *seed])
     people, samples = population(cell.genotypes, rng), [f"s{k}" for k in range(SAMPLES)]
     place = np.arange(MARKERS)
     markers = pd.DataFrame(
@@ -32,7 +32,7 @@ def simulate(cell: Cell, units: int, seed: int = 0) -> Study:
     )
     members = _MEMBERS if cell.groups else 1
     names = pd.Index([f"t{k}" for k in range(units * members)], name="trait")
-    arguments: dict[str, Any] = {
+    keys: dict[str, Any] = {
         "genotypes": _genotype_table(people, markers.index, samples),
         "markers": markers,
         "kinship": cell.kinship,
@@ -50,18 +50,18 @@ def simulate(cell: Cell, units: int, seed: int = 0) -> Study:
         mean += rng.normal(0, 0.15, (len(names), _COVARIATES)) @ numbers.T
         mean += rng.normal(0, 0.3, (len(names), 3))[:, group]
         table = pd.DataFrame(numbers, samples).add_prefix("x")
-        arguments["covariates"] = table.assign(group=[f"g{k}" for k in group])
+        keys["covariates"] = table.assign(group=[f"g{k}" for k in group])
     if cell.strata:
         mean += 0.5 * stratum
-        arguments["strata"] = pd.Series([f"site{k}" for k in stratum], samples, name="site")
+        keys["strata"] = pd.Series([f"site{k}" for k in stratum], samples, name="site")
     if cell.groups:
-        arguments["trait_groups"] = pd.Series(
+        keys["trait_groups"] = pd.Series(
             [f"g{k // members}" for k in range(len(names))], names, name="group"
         )
     if cell.windows:
         genes = {"chrom": 1, "start": 20 * _SPACING, "end": 20 * _SPACING + 1}
-        arguments |= {"scope": "cis", "trait_positions": pd.DataFrame(genes, names)}
-        arguments["cis_window"] = 16 * _SPACING
+        keys |= {"scope": "cis", "trait_positions": pd.DataFrame(genes, names)}
+        keys["cis_window"] = 16 * _SPACING
 
     shared = rng.normal(size=(units, SAMPLES)).repeat(members, axis=0)
     noise = (shared + rng.normal(size=shared.shape)) / np.sqrt(2)
@@ -69,14 +69,14 @@ def simulate(cell: Cell, units: int, seed: int = 0) -> Study:
     if cell.later_loci != "none":
         locus, traits = _plant(people, traits, cell.trait, rng)
         planted = markers.index[locus]
-        arguments |= {"max_loci": 2, "threshold": cell.later_loci}
-    arguments["traits"] = pd.DataFrame(traits, names, samples)
+        keys |= {"max_loci": 2, "threshold": cell.later_loci}
+    keys["traits"] = pd.DataFrame(traits, names, samples)
 
     groups = None if people.group is None else pd.Series([f"g{k}" for k in group], samples)
     is_sound = not people.are_related or (
         cell.kinship == "overall" and (people.group is None or cell.covariates)
     )
-    return Study(arguments, planted, groups, is_sound)
+    return Study(keys, planted, groups, is_sound)
 
 
 def _genotype_table(people: Population, markers: pd.Index, samples: list[str]) -> pd.DataFrame:
