@@ -10,7 +10,7 @@ LOWEST_TESTS ?= tests/read/test_read_formats.py tests/read/test_read_variants.py
 INSTALL := $(VENV)/python -m pip install --quiet --disable-pip-version-check \
 	--constraint envs/requirements.txt --editable
 
-.PHONY: setup run test quick lint lowest bench
+.PHONY: setup run test quick lint lowest calibrate bench
 
 setup: .venv/ready
 
@@ -51,6 +51,9 @@ lowest:
 		> .venv-lowest/requirements.txt
 	.venv-lowest/bin/pip install --quiet --disable-pip-version-check -r .venv-lowest/requirements.txt
 	PYTHONPATH="$(CURDIR)/src" .venv-lowest/bin/python -m pytest $(LOWEST_TESTS)
+
+calibrate: setup
+	$(VENV)/python -m calibration
 
 bench: setup
 	$(VENV)/python benchmarks/speed.py

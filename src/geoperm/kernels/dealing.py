@@ -22,12 +22,13 @@ from geoperm.kernels.lanes import (
     load,
     log,
     mantissa,
+    root,
     store,
     truncate,
     where,
 )
 from geoperm.kernels.product import Product, scan_product
-from geoperm.kernels.refit import Refit, refitted_square, scan_refitted, workspace
+from geoperm.kernels.refit import Refit, own_scores, scan_refitted
 from geoperm.kernels.sketch import Events, Levels, event_vector, extremes, load_levels
 from geoperm.kernels.streams import below, fill_random, open_stream
 
@@ -45,6 +46,19 @@ class Proposal(NamedTuple):
     crowding: Float64x1  # of its marker; the weight is divided by it already
     log_sphere: Float64x1  # log M(x) - x, where log(1 + x) is 0, GRID_STEP and so on
     draws: int  # shuffles drawn for each event
+
+
+class _Hands(NamedTuple):
+    """A block's events, one to a lane. Its samples come in the order in which they take turns."""
+
+    turns: Array  # LANES x samples
+    pools: Array  # LANES x (2 samples): the numbers of the values, level by level
+    pooled: Array  # those values
+    g: Array
+    columns: Array  # of the marker, if it has several
+    counts: Array  # of the levels
+    tilt: Array
+    liking: Array  # samples x levels
 
 
 @helper
@@ -158,15 +172,85 @@ def _log_share(log_sphere: Array, width: int, along: float, length: float) -> fl
 
 
 @helper
-def _reaches_refitted(
-    refit: Refit, part: int, marker: int, turn: Array, pool: Array, dealt: Array
-) -> bool:
-    """Whether one lane's draw makes its own event hold."""
-    places = np.empty(len(turn), np.float32)
-    for i in range(len(turn)):
-        places[turn[i]] = pool[np.uint32(dealt[i])]
-    square = refitted_square(refit, part, marker, places, workspace(refit))
-    return square >= refit.plain.threshold**2
+def _new_hands(product: Product, levels: Levels) -> _Hands:
+    (_, width, n), rows = product.basis.shape, levels.means.shape[1]
+    others = width if width > 1 else 0  # one column is g itself
+    widest = np.diff(levels.level_bounds).max()
+    return _Hands(
+        np.empty((LANES, n), np.uint32),
+        np.empty((LANES, 2 * n), np.uint32),
+        np.empty((LANES, 2 * n), np.float32),
+        lane_table(n),
+        lane_table(others * n).reshape((others, n, LANES)),
+        lane_table(rows),
+        lane_table(rows + 1),
+        lane_table(n * widest).reshape((n, widest, LANES)),
+    )
+
+
+@helper
+def _take_events(
+    product: Product, levels: Levels, proposal: Proposal, start: int, random: Array, hands: _Hands
+) -> None:
+    """Give each lane one of the events from `start` on."""
+    turns, pools, pooled, g, columns, counts, tilt, liking = hands
+    n, events, means = len(g), proposal.events, lane_table(len(counts))
+    bits = random.reshape(-1).view(np.uint32).reshape((LANES, n))
+    vectors, ranks = np.empty((LANES, n), np.float32), np.empty(_RANKS + 1, np.uint32)
+    for lane in range(LANES):
+        part = events.part[start + lane]
+        event_vector(product.basis, events, start + lane, vectors[lane])
+        _largest_first(vectors[lane], levels.bounds, turns[lane], ranks)
+        load_levels(levels, part, lane, counts, means)
+        _shuffle_levels(levels, part, bits[lane], pools[lane])
+        for i in range(2 * n):
+            pooled[lane, i] = product.values[part, pools[lane, i]]
+        for row in range(len(tilt)):
+            tilt[row, lane] = proposal.tilts[start + lane, row]
+    for i in range(n):
+        for lane in range(LANES):
+            g[i, lane] = vectors[lane, turns[lane, i]]
+        for j in range(len(columns)):
+            for lane in range(LANES):
+                columns[j, i, lane] = product.basis[events.marker[start + lane], j, turns[lane, i]]
+    _preferences(levels, tilt, means, g, liking)
+
+
+@helper
+def _draw(
+    levels: Levels, hands: _Hands, stream: Array, random: Array, dealt: Array, y: Array
+) -> Array:
+    """One tilted shuffle for each lane, as places in its pool. The rows returned are its log
+    weight, S along the event's direction, and the length of S."""
+    rows, n, words = len(hands.counts), len(y), random.reshape(-1).view(np.uint64)
+    left, origin, found, before = lane_table(rows), lane_table(rows), lane_table(3), lanes(0)
+    fill_random(stream, words)
+    for row in range(rows):
+        size = load(hands.counts, row)
+        store(left, row, size)
+        store(origin, row, 2 * before + truncate((mantissa(load(random, row % n)) - 1) * size))
+        before += size
+    fill_random(stream, words)
+    store(found, 0, _deal_levels(levels, left, origin, hands.liking, random, dealt))
+    pooled = hands.pooled
+    for i in range(n):
+        for lane in range(LANES):
+            y[i, lane] = pooled[lane, np.uint32(dealt[i, lane])]
+    along, squares = _project(hands.columns, hands.g, y)
+    store(found, 1, along)
+    store(found, 2, root(squares))
+    return found
+
+
+@helper
+def _arrange(hands: _Hands, dealt: Array, chosen: Array, places: Array) -> None:
+    """Write, for each chosen draw, whose value each sample gets."""
+    draws, sources = (chosen // LANES).astype(np.uint32), (chosen % LANES).astype(np.uint32)
+    turns, pools = hands.turns, hands.pools
+    for i in range(len(places)):
+        for lane in range(LANES):
+            source = sources[lane]
+            places[turns[source, i], lane] = pools[source, np.uint32(dealt[draws[lane], i, source])]
 
 
 @kernel
@@ -201,90 +285,41 @@ def _dealt_scores(
     first: int,
     blocks: int,
 ) -> Array:
-    (_, width, n), rows, draws = product.basis.shape, levels.means.shape[1], proposal.draws
-    widest, events = np.diff(levels.level_bounds).max(), proposal.events
-    counts, left, means = lane_table(rows), lane_table(rows), lane_table(rows)
-    tilt, origin, found = lane_table(rows + 1), lane_table(rows), lane_table(3)
-    g, y, places, random = lane_table(n), lane_table(n), lane_table(n), lane_table(n)
-    others = width if width > 1 else 0  # one column is g itself
-    columns = lane_table(others * n).reshape((others, n, LANES))
-    liking = lane_table(n * widest).reshape((n, widest, LANES))
-    dealt = lane_table(draws * n).reshape((draws, n, LANES))
-    words = random.reshape(-1).view(np.uint64)
-    bits = words.view(np.uint32).reshape((LANES, n))
-    vectors, turns = np.empty((LANES, n), np.float32), np.empty((LANES, n), np.uint32)
-    pools, pooled = np.empty((LANES, 2 * n), np.uint32), np.empty((LANES, 2 * n), np.float32)
-    ranks, scores = np.empty(_RANKS + 1, np.uint32), np.zeros((blocks, LANES))
-    every_square = lane_table(0 if refit is None else len(product.basis))
+    (markers, width, n), events = product.basis.shape, proposal.events
+    hands, random = _new_hands(product, levels), lane_table(n)
+    dealt = lane_table(proposal.draws * n).reshape((proposal.draws, n, LANES))
+    y, places, reached = lane_table(n), lane_table(n), lane_table(1)
+    squares, scores = lane_table(0 if refit is None else markers), np.zeros((blocks, LANES))
     for block in range(blocks):
         stream, start = open_stream(key, first + block), block * LANES
-        parts, markers = events.part[start : start + LANES], events.marker[start : start + LANES]
-        fill_random(stream, words)
-        for lane in range(LANES):
-            event_vector(product.basis, events, start + lane, vectors[lane])
-            _largest_first(vectors[lane], levels.bounds, turns[lane], ranks)
-            load_levels(levels, parts[lane], lane, counts, means)
-            _shuffle_levels(levels, parts[lane], bits[lane], pools[lane])
-            for i in range(2 * n):
-                pooled[lane, i] = product.values[parts[lane], pools[lane, i]]
-            for row in range(rows + 1):
-                tilt[row, lane] = proposal.tilts[start + lane, row]
-        for i in range(n):
+        fill_random(stream, random.reshape(-1).view(np.uint64))
+        _take_events(product, levels, proposal, start, random, hands)
+        weights = np.zeros(proposal.draws * LANES)
+        for draw in range(proposal.draws):
+            found = _draw(levels, hands, stream, random, dealt[draw], y)
+            log_ratio, along, length = found[0], found[1], found[2]
+            if refit is None:
+                score, threshold = length, product.threshold
+            else:
+                _arrange(hands, dealt, np.arange(draw * LANES, (draw + 1) * LANES), places)
+                score = own_scores(refit, events.part[start:], events.marker[start:], places)
+                threshold = refit.plain.threshold
             for lane in range(LANES):
-                g[i, lane] = vectors[lane, turns[lane, i]]
-            for j in range(len(columns)):
-                for lane in range(LANES):
-                    columns[j, i, lane] = product.basis[markers[lane], j, turns[lane, i]]
-        _preferences(levels, tilt, means, g, liking)
-        weights = np.zeros(draws * LANES)
-        for draw in range(draws):
-            fill_random(stream, words)
-            before = lanes(0)
-            for row in range(rows):
-                size = load(counts, row)
-                store(left, row, size)
-                store(
-                    origin, row, 2 * before + truncate((mantissa(load(random, row % n)) - 1) * size)
-                )
-                before += size
-            fill_random(stream, words)
-            store(found, 0, _deal_levels(levels, left, origin, liking, random, dealt[draw]))
-            for i in range(n):
-                for lane in range(LANES):
-                    y[i, lane] = pooled[lane, np.uint32(dealt[draw, i, lane])]
-            along, squares = _project(columns, g, y)
-            store(found, 1, along)
-            store(found, 2, squares)
-            for lane in range(LANES):
-                theta, length = tilt[rows, lane], np.sqrt(found[2, lane])
-                if refit is None:
-                    holds = length >= product.threshold
-                else:
-                    own = turns[lane], pools[lane], dealt[draw, :, lane]
-                    holds = _reaches_refitted(refit, parts[lane], markers[lane], *own)
-                if holds:
+                if score[lane] >= threshold:
+                    theta = hands.tilt[-1, lane]
                     share = _log_share(
-                        proposal.log_sphere, width, theta * found[1, lane], theta * length
+                        proposal.log_sphere, width, theta * along[lane], theta * length[lane]
                     )
-                    log_weight = proposal.log_weight[start + lane] + found[0, lane] + share
+                    log_weight = proposal.log_weight[start + lane] + log_ratio[lane] + share
                     weights[draw * LANES + lane] = np.exp(min(log_weight, 200))
         if weights.sum() > 0:
             chosen = resample(weights, stream)
-            from_draw, from_lane = (
-                (chosen // LANES).astype(np.uint32),
-                (chosen % LANES).astype(np.uint32),
-            )
-            for i in range(n):
-                for lane in range(LANES):
-                    source = from_lane[lane]
-                    places[turns[source, i], lane] = pools[
-                        source, np.uint32(dealt[from_draw[lane], i, source])
-                    ]
+            _arrange(hands, dealt, chosen, places)
             if refit is None:
-                store(found, 0, scan_product(product, places, y)[1])
+                store(reached, 0, scan_product(product, places, y)[1])
             else:
-                found[0] = scan_refitted(refit, places, y, every_square, False)
+                store(reached, 0, load(scan_refitted(refit, places, y, squares, False), 0))
             # The event's own marker counts, even if the scan rounds its score differently.
-            store(found, 0, larger(load(found, 0), 1))
-            lane_scores(weights, chosen, found[0], proposal.crowding[start:], scores[block])
+            store(reached, 0, larger(load(reached, 0), 1))
+            lane_scores(weights, chosen, reached[0], proposal.crowding[start:], scores[block])
     return scores

@@ -43,14 +43,14 @@ class Refit(NamedTuple):
 
 
 @helper
-def workspace(refit: Refit) -> Array:
+def _workspace(refit: Refit) -> Array:
     """For each column of a marker: its sums over the records, and then its row of a triangle."""
     width = refit.entries.shape[1]
     return np.empty((width, refit.records.shape[2] + width))
 
 
 @helper
-def refitted_square(refit: Refit, part: int, marker: int, places: Array, work: Array) -> float:
+def _refitted_square(refit: Refit, part: int, marker: int, places: Array, work: Array) -> float:
     """The squared partial correlation, if each sample gets the record that `places` names."""
     records, width, size = refit.records[part], refit.entries.shape[1], refit.records.shape[2]
     work[:] = 0
@@ -88,6 +88,16 @@ def _raised(square: float, power: float) -> float:
 
 
 @helper
+def own_scores(refit: Refit, parts: Array, markers: Array, places: Array) -> Array:
+    """For each column of samples x LANES, the score of that lane's part and marker."""
+    scores, work = np.empty(LANES, np.float32), _workspace(refit)
+    for lane in range(LANES):
+        square = _refitted_square(refit, parts[lane], markers[lane], places[:, lane], work)
+        scores[lane] = np.sqrt(square)
+    return scores
+
+
+@helper
 def _plain_squares(plain: Product, table: Array, squares: Array) -> None:
     """Each marker's squared score for each column of `table`, which is centred in each stratum."""
     markers, width, n = plain.basis.shape
@@ -114,8 +124,9 @@ def _plain_squares(plain: Product, table: Array, squares: Array) -> None:
 def scan_refitted(refit: Refit, places: Array, table: Array, squares: Array, top: bool) -> Array:
     """For each column of samples x LANES, which says whose record each sample gets: the square of
     the top score, or else how many markers reach the threshold. The other tables are room."""
-    found, bar, work = np.zeros(LANES, np.float32), lane_table(1), workspace(refit)
-    threshold, shuffles = refit.plain.threshold**2, np.ascontiguousarray(places.T)
+    result, bar, work = lane_table(1), lane_table(1), _workspace(refit)
+    found = result[0]
+    threshold = refit.plain.threshold**2
     for part in range(len(refit.power)):
         deal_values(refit.plain.values[part], places, table)
         _plain_squares(refit.plain, table, squares)
@@ -130,12 +141,12 @@ def scan_refitted(refit: Refit, places: Array, table: Array, squares: Array, top
                 continue
             for lane in range(LANES):
                 if squares[k, lane] * gain[k] > bar[0, lane]:
-                    square = refitted_square(refit, part, k, shuffles[lane], work)
+                    square = _refitted_square(refit, part, k, places[:, lane], work)
                     if not top:
                         found[lane] += square >= threshold
                     elif square > found[lane]:
                         found[lane], bar[0, lane] = square, max(bar[0, lane], _raised(square, root))
-    return found
+    return result
 
 
 @kernel
@@ -145,7 +156,5 @@ def refitted_maxima(refit: Refit, deck: Deck, key: Key, first: int, blocks: int)
     places, table = lane_table(deck.table_rows), lane_table(deck.table_rows)
     for block in range(blocks):
         deal(deck, open_stream(key, first + block), places)
-        found = scan_refitted(refit, places, table, squares, True)
-        for lane in range(LANES):
-            maxima[block, lane] = np.sqrt(found[lane])
-    return maxima
+        store(maxima, block, load(scan_refitted(refit, places, table, squares, True), 0))
+    return np.sqrt(maxima)

@@ -1,0 +1,31 @@
+"""A seeded slice of the calibration suite, and that the whole of it has every pair of options."""
+
+import pytest
+from scipy import stats
+
+from calibration.cells import Cell, covering_cells, every_cell, pairs_of
+from calibration.judge import LEVELS, judge
+
+SLICE = [
+    Cell("mostly zero", "rare", covariates=True, windows=True),
+    Cell("heavy-tailed", "rare", kinship="overall"),
+    Cell("heavy-tailed", "cross", later_loci="stepwise"),
+    Cell("with gaps", "rare", covariates=True, groups=True),
+    Cell("binary", "panel", kinship="overall"),
+    Cell("unequal", "panel", covariates=True, strata=True, transform="rank_normal"),
+    Cell("counts", "relatives", model="full"),
+]
+
+
+def test_every_pair_of_options_occurs():
+    cells = covering_cells()
+    assert set().union(*map(pairs_of, cells)) == set().union(*map(pairs_of, every_cell()))
+
+
+@pytest.mark.parametrize("cell", SLICE, ids=str)
+def test_null_traits_are_at_their_level(cell):
+    verdict = judge(cell, most_studies=1, units=300)
+    assert verdict.units > 200
+    assert all(verdict.counts <= stats.binom.ppf(0.999, verdict.units, LEVELS))
+    assert not verdict.false_warnings
+    assert ("kinship" in verdict.last[0].advice) == (cell.genotypes == "relatives")
