@@ -11,11 +11,11 @@ from calibration.studies import Study, simulate
 from geoperm.analysis.chain import analyse_units
 from geoperm.analysis.planning import plan_units
 from geoperm.api.prepare import prepare, requested
-from geoperm.common.facts import merge_facts
-from geoperm.common.settings import Settings
+from geoperm.base.facts import merge_facts
+from geoperm.base.settings import Settings
 from geoperm.read.genetics.genes import read_genes
 from geoperm.summarise.fdr import control_fdr
-from geoperm.summarise.tables import gather
+from geoperm.summarise.outputs import gather
 
 LEVELS, LIMITS = np.array([0.05, 0.002]), np.array([0.07, 0.006])
 UNITS_A_STUDY = 500

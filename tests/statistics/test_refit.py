@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 from oracles import frames, linked_markers, refitted_pvalue, soft_markers
 
 from geoperm import lod_threshold, permutation_test
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.geometric.pvalue import Geometric
 from geoperm.markers.build import build_markers
 from geoperm.markers.columns.panel import ColumnPanel, DominancePanel, FounderPanel
 from geoperm.markers.columns.refit import Fitted, refitted_null
-from geoperm.model.model import Model
+from geoperm.null_model.linear import Model
 from geoperm.permute.choose import permute, permute_group
 from geoperm.permute.comparison import comparisons
 from geoperm.permute.direct import Shuffles

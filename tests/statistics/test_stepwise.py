@@ -6,11 +6,11 @@ import statsmodels.api as sm
 from oracles import frames, linked_markers, shuffled_pvalue
 
 from geoperm import permutation_test
-from geoperm.common.settings import Settings
+from geoperm.base.settings import Settings
 from geoperm.loci.forward import further_loci, trait_loci
 from geoperm.markers.build import build_markers
-from geoperm.model.kinship import Kinship
-from geoperm.model.model import Model
+from geoperm.null_model.kinship import Kinship
+from geoperm.null_model.linear import Model
 from geoperm.scan.trait import scan_design
 
 N = 200
