@@ -88,10 +88,8 @@ def main() -> None:
                 times.append([ours, theirs])
         low, figures[study], high = np.quantile(np.divide(*np.transpose(times)), [0, 0.5, 1])
         ours, theirs = np.median(times, axis=0)
-        print(
-            f"{study:<12}{figures[study]:5.2f} ({low:.2f}-{high:.2f})  {ours:.1f} s / {theirs:.1f} s",
-            flush=True,
-        )
+        ratio = f"{figures[study]:5.2f} ({low:.2f}-{high:.2f})"
+        print(f"{study:<12}{ratio}  {ours:.1f} s / {theirs:.1f} s", flush=True)
     record("against_release", figures)
 
 

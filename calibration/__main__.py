@@ -33,7 +33,7 @@ def row(verdict: Verdict) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m calibration", description=__doc__)
     parser.add_argument("words", nargs="*", help="only the cells that have all these words")
-    parser.add_argument("--studies", type=int, default=12, help="the most for a cell")
+    parser.add_argument("--studies", type=int, default=8, help="the most for a cell")
     parser.add_argument("--traits", type=int, default=UNITS_A_STUDY, help="in each study")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--processes", type=int, default=os.cpu_count())

@@ -28,7 +28,7 @@ def population(kind: str, rng: np.random.Generator) -> Population:
     if kind == "panel":
         group = np.arange(SAMPLES) % 3
         drifted = rng.beta(frequency * 2.5, (1 - frequency) * 2.5, (MARKERS, 3))  # Fst of 0.29
-        return Population(sum(_haplotypes(drifted[:, group], rng) for _ in range(2)), group, True)
+        return Population(sum(_haplotypes(drifted[:, group], rng) for _ in range(2)), group)
     if kind == "relatives":
         return Population(sum(_inherited(frequency, rng) for _ in range(2)), None, True)
     calls = sum(_haplotypes(frequency, rng) for _ in range(2))

@@ -73,8 +73,8 @@ def simulate(cell: Cell, units: int, seed: tuple[int, ...]) -> Study:
     keys["traits"] = pd.DataFrame(traits, names, samples)
 
     groups = None if people.group is None else pd.Series([f"g{k}" for k in group], samples)
-    is_sound = not people.are_related or (
-        cell.kinship == "overall" and (people.group is None or cell.covariates)
+    is_sound = (
+        cell.kinship == "overall" if people.are_related else groups is None or cell.covariates
     )
     return Study(keys, planted, groups, is_sound)
 

@@ -50,35 +50,36 @@ def _workspace(refit: Refit) -> Array:
 
 
 @helper
-def _refitted_square(refit: Refit, part: int, marker: int, places: Array, work: Array) -> float:
-    """The squared partial correlation, if each sample gets the record that `places` names."""
-    records, width, size = refit.records[part], refit.entries.shape[1], refit.records.shape[2]
+def _refitted_square(
+    refit: Refit, part: int, marker: int, places: Array, lane: int, work: Array
+) -> float:
+    """The squared partial correlation, if each sample gets the record that its lane names."""
+    records, entries, width = refit.records, refit.entries, len(work)
+    size = records.shape[2]
     work[:] = 0
     for entry in range(refit.starts[marker], refit.starts[marker + 1]):
-        record = records[np.uint32(places[refit.sample[entry]])]
-        for j in range(width):
-            x, sums = np.float64(refit.entries[entry, j]), work[j]
-            for k in range(size):
-                sums[k] += x * record[k]
-            for other in range(j + 1):
-                sums[size + other] += x * refit.entries[entry, other] * record[PRESENT]
+        place = np.uint32(places[refit.sample[entry], lane])
+        for j in range(np.uint64(width)):
+            x = np.float64(entries[entry, j])
+            for k in range(np.uint64(size)):
+                work[j, k] += x * records[part, place, k]
+            for other in range(np.int64(j) + 1):
+                work[j, size + other] += x * entries[entry, other] * records[part, place, PRESENT]
 
     square = 0.0
     for j in range(width):  # Cholesky's factor of the products of what the model leaves
-        sums, least = work[j], _CONSTANT * (1 + work[j, size + j])
+        least = _CONSTANT * (1 + work[j, size + j])
         for other in range(j + 1):
-            left = sums[size + other]
-            for k in range(MODEL, size):
-                left -= sums[k] * work[other, k]
-            for k in range(other):
-                left -= sums[size + k] * work[other, size + k]
+            left = work[j, size + other]
+            for k in range(MODEL, size + other):
+                left -= work[j, k] * work[other, k]
             if other < j:
-                sums[size + other] = left * work[other, size + other]
-                sums[VALUE] -= sums[size + other] * work[other, VALUE]
+                work[j, size + other] = left * work[other, size + other]
+                work[j, VALUE] -= work[j, size + other] * work[other, VALUE]
             else:  # the diagonal holds reciprocals
-                sums[size + j] = 1 / np.sqrt(left) if left > least else 0.0
-        sums[VALUE] *= sums[size + j]
-        square += sums[VALUE] ** 2
+                work[j, size + j] = 1 / np.sqrt(left) if left > least else 0.0
+        work[j, VALUE] *= work[j, size + j]
+        square += work[j, VALUE] ** 2
     return _raised(square, refit.power[part])
 
 
@@ -92,7 +93,7 @@ def own_scores(refit: Refit, parts: Array, markers: Array, places: Array) -> Arr
     """For each column of samples x LANES, the score of that lane's part and marker."""
     scores, work = np.empty(LANES, np.float32), _workspace(refit)
     for lane in range(LANES):
-        square = _refitted_square(refit, parts[lane], markers[lane], places[:, lane], work)
+        square = _refitted_square(refit, parts[lane], markers[lane], places, lane, work)
         scores[lane] = np.sqrt(square)
     return scores
 
@@ -141,7 +142,7 @@ def scan_refitted(refit: Refit, places: Array, table: Array, squares: Array, top
                 continue
             for lane in range(LANES):
                 if squares[k, lane] * gain[k] > bar[0, lane]:
-                    square = _refitted_square(refit, part, k, places[:, lane], work)
+                    square = _refitted_square(refit, part, k, places, lane, work)
                     if not top:
                         found[lane] += square >= threshold
                     elif square > found[lane]:

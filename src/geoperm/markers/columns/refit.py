@@ -132,11 +132,12 @@ def _effect_of_refitting(
     pairs = 2 * max(own.sum() - own @ own, 0) / n**2
     variance = (1 - a) * (pairs + a * hat.var()) + 4 * between / n
     skew = hat.max() - hat.mean()
-    most = between + hat.mean() + _SCREENED * np.sqrt(variance + a * a * hat.var())
-    most += 2 * a * skew + 14 / n
+    most = hat.mean() + _SCREENED * np.sqrt(variance + a * a * hat.var())
+    most += 2 * a * skew + 9 / n
     likely = (_AIMED * np.sqrt(variance) + a * (1 - a) * skew) / (1 - own.sum() / present.sum())
-    likely = np.minimum(likely + (1 - a) * missing, 1 - a) + between
-    gain, allowance = (1 / (1 - np.minimum(share, _MOST_EXPLAINED)) for share in (most, likely))
+    likely = np.minimum(likely + (1 - a) * missing, 1 - a)
+    left = (1 - np.minimum([most, likely], 1)) * (1 - between)
+    gain, allowance = 1 / np.maximum(left, 1 - _MOST_EXPLAINED)
     studentised = records[:, VALUE] / np.sqrt(np.maximum(1 - own, 1e-6) * (1 - missing))
     return studentised, gain, np.sqrt(allowance * (1 - missing)) * 1.001
 
