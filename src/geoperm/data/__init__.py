@@ -1,1 +1,1 @@
-"""A study in memory, whether it was read or simulated."""
+"""Genotypes and the other inputs as they are held, whether they were read or simulated."""

@@ -93,7 +93,7 @@ class Design(ABC):
             return self._cached[key]
 
     def reused(self, key: Hashable, make: Callable[[], Result]) -> Result:
-        """As `shared`, for what is too large to keep for each pattern of missing values."""
+        """As `cached`, for what is too large to keep for each pattern of missing values."""
         return self.cached(key, make) if self.model.observed.all() else make()
 
     def under(self, model: Model) -> "Design":
