@@ -220,15 +220,21 @@ def test_a_large_study_stays_under_10_mb_and_says_what_is_left_out(browser, odd_
     facts = summary(odd_run) | {"loci": 50_000, "significant": 50_000}
     tables = [load(work / name) for name in ("discoveries.pkl", "labelled_loci.pkl")]
     figures, packed = sorted((results / "figures").glob("*.png")), load(work / "curves.pkl")
-    record, markers = json.loads(packed["traits"][0]), load(work / "profiles.pkl").members
+    record, genotypes = json.loads(packed["traits"][0]), Finished(odd_run).study.genotypes
     for width, complete in ((300, False), (15, True)):
         names = [f"ENSG{k:0{width - 4}d}" for k in range(50_000)]
-        strength = {"trait": names, "log10_p_perm": np.linspace(-9, -3, 50_000)}
+        strength = {
+            "trait": names,
+            "unit": range(50_000),
+            "log10_p_perm": np.linspace(-9, -3, 50_000),
+        }
         many = [
             own.sample(50_000, replace=True, ignore_index=True).assign(**strength) for own in tables
         ]
-        packed["traits"] = [json.dumps(record | {"trait": name}) for name in names[:20_000]]
-        page = render_report(facts, *many, packed, markers, figures, results / "figures/traits")
+        packed["traits"] = [
+            json.dumps(record | {"unit": k, "trait": names[k]}) for k in range(20_000)
+        ]
+        page = render_report(facts, *many, packed, genotypes, figures, results / "figures/traits")
         assert 9.8e6 < len(page.encode()) < 10e6
         assert ("loci.tsv has them all" not in page) == complete
     (tmp_path / "results").mkdir()
