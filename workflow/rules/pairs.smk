@@ -25,7 +25,6 @@ rule find_pairs:
 rule gather_pairs:
     input:
         pairs=in_shards(rules.find_pairs.output.pairs),
-        table="results/eqtl.tsv",  # not read, but it has the pairs' thresholds
     output:
         pairs=PAIRS,
         facts="results/work/pairs.json",
@@ -40,14 +39,16 @@ rule gather_pairs:
         SCRIPT
 
 
-def nominal_thresholds(wildcards):
-    return in_shards(rules.find_pairs.output.thresholds) if with_pairs() else []
+def if_paired(files):
+    return lambda wildcards: files if with_pairs() else []
 
 
 rule write_eqtl:
     input:
         traits=rules.control_fdr.output.traits,
-        thresholds=nominal_thresholds,
+        thresholds=if_paired(in_shards(rules.find_pairs.output.thresholds)),
+        # Not read. It keeps the pairs in step with the table that has their thresholds.
+        pairs=if_paired(rules.gather_pairs.output.pairs),
     output:
         table=report("results/eqtl.tsv", caption="../report/eqtl.rst", category="Tables"),
         tensorqtl=["results/tensorqtl.cis_qtl.tsv"] if CIS else [],
@@ -102,6 +103,7 @@ rule split_pairs:
 rule pairs:
     input:
         rules.gather_pairs.output,
+        rules.write_eqtl.output,
 
 
 rule all_pairs:
