@@ -209,6 +209,10 @@ def figure(name, category="Results", folder="figures"):
     return [png, f"results/{folder}/{name}.pdf"]
 
 
+def if_paired(files):
+    return lambda wildcards: files if with_pairs() else []
+
+
 def users_files(paths):
     return [local(str(path)) for path in paths]
 

@@ -39,10 +39,6 @@ rule gather_pairs:
         SCRIPT
 
 
-def if_paired(files):
-    return lambda wildcards: files if with_pairs() else []
-
-
 rule write_eqtl:
     input:
         traits=rules.control_fdr.output.traits,
