@@ -83,9 +83,9 @@ def outdated_results(remade):
 
 def own_outputs():
     """An output of each job that the rules can make, but for the download, which checks itself."""
-    for rule in workflow.rules:
-        if rule.shellcmd == SCRIPT and rule.output and Path(rule.output[0]).name not in ORIGINALS:
-            file, names = rule.output[0], rule.wildcard_names
+    for step in workflow.rules:
+        if step.shellcmd == SCRIPT and step.output and Path(step.output[0]).name not in ORIGINALS:
+            file, names = step.output[0], step.wildcard_names
             yield from in_shards(file) if "shard" in names else in_pieces(file) if names else [file]
 
 
