@@ -30,12 +30,13 @@ class Blocks(NamedTuple):
 
 def find_blocks(design: Design, y: FloatArray) -> Blocks | None:
     """For residuals y; None if a free shuffle serves."""
-    model, axes = design.model, design.axes
-    if not axes.shape[1] or model.df < _SAMPLES_A_BLOCK:
+    model = design.model
+    if not (model.basis.size or design.markers.has_kinship) or model.df < _SAMPLES_A_BLOCK:
         return None
+    axes = design.axes
     sizes = _relative_sizes(design.shuffled_values(y), model)
     t = np.abs(sizes @ axes) * math.sqrt(model.df / (sizes @ sizes + 1e-12))
-    if t.max() < -special.ndtri(_SPREAD_LEVEL / 2):
+    if t.max(initial=0) < -special.ndtri(_SPREAD_LEVEL / 2):
         return None
     differ = design.cached("axes of genotypes", lambda: _genotypes_differ(design))
     if not differ.any() or t[differ].max() < -special.ndtri(_SPREAD_LEVEL / 2 / differ.sum()):
