@@ -56,6 +56,7 @@ HARD = [
     Cell("binary", "panel", covariates=True),
     Cell("unequal", "panel", kinship="overall"),
     Cell("normal", "panel", kinship="overall"),
+    Cell("shifted", "panel", kinship="overall"),
 ]
 
 
@@ -83,4 +84,5 @@ def covering_cells() -> list[Cell]:
     while unseen:
         cells.append(max(candidates, key=lambda cell: len(pairs[cell] & unseen)))
         unseen -= pairs[cells[-1]]
-    return sorted(cells, key=lambda cell: [LEVELS[k].index(v) for k, v in cell._asdict().items()])
+    traits = [*LEVELS["trait"], "shifted"]
+    return sorted(cells, key=lambda cell: (traits.index(cell.trait), str(cell)))

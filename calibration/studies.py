@@ -109,6 +109,8 @@ def _shaped(
         return (mean + noise > np.where(group == 0, 0.3, 1.5)).astype(float)
     if kind == "unequal":
         return mean + noise * np.where(group == 0, 2.5, 1)
+    if kind == "shifted":
+        return mean + noise + 3 * (group == 0)
     if kind == "with gaps":
         return np.where(rng.random(noise.shape) < 0.1, np.nan, mean + noise)
     return mean + noise

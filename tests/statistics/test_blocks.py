@@ -90,3 +90,15 @@ def test_groups_that_differ_in_heterozygosity_alone_get_blocks(rng):
     traits = rng.normal(size=(20, N)) * np.where(GROUP == 0, 3, 1)
     table = analyse(np.where(GROUP == 0, inbred, outbred), traits, "covariate", precision=0.3)
     assert noted(table, "blocks").all()
+
+
+def test_groups_that_differ_in_mean_are_told_from_a_locus_and_from_heritability(rng):
+    genotypes, noise = panel(rng), rng.normal(size=(60, N))
+    common = genotypes[genotypes.std(axis=1) > 0.4][:20].repeat(3, axis=0)
+    background = rng.normal(0, 0.2, (60, len(genotypes))) @ genotypes
+    shifted, locus, heritable = (
+        noted(analyse(genotypes, noise + signal, "kinship", precision=0.5), "differ in mean").mean()
+        for signal in (3 * (GROUP == 0), 2 * common, background)
+    )
+    assert shifted > 0.8
+    assert max(locus, heritable) < 0.1

@@ -19,7 +19,7 @@ SLICE = [
 
 def test_every_pair_of_options_occurs():
     cells = covering_cells()
-    assert set().union(*map(pairs_of, cells)) == set().union(*map(pairs_of, every_cell()))
+    assert set().union(*map(pairs_of, cells)) >= set().union(*map(pairs_of, every_cell()))
 
 
 @pytest.mark.parametrize("cell", SLICE, ids=str)

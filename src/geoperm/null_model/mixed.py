@@ -7,13 +7,16 @@ eigendecomposition of P K P then gives the restricted likelihood and the whiteni
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from geoperm.base.arrays import FloatArray
 from geoperm.null_model.linear import Model
 
 _GRID = np.append(np.linspace(0, 0.95, 20), [0.99, 0.999])
 _AXES = 5
-MEANS_LEVEL = 0.005  # the most that a sound trait risks of being said to differ between groups
+_LOCUS = 1e-3  # the p at which a peak counts as shown off the axes
+_NESTED_LEVEL = 0.01  # for the first axis, the first two, and so on
+MEANS_LEVEL = 0.03  # so a sound trait runs about this risk of being said to differ between groups
 
 
 class Spectrum:
@@ -46,6 +49,23 @@ class Spectrum:
         around = _GRID[max(best - 1, 0)], _GRID[min(best + 1, len(_GRID) - 1)]
         fit = optimize.minimize_scalar(deviance, bounds=around, method="bounded")
         return float(fit.x if fit.fun < on_grid[best] - 1e-9 else _GRID[best])
+
+    def means_differ(self, y: FloatArray, peak: FloatArray, heritability: float) -> bool:
+        """Whether y varies more along the leading axes of ancestry than along the others, once
+        it is whitened. A true locus may do that too, but it also shows off those axes."""
+        df = self.model.df - _AXES - len(peak)
+        if df < 4 * _AXES:
+            return False
+        weights = (1 + heritability * (self.values - 1)) ** -0.5
+        z, columns = y @ self.vectors * weights, (peak @ self.vectors * weights).T
+        effect = np.linalg.lstsq(columns[:-_AXES], z[:-_AXES], 1e-6)[0]
+        left = z - columns @ effect
+        noise = left[:-_AXES] @ left[:-_AXES] / df + 1e-30
+        if np.sum(np.square(columns[:-_AXES] @ effect)) > noise * special.chdtri(len(peak), _LOCUS):
+            z = left
+        axes = np.arange(1, _AXES + 1)
+        p = special.fdtrc(axes, df, np.square(z[::-1][:_AXES]).cumsum() / axes / noise)
+        return bool(p.min() < _NESTED_LEVEL)
 
 
 class Whitened(Model):

@@ -32,8 +32,8 @@ _NOTES = {
     Flag.DISTRUSTED: "unreliable: nominal p is below 1e-20",
     Flag.IN_BLOCKS: "its spread differs with ancestry or a covariate, so it was shuffled within "
     "blocks of like spread",
-    Flag.MEANS_DIFFER: "groups differ in mean by more than the kinship explains: add them as "
-    "covariates",
+    Flag.MEANS_DIFFER: "groups may differ in mean by more than the kinship explains: if so, add "
+    "them as covariates",
 }
 
 

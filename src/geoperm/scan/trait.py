@@ -119,7 +119,9 @@ def _at_peak(design: Design, trait: _Trait, scores: FloatArray, settings: Settin
     few_decide = few_samples_decide(design, trait.y)
     not_geometric = markers.not_two_genotypes
     if not not_geometric and (blocks or few_decide):
-        not_geometric = "not defined within blocks" if blocks else "not defined where a few samples decide"
+        not_geometric = (
+            "not defined within blocks" if blocks else "not defined where a few samples decide"
+        )
     return Scan(
         name=trait.name,
         observed=model.observed,

@@ -14,7 +14,7 @@ from geoperm.summarise.outputs import flagged
 
 _LAMBDAS = np.arange(1, 20) / 20
 _FEWEST_FOR_PI0 = 100
-_BEYOND_CHANCE = 0.02
+_BEYOND_CHANCE = 0.035  # which a lone trait passes
 
 
 @dataclass(frozen=True)

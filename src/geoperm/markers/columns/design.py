@@ -71,11 +71,6 @@ class ColumnDesign(Design):
         explained = max(1 - float(left @ left), 0)
         return Effects(len(solver), *first, explained, {k: estimate(w) for k, w in terms.items()})
 
-    def left_by(self, y: FloatArray, marker: int) -> FloatArray:
-        """The residuals of y on that marker."""
-        columns = self._fitted_columns(marker)
-        return y - columns @ np.linalg.lstsq(columns, y)[0]
-
     def null(self, y: FloatArray, shift: float) -> ColumnNull:
         basis = self._orthonormal[0]
         product = Product(

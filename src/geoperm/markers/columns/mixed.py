@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.markers.columns.design import ColumnDesign
@@ -15,7 +14,7 @@ from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.interface import Design, Effects, Markers
 from geoperm.null_model.kinship import Kinship
 from geoperm.null_model.linear import Model
-from geoperm.null_model.mixed import MEANS_LEVEL, Spectrum, Whitened
+from geoperm.null_model.mixed import Spectrum, Whitened
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,6 @@ class _Part:
     y: FloatArray
     length: float  # of y before it was scaled
     heritability: float
-    ancestry: FloatArray
 
 
 class MixedDesign(Design):
@@ -51,17 +49,10 @@ class MixedDesign(Design):
         return self._parts(y)[0].y
 
     def means_differ(self, y: FloatArray, marker: int) -> bool:
-        """If the mixed model fits, the whitened residuals are as large along each axis of
-        ancestry as along any other."""
         k, own = self._place(marker)
-        part = self._parts(y)[k]
-        left, ancestry = part.design.left_by(part.y, own), part.ancestry
-        if not ancestry.size:
-            return False
-        largest = np.square(left @ ancestry).max() * (self.model.df - self.width)
-        return bool(
-            largest > special.chdtri(1, MEANS_LEVEL / ancestry.shape[1]) * (left @ left + 1e-12)
-        )
+        spectrum, values = self._stretches()[k]
+        columns = self.model.residuals(values[own][:, self.model.rows].astype(float))
+        return spectrum.means_differ(y, columns, self._parts(y)[k].heritability)
 
     def without_kinship(self) -> ColumnDesign:
         return self.reused(
@@ -122,8 +113,6 @@ class MixedDesign(Design):
                 white = model.residuals(y)
                 length = math.sqrt(white @ white)
                 design = ColumnDesign(self.markers, values, model)
-                self._last.parts.append(
-                    _Part(design, white / length, length, model.heritability, spectrum.ancestry)
-                )
+                self._last.parts.append(_Part(design, white / length, length, model.heritability))
             self._last.y = y
         return self._last.parts
