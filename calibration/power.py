@@ -9,7 +9,7 @@ import pandas as pd
 import geoperm
 from calibration.populations import SAMPLES, population
 
-_TRAITS = 500
+_TRAITS = 300
 _EFFECT = 0.4  # in standard deviations of the noise, for one of the genotype
 _STUDIES = [
     ("common", "covariates"),

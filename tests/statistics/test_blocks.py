@@ -32,7 +32,7 @@ def noted(table, words):
 
 @pytest.mark.parametrize("by", ["covariate", "kinship"])
 def test_a_binary_trait_that_is_commoner_in_one_group_is_at_its_level(rng, by):
-    genotypes, traits = panel(rng), rng.random((200, N)) < np.where(GROUP == 0, 0.5, 0.03)
+    genotypes, traits = panel(rng), rng.random((300, N)) < np.where(GROUP == 0, 0.5, 0.03)
     blocked, free = (
         analyse(genotypes, traits, by, precision=0.2, blocks=b) for b in ("auto", "none")
     )
