@@ -61,6 +61,7 @@ bench: setup
 	$(VENV)/python benchmarks/sweep.py
 	$(VENV)/python benchmarks/any_marker.py
 	$(VENV)/python benchmarks/reading.py
+	$(VENV)/python benchmarks/whole_genome.py
 	$(VENV)/python benchmarks/peers.py
 	$(VENV)/python benchmarks/scale.py
 	$(VENV)/python benchmarks/cis.py

@@ -11,9 +11,10 @@ from calibration.populations import SAMPLES, population
 
 _TRAITS = 300
 _EFFECT = 0.4  # in standard deviations of the noise, for one of the genotype
-_STUDIES = [
+_STUDIES: list[tuple] = [
     ("common", "covariates"),
     ("rare", "covariates"),
+    ("rare", "covariates", 7),  # the locus has that many carriers at least
     ("rare", "kinship"),
     ("panel", "covariates"),
     ("panel", "kinship"),
@@ -21,11 +22,12 @@ _STUDIES = [
 ]
 
 
-def power(kind: str, adjusted_by: str) -> np.ndarray:
+def power(kind: str, adjusted_by: str, carriers: int = 1) -> np.ndarray:
     rng = np.random.default_rng(0)
     people = population(kind, rng)
     genotypes = people.genotypes[people.genotypes.std(axis=1) > 0]
-    loci = genotypes[rng.integers(len(genotypes), size=_TRAITS)]
+    causal = genotypes[np.count_nonzero(genotypes, axis=1) >= carriers]
+    loci = causal[rng.integers(len(causal), size=_TRAITS)]
     traits = _EFFECT * loci / loci.std(axis=1, keepdims=True) + rng.normal(size=loci.shape)
     covariates = pd.DataFrame(rng.normal(size=(SAMPLES, 10)))
     if people.group is not None:
