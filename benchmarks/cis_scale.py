@@ -7,9 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from cohort import cohort_calls, vcf_header, vcf_lines, write_bgzf
 from common import Usage, job_usage, machine, record, snakemake
-
-from geoperm.data.cohort import cohort_calls, vcf_header, vcf_lines, write_bgzf
 
 SAMPLES, VARIANTS, GENES, COVARIATES = 700, 1_000_000, 2500, 60
 CHROMOSOMES = 10  # of which the tenth has one, so that its windows are as full

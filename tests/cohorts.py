@@ -8,7 +8,7 @@ import pandas as pd
 from oracles import unit_residuals
 from scipy import stats
 
-from geoperm.data.cohort import cohort_calls, vcf_header, vcf_lines, write_bgzf
+from benchmarks.cohort import cohort_calls, vcf_header, vcf_lines, write_bgzf
 
 SPACING, WINDOW = 1000, 200_000
 

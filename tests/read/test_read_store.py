@@ -13,13 +13,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from in_memory import as_if_large
 
+from benchmarks.cohort import vcf_header, write_bgzf
 from geoperm import map_qtl
 from geoperm.analysis import study
 from geoperm.base.errors import InputError
 from geoperm.clean.merge import merge_profiles
 from geoperm.clean.outputs import write_profiles
 from geoperm.clean.steps import clean_genotypes
-from geoperm.data.cohort import vcf_header, write_bgzf
 from geoperm.data.genotypes import Genotypes
 from geoperm.data.matrix import CallMatrix
 from geoperm.data.store import GenotypeStore

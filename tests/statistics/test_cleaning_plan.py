@@ -9,9 +9,8 @@ from in_memory import plan_cleaning, read_inputs
 from rqtl import clean
 
 from geoperm import permutation_test
-from geoperm.analysis.result import allele_share
 from geoperm.base.errors import InputError
-from geoperm.data.genotypes import MISSING, Genotypes
+from geoperm.data.genotypes import MISSING, Genotypes, allele_share
 from geoperm.data.simulate import simulate_cross
 from geoperm.markers.build import expected_genotypes
 

@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geoperm.analysis.result import allele_share, probability
+from geoperm.analysis.result import probability
 from geoperm.analysis.scan import scan_unit
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
 from geoperm.analysis.windows import gene_distance
 from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.base.settings import Settings
+from geoperm.data.genotypes import allele_share
 from geoperm.markers.interface import Design
 from geoperm.scan.nominal import ChiSquare, Test, log_p_of_each
 from geoperm.scan.result import Scan

@@ -4,7 +4,6 @@ import math
 import sys
 from typing import NamedTuple
 
-from geoperm.data.genotypes import Genotypes
 from geoperm.loci.locate import Support
 from geoperm.permute.estimate import Estimate
 from geoperm.scan.result import Scan
@@ -88,14 +87,6 @@ def peak_of(scan: Scan, estimate: Estimate, window: slice) -> Peak:
         variance_explained=scan.effects.variance_explained,
         mean_genotype=scan.mean_genotype,
     )
-
-
-def allele_share(genotypes: Genotypes) -> float:
-    """The share of a sample's alleles that one step of genotype changes."""
-    if genotypes.founders:
-        return math.nan
-    has_two = genotypes.kind == "binary" or genotypes.calls.shape[2:] == (2,)
-    return 1.0 if has_two and genotypes.breeding != "backcross" else 0.5
 
 
 def probability(log_p: float) -> float:

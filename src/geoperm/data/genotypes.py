@@ -1,5 +1,6 @@
 """Genotypes in memory. Nothing downstream of them knows a file format."""
 
+import math
 from dataclasses import dataclass
 from typing import Generic, Literal, TypeVar
 
@@ -84,6 +85,14 @@ class Genotypes(Described[Array]):
     @property
     def unknown(self) -> BoolArray:
         return is_unknown(self.calls)
+
+
+def allele_share(genotypes: Genotypes) -> float:
+    """The share of a sample's alleles that one step of genotype changes."""
+    if genotypes.founders:
+        return math.nan
+    has_two = genotypes.kind == "binary" or genotypes.calls.shape[2:] == (2,)
+    return 1.0 if has_two and genotypes.breeding != "backcross" else 0.5
 
 
 def is_missing(calls: Array) -> BoolArray:

@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from geoperm.analysis.result import LocusResult, Result, allele_share
+from geoperm.analysis.result import LocusResult, Result
 from geoperm.analysis.units import Unit
 from geoperm.analysis.windows import gene_distance
+from geoperm.data.genotypes import allele_share
 from geoperm.data.store import GenotypeStore
 from geoperm.permute.estimate import Flag
 from geoperm.summarise.records import as_table
