@@ -34,7 +34,8 @@ error_rate: 0          # above 0, observed calls may be corrected too
 marker_order: auto     # or map, correlation
 
 # The scan.
-scope: genome          # or cis: only the markers within cis_window of each gene
+scope: genome          # or cis: only the markers within cis_window of each gene; or trans
+trans_distance: auto   # how near its gene a marker is left out of a trans scan; or chromosome
 model: additive        # or full: additive and dominance
 kinship: auto          # none, or overall for several founders; or loco, or a file
 transform: none        # or rank_normal
@@ -55,6 +56,7 @@ geometric_form: general  # or hypersphere
 # Across traits.
 fdr: 0.05
 fdr_method: bh         # or storey
+keep_pairs_below: auto # a nominal p, for suggestive_pairs.parquet; auto is 1e-5 under scope=trans
 
 # Loci.
 max_loci: 1

@@ -9,9 +9,10 @@ x-groups:
   Reading: [format, orientation, genotype_codes, cross_type, x_chrom, na_values, decimal, encoding,
     sheet, limits]
   Genotypes: [max_missing, min_maf, imputation, step, error_rate, marker_order]
-  P-values: [scope, model, kinship, transform, binary_test, blocks, method, precision,
-    max_permutations, seed, flips, split_size, geometric_form]
-  Discoveries and loci: [fdr, fdr_method, max_loci, threshold, locus_alpha, cis_window, plot_traits]
+  P-values: [scope, trans_distance, model, kinship, transform, binary_test, blocks, method,
+    precision, max_permutations, seed, flips, split_size, geometric_form]
+  Discoveries and loci: [fdr, fdr_method, keep_pairs_below, max_loci, threshold, locus_alpha,
+    cis_window, plot_traits]
   Running: [shards]
   The target paper: [paper_originals, paper_traits, paper_figure2_traits, paper_partitions,
     paper_shuffles]
@@ -132,8 +133,16 @@ properties:
     enum: [auto, map, correlation]
     description: The order of markers in the walk and in the paper's serial counting.
   scope:
-    enum: [genome, cis]
-    description: Whether a trait is tested against all markers, or those within cis_window of its gene.
+    enum: [genome, cis, trans]
+    description: Whether a trait is tested against all markers, those within cis_window of its gene,
+      or all but those within trans_distance of it.
+  trans_distance:
+    type: [number, string]
+    pattern: ^(auto|chromosome)$
+    minimum: 0
+    maximum: 1.0e+18
+    description: In map units, how near its gene a marker is left out of a trans scan; or chromosome.
+      auto is 5,000,000 for unrelated samples on a map in base pairs, and otherwise chromosome.
   model:
     enum: [additive, full]
     description: The effects tested at a marker. full adds dominance, for three genotypes.
@@ -185,6 +194,13 @@ properties:
   fdr_method:
     enum: [bh, storey]
     description: Benjamini-Hochberg, or Storey's q-value.
+  keep_pairs_below:
+    type: [number, string, 'null']
+    pattern: ^(auto|none)$
+    exclusiveMinimum: 0
+    maximum: 1
+    description: Pairs below this nominal p go to suggestive_pairs.parquet. auto is 1e-5 under
+      scope=trans, and otherwise none.
   max_loci:
     type: integer
     minimum: 1

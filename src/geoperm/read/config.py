@@ -17,7 +17,7 @@ from geoperm.base.natural import natural_key
 from geoperm.read.tables.source import is_file
 
 _STARTED_IN = "GEOPERM_STARTED_IN"
-_CIS_LIMITS = {"markers": 200_000_000, "unpacked_mb": 10_000_000}  # since the files stay on disk
+_STREAMED_LIMITS = {"markers": 200_000_000, "unpacked_mb": 10_000_000}  # the files stay on disk
 _KINSHIPS = ("auto", "none", "overall", "loco")
 FILE_KEYS = (
     "genotypes",
@@ -43,8 +43,8 @@ def complete_config(given: Mapping[str, Any], root: Path) -> dict[str, Any]:
     config["kinship"] = config["kinship"] or "none"  # Snakemake reads none as nothing
     errors = jsonschema.Draft202012Validator(schema).iter_errors(config)
     problems = [problem for error in errors for problem in _explain(error)]
-    if config["scope"] == "cis" and not problems:
-        config["limits"] = _CIS_LIMITS | plain.get("limits", {})
+    if config["scope"] != "genome" and not problems:
+        config["limits"] = _STREAMED_LIMITS | plain.get("limits", {})
     if not config["genotypes"] and (named := [key for key in FILE_KEYS[:4] if config[key]]):
         problems.append(f"config: {named[0]} is set, but genotypes is not. Name that file too.")
     if config["method"] == "geometric" and config["flips"] == 0:

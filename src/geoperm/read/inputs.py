@@ -90,7 +90,7 @@ def _piece_reader(files: list[str], config: Mapping[str, Any], decoded: Decoded)
 
     def read(source: Source) -> GenotypeFile:
         names = dict.fromkeys([piece.file for piece, _ in decoded] or files)
-        if config.get("scope") == "cis" or len(names) > 1:  # a lost end would leave genes untested
+        if config.get("scope", "genome") != "genome" or len(names) > 1:  # or a lost end would pass
             for name in filter(lambda name: is_file(Path(name)), names):
                 check_complete(replace(source, path=Path(name)))
         return join_pieces(decoded, source) if decoded else decode_and_join(pieces, config, source)

@@ -29,8 +29,8 @@ def read_genes(
     genes = read_gene_positions(config, log)
     if genes is not None:
         genes = place_genes(genes, traits, genotypes.markers, log, genotypes.x_chrom)
-    if config["scope"] == "cis":
-        _require_genes(genes, log)
+    if config["scope"] != "genome":
+        _require_genes(genes, config["scope"], log)
     checksums = log.checksums() if config.get("trait_positions") else {}
     return genes, {"recognised": log.recognised, "warnings": log.warnings, "checksums": checksums}
 
@@ -47,15 +47,15 @@ def read_gene_positions(config: Mapping[str, Any], log: Log) -> pd.DataFrame | N
     return read_trait_table(read_table(source)) if key == "trait_positions" else None
 
 
-def _require_genes(genes: pd.DataFrame | None, log: Log) -> None:
-    """A cis scan cannot do without positions, where a genome-wide one only loses its labels."""
+def _require_genes(genes: pd.DataFrame | None, scope: str, log: Log) -> None:
+    """A genome scan without positions only loses its labels. The others cannot do without."""
     if genes is None:
         raise InputError(
-            "scope=cis needs the genes' positions. Give the traits as a phenotype BED, or name a "
-            "table of trait, chrom, start and end as trait_positions."
+            f"scope={scope} needs the genes' positions. Give the traits as a phenotype BED, or name "
+            "a table of trait, chrom, start and end as trait_positions."
         )
     if genes.empty:
-        raise InputError(f"scope=cis cannot place the genes on the map. {log.warnings[-1]}")
+        raise InputError(f"scope={scope} cannot place the genes on the map. {log.warnings[-1]}")
 
 
 def place_genes(
