@@ -256,8 +256,6 @@ def test_limits(name, limit, parts, write, refusal):
     assert f"{{{limit}: " in refusal(write(parts, name) | {"limits": limits})
 
 
-@pytest.mark.parametrize(
-    "key", ["format", "orientation", "cross_type", "decimal", "encoding", "limits", "x_chrom"]
-)
+@pytest.mark.parametrize("key", ["orientation", "decimal", "encoding", "limits", "x_chrom"])
 def test_a_bad_setting_is_named(key, parts, write, refusal):
     assert refusal(write(parts) | {key: "nonsense"}).startswith(key)

@@ -197,7 +197,7 @@ def test_trait_positions(parts, write, refusal, tmp_path):
 def test_companions_are_the_other_files_read(parts, write):
     for name in ("plink", "qtl2_yaml", "qtl2_zip", "table"):
         config = write(parts, name)
-        others = set(read_inputs(config).reading.checksums) - set(config.values())
+        others = set(read_inputs(config).reading.checksums()) - set(config.values())
         assert set(map(str, companion_files(config))) == others
     assert companion_files({}) == companion_files({"genotypes": "absent", "limits": "x"}) == []
 

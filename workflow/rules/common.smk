@@ -14,7 +14,6 @@ from geoperm.paper.download import ORIGINALS, is_address
 from geoperm.read.formats.companions import companion_files, kinship_ids
 from geoperm.read.formats.pieces import plan_pieces
 from geoperm.read.config import (
-    FILE_KEYS,
     complete_config,
     genotype_files,
     locate,
@@ -22,6 +21,7 @@ from geoperm.read.config import (
     refuse_patterns,
     remember_start,
 )
+from geoperm.read.options import FILE_KEYS, FILE_OR_NAMES
 from geoperm.workflow.digest import code_digest
 from geoperm.workflow.run import RECORDS
 from geoperm.workflow.sizing import input_size
@@ -53,8 +53,8 @@ with plain_errors():
     PIECES = plan_pieces(GENOTYPE_FILES, CONFIG | NAMED)
 
 DATASETS = {
-    "simulated": {key: f"results/simulated/{key}.tsv" for key in FILE_KEYS[:4]},
-    "yeast": {key: f"results/yeast/{key}.tsv" for key in FILE_KEYS[:4]},
+    "simulated": {key: f"results/simulated/{key}.tsv" for key in FILE_KEYS},
+    "yeast": {key: f"results/yeast/{key}.tsv" for key in FILE_KEYS},
 }
 FILES = NAMED if "genotypes" in NAMED else NAMED | DATASETS[CONFIG["dataset"]]
 BESIDE = {file: companion_files(CONFIG | {"genotypes": file}) for file in GENOTYPE_FILES}

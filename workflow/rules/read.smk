@@ -1,7 +1,7 @@
 # New gene positions are checked with the other inputs, but must not rerun the scans.
 CROSS = {key: path for key, path in FILES.items() if key not in ("trait_positions", "trait_groups")}
 GENES = {key: path for key, path in FILES.items() if key in ("traits", "trait_positions")}
-COLUMNS = {key: CONFIG[key] for key in FILE_KEYS[4:] if key not in FILES}
+COLUMNS = {key: CONFIG[key] for key in FILE_OR_NAMES if key not in FILES}
 
 
 rule simulate_cross:

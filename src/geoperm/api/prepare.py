@@ -15,11 +15,10 @@ from geoperm.base.facts import Facts
 from geoperm.base.root import workflow_root
 from geoperm.clean.plan import Plan
 from geoperm.clean.steps import clean_genotypes
-from geoperm.data.inputs import Inputs
 from geoperm.read.checks.describe import describe
 from geoperm.read.config import complete_config, genotype_files, locate_inputs
 from geoperm.read.frames import frames_as_files
-from geoperm.read.inputs import read_inputs
+from geoperm.read.inputs import Inputs, read_inputs
 
 Given: TypeAlias = str | os.PathLike | list | pd.DataFrame
 

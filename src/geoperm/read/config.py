@@ -14,21 +14,12 @@ import yaml
 
 from geoperm.base.errors import InputError
 from geoperm.base.natural import natural_key
+from geoperm.read.options import FILE_KEYS, FILE_OR_NAMES, INPUTS
 from geoperm.read.tables.source import is_file
 
 _STARTED_IN = "GEOPERM_STARTED_IN"
 _STREAMED_LIMITS = {"markers": 200_000_000, "unpacked_mb": 10_000_000}  # the files stay on disk
 _KINSHIPS = ("auto", "none", "overall", "loco")
-FILE_KEYS = (
-    "genotypes",
-    "markers",
-    "traits",
-    "trait_positions",
-    "covariates",
-    "strata",
-    "replicates",
-    "exclude_samples",
-)
 
 
 def complete_config(given: Mapping[str, Any], root: Path) -> dict[str, Any]:
@@ -45,7 +36,7 @@ def complete_config(given: Mapping[str, Any], root: Path) -> dict[str, Any]:
     problems = [problem for error in errors for problem in _explain(error)]
     if config["scope"] != "genome" and not problems:
         config["limits"] = _STREAMED_LIMITS | plain.get("limits", {})
-    if not config["genotypes"] and (named := [key for key in FILE_KEYS[:4] if config[key]]):
+    if not config["genotypes"] and (named := [key for key in FILE_KEYS if config[key]]):
         problems.append(f"config: {named[0]} is set, but genotypes is not. Name that file too.")
     if config["method"] == "geometric" and config["flips"] == 0:
         problems.append("config: method=geometric needs flips above 0.")
@@ -60,13 +51,13 @@ def remember_start() -> Path:
 
 
 def locate_inputs(config: Mapping[str, Any]) -> dict[str, str]:
-    """The input files that the config names. The last four may name columns or samples instead."""
+    """The input files that the config names. Some keys may name columns or samples instead."""
     found: dict[str, str] = {}
     problems: list[str] = []
-    for key in (*FILE_KEYS, "trait_groups", "kinship"):
+    for key in INPUTS:
         value = None if key == "kinship" and config[key] in _KINSHIPS else config[key]
         if value and (
-            key not in FILE_KEYS[4:] or (isinstance(value, str) and _places(Path(value)))
+            key not in FILE_OR_NAMES or (isinstance(value, str) and _places(Path(value)))
         ):
             try:
                 # The first of several genotype files stands for them all.

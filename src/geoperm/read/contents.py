@@ -1,6 +1,6 @@
 """Every input file, read and checked as far as it can be before samples are joined."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,17 +10,22 @@ import pandas as pd
 from geoperm.read.checks.adjustments import names_or_path, with_types
 from geoperm.read.checks.mixups import refuse_mixup
 from geoperm.read.formats.bimbam import read_beside_bimbam
+from geoperm.read.formats.decode import Decoded, read_in_pieces
 from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.formats.phenotype_bed import bed_matrix, is_bed
 from geoperm.read.formats.positions import read_map
 from geoperm.read.formats.readers import read_genotype_file
 from geoperm.read.formats.recognise import recognise
 from geoperm.read.formats.rqtl import read_phenotypes
-from geoperm.read.formats.sample_lists import read_lines, read_sample_list
 from geoperm.read.formats.traits import check_numbers, read_traits, sex_features
 from geoperm.read.genetics.chromosomes import may_have_x
 from geoperm.read.genetics.marker_order import choose_map
-from geoperm.read.genetics.samples import with_replicates, without_samples
+from geoperm.read.genetics.samples import (
+    read_lines,
+    read_sample_list,
+    with_replicates,
+    without_samples,
+)
 from geoperm.read.interpret import Interpreted, interpret
 from geoperm.read.log import Log, listing
 from geoperm.read.options import ReadOptions
@@ -29,8 +34,6 @@ from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.orientation import NoSampleMatches, orient
 from geoperm.read.tables.rectangle import Table, read_table
 from geoperm.read.tables.source import Source
-
-Reader = Callable[[Source], GenotypeFile]  # of a file that is decoded in pieces
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Contents:
 
 
 def read_files(
-    config: Mapping[str, Any], options: ReadOptions, log: Log, reader: Reader | None
+    config: Mapping[str, Any], options: ReadOptions, log: Log, files: list[str], decoded: Decoded
 ) -> Contents | None:
     """None if the genotypes cannot be read. Every problem goes to the log."""
     choices = {
@@ -60,26 +63,43 @@ def read_files(
     paths |= {key: path for key, path in choices.items() if isinstance(path, Path)}
     names = {key: [] if isinstance(value, Path) else value for key, value in choices.items()}
     sources = {key: Source(path, options.files[key], log) for key, path in paths.items()}
-    contents = _read_sources(sources, names, options, log, reader)
+    file_format, file, given = options.format, None, None
+    tables: dict[str, Table] = {}
+    with log.gathering():
+        file_format = file_format or recognise(sources["genotypes"])
+    if "markers" in sources:
+        with log.gathering():
+            given = read_map(read_table(sources["markers"]))
+    read = read_beside_bimbam if file_format == "bimbam" else read_table
+    for key in ("traits", "covariates", "strata", "replicates"):
+        if key in sources:
+            with log.gathering():
+                tables[key] = read(sources[key])
+    with log.gathering():
+        file = read_in_pieces(sources["genotypes"], files, config, decoded) or read_genotype_file(
+            sources["genotypes"], file_format, options, given, tables
+        )
+    contents = None
+    if file is not None:
+        contents = _understand(file, choose_map(file.map, given), sources, tables, names, options)
+    elif "traits" in tables and not is_bed(tables["traits"].rows[0]):
+        with log.gathering():
+            check_numbers(tables["traits"])
     if log.problems and "traits" in sources:
         refuse_mixup(sources["genotypes"], sources["traits"])
     return contents
 
 
-def _read_sources(
+def _understand(
+    file: GenotypeFile,
+    known: pd.DataFrame | None,
     sources: dict[str, Source],
+    tables: dict[str, Table],
     names: dict[str, list[str]],
     options: ReadOptions,
-    log: Log,
-    reader: Reader | None,
 ) -> Contents | None:
     """`names` are those of columns or of samples, where the config gives them instead of a file."""
-    file, known, tables = _open_all(sources, options, log, reader)
-    if file is None:
-        if "traits" in tables and not is_bed(tables["traits"].rows[0]):
-            with log.gathering():
-                check_numbers(tables["traits"])
-        return None
+    log = file.calls.source.log
     lines, excluded, genotyped = None, names["exclude_samples"], file.calls.samples
     with log.gathering():
         lines = _given_lines(tables, names["replicates"], file.calls.samples)
@@ -111,32 +131,6 @@ def _read_sources(
         calls = interpret(file, known, join_columns(columns, *design.values()), options)
         return Contents(calls, traits, columns, design, lines, excluded, genotyped)
     return None
-
-
-def _open_all(
-    sources: dict[str, Source], options: ReadOptions, log: Log, reader: Reader | None
-) -> tuple[GenotypeFile | None, pd.DataFrame | None, dict[str, Table]]:
-    """The genotype file, the map, and the tables of samples: each that can be read."""
-    file_format, file, given = options.format, None, None
-    tables: dict[str, Table] = {}
-    with log.gathering():
-        file_format = file_format or recognise(sources["genotypes"])
-    if "markers" in sources:
-        with log.gathering():
-            given = read_map(read_table(sources["markers"]))
-    read = read_beside_bimbam if file_format == "bimbam" else read_table
-    for key in ("traits", "covariates", "strata", "replicates"):
-        if key in sources:
-            with log.gathering():
-                tables[key] = read(sources[key])
-    with log.gathering():
-        source = sources["genotypes"]
-        file = (
-            reader(source)
-            if reader
-            else read_genotype_file(source, file_format, options, given, tables)
-        )
-    return file, choose_map(None if file is None else file.map, given), tables
 
 
 def _given_lines(

@@ -1,8 +1,7 @@
 """The entry point: from the config to the `Inputs`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -10,7 +9,7 @@ import pandas as pd
 from geoperm.base.arrays import FloatArray
 from geoperm.base.errors import InputError
 from geoperm.base.natural import natural_key
-from geoperm.data.inputs import Inputs, Reading
+from geoperm.data.store import GenotypeStore
 from geoperm.null_model.kinship import given_matrix
 from geoperm.read.checks.adjustments import (
     build_design,
@@ -20,12 +19,9 @@ from geoperm.read.checks.adjustments import (
     with_types,
 )
 from geoperm.read.checks.quality import covariate_warnings, genotype_warnings, trait_warnings
-from geoperm.read.contents import Contents, Reader, read_files
-from geoperm.read.formats.bgzf import check_complete
-from geoperm.read.formats.decode import Decoded, decode_and_join, join_pieces
-from geoperm.read.formats.genotype_file import GenotypeFile
+from geoperm.read.contents import Contents, read_files
+from geoperm.read.formats.decode import Decoded
 from geoperm.read.formats.kinship_file import read_kinship
-from geoperm.read.formats.pieces import plan_pieces
 from geoperm.read.formats.traits import gather_traits
 from geoperm.read.genetics.calls import on_samples
 from geoperm.read.genetics.genes import place_genes, read_gene_positions
@@ -35,9 +31,21 @@ from geoperm.read.interpret import orient, settle
 from geoperm.read.log import Log, counted, listing
 from geoperm.read.options import ReadOptions, parse_options
 from geoperm.read.tables.attributes import join_columns
-from geoperm.read.tables.source import Source, is_file
+from geoperm.read.tables.source import Source
 
 _FEWEST_SAMPLES = 3
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Everything to be analysed, on the same samples in the same order."""
+
+    genotypes: GenotypeStore
+    traits: pd.DataFrame  # traits x samples, float64, in input order, NaN for missing
+    covariates: pd.DataFrame | None  # samples x covariates, float or text, complete
+    strata: pd.Series | None  # a text label for each sample
+    reading: Log  # what was understood of the files
+    kinship: FloatArray | None  # samples x samples, if a file gives it
 
 
 def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
@@ -50,7 +58,7 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
     files = [str(file) for file in (given if isinstance(given, list) else [given])]
     config = {**config, "genotypes": files[0]}
     options, log = parse_options(config), Log()
-    contents = read_files(config, options, log, _piece_reader(files, config, decoded))
+    contents = read_files(config, options, log, files, decoded)
     with log.gathering():
         _check_gene_positions(config, contents)
     if contents is None or log.problems:
@@ -77,34 +85,19 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
         covariates, (strata, groups) = means.design(covariates, [strata, groups], log)
     genotypes = orient(contents.calls, genotypes, log)
     model = build_design(genotypes.samples, covariates, strata, groups, log)
-    kinship = _given_kinship(config, options, contents, lines, log)
+    kinship = _given_kinship(config, contents, lines, log)
     log.warnings += genotype_warnings(genotypes) + doubts
-    recognised, warnings = list(dict.fromkeys(log.recognised)), list(dict.fromkeys(log.warnings))
-    reading = Reading(recognised, warnings, log.unmatched, log.checksums())
-    return Inputs(genotypes, traits, *model, reading, kinship)
-
-
-def _piece_reader(files: list[str], config: Mapping[str, Any], decoded: Decoded) -> Reader | None:
-    """None for a format that is read whole."""
-    pieces = [] if decoded else plan_pieces(files, config)
-
-    def read(source: Source) -> GenotypeFile:
-        names = dict.fromkeys([piece.file for piece, _ in decoded] or files)
-        if config.get("scope", "genome") != "genome" or len(names) > 1:  # or a lost end would pass
-            for name in filter(lambda name: is_file(Path(name)), names):
-                check_complete(replace(source, path=Path(name)))
-        return join_pieces(decoded, source) if decoded else decode_and_join(pieces, config, source)
-
-    return read if decoded or pieces else None
+    log.drop_repeats()
+    return Inputs(genotypes, traits, *model, log, kinship)
 
 
 def _given_kinship(
-    config: Mapping[str, Any], options: ReadOptions, contents: Contents, lines: pd.Series, log: Log
+    config: Mapping[str, Any], contents: Contents, lines: pd.Series, log: Log
 ) -> FloatArray | None:
     """A line that the file does not name is related as its first genotyped sample is."""
     if not config.get("kinship"):
         return None
-    source = Source(Path(str(config["kinship"])), options.files["kinship"], log)
+    source = Source.of(config, "kinship", log)
     table, genotyped = read_kinship(source, contents.genotyped), set(contents.genotyped)
     # A replicate that was not genotyped itself has its line's calls.
     given = {} if contents.lines is None else contents.lines.to_dict()

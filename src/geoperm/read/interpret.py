@@ -14,8 +14,7 @@ from geoperm.read.genetics.calls import on_samples, on_x
 from geoperm.read.genetics.codes import Decoded, decode
 from geoperm.read.genetics.cross_type import apply_cross_type, guess_cross_type
 from geoperm.read.genetics.marker_order import arrange_markers
-from geoperm.read.genetics.parents import find_parents
-from geoperm.read.genetics.population import is_unrelated
+from geoperm.read.genetics.population import find_parents, is_unrelated
 from geoperm.read.genetics.sex import is_sex, sample_groups
 from geoperm.read.genetics.sex_chromosomes import mark_sex_chromosomes
 from geoperm.read.genetics.x_coding import code_x, hemizygous_sex, without_sex

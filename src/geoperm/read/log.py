@@ -34,6 +34,10 @@ class Log:
         self.warnings += other.warnings
         self.files |= other.files
 
+    def drop_repeats(self) -> None:
+        self.recognised = list(dict.fromkeys(self.recognised))
+        self.warnings = list(dict.fromkeys(self.warnings))
+
     def checksums(self) -> dict[str, str]:
         return {str(path): file_digest(path) for path in sorted(self.files)}
 

@@ -1,4 +1,4 @@
-"""The config keys that steer reading, checked and given their types."""
+"""The config keys that steer reading, typed, and checked where the schema cannot do that."""
 
 import codecs
 from collections.abc import Collection, Mapping
@@ -7,32 +7,10 @@ from typing import Any
 
 from geoperm.base.errors import InputError
 
-INPUTS = (
-    "genotypes",
-    "markers",
-    "traits",
-    "covariates",
-    "strata",
-    "trait_positions",
-    "trait_groups",
-    "replicates",
-    "exclude_samples",
-    "kinship",
-)
-FORMATS = (
-    "table",
-    "rqtl",
-    "qtl2",
-    "genenetwork",
-    "vcf",
-    "plink",
-    "raw",
-    "traw",
-    "hapmap",
-    "bimbam",
-)
+FILE_KEYS = ("genotypes", "markers", "traits", "trait_positions")  # those that a dataset has too
+FILE_OR_NAMES = ("covariates", "strata", "replicates", "exclude_samples")
+INPUTS = (*FILE_KEYS, *FILE_OR_NAMES, "trait_groups", "kinship")
 ORIENTATIONS = ("samples_in_columns", "samples_in_rows")
-CROSS_TYPES = ("inbred", "backcross", "intercross", "fourway", "dosage")
 DECIMALS = ("point", "comma")
 CODE_MEANINGS = ("0", "1", "2", "not_0", "not_2", "na")
 
@@ -92,8 +70,8 @@ def parse_options(config: Mapping[str, Any]) -> ReadOptions:
     """Values from a command line come as text or as numbers; either is taken."""
     limits = _limits(config.get("limits") or {})
     return ReadOptions(
-        format=_choice("format", config.get("format"), FORMATS),
-        cross_type=_choice("cross_type", config.get("cross_type"), CROSS_TYPES),
+        format=_text(config.get("format")),
+        cross_type=_text(config.get("cross_type")),
         x_chrom=_text(config.get("x_chrom")),
         genotype_codes=_genotype_codes(config.get("genotype_codes")),
         replicates=_text(config.get("replicates")),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from geoperm.data.inputs import Inputs
+from geoperm.read.inputs import Inputs
 from geoperm.read.log import listing
 
 _KINDS = {
@@ -39,7 +39,7 @@ def describe(inputs: Inputs) -> dict[str, Any]:
         "strata": {str(label): int(size) for label, size in strata.items()},
         "recognised": reading.recognised,
         "warnings": reading.warnings,
-        "checksums": reading.checksums,
+        "checksums": reading.checksums(),
     }
 
 

@@ -15,11 +15,12 @@ import pandas as pd
 from geoperm.base.arrays import BoolArray
 from geoperm.base.errors import InputError
 from geoperm.data.matrix import CallMatrix
+from geoperm.read.formats.bgzf import check_complete
 from geoperm.read.formats.companions import plink_companions
 from geoperm.read.formats.decoded import DecodedPiece
 from geoperm.read.formats.genotype_file import ALLELE_COUNTS, Calls, GenotypeFile
 from geoperm.read.formats.numeric_table import decode_table
-from geoperm.read.formats.pieces import Piece
+from geoperm.read.formats.pieces import Piece, plan_pieces
 from geoperm.read.formats.plink import decode_plink
 from geoperm.read.formats.plink_samples import read_plink_samples
 from geoperm.read.formats.positions import site_map
@@ -27,7 +28,7 @@ from geoperm.read.formats.vcf import VcfRegion, decode_vcf, settle_regions
 from geoperm.read.log import listing
 from geoperm.read.options import parse_options
 from geoperm.read.tables.names import distinct
-from geoperm.read.tables.source import Source
+from geoperm.read.tables.source import Source, is_file
 
 Decoded = Sequence[tuple[DecodedPiece, Path]]  # each with the file of its values
 
@@ -46,18 +47,30 @@ def decode_piece(piece: Piece, config: Mapping[str, Any], path: Path) -> Decoded
     return found
 
 
-def decode_and_join(pieces: list[Piece], config: Mapping[str, Any], source: Source) -> GenotypeFile:
-    """Through temporary files, which last as long as anything may read them."""
+def read_in_pieces(
+    source: Source, files: list[str], config: Mapping[str, Any], decoded: Decoded
+) -> GenotypeFile | None:
+    """None for a format that is read whole. Pieces that no job has `decoded` go through temporary
+    files, which last as long as anything may read them."""
+    pieces = [] if decoded else plan_pieces(files, config)
+    if not (decoded or pieces):
+        return None
+    names = dict.fromkeys([piece.file for piece, _ in decoded] or files)
+    if config.get("scope", "genome") != "genome" or len(names) > 1:  # or a lost end would pass
+        for path in filter(is_file, map(Path, names)):
+            check_complete(replace(source, path=path))
+    if decoded:
+        return _join_pieces(decoded, source)
     with ExitStack() as cleanup:
         folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="geoperm-"))
         paths = {piece: Path(folder, f"{k}.bin") for k, piece in enumerate(pieces)}
         decoded = [(decode_piece(piece, config, path), path) for piece, path in paths.items()]
-        file = join_pieces(decoded, source)
+        file = _join_pieces(decoded, source)
         weakref.finalize(file.calls.index, cleanup.pop_all().close)
     return file
 
 
-def join_pieces(decoded: Decoded, source: Source) -> GenotypeFile:
+def _join_pieces(decoded: Decoded, source: Source) -> GenotypeFile:
     """`source` is the first of the files, which stands for them all."""
     pieces, first = [piece for piece, _ in decoded], decoded[0][0]
     used = np.concatenate(

@@ -8,9 +8,8 @@ from geoperm.read.formats.genotype_file import Calls, GenotypeFile
 from geoperm.read.formats.hapmap import are_bases, from_bases
 from geoperm.read.formats.positions import CHROM_HEADINGS, POS_HEADINGS, read_map
 from geoperm.read.tables.by_sample import Matrix
-from geoperm.read.tables.orientation import best_matches, both_ways, likeliest, only
+from geoperm.read.tables.orientation import best_matches, both_ways, likeliest, names_first, only
 from geoperm.read.tables.rectangle import Table
-from geoperm.read.tables.sample_column import names_first
 
 
 def read_plain(table: Table, markers: pd.DataFrame | None, others: list[list[str]]) -> GenotypeFile:

@@ -1,6 +1,7 @@
-"""PLINK's .bed with its .bim and .fam, and PLINK 2's .pgen with its .pvar and .psam."""
+"""PLINK's genotypes: a .bed or a .pgen with its two companions, or the tables .raw and .traw."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import IO
 
@@ -11,17 +12,20 @@ from geoperm.base.arrays import Array
 from geoperm.data.genotypes import MISSING
 from geoperm.read.formats.companions import plink_companions
 from geoperm.read.formats.decoded import DecodedPiece
-from geoperm.read.formats.genotype_file import allele_table
+from geoperm.read.formats.genotype_file import Calls, GenotypeFile, allele_table, from_copies
 from geoperm.read.formats.native import pgen_blocks, unpacked
-from geoperm.read.formats.plink_samples import read_plink_samples
-from geoperm.read.formats.positions import positions, spare_positions, variant_names
+from geoperm.read.formats.plink_samples import parse_plink_samples, read_plink_samples, sample_names
+from geoperm.read.formats.positions import positions, site_map, spare_positions, variant_names
 from geoperm.read.log import counted
+from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.rectangle import Table, headless_table, table_from_lines
 from geoperm.read.tables.source import Source
 
 _CALLS_AT_ONCE = 2**22
 _BIM = {6: "CHROM ID CM POS ALT REF", 5: "CHROM ID POS ALT REF"}  # by the number of columns
 _BED_MAGIC = b"\x6c\x1b\x01"
+_LEADING = 6  # columns before the genotypes, in a .raw or a .traw
+_RAW_HEADING = re.compile(r"(.+)_([^_(]+)(?:\(/(.+)\))?")  # marker_A, or marker_A(/G)
 
 
 def decode_plink(
@@ -126,3 +130,50 @@ def _bed_blocks(source: Source, markers: int, samples: int) -> Iterator[Array]:
             for start in range(0, markers, step):
                 own = np.arange(start, min(start + step, markers))
                 yield np.transpose(bed.read(np.s_[:, own], dtype="int8"))
+
+
+def read_raw(table: Table) -> GenotypeFile:
+    source, header = table.source, table.header
+    # --recode AD adds a column of heterozygosity after each marker's.
+    columns = [j for j in range(_LEADING, len(header)) if not header[j].endswith("_HET")]
+    headings = [match.groups("") for j in columns if (match := _RAW_HEADING.fullmatch(header[j]))]
+    if not columns or len(headings) != len(columns):
+        raise source.error(
+            "should have FID IID PAT MAT SEX PHENOTYPE, and then columns headed marker_allele. "
+            "Write it again with plink --recode A."
+        )
+    source.note("PLINK's .raw, as copies of the allele in each heading.")
+    listed = parse_plink_samples(table.take_columns(range(_LEADING)))
+    markers, effect, other = zip(*headings, strict=True)
+    body = table.take_columns(columns)
+    body = replace(body, rows=["\t".join(markers), *body.rows[1:]])
+    matrix = Matrix(body.with_first_column(["IID", *listed.samples]), samples_in_rows=True)
+    return listed.add_to(from_copies(Calls.from_matrix(matrix), allele_table(effect, other)))
+
+
+def read_traw(table: Table, known: Collection[str]) -> GenotypeFile:
+    """`known` are the other files' names, which show where FID ends in a heading FID_IID."""
+    source, header = table.source, table.header
+    if len(header) <= _LEADING:
+        raise source.error("should have CHR SNP (C)M POS COUNTED ALT, and then the samples.")
+    source.note("PLINK's .traw, as copies of the allele COUNTED.")
+    families, ids = zip(*(_split_name(name, known) for name in header[_LEADING:]), strict=True)
+    samples = sample_names(source, list(families), list(ids))
+    headings = ["CHROM", "ID", "CM", "POS", "ALT", "REF", *samples]
+    table = biallelic_sites(replace(table, rows=["\t".join(headings), *table.rows[1:]]), alt=5)
+    sites = variant_sites(table)
+    own_map = site_map(source, sites)
+    body = table.take_columns(range(_LEADING, len(header))).with_first_column(
+        ["ID", *own_map.index]
+    )
+    calls = Calls.from_matrix(Matrix(body, samples_in_rows=False))
+    return replace(from_copies(calls, sites[["effect_allele", "other_allele"]]), map=own_map)
+
+
+def _split_name(name: str, known: Collection[str]) -> tuple[str, str]:
+    """Either part may hold underscores of its own."""
+    splits = [(name[:i], name[i + 1 :]) for i, mark in enumerate(name) if mark == "_"]
+    if name in known or not splits:
+        return "", name
+    likely = [(family, own) for family, own in splits if family == own or own in known]
+    return (likely or splits)[0]

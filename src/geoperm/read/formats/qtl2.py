@@ -1,6 +1,7 @@
 """An R/qtl2 cross: a control file and the tables that it names."""
 
 import itertools
+from dataclasses import replace
 
 import pandas as pd
 
@@ -39,16 +40,14 @@ def read_qtl2(source: Source, cross_type: str | None) -> GenotypeFile:
             "docs/inputs.md describes."
         )
     control.source.note(f"an R/qtl2 control file, of crosstype {crosstype or 'unstated'}.")
-    if population and cross_type is None:
-        return _with_founders(control, population)
-    if population:
+    if population and cross_type:
         control.source.warn(
             f"cross_type={cross_type} tests each marker's two alleles and ignores the founders, "
             "which can miss a locus or misplace it. Leave it unset to test the founders."
         )
     breeding = _BREEDINGS.get(crosstype)
     declared_type = CROSS_TYPE_OF[breeding] if breeding else None
-    return GenotypeFile(
+    file = GenotypeFile(
         _calls(control, "geno"),
         codes=_codes(control, inbred=declared_type == "inbred"),
         cross_type=declared_type,
@@ -59,27 +58,24 @@ def read_qtl2(source: Source, cross_type: str | None) -> GenotypeFile:
         traits=_matrices(control, "pheno"),
         columns=_columns(control, None if population else int(breeding == "ail")),
     )
+    return _with_founders(file, control, population) if population and not cross_type else file
 
 
-def _with_founders(control: Control, population: Population) -> GenotypeFile:
+def _with_founders(file: GenotypeFile, control: Control, population: Population) -> GenotypeFile:
     if not control.files("founder_geno"):
         raise control.source.error(
             f"crosstype {control.text('crosstype')} needs the founders' genotypes. "
             'Add "founder_geno: FILE".'
         )
-    calls, founders = _calls(control, "geno"), _calls(control, "founder_geno")
+    founders = _calls(control, "founder_geno")
     codes = _codes(control, inbred=population.cross_type == "inbred")
     cross_info = _declared(control, "cross_info", _covariates(control))
-    pedigree = read_pedigree(control.source, population, calls, founders, codes, cross_info)
-    return GenotypeFile(
-        calls,
+    pedigree = read_pedigree(control.source, population, file.calls, founders, codes, cross_info)
+    return replace(
+        file,
         codes=codes,
         cross_type=population.cross_type,
         breedings=(population.breeding,),
-        x_chrom=control.text("x_chr") or None,
-        map=_map(control),
-        traits=_matrices(control, "pheno"),
-        columns=_columns(control, None),
         founders=list(pedigree.alleles.columns),
         pedigree=pedigree,
     )

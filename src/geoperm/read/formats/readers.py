@@ -3,19 +3,18 @@
 import pandas as pd
 
 from geoperm.read.formats.bimbam import read_bimbam
-from geoperm.read.formats.four_way import as_four_way
 from geoperm.read.formats.genenetwork import read_genenetwork
 from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.formats.hapmap import read_hapmap
 from geoperm.read.formats.plain import read_plain
-from geoperm.read.formats.plink_text import read_raw, read_traw
+from geoperm.read.formats.plink import read_raw, read_traw
 from geoperm.read.formats.probabilities import is_probabilities, read_probabilities
 from geoperm.read.formats.qtl2 import read_qtl2
 from geoperm.read.formats.rqtl import is_rqtl, read_rqtl
 from geoperm.read.options import ReadOptions
 from geoperm.read.tables.attributes import without_remarks
+from geoperm.read.tables.orientation import possible_names
 from geoperm.read.tables.rectangle import Table, read_table
-from geoperm.read.tables.sample_column import possible_names
 from geoperm.read.tables.source import Source
 
 
@@ -43,7 +42,7 @@ def read_genotype_file(
     if file_format == "traw":
         return read_traw(without_remarks(table), {name for line in names for name in line})
     if file_format == "rqtl" or (file_format is None and is_rqtl(table)):
-        return as_four_way(read_rqtl(table, names), options)
+        return read_rqtl(table, names, options)
     if is_probabilities(table):
         return read_probabilities(table)
     return read_plain(without_remarks(table), markers, names)

@@ -1,32 +1,43 @@
 """R/qtl's csv and csvs, and their rotated forms csvr and csvsr."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from geoperm.base.errors import InputError
 from geoperm.read.formats.genotype_file import Calls, GenotypeFile
 from geoperm.read.formats.positions import marker_map, parse_positions
 from geoperm.read.log import listing
+from geoperm.read.options import ReadOptions
 from geoperm.read.tables.attributes import split_columns, wordy_features
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import is_sample_heading, repeated
 from geoperm.read.tables.numbers import is_numeric
-from geoperm.read.tables.orientation import orient
+from geoperm.read.tables.orientation import count_matches, orient
 from geoperm.read.tables.rectangle import Table
-from geoperm.read.tables.sample_column import count_matches
 
 _ID_HEADING = re.compile(r"(.*[ _.])?id|(sample|mouse|animal|ind|individual)(id)?|strain", re.I)
 _LABEL = re.compile(r"(.*[ _.])?id|strain", re.I)  # of a category, even if its levels are numbers
 _WORDY_TRIED = 10
 _SEXES = {"0": "female", "1": "male"}
+# In a four-way cross, AB x CD, the codes 1 to 14 each stand for a set of these.
+GENOTYPES = ["AC", "BC", "AD", "BD"]
+_SETS = [
+    *GENOTYPES,
+    *["AC AD", "BC BD", "AC BC", "AD BD", "AC BD", "AD BC"],
+    *["BC AD BD", "AC AD BD", "AC BC BD", "AC BC AD"],
+]
+_CODES = {str(number): text.split() for number, text in enumerate(_SETS, start=1)}
+_MOST_UNEVEN = 1.5  # the four are equally common; an intercross has twice as many of code 2
 
 
 def is_rqtl(table: Table) -> bool:
     return _is_upright(table) or _is_rotated(table)
 
 
-def read_rqtl(table: Table, others: list[list[str]]) -> GenotypeFile:
+def read_rqtl(table: Table, others: list[list[str]], options: ReadOptions) -> GenotypeFile:
     """`others` are what may be the sample names of the other files."""
     source = table.source
     if not is_rqtl(table):
@@ -55,7 +66,7 @@ def read_rqtl(table: Table, others: list[list[str]]) -> GenotypeFile:
     traits, columns = _split_phenotypes(
         matrix.take_features([i for i in phenotypes if i != id_row])
     )
-    return GenotypeFile(
+    file = GenotypeFile(
         calls,
         map=marker_map(
             source, calls.markers, [chroms[i] for i in markers], pos, pos if has_positions else None
@@ -65,6 +76,7 @@ def read_rqtl(table: Table, others: list[list[str]]) -> GenotypeFile:
         columns=columns,
         id_heading="" if id_row is None else names[id_row],
     )
+    return _as_four_way(file, options)
 
 
 def read_phenotypes(table: Table, file: GenotypeFile) -> tuple[Matrix, pd.DataFrame]:
@@ -153,3 +165,36 @@ def _split_phenotypes(matrix: Matrix) -> tuple[Matrix, pd.DataFrame]:
         if str(name).casefold() == "sex" and columns[name].dropna().isin(_SEXES).all():
             columns[name] = columns[name].replace(_SEXES)
     return traits, columns
+
+
+def _as_four_way(file: GenotypeFile, options: ReadOptions) -> GenotypeFile:
+    """With each call as equal probabilities of the genotypes it allows, in a four-way cross."""
+    calls = replace(file.calls, words=[word.removesuffix(".0") for word in file.calls.words])
+    is_open = options.cross_type is None and not options.genotype_codes
+    if options.cross_type != "fourway" and not (is_open and _looks_four_way(calls)):
+        return file
+    if strays := _strays(calls):
+        raise InputError(
+            f"{calls.first_use(strays[0])}. The codes of a four-way cross are 1 to 14, as in "
+            "R/qtl. Correct it, or add it to na_values."
+        )
+    allowed = np.array([np.isin(GENOTYPES, _CODES.get(word, [])) for word in calls.words])
+    sizes = allowed.sum(axis=1, keepdims=True)
+    by_word = (allowed / np.where(sizes, sizes, np.nan)).astype(np.float32)
+    calls.source.note(f"a four-way cross, with the genotypes {', '.join(GENOTYPES)}.")
+    probabilities = by_word[calls.index.read()]
+    return replace(file, probabilities=probabilities, founders=GENOTYPES, breedings=("fourway",))
+
+
+def _strays(calls: Calls) -> list[int]:
+    known = calls.source.options.na_words | _CODES.keys()
+    return [i for i, word in enumerate(calls.words) if word.casefold() not in known]
+
+
+def _looks_four_way(calls: Calls) -> bool:
+    if not {"1", "2", "3", "4"} <= set(calls.words):
+        return False
+    index = calls.index.read()
+    counts = np.array([(np.array(calls.words) == code)[index].sum(axis=1) for code in "1234"])
+    totals = counts[:, counts.all(axis=0)].sum(axis=1)  # at the markers that show all four
+    return bool(totals.max() < _MOST_UNEVEN * totals.min())

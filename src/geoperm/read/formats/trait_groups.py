@@ -1,11 +1,9 @@
 """The table that puts traits into groups. tensorQTL's has no header, so none is needed."""
 
 from collections.abc import Collection, Mapping
-from pathlib import Path
 from typing import Any
 
 from geoperm.read.log import Log, listing
-from geoperm.read.options import parse_options
 from geoperm.read.tables.rectangle import read_table
 from geoperm.read.tables.source import Source
 
@@ -16,7 +14,7 @@ def read_trait_groups(
     config: Mapping[str, Any], traits: Collection[str], log: Log
 ) -> dict[str, list[str]]:
     """The groups of each trait that is in any."""
-    source = Source(Path(config["trait_groups"]), parse_options(config).files["trait_groups"], log)
+    source = Source.of(config, "trait_groups", log)
     table, known = read_table(source), set(traits)
     headed = [table.find_column(*headings) for headings in _HEADINGS]
     if None not in headed:

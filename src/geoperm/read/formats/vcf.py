@@ -1,11 +1,10 @@
 """VCF and BCF. The text is parsed here, since htslib can crash on a malformed call."""
 
 import re
-from collections import defaultdict
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
 from functools import cache
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -31,29 +30,28 @@ _TIDY = re.compile(
     rb"(?!#)([!#-~]++\t[0-9]{1,15}+(?:\t[!#-~]*+){3})\t(?:[^\t\n]*+\t){3}([!#-~]*+)\t"
 )
 
+_Site = tuple[Any, ...]  # the first five cells, then its line, its field and its unread calls
+
 
 @dataclass
 class VcfRegion(DecodedPiece):
-    """Which field is read depends on the whole file, and so is left to `settle_regions`.
+    """A site is decoded by the `preferred` field if it has that, and otherwise by the other.
 
-    Until a site has the `wanted` field, the other one is decoded. `sites` has each one's `line`,
-    counted from the start of the region, and whether it `is_wanted`.
+    Which sites are used depends on the whole file, and so is left to `settle_regions`. For that,
+    `sites` has each one's `line`, counted from the start of the region, its `field`, and the calls
+    that are `unread`: taken as missing for want of reads.
     """
 
-    wanted: str = "GT"
-    has_wanted: bool = False
+    preferred: str = "GT"
     lines: int = 0
-    skipped: dict[str, list[int]] = field(
-        default_factory=lambda: defaultdict(list)
-    )  # lines, by why
+    skipped: list[tuple[int, str]] = field(default_factory=list)  # a line, and why
     faults: dict[int, str] = field(default_factory=dict)  # by line
-    unread: int = 0  # calls taken as missing for want of reads
 
 
 def decode_vcf(
     source: Source, piece: Piece, cross_type: str | None, region: VcfRegion, out: IO[bytes]
 ) -> None:
-    region.wanted = "DS" if cross_type == "dosage" else "GT"
+    region.preferred = "DS" if cross_type == "dosage" else "GT"
     if samples := vcf_samples(source):
         region.samples = as_row(source, samples.rstrip()).split("\t")
         texts = text_blocks(source, piece.part, piece.parts)
@@ -64,21 +62,20 @@ def decode_vcf(
     for text in texts:
         sites, values = _decode_block(source, text, region, is_large)
         tables.append(sites)
-        are_calls = region.wanted == "GT" and sites["is_wanted"].all()
-        region.write(as_counts(values) if are_calls else values, out)
+        region.write(as_counts(values) if (sites["field"] == "GT").all() else values, out)
     region.sites = pd.concat(tables, ignore_index=True)
 
 
 def settle_regions(source: Source, regions: list[VcfRegion]) -> BoolArray:
     """Choose the field, say what was amiss in the whole file, and return the sites to use."""
-    has_wanted = any(region.has_wanted for region in regions)
-    key = regions[0].wanted if has_wanted else _other(regions[0].wanted)
     starts = np.cumsum([0, *(region.lines for region in regions)])
     placed = list(zip(starts.tolist(), regions, strict=False))
     lines = np.concatenate([start + region.sites["line"].to_numpy() for start, region in placed])
-    used = np.concatenate([region.sites["is_wanted"] == has_wanted for region in regions])
+    sites = pd.concat([region.sites[["field", "unread"]] for region in regions])
+    key = max(sites["field"].unique(), key=lambda own: own == regions[0].preferred, default="GT")
+    used = (sites["field"] == key).to_numpy()
     comments, several, lacking = (
-        [start + line for start, region in placed for line in region.skipped[why]]
+        [start + line for start, region in placed for line, own in region.skipped if own == why]
         for why in ("comment", "alleles", "field")
     )
     lacking = sorted(lacking + lines[~used].tolist())
@@ -107,7 +104,7 @@ def settle_regions(source: Source, regions: list[VcfRegion]) -> BoolArray:
         source.warn(
             f"{counted(len(lacking), 'site')} with no {key} dropped: line {listing(lacking)}."
         )
-    if unread := sum(region.unread for region in regions if region.has_wanted == has_wanted):
+    if unread := sites["unread"][used].sum():
         source.warn(f"{counted(unread, 'call')} with no reads (a depth of 0) taken as missing.")
     for region in regions:
         region.has_dosages = key == "DS"
@@ -131,34 +128,30 @@ def _decode_block(
     """In a large file, the kernel takes the usual lines. It gives what `_decode_any` would."""
     spans, samples = list(_lines(text)), len(region.samples)
     values = np.empty((min(len(spans), len(text) // samples + 2), samples), np.float32)
-    sites: list[list[str]] = []
-    content, lines, are_wanted = np.frombuffer(text, np.uint8), [], []
+    content, sites = np.frombuffer(text, np.uint8), list[_Site]()
     for start, end in spans:
         region.lines += 1
         row = values[len(sites)]
         site = _decode_usual(content, start, row, region) if is_large else None
         if site := site or _decode_any(as_row(source, text[start:end]), row, region):
             sites.append(site)
-            lines.append(region.lines)
-            are_wanted.append(region.has_wanted)
-    chroms, pos, ids, ref, alt = ([site[j] for site in sites] for j in range(5))
-    table = pd.DataFrame({"marker": variant_names(ids, chroms, pos), "chrom": chroms}, dtype="str")
-    table = table.assign(
-        pos=np.array(pos, float), line=np.array(lines, int), is_wanted=np.array(are_wanted, bool)
+    chroms, pos, ids, ref, alt, lines, fields, unread = list(zip(*sites, strict=True)) or [()] * 8
+    columns = {"marker": variant_names(ids, chroms, pos), "chrom": chroms, "field": fields}
+    table = pd.DataFrame(columns, dtype="str").assign(
+        pos=np.array(pos, float), line=np.array(lines, int), unread=np.array(unread, np.int32)
     )
     return table.join(allele_table(alt, ref)), values[: len(sites)]
 
 
-def _decode_usual(text: Array, start: int, values: Array, region: VcfRegion) -> list[str] | None:
-    """Fill in the values and return the first five cells, if the kernel can read the line."""
+def _decode_usual(text: Array, start: int, values: Array, region: VcfRegion) -> _Site | None:
+    """Fill in the values and return the site, if the kernel can read the line."""
     if not (found := _TIDY.match(text.data, start)):
         return None
     site, (places, depth) = found[1].decode().split("\t"), _layout(found[2])
     if "," in site[4] or not (key := _choose_field(places, region)):
         return None
     unread = _kernel()(text, found.end(), places[key], key == "GT", depth, values)
-    region.unread += max(unread, 0)
-    return site if unread >= 0 else None
+    return (*site, region.lines, key, unread) if unread >= 0 else None
 
 
 @cache
@@ -170,14 +163,14 @@ def _layout(format_: bytes) -> tuple[dict[str, int], int]:
 
 
 @np.errstate(over="ignore")  # an absurd dosage becomes infinite, and is refused as such
-def _decode_any(row: str, values: Array, region: VcfRegion) -> list[str] | None:
+def _decode_any(row: str, values: Array, region: VcfRegion) -> _Site | None:
     """The same for any line. One that gives no site is recorded in the region."""
     width, row = len(_FIXED) + len(values), row.rstrip("\x1a")
     surplus = len(row) - len(row.rstrip("\t"))  # empty cells, which do no harm beyond the last
     count = row.count("\t") + 1
     if not row.strip("\t") or row.startswith("#"):
         if count - surplus == width:
-            region.skipped["comment"].append(region.lines)
+            region.skipped.append((region.lines, "comment"))
         return None
     if not count - surplus <= width <= count:
         region.faults[region.lines] = (
@@ -187,7 +180,7 @@ def _decode_any(row: str, values: Array, region: VcfRegion) -> list[str] | None:
         return None
     *site, format_, cells = row[: len(row) + width - count].split("\t", len(_FIXED))
     if "," in site[4] or not (key := _choose_field(format_.split(":"), region)):
-        region.skipped["alleles" if "," in site[4] else "field"].append(region.lines)
+        region.skipped.append((region.lines, "alleles" if "," in site[4] else "field"))
         return None
     try:
         found, unread = decode_site(site[1], format_, cells, key)
@@ -195,23 +188,15 @@ def _decode_any(row: str, values: Array, region: VcfRegion) -> list[str] | None:
         # Still a site, since the fault does not count if the other field is read in the end.
         region.faults[region.lines] = f"{error}. Correct it, or remove the site."
         values[:] = np.nan
-        return [site[0], "0", *site[2:5]]
+        return (site[0], "0", *site[2:5], region.lines, key, 0)
     values[:] = np.where(found == MISSING, np.nan, found) if key == "GT" else found
-    region.unread += unread
-    return site[:5]
+    return (*site[:5], region.lines, key, unread)
 
 
 def _choose_field(keys: Container[str], region: VcfRegion) -> str | None:
-    if region.wanted in keys:
-        if not region.has_wanted:
-            region.has_wanted, region.unread = True, 0
-        return region.wanted
-    other = _other(region.wanted)
-    return other if other in keys and not region.has_wanted else None
-
-
-def _other(key: str) -> str:
-    return "DS" if key == "GT" else "GT"
+    if region.preferred in keys:
+        return region.preferred
+    return next((key for key in ("GT", "DS") if key in keys), None)
 
 
 @cache

@@ -12,6 +12,7 @@ from geoperm.data.store import GenotypeStore
 
 # By code: 0, 1 and 2; what "not 0" and "not 2" come to on average in an intercross; and missing.
 _EXPECTED_COPIES = np.array([0, 1, 2, 4 / 3, 2 / 3, np.nan], dtype=np.float32)
+_STEPS = 200
 
 
 def on_samples(genotypes: GenotypeStore, samples: list[str]) -> GenotypeStore:
@@ -83,3 +84,13 @@ def centred(calls: Array) -> tuple[FloatArray, FloatArray]:
     values, weights = np.where(known, values, 0), known.astype(np.float32)
     means = values.sum(axis=1) / np.maximum(weights.sum(axis=1), 1)
     return (values - means[:, None]) * weights, weights
+
+
+def chance_of_sum(parts: list[FloatArray], limit: float) -> float:
+    """The chance that values drawn one from each part, none negative, add up to `limit` at most."""
+    step = max(limit, 1e-6) / _STEPS
+    law = np.ones(1)
+    for values in parts:
+        counts = np.bincount(np.minimum(values / step, _STEPS + 1).astype(int))
+        law = np.convolve(law, counts / len(values))[: _STEPS + 1]
+    return float(law.sum())

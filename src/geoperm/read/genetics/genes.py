@@ -1,7 +1,6 @@
 """Where the traits' genes lie: from trait_positions, or else from a phenotype BED."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,7 +12,6 @@ from geoperm.read.formats.phenotype_bed import bed_positions, is_bed
 from geoperm.read.formats.positions import read_trait_table
 from geoperm.read.genetics.chromosomes import PLINK_X, find_x, match_chromosomes, numbered
 from geoperm.read.log import Log, counted, listing
-from geoperm.read.options import parse_options
 from geoperm.read.tables.rectangle import read_table
 from geoperm.read.tables.source import Source
 
@@ -40,7 +38,7 @@ def read_gene_positions(config: Mapping[str, Any], log: Log) -> pd.DataFrame | N
     key = "trait_positions" if config.get("trait_positions") else "traits"
     if not config.get(key):
         return None
-    source = Source(Path(str(config[key])), parse_options(config).files[key], log)
+    source = Source.of(config, key, log)
     text = source.opening_text()
     if is_bed(text) and (key == "traits" or text.startswith("#")):
         return bed_positions(source)
@@ -51,8 +49,8 @@ def _require_genes(genes: pd.DataFrame | None, scope: str, log: Log) -> None:
     """A genome scan without positions only loses its labels. The others cannot do without."""
     if genes is None:
         raise InputError(
-            f"scope={scope} needs the genes' positions. Give the traits as a phenotype BED, or name "
-            "a table of trait, chrom, start and end as trait_positions."
+            f"scope={scope} needs the genes' positions. Give the traits as a phenotype BED, or "
+            "name a table of trait, chrom, start and end as trait_positions."
         )
     if genes.empty:
         raise InputError(f"scope={scope} cannot place the genes on the map. {log.warnings[-1]}")

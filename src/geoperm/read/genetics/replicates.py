@@ -9,8 +9,7 @@ import pandas as pd
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.errors import InputError
 from geoperm.data.store import GenotypeStore
-from geoperm.read.genetics.calls import centred, spread_markers
-from geoperm.read.genetics.chance import chance_of_sum
+from geoperm.read.genetics.calls import centred, chance_of_sum, spread_markers
 from geoperm.read.log import Log, counted, listing
 
 # A distance is two samples' mean squared difference, as a share of the usual one.

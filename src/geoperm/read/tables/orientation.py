@@ -1,14 +1,135 @@
-"""Which way round a table lies, told from where its names match those of other files."""
+"""Where a table names its samples, and so which way round it lies, told from the other files."""
 
 from collections.abc import Collection, Sequence
 
 from geoperm.base.errors import InputError
 from geoperm.read.log import listing
 from geoperm.read.tables.by_sample import Matrix
+from geoperm.read.tables.names import is_sample_heading, repeated, respellings, spelling_key
+from geoperm.read.tables.numbers import is_numeric
 from geoperm.read.tables.rectangle import Table
-from geoperm.read.tables.sample_column import count_matches, names_first
 
+_PEDIGREE_HEADINGS = {"fid", "iid", "sid", "pat", "mat"}
+_ROWS_SEARCHED = 20
+_MOST_CANDIDATES = 10
 _SAMPLE_HEADINGS = {"sample", "sample_id", "sampleid", "fid", "iid", "individual", "strain", "line"}
+
+
+def names_first(table: Table, known: Collection[str]) -> Table:
+    """With the samples' names in the first column, and no other column that identifies them.
+
+    A table in which no column matches the `known` names is returned as it is.
+    """
+    table = _with_plink_header(table, known)
+    if table.find_column("fid") is not None:
+        table = _with_family_in_names(table, known)
+    columns = {j: table.column(j) for j in _candidates(table, known)}
+    matches = {j: count_matches(cells, known) for j, cells in columns.items()}
+    most = max(matches.values())
+    fitting = [j for j in columns if 2 * matches[j] > most]
+    if not fitting:
+        return table
+    chosen = _choose(table, {j: columns[j] for j in fitting})
+    header = table.header
+    spare = {j for j in columns if columns[j] == columns[chosen] or table.numbers_rows(j)}
+    if table.find_column("iid") is not None:
+        spare |= {j for j, h in enumerate(header) if h.casefold().lstrip("#") in _PEDIGREE_HEADINGS}
+    if not chosen and spare <= {0}:
+        return table
+    skipped = [f'"{header[j]}"' for j in sorted(spare - {chosen})]
+    also = f" Skipped: {listing(skipped)}." if skipped else ""
+    table.source.note(f'the column "{header[chosen]}" names the samples.{also}')
+    rest = [j for j in range(len(header)) if j != chosen and j not in spare]
+    return table.take_columns([chosen, *rest])
+
+
+def possible_names(table: Table) -> list[list[str]]:
+    """The lines of a table that may name its samples, for when no names are known yet."""
+    header, first_row = table.header, table.cells(1)
+    others = [
+        j
+        for j in range(1, len(header))
+        if not is_numeric(first_row[j]) or is_sample_heading(header[j])
+    ]
+    return [header[1:], *(table.column(j) for j in [0, *others[:_MOST_CANDIDATES]])]
+
+
+def count_matches(names: Collection[str], known: Collection[str]) -> int:
+    return len(set(names).intersection(known)) + len(respellings(names, known))
+
+
+def _candidates(table: Table, known: Collection[str]) -> list[int]:
+    """The first column, and those that hold known names in a few rows or are headed as names."""
+    keys = set(map(spelling_key, known))
+    step = len(table.rows) // _ROWS_SEARCHED + 1
+    rows = [table.cells(i) for i in range(1, len(table.rows), step)]
+    columns = [set(cells) for cells in zip(*rows, strict=True)]
+    names = set(known)
+    hits = [
+        len(cells & names)
+        or (0 if is_numeric(min(cells)) else len(keys.intersection(map(spelling_key, cells))))
+        for cells in columns
+    ]
+    likeliest = sorted(range(len(hits)), key=lambda j: -hits[j])[:_MOST_CANDIDATES]
+    headed = [j for j, heading in enumerate(table.header) if is_sample_heading(heading)]
+    return sorted({0, *(j for j in likeliest if hits[j]), *headed[:_MOST_CANDIDATES]})
+
+
+def _choose(table: Table, columns: dict[int, list[str]]) -> int:
+    """Of the columns that match, the one with the best claim."""
+    header = table.header
+    fitting = [j for j in columns if not repeated(columns[j])] or list(columns)
+    for preferred in (
+        [j for j in fitting if j == table.find_column("iid")],
+        [j for j in fitting if is_sample_heading(header[j])],
+        [j for j in fitting if j == 0 and not table.numbers_rows(j)],
+    ):
+        if preferred:
+            fitting = preferred
+            break
+    first = fitting[0]
+    if rivals := [j for j in fitting if columns[j] != columns[first]]:
+        raise table.source.error(
+            f'the columns "{header[first]}" and "{header[rivals[0]]}" both fit the names of the '
+            'samples, but disagree. Head the right one "IID", or remove the other.'
+        )
+    if table.numbers_rows(first):
+        _refuse_other_names(table)
+    return first
+
+
+def _refuse_other_names(table: Table) -> None:
+    """Row numbers fit any file whose samples are numbered, so they are the last resort."""
+    for j, heading in enumerate(table.header):
+        if is_sample_heading(heading) and not repeated(names := table.column(j)):
+            raise table.source.error(
+                f'only its row numbers match the other files; its column "{heading}" '
+                f"has {listing(names, 3)}. Use the same sample names in each file."
+            )
+
+
+def _with_plink_header(table: Table, known: Collection[str]) -> Table:
+    """PLINK 1 writes family, sample and values with no header."""
+    first_row = table.header
+    if len(first_row) < 3 or first_row[1] not in known or first_row[1] in table.column(1):
+        return table
+    na_words = table.source.options.na_words
+    are_values = all(is_numeric(cell) or cell.casefold() in na_words for cell in first_row[2:])
+    if not are_values or 2 * count_matches(table.column(1), known) < len(table.rows):
+        return table
+    table.source.note("has no header, and is read as FID, IID, V1, V2 and so on.")
+    return table.with_header(["FID", "IID", *(f"V{j}" for j in range(1, len(first_row) - 1))])
+
+
+def _with_family_in_names(table: Table, known: Collection[str]) -> Table:
+    """Where the other files name the samples FID_IID, so does the column IID."""
+    family, own = table.find_column("fid"), table.find_column("iid")
+    if family is None or own is None:
+        return table
+    joined = list(map("_".join, zip(table.column(family), table.column(own), strict=True)))
+    if count_matches(joined, known) <= count_matches(table.column(own), known):
+        return table
+    return table.with_first_column(["IID", *joined])
 
 
 class NoSampleMatches(InputError):

@@ -7,7 +7,7 @@ import re
 import unicodedata
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import IO, Any
 
 from geoperm.base.errors import InputError
 from geoperm.read.log import Log
-from geoperm.read.options import FileOptions
+from geoperm.read.options import FileOptions, parse_options
 
 _BLOCK = 1 << 18
 _ESCAPED = re.compile("[\udc80-\udcff]+")
@@ -38,6 +38,11 @@ class Source:
     options: FileOptions
     log: Log
     member: str | None = None
+
+    @staticmethod
+    def of(config: Mapping[str, Any], key: str, log: Log) -> "Source":
+        """The file that the config names under that key."""
+        return Source(Path(str(config[key])), parse_options(config).files[key], log)
 
     @property
     def name(self) -> str:
