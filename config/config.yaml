@@ -8,6 +8,7 @@ traits: null           # optional where the genotype file has traits
 trait_positions: null  # gene positions, for cis and trans labels
 covariates: null       # a file, or names of columns
 strata: null           # a file, or names of columns; samples are shuffled within a stratum
+sample_map: null       # a table of the traits' sample names and the genotypes'
 replicates: auto       # or keep; or a file or a column that names each sample's line
 exclude_samples: null  # names of samples, or a file of them
 trait_groups: null     # a table of trait and group; each group gets one p-value
@@ -18,6 +19,7 @@ format: auto
 orientation: auto
 genotype_codes: null
 cross_type: auto
+ploidy: auto
 x_chrom: auto
 na_values: []
 decimal: auto
@@ -28,7 +30,7 @@ limits: {samples: 100000, markers: 5000000, traits: 2000000, unpacked_mb: 8000}
 # Cleaning the genotypes.
 max_missing: auto      # or a share of samples; a marker missing in more is dropped
 min_maf: 0             # a marker with a rarer minor allele is dropped
-imputation: auto       # or likeliest (the paper's), probabilities (Haley-Knott)
+imputation: auto       # or likeliest (the paper's), probabilities (Haley-Knott), mean
 step: 0                # cM between pseudomarkers
 error_rate: 0          # above 0, observed calls may be corrected too
 marker_order: auto     # or map, correlation

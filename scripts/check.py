@@ -1,22 +1,33 @@
-"""Print what was understood of the inputs."""
+"""Print all that a scan would say of the inputs, by taking its steps up to the first trait."""
 
 import numpy as np
 
+from geoperm.analysis.build import build_study
+from geoperm.analysis.planning import plan_units
+from geoperm.base.facts import merge_facts
 from geoperm.base.files import load, read_json
-from geoperm.clean.plan import plan_cleaning
+from geoperm.clean.steps import clean_genotypes
 from geoperm.data.store import GenotypeStore
 from geoperm.read.checks.describe import describe_text
 from geoperm.read.checks.quality import after_transform
 from geoperm.workflow.job import job
 
 with job() as this:
-    understood, genes = read_json(this.input.facts), read_json(this.input.gene_facts)
-    genotypes, (_, strata) = GenotypeStore.open(this.input.genotypes), load(this.input.design)
+    config, (covariates, strata) = this.settings, load(this.input.design)
     traits = np.load(this.input.matrix, mmap_mode="r")
-    transform = this.settings.pop("transform")
-    cleaning = plan_cleaning(genotypes, traits, strata, **this.settings)[0].facts
-    remarks = {
-        key: understood[key] + genes[key] + cleaning[key] for key in ("recognised", "warnings")
-    }
-    remarks["warnings"] = after_transform(remarks["warnings"], transform)
-    print(f"\n{describe_text(understood | cleaning | remarks)}\n")
+    cleaned = clean_genotypes(GenotypeStore.open(this.input.genotypes), traits, strata, config)
+    study, _, building = build_study(
+        cleaned.genotypes,
+        cleaned.plan,
+        traits,
+        covariates,
+        strata,
+        load(this.input.kinship),
+        config,
+    )
+    _, planning = plan_units(
+        load(this.input.names), study.genotypes, load(this.input.genes), config
+    )
+    facts = merge_facts([*map(read_json, this.input.facts), *cleaned.facts, building, planning])
+    facts["warnings"] = after_transform(facts["warnings"], config["transform"])
+    print(f"\n{describe_text(facts)}\n")

@@ -74,7 +74,8 @@ SCRIPT = (
     "--log {log:q} {params.files:q}"
 )
 READING = (
-    "format orientation genotype_codes cross_type x_chrom na_values decimal encoding sheet limits"
+    "format orientation genotype_codes cross_type ploidy x_chrom na_values decimal encoding sheet "
+    "limits"
 )
 CLEANING = "max_missing min_maf imputation step"
 

@@ -95,19 +95,25 @@ rule read_trait_positions:
         SCRIPT
 
 
+GROUPING = {key: path for key, path in FILES.items() if key == "trait_groups"}
+
+
 rule check:
     input:
-        facts=rules.read_inputs.output.facts,
-        gene_facts=rules.read_trait_positions.output.facts,
+        **GROUPING,
+        facts=[rules.read_inputs.output.facts, rules.read_trait_positions.output.facts],
+        genes=rules.read_trait_positions.output.genes,
         genotypes=rules.read_inputs.output.genotypes,
         matrix=rules.read_inputs.output.matrix,
+        names=rules.read_inputs.output.names,
         design=rules.read_inputs.output.design,
+        kinship=rules.read_inputs.output.kinship,
     log:
         "results/logs/check.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **script("check", f"{CLEANING} transform"),
+        **script("check", " ".join(CONFIG), GROUPING),
     shell:
         SCRIPT

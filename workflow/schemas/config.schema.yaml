@@ -5,9 +5,9 @@ additionalProperties: false
 # The headings of config/README.md, and so of `geoperm scan --help`.
 x-groups:
   Input files: [genotypes, markers, traits, trait_positions, trait_groups, covariates, strata,
-    replicates, exclude_samples, dataset]
-  Reading: [format, orientation, genotype_codes, cross_type, x_chrom, na_values, decimal, encoding,
-    sheet, limits]
+    sample_map, replicates, exclude_samples, dataset]
+  Reading: [format, orientation, genotype_codes, cross_type, ploidy, x_chrom, na_values, decimal,
+    encoding, sheet, limits]
   Genotypes: [max_missing, min_maf, imputation, step, error_rate, marker_order]
   P-values: [scope, trans_distance, model, kinship, transform, binary_test, blocks, method,
     precision, max_permutations, seed, flips, split_size, geometric_form]
@@ -41,6 +41,9 @@ properties:
     type: [string, number, array, 'null']
     description: Groups within which samples are permuted. A table whose columns are crossed, or names
       of columns of the cross file, the traits or the covariates.
+  sample_map:
+    type: [string, 'null']
+    description: A table of the traits' sample names and the genotypes', where the two differ.
   replicates:
     type: [string, number, 'null']
     description: auto finds replicates of a line and analyses their means, and keep keeps them apart.
@@ -65,6 +68,13 @@ properties:
     enum: [auto, inbred, backcross, intercross, fourway, dosage, null]
     description: inbred (also haploid; heterozygous calls become missing), backcross, intercross (any
       three genotypes), fourway (R/qtl's) or dosage.
+  ploidy:
+    type: [integer, string]
+    pattern: ^auto$
+    minimum: 1
+    maximum: 100
+    description: The copies of a chromosome, and so the greatest dosage. auto is 2 unless the file says
+      otherwise.
   x_chrom:
     type: [string, integer, 'null']
     description: The name of the X or Z chromosome, or none to treat every chromosome as an autosome.
@@ -116,9 +126,9 @@ properties:
     maximum: 0.5
     description: A marker with a rarer minor allele, among the samples that have a trait, is dropped.
   imputation:
-    enum: [auto, likeliest, probabilities]
-    description: Whether missing calls take their likeliest genotype, or the scan is on genotype
-      probabilities.
+    enum: [auto, likeliest, probabilities, mean]
+    description: Whether missing calls take their likeliest genotype or their marker's mean, or the scan
+      is on genotype probabilities.
   step:
     type: number
     minimum: 0

@@ -4,20 +4,30 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from geoperm.analysis.pairs import nominal_pairs
 from geoperm.analysis.scan import scan_unit
 from geoperm.analysis.study import Study
-from geoperm.analysis.units import Unit
+from geoperm.analysis.units import GENOME, Unit
 from geoperm.base.parallel import stream_traits
 from geoperm.base.settings import Settings
 from geoperm.permute.threshold import nominal_threshold
 
+_NEAR = 1.25  # over so small a ratio of levels, the nominal p is in proportion to the level
+
+
+class Thresholds(NamedTuple):
+    """The nominal p at which a unit's permutation p-value meets a level."""
+
+    at_cutoff: float  # the largest significant p-value
+    midway: float  # tensorQTL's level, between that and the next p-value; only for a cis window
+
 
 class Passing(NamedTuple):
     unit: int
-    threshold: float  # the nominal p
+    threshold: Thresholds
     pairs: pd.DataFrame
 
 
@@ -30,13 +40,18 @@ def significant_pairs(
     """
     hits = table[table["significant"]]
     cutoff = hits["p_perm"].max()
+    midway = np.fmax(cutoff, (cutoff + table["p_perm"][~table["significant"]].min()) / 2)
 
     def pairs_of(unit: Unit) -> Passing:
         row, scanned = hits.loc[unit.number], scan_unit(study, unit, settings)
         scan = scanned.named(row["trait"])
         group = [(study.design(unit, own), own) for own in scanned.scans]
         design, others = study.design(unit, scan), group if len(group) > 1 else None
-        level, _ = nominal_threshold(design, scan, cutoff, settings, row["lod_threshold"], others)
+
+        def nominal_at(p: float) -> float:
+            return nominal_threshold(design, scan, p, settings, row["lod_threshold"], others)[0]
+
+        level = nominal_at(cutoff)
         # The peak has met the cutoff, so it passes even where sampling error would say otherwise.
         log_level = scan.test.log_p(scan.score)
         if level > math.exp(log_level):
@@ -44,6 +59,11 @@ def significant_pairs(
         pairs = pd.concat([nominal_pairs(study, unit, own, log_level) for own in scanned.scans])
         # Rounding must not leave a pair above the threshold that is written beside it.
         threshold = max(math.exp(log_level), pairs["p_nominal"].max())
-        return Passing(unit.number, threshold, pairs.assign(p_nominal_threshold=threshold))
+        wider = math.nan
+        if unit.window != GENOME:
+            is_near = midway < _NEAR * cutoff
+            wider = threshold * midway / cutoff if is_near else max(nominal_at(midway), threshold)
+        thresholds = Thresholds(threshold, wider)
+        return Passing(unit.number, thresholds, pairs.assign(p_nominal_threshold=threshold))
 
     return stream_traits(pairs_of, [unit for unit in units if unit.number in hits.index], threads)

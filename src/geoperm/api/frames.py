@@ -27,6 +27,7 @@ from geoperm.null_model.kinship import (
 
 KinshipChoice: TypeAlias = str | pd.DataFrame | Mapping[Any, pd.DataFrame]
 _CLASS_LEVELS = ("founder", "genotype")
+_MOST_COPIES = 12  # of a polyploid
 _SUM_TOLERANCE = 0.01  # for probabilities that have been rounded
 
 
@@ -190,7 +191,8 @@ def _code_genotypes(values: Array) -> tuple[Array, Kind]:
         return at_top.astype(np.int8), "binary"
     if np.all(values[between] == (float(low) + float(high)) / 2):
         return 2 * at_top.astype(np.int8) + between, "three_level"
-    if low < -1 or high > 2.001:
+    are_copies = low >= 0 and high <= _MOST_COPIES and np.mean(values % 1 == 0) > 0.5
+    if (low < -1 or high > 2.001) and not are_copies:
         message = (
             f"genotypes run from {low:g} to {high:g}, and are taken as dosages. Are they traits?"
         )

@@ -19,7 +19,7 @@ _KEYS = (
     *("markers", "covariates", "strata", "replicates", "exclude_samples", "format", "orientation"),
     *("genotype_codes", "cross_type", "x_chrom", "na_values", "decimal", "encoding", "sheet"),
     *("limits", "max_missing", "min_maf", "imputation", "step", "error_rate", "marker_order"),
-    *("model", "kinship"),
+    *("model", "kinship", "sample_map", "ploidy"),
 )
 _UNMAPPED = "unmapped"  # in place of a chromosome, for kinship=loco
 

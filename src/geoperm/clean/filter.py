@@ -7,7 +7,7 @@ import pandas as pd
 
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray, row_counts
 from geoperm.base.errors import InputError
-from geoperm.data.genotypes import Kind, is_missing, is_unknown
+from geoperm.data.genotypes import EXPECTED_COPIES, NOT_TWO, NOT_ZERO, is_missing, is_unknown
 from geoperm.data.store import GenotypeStore
 
 _ALARMING_SHARE = 0.2
@@ -33,7 +33,7 @@ def filter_markers(
     calls = genotypes.calls if analysed is None else genotypes.calls.columns(analysed)
 
     def survey(block: Array) -> FloatArray:
-        is_rare = _minor_frequency(block, genotypes.kind) < min_maf if min_maf else False
+        is_rare = _minor_frequency(block, genotypes) < min_maf if min_maf else False
         return np.column_stack(np.broadcast_arrays(missing_share(block), ~_varies(block), is_rare))
 
     share, is_constant, is_rare = calls.per_marker(survey).T
@@ -90,15 +90,22 @@ def _varies(calls: Array) -> BoolArray:
     return (called & (differs.any(axis=2) if differs.ndim == 3 else differs)).any(axis=1)
 
 
-def _minor_frequency(calls: Array, kind: Kind) -> FloatArray:
-    """Of two genotypes, the share of the rarer. A marker with only partial calls is not rare."""
-    if kind == "probabilities":
+def _minor_frequency(calls: Array, genotypes: GenotypeStore) -> FloatArray:
+    """Of two genotypes, the share of the rarer. A partial call counts for what it is on average."""
+    if genotypes.kind == "probabilities":
         frequency = calls.mean(axis=1) @ np.linspace(0, 1, calls.shape[2])
         return np.minimum(frequency, 1 - frequency)
-    known = ~is_unknown(calls)
-    alleles = row_counts(known) * (1 if kind == "binary" else 2)
+    known, ploidy = ~is_missing(calls), 1 if genotypes.kind == "binary" else genotypes.ploidy or 2
+    alleles = row_counts(known) * ploidy
     copies = np.where(known, calls, 0).sum(axis=1, dtype=float)
-    return np.where(alleles, np.minimum(copies, alleles - copies) / np.maximum(alleles, 1), 0.5)
+    if genotypes.kind == "three_level" and calls.max(initial=0) > 2:
+        for code in (NOT_ZERO, NOT_TWO):
+            copies += row_counts(calls == code) * (EXPECTED_COPIES[code] - code)
+    minor = np.minimum(copies, alleles - copies)
+    if genotypes.kind == "dosage":  # a copy number has no two alleles, but only a usual value
+        for row in np.flatnonzero((calls > ploidy).any(axis=1)):
+            minor[row] = np.nansum(np.abs(calls[row] - np.nanmedian(calls[row])))
+    return np.where(alleles, minor / np.maximum(alleles, 1), 0.5)
 
 
 def _none_left(reason: Array, max_missing: float, min_maf: float) -> str:

@@ -93,7 +93,7 @@ def descents(genotypes: Genotypes, markers: IntArray, strata: IntArray) -> list[
     """The samples, grouped by how they inherit the chromosome of these markers."""
     everyone, calls = np.arange(len(genotypes.samples)), genotypes.calls[markers]
     chrom = genotypes.markers["chrom"].iloc[markers[0]]
-    on_x = genotypes.x_chrom is not None and chrom == genotypes.x_chrom
+    on_x = chrom in genotypes.x_chroms
     if genotypes.pedigree:
         return list(_from_founders(genotypes, genotypes.pedigree, calls, on_x))
     copy = Copy(_HALVES, _linkage(genotypes, on_x))

@@ -41,7 +41,7 @@ def _chains(genotypes: Genotypes, strata: IntArray) -> Iterator[tuple[IntArray, 
     """Markers and samples to model together. On an intercross's X, the sexes differ."""
     everyone = np.arange(len(genotypes.samples))
     for chrom, markers in genotypes.markers.groupby("chrom", dropna=False).indices.items():
-        if chrom == genotypes.x_chrom and genotypes.kind == "three_level":
+        if chrom in genotypes.x_chroms and genotypes.kind == "three_level":
             yield from ((markers, everyone[strata == stratum]) for stratum in np.unique(strata))
         else:
             yield markers, everyone

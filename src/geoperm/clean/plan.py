@@ -5,12 +5,12 @@ likeliest genotype. That suits a dense, nearly complete map, and ruins a sparse 
 """
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 
-from geoperm.base.arrays import BoolArray, FloatArray, IntArray
+from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray, row_counts
 from geoperm.base.errors import InputError
 from geoperm.clean.filter import (
     CONSTANT,
@@ -22,12 +22,14 @@ from geoperm.clean.filter import (
     missing_share,
 )
 from geoperm.clean.selective import shifted_traits, typing_groups
+from geoperm.data.genotypes import NOT_ZERO, is_missing
 from geoperm.data.store import GenotypeStore
 
 Imputation = Literal["likeliest", "probabilities", "mean", "given"]
 
 PAPER_MAX_MISSING = 0.1
 _LITTLE = 0.02  # the share of markers that may be dropped with no stand-in
+_FEWEST_IN_FAMILY = 10
 _LEAST_STEP = 0.01
 _TRAITS_AT_ONCE = 4096
 _FILLINGS = {
@@ -66,6 +68,8 @@ def plan_cleaning(
     kept, sparse = filtered.genotypes, filtered.missing > PAPER_MAX_MISSING
     filling, why = _choose_imputation(kept, sparse, imputation, step)
     groups = typing_groups(kept, sparse, traits, analysed)
+    if strata is not None and pd.Series(groups).groupby(strata.to_numpy()).nunique().max() == 1:
+        groups[:] = 0  # the strata keep those samples apart already
     reasons = filtered.dropped["reason"]
     facts: dict[str, Any] = {
         "markers_dropped": len(reasons),
@@ -83,6 +87,8 @@ def plan_cleaning(
             "imputation=likeliest treats many guessed calls as known, which costs power and biases "
             "effects. imputation=auto scans genotype probabilities instead."
         )
+    if strata is not None and filling in ("likeliest", "probabilities"):
+        facts["warnings"] += _untyped_strata_warning(kept, strata)
     if groups.any():
         strata = _with_groups(strata, groups, genotypes.samples)
         facts["strata"] = {str(k): int(n) for k, n in strata.value_counts().sort_index().items()}
@@ -107,8 +113,8 @@ def _check_choices(genotypes: GenotypeStore, imputation: str, step: float, min_m
         raise InputError(f"config: step is {step:g} cM. Use 0, or at least {_LEAST_STEP}.")
     is_cross, has_states = _is_cross(genotypes), genotypes.kind == "probabilities"
     conflicts = {
-        f"step={step:g} needs genotype probabilities, but imputation is likeliest": (
-            step and imputation == "likeliest"
+        f"step={step:g} needs genotype probabilities, but imputation is {imputation}": (
+            step and imputation in ("likeliest", "mean")
         ),
         f"step={step:g} needs the calls of a cross, and the genotypes are not that": (
             step and not is_cross
@@ -116,8 +122,8 @@ def _check_choices(genotypes: GenotypeStore, imputation: str, step: float, min_m
         "imputation=probabilities needs the calls of a cross, and the genotypes are not that": (
             imputation == "probabilities" and not is_cross and not has_states
         ),
-        "imputation=likeliest needs the calls of two parents, and the genotypes are not that": (
-            imputation == "likeliest" and (genotypes.founders or has_states)
+        f"imputation={imputation} needs the calls of two parents, and the genotypes are not that": (
+            imputation in ("likeliest", "mean") and (genotypes.founders or has_states)
         ),
         f"min_maf={min_maf:g} needs markers with two alleles, but these have more": (
             min_maf and genotypes.founders and has_states
@@ -163,11 +169,13 @@ def _choose_imputation(
         what = "these are dosages" if kept.kind == "dosage" else "the samples are not a cross"
         return "mean", f"since {what}"
     if imputation != "auto":
-        return "likeliest" if imputation == "likeliest" else "probabilities", "as set"
+        return cast(Imputation, imputation), "as set"
     if step:
         return "probabilities", "since step asks for pseudomarkers"
     if _paper_loss(kept, sparse):
         return "probabilities", "since too many calls are missing to guess them"
+    if kept.kind == "three_level" and _paper_loss(kept, kept.calls.per_marker(_is_mostly_partial)):
+        return "probabilities", "since many markers are dominant"
     return "likeliest", "since few are missing"
 
 
@@ -181,6 +189,25 @@ def _paper_loss(genotypes: GenotypeStore, sparse: BoolArray) -> str | None:
     if alone <= _LITTLE * len(sparse):
         return None
     return f"{sparse.sum():,} of {len(sparse):,} markers, {alone:,} with no close neighbour left"
+
+
+def _is_mostly_partial(calls: Array) -> BoolArray:
+    return row_counts(calls >= NOT_ZERO) > calls.shape[1] / 2
+
+
+def _untyped_strata_warning(genotypes: GenotypeStore, strata: pd.Series) -> list[str]:
+    """In families that share a parent, a marker is often blanked where it does not segregate."""
+    members = pd.get_dummies(strata).to_numpy(np.float32)
+    members = members[:, members.sum(axis=0) >= _FEWEST_IN_FAMILY]
+    untyped = genotypes.calls.per_marker(lambda own: (~is_missing(own) @ members == 0).any(axis=1))
+    if genotypes.founders or untyped.mean() <= _LITTLE:
+        return []
+    return [
+        f"{untyped.sum():,} of {len(untyped):,} markers have no call throughout some stratum. "
+        "There they are imputed from their neighbours, and so show which parent a stretch came "
+        "from. If they do not segregate in such a family, and it is each marker's own allele that "
+        "you want to test, set imputation=mean."
+    ]
 
 
 def _with_groups(strata: pd.Series | None, groups: IntArray, samples: list[str]) -> pd.Series:

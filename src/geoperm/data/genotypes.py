@@ -31,6 +31,9 @@ MISSING = -1
 # Dominant markers in an intercross rule out one homozygote and no more.
 NOT_ZERO = 3
 NOT_TWO = 4
+# By code: 0, 1 and 2; what "not 0" and "not 2" come to on average in an intercross; and missing.
+EXPECTED_COPIES = np.array([0, 1, 2, 4 / 3, 2 / 3, np.nan], dtype=np.float32)
+COPY_NUMBER = "<(CNV|DUP)"  # how VCF begins an allele of which a sample may have any number
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,8 @@ class Described(Generic[Values]):
 
     `markers` may also have `cm`, the position on a genetic map, and `effect_allele` and
     `other_allele`: what the file calls the allele that the calls count, and the other one.
+    `swapped` marks where that is not the allele that the file counts. `marker_id` is the file's own
+    name for a marker that had to be given another.
     """
 
     calls: Values
@@ -72,6 +77,12 @@ class Described(Generic[Values]):
     male: BoolArray | None = None  # for each sample, where three genotypes on X depend on it
     founders: list[str] | None = None  # of more than two; for a four-way cross, its genotypes
     pedigree: Pedigree | None = None  # with calls, what founder probabilities are made from
+    ploidy: int | None = None  # the steps of genotype that would change all of a sample's alleles
+    other_x: tuple[str, ...] = ()  # where X is mapped as several chromosomes
+
+    @property
+    def x_chroms(self) -> tuple[str, ...]:
+        return () if self.x_chrom is None else (self.x_chrom, *self.other_x)
 
 
 @dataclass(frozen=True)
@@ -91,6 +102,8 @@ def allele_share(genotypes: Genotypes) -> float:
     """The share of a sample's alleles that one step of genotype changes."""
     if genotypes.founders:
         return math.nan
+    if genotypes.ploidy:
+        return 1 / genotypes.ploidy
     has_two = genotypes.kind == "binary" or genotypes.calls.shape[2:] == (2,)
     return 1.0 if has_two and genotypes.breeding != "backcross" else 0.5
 

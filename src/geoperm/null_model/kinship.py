@@ -13,7 +13,8 @@ from geoperm.null_model.mixed import Spectrum
 
 _NUMBERS_KEPT = 3e7
 _VALUES_AT_ONCE = 2**22
-_LEAST_EIGENVALUE = -0.01  # of the largest; rounding and missing calls leave a little below 0
+# Of the largest. Missing calls leave some below 0, as each pair is then compared at other markers.
+_LEAST_EIGENVALUE = -0.1
 
 
 class Kinship:

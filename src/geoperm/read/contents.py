@@ -1,12 +1,14 @@
 """Every input file, read and checked as far as it can be before samples are joined."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from geoperm.base.errors import InputError
 from geoperm.read.checks.adjustments import names_or_path, with_types
 from geoperm.read.checks.mixups import refuse_mixup
 from geoperm.read.formats.bimbam import read_beside_bimbam
@@ -18,12 +20,14 @@ from geoperm.read.formats.readers import read_genotype_file
 from geoperm.read.formats.recognise import recognise
 from geoperm.read.formats.rqtl import read_phenotypes
 from geoperm.read.formats.traits import check_numbers, read_traits, sex_features
+from geoperm.read.formats.trials import is_long, one_sample_a_row
 from geoperm.read.genetics.chromosomes import may_have_x
 from geoperm.read.genetics.marker_order import choose_map
 from geoperm.read.genetics.samples import (
     read_lines,
     read_sample_list,
-    with_replicates,
+    read_sample_map,
+    sample_column,
     without_samples,
 )
 from geoperm.read.interpret import Interpreted, interpret
@@ -31,7 +35,7 @@ from geoperm.read.log import Log, listing
 from geoperm.read.options import ReadOptions
 from geoperm.read.tables.attributes import join_columns, read_columns, remarks, split_columns
 from geoperm.read.tables.by_sample import Matrix
-from geoperm.read.tables.orientation import NoSampleMatches, orient
+from geoperm.read.tables.orientation import NoSampleMatches, orient, possible_names
 from geoperm.read.tables.rectangle import Table, read_table
 from geoperm.read.tables.source import Source
 
@@ -42,8 +46,10 @@ class Contents:
 
     calls: Interpreted
     traits: dict[str, pd.DataFrame]  # by file
-    columns: pd.DataFrame  # of the cross and trait files
+    cross_columns: pd.DataFrame  # of the genotype file
+    columns: pd.DataFrame  # of the traits
     design: dict[str, pd.DataFrame]  # "covariates" and "strata", where they are files
+    origins: dict[str, str]  # a sample's name in the genotypes, where that is not its own
     lines: pd.Series | None  # each sample's line, if a table of replicates gives it
     excluded: list[str]
     genotyped: list[str]  # the genotype file's own samples
@@ -58,24 +64,27 @@ def read_files(
     }
     choices["replicates"] = names_or_path(options.replicates if options.names_lines else None)
     paths = {
-        key: Path(str(config[key])) for key in ("genotypes", "markers", "traits") if config.get(key)
+        key: Path(str(config[key]))
+        for key in ("genotypes", "markers", "traits", "sample_map")
+        if config.get(key)
     }
     paths |= {key: path for key, path in choices.items() if isinstance(path, Path)}
     names = {key: [] if isinstance(value, Path) else value for key, value in choices.items()}
     sources = {key: Source(path, options.files[key], log) for key, path in paths.items()}
     file_format, file, given = options.format, None, None
     tables: dict[str, Table] = {}
-    with log.gathering():
+    with suppress(InputError):  # it is raised below
         file_format = file_format or recognise(sources["genotypes"])
     if "markers" in sources:
         with log.gathering():
             given = read_map(read_table(sources["markers"]))
     read = read_beside_bimbam if file_format == "bimbam" else read_table
-    for key in ("traits", "covariates", "strata", "replicates"):
+    for key in ("traits", "covariates", "strata", "replicates", "sample_map"):
         if key in sources:
             with log.gathering():
                 tables[key] = read(sources[key])
     with log.gathering():
+        file_format = options.format or recognise(sources["genotypes"])
         file = read_in_pieces(sources["genotypes"], files, config, decoded) or read_genotype_file(
             sources["genotypes"], file_format, options, given, tables
         )
@@ -101,10 +110,9 @@ def _understand(
     """`names` are those of columns or of samples, where the config gives them instead of a file."""
     log = file.calls.source.log
     lines, excluded, genotyped = None, names["exclude_samples"], file.calls.samples
+    origins: dict[str, str] = {}
     with log.gathering():
-        lines = _given_lines(tables, names["replicates"], file.calls.samples)
-    if lines is not None:
-        file = with_replicates(file, lines)
+        origins, lines = _given_names(tables, names["replicates"], genotyped)
     if "exclude_samples" in sources:
         with log.gathering():
             excluded = read_sample_list(sources["exclude_samples"])
@@ -117,20 +125,58 @@ def _understand(
     )
     traits: dict[str, pd.DataFrame] = {}
     design: dict[str, pd.DataFrame] = {}
-    columns = file.columns
+    columns = pd.DataFrame()
     if "traits" in tables or "traits" not in sources:
         with log.gathering():
-            traits, columns = _read_phenotypes(file, tables.get("traits"), named, has_x)
+            matrices, columns = _lay_traits(
+                file, tables.get("traits"), [*genotyped, *origins], named
+            )
+            if unused := [
+                name for own in matrices for name in sorted(own.table.not_traits - named)
+            ]:
+                matrices[0].source.warn(
+                    f"marks {listing(unused)} as covariates or factors, and so not traits. To "
+                    f"adjust for them, set covariates={','.join(unused)}."
+                )
+            is_told = [matrices[0].table.header[0]] == names["replicates"] if matrices else False
+            if "traits" in tables and (is_told or is_long(matrices[0])):
+                matrices[0], own = one_sample_a_row(matrices[0], named)
+                origins |= {row: origins.get(line, line) for row, line in own.items()}
+                lines = pd.Series(origins, dtype="str") if is_told else lines
+            traits, own_columns = _read_traits(matrices, [*genotyped, *origins], named, has_x)
+            columns = join_columns(columns, own_columns)
+            if not traits:
+                source = sources.get("traits", file.calls.source)
+                raise source.error("no traits were found. Give them as traits.")
     for key in ("covariates", "strata"):
         if key in tables:
             with log.gathering():
-                design[key] = _read_design(tables[key], file.calls.samples, named)
+                design[key] = _read_design(tables[key], [*genotyped, *origins], named)
     with log.gathering():
         others = {name for table in traits.values() for name in table.columns}
         file = without_samples(file, excluded, others)
-        calls = interpret(file, known, join_columns(columns, *design.values()), options)
-        return Contents(calls, traits, columns, design, lines, excluded, genotyped)
+        facts = join_columns(columns, *design.values())
+        if origins:
+            facts = facts.groupby(lambda name: origins.get(name, name)).first()
+        calls = interpret(file, known, join_columns(file.columns, facts), options)
+        return Contents(
+            calls, traits, file.columns, columns, design, origins, lines, excluded, genotyped
+        )
     return None
+
+
+def _given_names(
+    tables: dict[str, Table], headings: list[str], genotyped: list[str]
+) -> tuple[dict[str, str], pd.Series | None]:
+    """The `origins` and the `lines`. Where a line was genotyped, its replicates have its calls."""
+    origins, typed = {}, set(genotyped)
+    if "sample_map" in tables:
+        lists = possible_names(tables["traits"]) if "traits" in tables else [genotyped]
+        origins = read_sample_map(tables["sample_map"], set().union(*lists), typed)
+    lines = _given_lines(tables, headings, [*genotyped, *origins])
+    pairs = {} if lines is None else lines.to_dict()
+    heirs = {name: line for name, line in pairs.items() if name not in typed and line in typed}
+    return heirs | origins, lines
 
 
 def _given_lines(
@@ -143,32 +189,38 @@ def _given_lines(
     if traits is None or len(headings) != 1 or headings[0] not in traits.header:
         return None
     lines = traits.column(traits.header.index(headings[0]))
-    return None if set(lines).isdisjoint(genotyped) else read_lines(traits, genotyped, headings[0])
+    if set(lines).isdisjoint(genotyped) or sample_column(traits, headings[0]) is None:
+        return None
+    return read_lines(traits, genotyped, headings[0])
 
 
-def _read_phenotypes(
-    file: GenotypeFile, table: Table | None, named: set[str], has_x: bool
+def _lay_traits(
+    file: GenotypeFile, table: Table | None, samples: list[str], named: set[str]
+) -> tuple[list[Matrix], pd.DataFrame]:
+    """The matrices that hold the traits, and any columns that were found beside those."""
+    own = [matrix.spelt_as(samples) for matrix in file.traits]
+    if table is None:
+        return own, pd.DataFrame()
+    columns = join_columns(*(split_columns(matrix, named)[1] for matrix in own))
+    if is_bed(table.rows[0]):
+        return [bed_matrix(table).spelt_as(samples)], columns
+    if file.id_heading is None:
+        return [_lay(table, samples)], columns
+    matrix, others = read_phenotypes(table, file, samples)
+    return [matrix], join_columns(columns, others)
+
+
+def _read_traits(
+    matrices: list[Matrix], samples: list[str], named: set[str], has_x: bool
 ) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
     """Each file's traits, and the columns that are `named` in the config or are no traits."""
-    samples = file.calls.samples
-    matrices, columns = [matrix.spelt_as(samples) for matrix in file.traits], [file.columns]
-    if table is not None:
-        columns += [split_columns(matrix, named)[1] for matrix in matrices]
-        if is_bed(table.rows[0]):
-            matrices = [bed_matrix(table).spelt_as(samples)]
-        elif file.id_heading is not None:
-            matrix, own_columns = read_phenotypes(table, file)
-            matrices, columns = [matrix], [*columns, own_columns]
-        else:
-            matrices = [_lay(table, samples)]
-    traits = {}
+    traits, columns = {}, []
     for whole in matrices:
-        matrix, own_columns = split_columns(whole, named | sex_features(whole, numbered=has_x))
+        apart = named | whole.table.not_traits | sex_features(whole, numbered=has_x)
+        matrix, own_columns = split_columns(whole, apart)
         columns.append(own_columns)
         if matrix.features:
             traits[matrix.source.name] = read_traits(matrix, samples)
-    if not traits:
-        raise (table or file.calls).source.error("no traits were found. Give them as traits.")
     return traits, join_columns(*columns)
 
 

@@ -23,14 +23,15 @@ from geoperm.read.contents import Contents, read_files
 from geoperm.read.formats.decode import Decoded
 from geoperm.read.formats.kinship_file import read_kinship
 from geoperm.read.formats.traits import gather_traits
-from geoperm.read.genetics.calls import on_samples
 from geoperm.read.genetics.genes import place_genes, read_gene_positions
-from geoperm.read.genetics.line_means import Lines
+from geoperm.read.genetics.line_means import Lines, takes_means
 from geoperm.read.genetics.replicates import choose_lines
+from geoperm.read.genetics.samples import from_origins, with_own_rows
 from geoperm.read.interpret import orient, settle
 from geoperm.read.log import Log, counted, listing
 from geoperm.read.options import ReadOptions, parse_options
 from geoperm.read.tables.attributes import join_columns
+from geoperm.read.tables.orientation import SAME_NAMES
 from geoperm.read.tables.source import Source
 
 _FEWEST_SAMPLES = 3
@@ -46,6 +47,7 @@ class Inputs:
     strata: pd.Series | None  # a text label for each sample
     reading: Log  # what was understood of the files
     kinship: FloatArray | None  # samples x samples, if a file gives it
+    lines: pd.Series  # the line of each sample of the traits, whether or not its mean was taken
 
 
 def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
@@ -64,47 +66,43 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
     if contents is None or log.problems:
         raise InputError(*dict.fromkeys(log.problems))
 
-    covariates, strata, given_lines = _choose_design(config, options, contents, log)
-    matched = _match_samples(config, contents, log)
-    groups = contents.calls.groups
-    groups = groups.loc[:, groups.reindex(matched).nunique() > 1]
-    samples = complete_samples(matched, [covariates, strata, groups], log)
+    origins = _match_samples(config, contents, log)
+    covariates, strata, given_lines = _choose_design(config, options, contents, origins, log)
+    groups = from_origins(contents.calls.groups, origins)
+    groups = groups.loc[:, groups.nunique() > 1]
+    samples = complete_samples(list(origins.index), [covariates, strata, groups], log)
     if len(samples) < _FEWEST_SAMPLES:
         raise InputError(f"Too few samples remain to test a marker. {log.warnings[-1]}")
-    genotypes = on_samples(contents.calls.genotypes, samples)
-    traits = gather_traits(contents.traits, samples)
+    origins, traits = origins[samples], gather_traits(contents.traits, samples)
     doubts = trait_warnings(traits) + covariate_warnings(
         join_columns(covariates, strata).reindex(samples)
     )
 
-    lines = choose_lines(genotypes, given_lines, log, keep=options.replicates == "keep")
-    genotypes = settle(contents.calls, genotypes, lines, log)
-    if lines.duplicated().any():
-        means = Lines(lines)
+    lines = choose_lines(contents.calls.genotypes, origins, given_lines, log)
+    genotypes = settle(contents.calls, origins, lines, log)
+    analysed = pd.Series(samples, samples)
+    if takes_means(lines, log, keep=options.replicates == "keep"):
+        means, analysed = Lines(lines), lines.drop_duplicates()
         genotypes, traits = means.genotypes(genotypes), means.traits(traits)
         covariates, (strata, groups) = means.design(covariates, [strata, groups], log)
     genotypes = orient(contents.calls, genotypes, log)
     model = build_design(genotypes.samples, covariates, strata, groups, log)
-    kinship = _given_kinship(config, contents, lines, log)
+    kinship = _given_kinship(config, contents, analysed, origins, log)
     log.warnings += genotype_warnings(genotypes) + doubts
     log.drop_repeats()
-    return Inputs(genotypes, traits, *model, log, kinship)
+    return Inputs(genotypes, traits, *model, log, kinship, lines)
 
 
 def _given_kinship(
-    config: Mapping[str, Any], contents: Contents, lines: pd.Series, log: Log
+    config: Mapping[str, Any], contents: Contents, analysed: pd.Series, origins: pd.Series, log: Log
 ) -> FloatArray | None:
-    """A line that the file does not name is related as its first genotyped sample is."""
+    """`analysed` has each row's name, by its first sample. The file may know a row by that name,
+    or else by the name of that sample's genotypes."""
     if not config.get("kinship"):
         return None
     source = Source.of(config, "kinship", log)
-    table, genotyped = read_kinship(source, contents.genotyped), set(contents.genotyped)
-    # A replicate that was not genotyped itself has its line's calls.
-    given = {} if contents.lines is None else contents.lines.to_dict()
-    names = [
-        line if line in table.index else first if first in genotyped else given[first]
-        for first, line in lines.drop_duplicates().items()
-    ]
+    table = read_kinship(source, contents.genotyped)
+    names = [name if name in table.index else origins[first] for first, name in analysed.items()]
     return given_matrix(table, names, source.name)
 
 
@@ -117,11 +115,19 @@ def _check_gene_positions(config: Mapping[str, Any], contents: Contents | None) 
 
 
 def _choose_design(
-    config: Mapping[str, Any], options: ReadOptions, contents: Contents, log: Log
+    config: Mapping[str, Any],
+    options: ReadOptions,
+    contents: Contents,
+    origins: pd.Series,
+    log: Log,
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series | None]:
     """Covariates, strata and the samples' lines, each from a table or from named columns."""
-    chosen = dict(contents.design)
-    columns = join_columns(contents.columns, chosen.get("covariates", pd.DataFrame()))
+    chosen = {key: with_own_rows(table, origins) for key, table in contents.design.items()}
+    columns = join_columns(
+        from_origins(contents.cross_columns, origins),
+        with_own_rows(contents.columns, origins),
+        chosen.get("covariates", pd.DataFrame()),
+    )
     for key in ("covariates", "strata"):
         if isinstance(names := names_or_path(config.get(key)), list):
             with log.gathering():
@@ -140,25 +146,33 @@ def _choose_design(
     return with_types(covariates, str(config["covariates"])), strata, lines
 
 
-def _match_samples(config: Mapping[str, Any], contents: Contents, log: Log) -> list[str]:
-    """The samples with both genotypes and traits, in an order that no file's order affects."""
-    genotyped = contents.calls.genotypes.samples
+def _match_samples(config: Mapping[str, Any], contents: Contents, log: Log) -> pd.Series:
+    """The samples with both traits and genotypes, each with its name in the genotypes.
+
+    No file's order affects theirs.
+    """
+    genotyped, excluded = contents.calls.genotypes.samples, set(contents.excluded)
     measured = [name for table in contents.traits.values() for name in table.columns]
-    matched = set(genotyped).intersection(measured)
+    wanted = {name: contents.origins.get(name, name) for name in measured if name not in excluded}
+    typed = set(genotyped)
+    matched = {name: origin for name, origin in wanted.items() if origin in typed}
     if len(matched) < _FEWEST_SAMPLES:
         raise InputError(
             f"{config['genotypes']} has the samples {listing(genotyped, 3)}, and "
             f"{', '.join(contents.traits)} has {listing(measured, 3)}. They share {len(matched)}, "
-            f"and a test needs {_FEWEST_SAMPLES}. Use the same sample names in each file."
+            f"and a test needs {_FEWEST_SAMPLES}. {SAME_NAMES}"
         )
-    files = [(str(config["genotypes"]), genotyped)]
-    files += [(file, list(table.columns)) for file, table in contents.traits.items()]
-    files += [(str(config[key]), list(table.index)) for key, table in contents.design.items()]
+    excluded |= {name for name, origin in wanted.items() if origin in excluded}
+    files = [(str(config["genotypes"]), typed.difference(matched.values()))]
+    files += [(file, set(table) - set(matched)) for file, table in contents.traits.items()]
+    for key, table in contents.design.items():
+        files.append((str(config[key]), set(table.index).difference(matched, matched.values())))
     for file, names in files:
-        if unused := sorted(set(names).difference(matched, contents.excluded), key=natural_key):
+        if unused := sorted(names - excluded, key=natural_key):
             log.unmatched.setdefault(file, []).extend(unused)
             log.warnings.append(
                 f"{file}: {counted(len(unused), 'sample')} left out for lack of genotypes or "
                 f"traits: {listing(unused)}."
             )
-    return sorted(matched, key=natural_key)
+    order = sorted(matched, key=lambda name: (natural_key(matched[name]), natural_key(name)))
+    return pd.Series(matched, dtype="str")[order]

@@ -15,8 +15,13 @@ from geoperm.read.genetics.codes import Decoded, decode
 from geoperm.read.genetics.cross_type import apply_cross_type, guess_cross_type
 from geoperm.read.genetics.marker_order import arrange_markers
 from geoperm.read.genetics.population import find_parents, is_unrelated
+from geoperm.read.genetics.samples import from_origins
 from geoperm.read.genetics.sex import is_sex, sample_groups
-from geoperm.read.genetics.sex_chromosomes import mark_sex_chromosomes
+from geoperm.read.genetics.sex_chromosomes import (
+    joined_to_x,
+    mark_sex_chromosomes,
+    pseudoautosomal_parts,
+)
 from geoperm.read.genetics.x_coding import code_x, hemizygous_sex, without_sex
 from geoperm.read.log import Log, counted, listing
 from geoperm.read.options import ReadOptions
@@ -42,7 +47,8 @@ def interpret(
     """`known` is the map, and `columns` all that the files say about the samples."""
     source = file.calls.source
     markers, order = arrange_markers(source, file.calls.markers, known)
-    file = replace(file, calls=file.calls.reordered(order))
+    alleles = None if file.alleles is None else file.alleles.iloc[order].reset_index(drop=True)
+    file = replace(file, calls=file.calls.reordered(order), alleles=alleles)
     if file.probabilities is not None:
         decoded = Decoded(CallMatrix.of(file.probabilities[order]), {}, "probabilities")
     elif options.cross_type == "fourway":
@@ -55,7 +61,7 @@ def interpret(
         else parents_alleles(decoded.words)
     )
     if file.alleles is not None:
-        markers = markers.join(file.alleles.iloc[order].reset_index(drop=True))
+        markers = markers.join(file.alleles)
     else:
         markers = with_alleles(markers, *(("", "") if file.founders else (effect, other)))
     kind = _KINDS.get(decoded.cross_type, "three_level")
@@ -66,14 +72,16 @@ def interpret(
         kind,
         founders=file.founders,
         pedigree=file.pedigree,
+        ploidy=decoded.ploidy,
     )
 
     groups = sample_groups(columns, genotypes.samples)
     genotypes, is_sex_linked = mark_sex_chromosomes(
-        genotypes, groups, options.x_chrom, file.x_chrom, source.log
+        genotypes, groups, options.x_chrom, file.x_chroms, source.log
     )
     hemizygous = hemizygous_sex(genotypes, groups, source.log)
-    parents = [] if file.founders or kind == "probabilities" else find_parents(genotypes)
+    are_plain = not (file.founders or decoded.breeding) and decoded.ploidy in (None, 2)
+    parents = find_parents(genotypes) if are_plain and kind != "probabilities" else []
     cross_type = decoded.cross_type or guess_cross_type(
         _progeny(genotypes, parents), decoded.words, file
     )
@@ -82,38 +90,41 @@ def interpret(
 
     needed = ["sex"] if genotypes.kind == "binary" or file.founders else ["sex", "pgm"]
     return Interpreted(
-        replace(genotypes, breeding=_breeding(file, options, cross_type)),
+        replace(genotypes, breeding=decoded.breeding or _breeding(file, options, cross_type)),
         cross_type,
         groups.filter(needed if is_sex_linked else []),
         hemizygous,
         parents,
         by_parent=file.alleles is None,
         code_alleles=(effect, other),
-        is_declared=bool(file.breedings and file.cross_type) or kind == "probabilities",
+        is_declared=bool((file.breedings and file.cross_type) or decoded.breeding)
+        or kind == "probabilities",
     )
 
 
-def settle(
-    file: Interpreted, genotypes: GenotypeStore, lines: pd.Series, log: Log
-) -> GenotypeStore:
+def settle(file: Interpreted, origins: pd.Series, lines: pd.Series, log: Log) -> GenotypeStore:
     """On the analysed samples: judge whether they are a cross, and give X its coding."""
-    one_of_each = on_samples(genotypes, list(lines.index[~lines.duplicated()]))
+    genotypes = on_samples(file.genotypes, origins.to_dict())
+    one_of_each = on_samples(file.genotypes, origins[~lines.duplicated()].to_dict())
     if not file.is_declared and genotypes.breeding != "backcross" and is_unrelated(one_of_each):
         genotypes = replace(genotypes, breeding="unrelated")
         log.recognised.append(
             "Allele frequencies vary from marker to marker, so the samples are taken to be no "
             "cross of two parents."
         )
-    elif parents := [name for name in file.parents if name in lines.index]:
+    elif parents := [name for name in file.parents if name in origins.array]:
         log.warnings.append(
             f"{counted(len(parents), 'sample')} with one genotype throughout, like a parent or an "
             f"F1: {listing(parents, 10)}. Such samples are not exchangeable with the progeny, and "
             f"make false loci. Leave them out with exclude_samples={','.join(parents)}."
         )
-    groups = file.groups.reindex(genotypes.samples).dropna(axis=1, how="all")
+    groups = from_origins(file.groups, origins).dropna(axis=1, how="all")
+    parts_of_x = pseudoautosomal_parts(genotypes)
     if "sex" not in groups:
         genotypes = without_sex(genotypes, groups, file.cross_type, log)
-    return code_x(genotypes, groups, is_sex(groups, file.hemizygous), log, by_parent=file.by_parent)
+    male = is_sex(groups, file.hemizygous)
+    genotypes = code_x(genotypes, groups, male, log, by_parent=file.by_parent)
+    return joined_to_x(genotypes, parts_of_x, log)
 
 
 def orient(file: Interpreted, genotypes: GenotypeStore, log: Log) -> GenotypeStore:

@@ -9,7 +9,7 @@ from geoperm.base.errors import InputError
 
 FILE_KEYS = ("genotypes", "markers", "traits", "trait_positions")  # those that a dataset has too
 FILE_OR_NAMES = ("covariates", "strata", "replicates", "exclude_samples")
-INPUTS = (*FILE_KEYS, *FILE_OR_NAMES, "trait_groups", "kinship")
+INPUTS = (*FILE_KEYS, *FILE_OR_NAMES, "sample_map", "trait_groups", "kinship")
 ORIENTATIONS = ("samples_in_columns", "samples_in_rows")
 DECIMALS = ("point", "comma")
 CODE_MEANINGS = ("0", "1", "2", "not_0", "not_2", "na")
@@ -56,6 +56,7 @@ class FileOptions:
 class ReadOptions:
     format: str | None = None
     cross_type: str | None = None
+    ploidy: int | None = None
     x_chrom: str | None = None
     genotype_codes: dict[str, str] = field(default_factory=dict)  # code -> one of CODE_MEANINGS
     replicates: str | None = None  # "keep", a file or a column
@@ -72,6 +73,7 @@ def parse_options(config: Mapping[str, Any]) -> ReadOptions:
     return ReadOptions(
         format=_text(config.get("format")),
         cross_type=_text(config.get("cross_type")),
+        ploidy=int(config["ploidy"]) if _text(config.get("ploidy")) else None,
         x_chrom=_text(config.get("x_chrom")),
         genotype_codes=_genotype_codes(config.get("genotype_codes")),
         replicates=_text(config.get("replicates")),

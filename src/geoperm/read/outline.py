@@ -16,10 +16,12 @@ from geoperm.read.formats.bgzf import bgzf_ratio, is_bgzf
 from geoperm.read.formats.companions import plink_companions
 from geoperm.read.formats.qtl2_control import read_control
 from geoperm.read.formats.recognise import recognise
+from geoperm.read.tables.packing import opener
 from geoperm.read.tables.source import Source
 
 _GLANCE = 2**21  # bytes
 _SEPARATOR = re.compile(r"[\t,;]| +")
+_USUAL_RATIOS = (20, 3)  # where a file does not tell its size as text: of packed calls, and Parquet
 _MOST_RATIO = 200  # beyond it, what looks like a gzip's trailer is the end of a file that was cut
 
 
@@ -41,15 +43,17 @@ def unpacked_bytes(source: Source) -> float:
     path = source.path
     with suppress(OSError, zipfile.BadZipFile, NotImplementedError, ValueError, zlib.error):
         with path.open("rb") as stream:
-            magic = stream.read(2)
-        if magic == b"PK":
+            magic = stream.read(8)
+        if magic.startswith(b"PK"):
             with zipfile.ZipFile(path) as archive:
                 entries = archive.infolist()
             return sum(own.file_size for own in entries if source.member in (None, own.filename))
-        if magic == b"\x1f\x8b":
+        if magic.startswith(b"\x1f\x8b"):
             return path.stat().st_size * (
                 bgzf_ratio(path) if is_bgzf(path) else _gzip_ratio(source)
             )
+        if opener(magic):
+            return path.stat().st_size * _USUAL_RATIOS[magic.startswith(b"PAR1")]
     return path.stat().st_size
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.analysis.result import LocusResult, Result
+from geoperm.analysis.significant import Thresholds
 from geoperm.analysis.units import Unit
 from geoperm.analysis.windows import gene_distance
 from geoperm.data.genotypes import allele_share
@@ -40,6 +41,10 @@ def gather(
 
     traits["allele_share"] = allele_share(genotypes.outline)
     traits["allele_frequency"] = traits["mean_genotype"] * traits["allele_share"]
+    is_copy_number = traits["effect_allele"].astype("str").str.match("<CNV")
+    traits.loc[is_copy_number | (traits["allele_frequency"] > 1 + 1e-6), "allele_frequency"] = (
+        np.nan
+    )
     genes = [units[result.unit].trait(result.trait) for result in results]
     traits[["gene_start", "gene_end"]] = [(float(gene.start), float(gene.end)) for gene in genes]
     traits["distance"] = gene_distance(traits["pos"], traits["gene_start"], traits["gene_end"])
@@ -49,18 +54,19 @@ def gather(
     return traits, loci
 
 
-def with_thresholds(traits: pd.DataFrame, thresholds: dict[int, float]) -> pd.DataFrame:
+def with_thresholds(traits: pd.DataFrame, thresholds: dict[int, Thresholds]) -> pd.DataFrame:
     """They are known of the significant units, if their pairs have been found."""
-    return traits.assign(p_nominal_threshold=pd.Series(thresholds, dtype=float))
+    found = pd.DataFrame(thresholds.values(), list(thresholds), Thresholds._fields, dtype=float)
+    return traits.assign(p_nominal_threshold=found["at_cutoff"], midway_threshold=found["midway"])
 
 
 def eqtl_table(traits: pd.DataFrame) -> pd.DataFrame:
     columns = [*EQTL_COLUMNS, *_GROUP_COLUMNS * ("group" in traits), "variance_explained"]
-    return traits[columns].reset_index(drop=True)
+    return traits[columns + ["marker_id"] * ("marker_id" in traits)].reset_index(drop=True)
 
 
 def loci_table(loci: pd.DataFrame) -> pd.DataFrame:
-    return loci[LOCI_COLUMNS + ["group"] * ("group" in loci)]
+    return loci[LOCI_COLUMNS + [name for name in ("group", "marker_id") if name in loci]]
 
 
 def flagged(table: pd.DataFrame, flags: Flag) -> pd.Series:
@@ -83,6 +89,9 @@ def effects_table(loci: pd.DataFrame) -> pd.DataFrame:
 def _places(genotypes: GenotypeStore, profiles: np.ndarray) -> pd.DataFrame:
     markers = genotypes.markers.iloc[profiles]
     places = markers.reindex(columns=_PLACE_COLUMNS)
+    places["swapped"] = markers.get("swapped", False)
+    if "marker_id" in markers:
+        places["marker_id"] = markers["marker_id"].fillna(markers["marker"])
     if "chrom_only" in markers:
         places["chrom"] = places["chrom"].fillna(markers["chrom_only"])
     if genotypes.founders:  # it is they who have effects, and not a marker's alleles

@@ -81,6 +81,11 @@ def build_design(
         part.reindex(samples) for part in (covariates, strata, x_groups)
     )
     labels = _crossed(strata)
+    if constant := [name for name in covariates if _is_constant(covariates[name], None)]:
+        log.recognised.append(
+            f"The same in every sample, and so no covariate: {listing(constant)}."
+        )
+        covariates = covariates.drop(columns=constant)
     _check_model(covariates, labels)
     covariates = without_rounded_sums(covariates, labels, log)
     added = [name for name in x_groups if not _is_constant(x_groups[name], labels)]
@@ -97,6 +102,13 @@ def build_design(
             f"{counted(len(alone), 'sample')} alone in a stratum, where nothing can be permuted: "
             f"{listing(alone)}."
         )
+    for name, levels in covariates.select_dtypes(exclude="number").items():
+        if (lone := levels[~levels.duplicated(keep=False)]).size:
+            log.warnings.append(
+                f"The covariate {name} has {counted(len(lone), 'level')} with only one sample, "
+                f"which then tells nothing: {listing(lone + ' (' + lone.index + ')')}. Check the "
+                "spelling."
+            )
     return (None if covariates.empty else covariates), labels
 
 

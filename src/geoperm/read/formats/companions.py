@@ -1,5 +1,6 @@
 """The files that the inputs refer to. Imports nothing heavy, as every Snakemake job calls it."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -33,7 +34,7 @@ def companion_files(config: Mapping[str, Any]) -> list[Path]:
 
 def plink_companions(source: Source) -> tuple[Path, Path]:
     """The files of variants and of samples, each under the first of its names that exists."""
-    stem = source.path.with_name(source.path.name.removesuffix(".gz"))
+    stem = source.path.with_name(source.path.name.removesuffix(".gz").removesuffix(".zst"))
     order = -1 if stem.suffix == ".pgen" else 1
 
     def beside(suffixes: tuple[str, str]) -> Path:
@@ -49,4 +50,4 @@ def plink_companions(source: Source) -> tuple[Path, Path]:
 
 def kinship_ids(matrix: Path) -> Path:
     """Where PLINK and GCTA name the samples of a relationship matrix."""
-    return matrix.with_name(matrix.name.removesuffix(".gz").removesuffix(".bin") + ".id")
+    return matrix.with_name(re.sub(r"(\.bin)?(\.gz|\.zst)?$", "", matrix.name) + ".id")

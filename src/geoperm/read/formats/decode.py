@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoperm.base.arrays import BoolArray
+from geoperm.base.arrays import Array, BoolArray
 from geoperm.base.errors import InputError
 from geoperm.data.matrix import CallMatrix
 from geoperm.read.formats.bgzf import check_complete
@@ -31,6 +31,8 @@ from geoperm.read.tables.names import distinct
 from geoperm.read.tables.source import Source, is_file
 
 Decoded = Sequence[tuple[DecodedPiece, Path]]  # each with the file of its values
+
+_CHANCE_MEETINGS = 5  # the most positions that two files may share
 
 
 def decode_piece(piece: Piece, config: Mapping[str, Any], path: Path) -> DecodedPiece:
@@ -101,6 +103,7 @@ def _join_pieces(decoded: Decoded, source: Source) -> GenotypeFile:
         Calls.from_values(source, known.index.tolist(), first.samples, values),
         {} if are_floats else ALLELE_COUNTS,
         cross_type,
+        ploidy=max(piece.ploidy for piece in pieces) or None,
         map=known,
         alleles=sites[["effect_allele", "other_allele"]],
     )
@@ -119,20 +122,23 @@ def _settle(pieces: list[DecodedPiece], source: Source) -> BoolArray:
 
 
 def _refuse_misfits(pieces: list[DecodedPiece]) -> None:
-    """A pattern may match both a chromosome's file and a copy, or a file of all chromosomes."""
-    seen: dict[str, list[tuple[str, float, float]]] = {}
+    """A pattern may match both a chromosome's file and a copy, or a file of all chromosomes.
+
+    Those share their sites. A stray that a change of assembly left in another's file does not.
+    """
+    seen: dict[str, list[tuple[str, Array]]] = {}
     for piece in pieces:
         if unshared := sorted(set(pieces[0].samples) ^ set(piece.samples)):
             raise InputError(
                 f"{piece.file}: does not have the same samples as {pieces[0].file}: only one of "
                 f"the two has {listing(unshared)}. Give every file the same samples."
             )
-        spans = piece.sites.groupby("chrom")["pos"].agg(["min", "max"])
-        for chrom, low, high in spans.itertuples():
-            for file, start, end in seen.setdefault(chrom, []):
-                if file != piece.file and low <= end and start <= high:
+        for chrom, places in piece.sites[piece.sites["chrom"] != ""].groupby("chrom")["pos"]:
+            for file, others in seen.setdefault(chrom, []):
+                within = others[(others >= places.min()) & (others <= places.max())]
+                if file != piece.file and places.isin(within).sum() > _CHANCE_MEETINGS:
                     raise InputError(
                         f"{piece.file}: overlaps {file} on chromosome {chrom}. Name each region "
                         "only once."
                     )
-            seen[chrom].append((piece.file, low, high))
+            seen[chrom].append((piece.file, places.dropna().to_numpy()))

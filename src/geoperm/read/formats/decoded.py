@@ -24,6 +24,7 @@ class DecodedPiece:
     # In the file's order: marker, and as far as the format has them chrom, pos, cm and the alleles.
     sites: pd.DataFrame = field(default_factory=pd.DataFrame)
     has_dosages: bool = False
+    ploidy: int = 0  # if its calls show that to be above 2
     runs: list[tuple[int, str]] = field(default_factory=list)  # of values: how many rows, and type
 
     def write(self, values: Array, out: IO[bytes]) -> None:

@@ -111,12 +111,17 @@ def _founder_alleles(
 def _numbers(
     control: Source, cross_info: pd.DataFrame, samples: list[str], width: int, content: str
 ) -> pd.DataFrame:
-    if cross_info.shape[1] != width:
+    if cross_info.shape[1] < width:
         raise control.error(
             f"cross_info has {counted(cross_info.shape[1], 'column')}. For this crosstype give "
             f"{width}: {content}."
         )
-    numbers = cross_info.reindex(samples).apply(pd.to_numeric, errors="coerce").astype(float)
+    numbers = (
+        cross_info.iloc[:, :width]
+        .reindex(samples)
+        .apply(pd.to_numeric, errors="coerce")
+        .astype(float)
+    )
     is_valid = (np.isfinite(numbers) & (numbers >= 0)).all(axis=1)
     _require(control, is_valid, "a value that is missing, negative or no number")
     return numbers

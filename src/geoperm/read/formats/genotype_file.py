@@ -96,11 +96,10 @@ class Calls:
             place=lambda marker, sample: self.place(order[marker], sample),
         )
 
-    def on_samples(self, columns: list[int], names: list[str]) -> "Calls":
-        """Those of its samples, under those names."""
+    def on_samples(self, columns: list[int]) -> "Calls":
         return replace(
             self,
-            samples=names,
+            samples=[self.samples[j] for j in columns],
             index=self.index.columns(np.array(columns)),
             place=lambda marker, sample: self.place(marker, columns[sample]),
         )
@@ -153,7 +152,8 @@ class GenotypeFile:
     cross_type: str | None = None
     # How the samples may have been bred. The one that suits the genotypes is taken.
     breedings: tuple[Breeding, ...] = ()
-    x_chrom: str | None = None
+    ploidy: int | None = None  # if its calls have more than two alleles each
+    x_chroms: tuple[str, ...] = ()
     map: pd.DataFrame | None = None
     # Where each marker has alleles of its own: see `allele_table`. Otherwise the codes stand for
     # the parents, whose alleles the file may name, the first parent's first.
@@ -166,16 +166,12 @@ class GenotypeFile:
     pedigree: Pedigree | None = None
     probabilities: Array | None = None  # markers x samples x states, to be used instead of `calls`
 
-    def on_samples(self, origins: dict[str, str]) -> "GenotypeFile":
-        """With the keys for samples, each with the genotypes of the file's sample that it gives."""
-        names = list(origins)
-        columns = pd.Index(self.calls.samples).get_indexer(list(origins.values())).tolist()
+    def on_samples(self, names: list[str]) -> "GenotypeFile":
+        columns = pd.Index(self.calls.samples).get_indexer(names).tolist()
         return replace(
             self,
-            calls=self.calls.on_samples(columns, names),
+            calls=self.calls.on_samples(columns),
             probabilities=None if self.probabilities is None else self.probabilities[:, columns],
-            pedigree=self.pedigree and self.pedigree.on_samples(origins),
-            columns=self.columns.reindex(list(origins.values())).set_axis(names),
         )
 
 

@@ -26,7 +26,7 @@ def read_hapmap(table: Table) -> GenotypeFile:
     matrix = Matrix(table.take_columns([0, *range(_LEADING, width)]), samples_in_rows=False)
     calls = Calls.from_matrix(matrix)
     chroms = ["" if chrom == "0" else chrom for chrom in table.column(2)]
-    known = marker_map(source, calls.markers, chroms, positions(table, 3))
+    known = marker_map(source, matrix.features, chroms, positions(table, 3))
     return replace(from_bases(calls, table.column(1)), map=known)
 
 

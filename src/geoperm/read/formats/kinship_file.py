@@ -33,6 +33,8 @@ def read_kinship(source: Source, genotyped: list[str]) -> pd.DataFrame:
         table = pd.DataFrame(_plink_matrix(source, len(names), ids), names, names)
     elif Path(ids.stem).suffix in (".rel", ".grm"):
         raise source.error(f"needs {ids.name} beside it, to name its samples. Copy that too.")
+    elif (table := _with_row_names(source)) is not None:
+        source.note("a relationship matrix with names for its rows, and so for its columns.")
     elif _is_bare(source, genotyped):
         source.note("a relationship matrix with no names, in the order of the genotype file.")
         table = pd.DataFrame(_bare_matrix(source, len(genotyped)), genotyped, genotyped)
@@ -50,10 +52,26 @@ def _cells(lines: list[str]) -> list[tuple[int, list[str]]]:
 
 
 def _read_ids(source: Source, genotyped: list[str]) -> list[str]:
-    """Of family and sample, or of the sample alone."""
-    rows = [cells[:2] for _, cells in _cells(source.lines()) if not cells[0].startswith("#")]
-    alone, joined = [cells[-1] for cells in rows], ["_".join(cells) for cells in rows]
-    return max(alone, joined, key=lambda names: len(set(names).intersection(genotyped)))
+    """By IID; or by FID_IID, where that is a sample's name in the genotypes."""
+    rows = [cells for _, cells in _cells(source.lines())]
+    headers = [[cell.lstrip("#") for cell in cells] for cells in rows if cells[0].startswith("#")]
+    rows, known = [cells for cells in rows if not cells[0].startswith("#")], set(genotyped)
+    if headers and headers[-1][0] == "IID":
+        return [cells[0] for cells in rows]
+    return [own if (own := "_".join(cells[:2])) in known else cells[:2][-1] for cells in rows]
+
+
+def _with_row_names(source: Source) -> pd.DataFrame | None:
+    """As GAPIT and TASSEL write it: no header, and so one column more than it has rows."""
+    rows = _cells([line for line in source.lines() if not line.startswith("#")])
+    rows = rows[1:] if rows and len(rows[0][1]) == 1 else rows  # TASSEL counts the samples first
+    if len(rows) < 3 or any(len(cells) != len(rows) + 1 for _, cells in rows):
+        return None
+    if not all(map(is_numeric, rows[0][1][1:])):
+        return None
+    names = [cells[0] for _, cells in rows]
+    values = [_row_of_numbers(source, line, cells[1:]) for line, cells in rows]
+    return pd.DataFrame(values, names, names)
 
 
 def _is_bare(source: Source, genotyped: list[str]) -> bool:

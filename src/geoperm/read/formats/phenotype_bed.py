@@ -11,6 +11,8 @@ from geoperm.read.tables.separators import find_separator, tabbed_rows
 from geoperm.read.tables.source import Source
 
 _HEADER = re.compile(r'^[#" ]*chr(om)?\W+(chrom)?start\W+(chrom)?end\W', re.I | re.M)
+_TRACK = re.compile(r"#|(track|browser)\s")
+_BARE_ROW = re.compile(r"\S+[\t ]+[0-9]+[\t ]+[0-9]+[\t ]+(?![0-9.eE+]+(\s|$))\S")
 _STRANDS = {"+", "-", "."}
 _OPENING = 1000  # characters of a line that hold its first four cells
 
@@ -18,6 +20,12 @@ _OPENING = 1000  # characters of a line that hold its first four cells
 def is_bed(text: str) -> bool:
     """Whether the opening of a file has the header of a BED."""
     return bool(_HEADER.search(text))
+
+
+def is_bare_bed(text: str) -> bool:
+    """Whether it opens as a BED with no header: a chromosome, two positions and a name."""
+    lines = (line for line in text.split("\n") if line and not _TRACK.match(line))
+    return bool(_BARE_ROW.match(next(lines, "")))
 
 
 def bed_matrix(table: Table) -> Matrix:
@@ -38,6 +46,8 @@ def bed_positions(source: Source) -> pd.DataFrame:
     lines = source.lines(most=_OPENING)
     separator = find_separator(lines)
     rows = [(n, "\t".join(row.split("\t")[:4])) for n, row in tabbed_rows(lines, separator)]
+    if not is_bed(source.opening_text()):
+        rows = [(0, "chr\tstart\tend\tname"), *(row for row in rows if not _TRACK.match(row[1]))]
     table = tidy_table(source, rows, separator, "#")
     if len(table.header) < 4:
         raise source.error("is a BED with no names. Give each trait's in a fourth column.")

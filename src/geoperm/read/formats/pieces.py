@@ -46,6 +46,7 @@ def plan_pieces(files: list[str], config: Mapping[str, Any]) -> list[Piece]:
             parts = _parts(source) if file_format == "vcf" else 1
             pieces += [Piece(file, file_format, part, parts) for part in range(parts)]
         elif len(files) > 1:
+            recognise(source)  # which may have more to say
             raise source.error(
                 "is one of several genotype files, so it must be an undamaged VCF, BCF or PLINK "
                 "file. Convert it, or join the files."

@@ -8,7 +8,15 @@ from geoperm.read.formats.genotype_file import Calls, GenotypeFile
 from geoperm.read.formats.hapmap import are_bases, from_bases
 from geoperm.read.formats.positions import CHROM_HEADINGS, POS_HEADINGS, read_map
 from geoperm.read.tables.by_sample import Matrix
-from geoperm.read.tables.orientation import best_matches, both_ways, likeliest, names_first, only
+from geoperm.read.tables.numbers import is_numeric
+from geoperm.read.tables.orientation import (
+    best_matches,
+    both_ways,
+    likeliest,
+    names_first,
+    only,
+    with_row_names,
+)
 from geoperm.read.tables.rectangle import Table
 
 
@@ -24,7 +32,11 @@ def read_plain(table: Table, markers: pd.DataFrame | None, others: list[list[str
         rest = [j for j in range(len(header)) if j not in leading]
         matrix = Matrix(table.take_columns(rest or [0]), samples_in_rows=False)
     else:
+        _refuse_bare(table)
         matrix = _orient(table, markers, others)
+        samples = max(others, key=lambda names: len(set(names) & set(table.header)), default=[])
+        if not set(samples).isdisjoint(table.header[1:]):
+            matrix = with_row_names(matrix, set(samples))
         table.source.note(f"a table of genotypes, with {matrix.layout}.")
     calls = Calls.from_matrix(matrix)
     file = from_bases(calls, [""] * len(calls.markers)) if are_bases(calls) else GenotypeFile(calls)
@@ -44,3 +56,18 @@ def _orient(table: Table, markers: pd.DataFrame | None, others: list[list[str]])
         if named is not table:
             return Matrix(named, samples_in_rows=True)
     return matrix or likeliest(table)
+
+
+def _refuse_bare(table: Table) -> None:
+    """Names are distinct, where calls repeat."""
+    edges = table.header, table.column(0)
+    if all(2 * len(set(cells)) < len(cells) and all(map(_is_call, cells)) for cells in edges):
+        raise table.source.error(
+            f"is a matrix of {len(table.rows):,} rows and {len(table.header):,} columns with no "
+            "names, so it cannot be joined to the other files. Add a first row with the samples' "
+            "names and a first column with the markers', or the other way round."
+        )
+
+
+def _is_call(cell: str) -> bool:
+    return len(cell) < 4 or is_numeric(cell)

@@ -62,8 +62,6 @@ def biallelic_sites(table: Table, alt: int) -> Table:
 
 def _read_variants(source: Source) -> Table:
     """A .bim or a .pvar, under the headings of a .pvar."""
-    if source.head(4) == b"\x28\xb5\x2f\xfd":
-        raise source.error("is compressed by Zstandard. Unpack it with plink2 --zst-decompress.")
     if "#CHROM" in source.opening_text() or source.opening_text().startswith("##"):
         lines = ["" if line.startswith("##") else line for line in source.lines()]
         table = table_from_lines(source, lines)

@@ -1,5 +1,6 @@
 """PLINK's tables of samples: the .fam, the .psam, and the first columns of a .raw."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -29,9 +30,16 @@ class PlinkSamples:
 
 def read_plink_samples(source: Source) -> PlinkSamples:
     """From a .psam with its header, or from a .fam."""
-    table = headless_table(source)
-    if table.rows[1].startswith(("#FID", "#IID")):
+    lines = source.lines()
+    headers = [k for k, line in enumerate(lines) if re.match(r"#[FI]ID\b", line)]
+    if headers:  # other comments may come before it, and a line may go on beyond its last column
+        width = len(lines[headers[-1]].split())
+        lines = [""] * headers[-1] + [
+            " ".join(line.split()[:width]) for line in lines[headers[-1] :]
+        ]
+        table = headless_table(source, lines)
         return parse_plink_samples(table.take_rows(range(1, len(table.rows))))
+    table = headless_table(source, lines)
     width = len(table.header)
     if width < len(_HEADINGS):
         raise source.error("should have the columns family, ID, father, mother, sex, phenotype.")

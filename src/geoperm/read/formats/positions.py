@@ -10,7 +10,7 @@ from geoperm.base.arrays import FloatArray
 from geoperm.read.log import counted, listing, refuse, shorten
 from geoperm.read.options import NA_WORDS
 from geoperm.read.tables.names import distinct
-from geoperm.read.tables.numbers import find_decimal, parse_number
+from geoperm.read.tables.numbers import find_decimal, is_numeric, parse_number
 from geoperm.read.tables.rectangle import Table
 from geoperm.read.tables.source import Source
 
@@ -20,8 +20,9 @@ _CM_HEADINGS = ("cm", "pos_cm")
 POS_HEADINGS = ("bp", "pos_bp", "mb", "mbp", "pos_mb", "pos", "position", *_CM_HEADINGS)
 _MARKER_HEADINGS = ("marker", "snpid", "snp", "locus", "id", "name", "rsid", "variant_id")
 _TRAIT_HEADINGS = ("trait", "phenotype_id", "pid", "geneid", "gene_id", "gene", "id", "name")
-_START_HEADINGS = ("start", "left", "s1", "start_position", "pos", "position", "tss")
-_END_HEADINGS = ("end", "right", "s2", "end_position", "stop", "pos", "position", "tss")
+_POINT_HEADINGS = ("pos", "position", "tss", "phenotype_pos")
+_START_HEADINGS = ("start", "left", "s1", "start_position", *_POINT_HEADINGS)
+_END_HEADINGS = ("end", "right", "s2", "end_position", "stop", *_POINT_HEADINGS)
 _WHOLE_NUMBERS = re.compile(r"[0-9]{1,15}+(?:\t[0-9]{1,15}+)*+")
 _NO_POSITION = NA_WORDS | {"0", "0.0"}
 _UNPLACED = NA_WORDS | {"un", "chrun"}
@@ -52,7 +53,10 @@ def marker_map(
     cm: FloatArray | None = None,
 ) -> pd.DataFrame:
     source.limit("markers", len(markers))
-    table = _placed(distinct(source, markers, "marker"), chroms, pos=pos)
+    names = distinct(source, markers, "marker")
+    table = _placed(names, chroms, pos=pos)
+    if names != list(markers):
+        table["marker_id"] = pd.Series(markers, table.index, "str").where(table.index != markers)
     if (lacking := np.isnan(pos)).any():  # unmapped, but a peak there can name its chromosome
         named = _placed(list(table.index), chroms, pos=np.zeros(len(pos)))["chrom"].where(lacking)
         table = table.assign(chrom_only=named) if named.notna().any() else table
@@ -160,8 +164,10 @@ def _locate(table: Table, wanted: dict[str, tuple[str, ...]]) -> tuple[Table, li
     """Find the wanted columns by their headings, or else take them in order."""
     name, *others = (table.find_column(*headings) for headings in wanted.values())
     found = [column for column in others if column is not None]
-    if len(found) == len(others) and (name is not None or 0 not in found):
-        return table, [name or 0, *found]
+    if len(found) == len(others):
+        name = _column_of_names(table, found) if name is None else name
+        if name is not None:
+            return table, [name, *found]
     in_order = all(column in (None, i) for i, column in enumerate([name, *others]))
     if len(table.header) != len(wanted) or not in_order:
         raise table.source.error(
@@ -170,3 +176,14 @@ def _locate(table: Table, wanted: dict[str, tuple[str, ...]]) -> tuple[Table, li
     if parse_number(table.header[-1]) is not None:  # there is no header
         table = table.with_header(list(wanted))
     return table, list(range(len(wanted)))
+
+
+def _column_of_names(table: Table, taken: list[int]) -> int | None:
+    """Under a heading that is not known: the first column, or else the first of distinct words."""
+    if 0 not in taken and not table.may_number_rows(0):
+        return 0
+    for j in range(1, len(table.header)):
+        cells = table.column(j)
+        if j not in taken and len(set(cells)) > 0.8 * len(cells) and not is_numeric(cells[0]):
+            return j
+    return None if 0 in taken else 0

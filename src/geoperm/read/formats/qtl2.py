@@ -25,6 +25,7 @@ _BREEDINGS: dict[str, Breeding] = {
     "f2": "intercross",
     "ail": "ail",
 }
+_DEFAULT_CODES = {"A": "1", "H": "2", "B": "3", "D": "4", "C": "5"}
 _MEANINGS = {"0": "na", "1": "0", "2": "1", "3": "2", "4": "not_2", "5": "not_0"}
 
 
@@ -47,12 +48,13 @@ def read_qtl2(source: Source, cross_type: str | None) -> GenotypeFile:
         )
     breeding = _BREEDINGS.get(crosstype)
     declared_type = CROSS_TYPE_OF[breeding] if breeding else None
+    calls = _calls(control, "geno")
     file = GenotypeFile(
-        _calls(control, "geno"),
-        codes=_codes(control, inbred=declared_type == "inbred"),
+        calls,
+        codes=_codes(control, calls, inbred=declared_type == "inbred"),
         cross_type=declared_type,
         breedings=(breeding,) if breeding else (),
-        x_chrom=control.text("x_chr") or None,
+        x_chroms=tuple(control.texts("x_chr")),
         map=_map(control),
         parent_alleles=tuple(control.texts("alleles")),
         traits=_matrices(control, "pheno"),
@@ -68,7 +70,7 @@ def _with_founders(file: GenotypeFile, control: Control, population: Population)
             'Add "founder_geno: FILE".'
         )
     founders = _calls(control, "founder_geno")
-    codes = _codes(control, inbred=population.cross_type == "inbred")
+    codes = _codes(control, file.calls, inbred=population.cross_type == "inbred")
     cross_info = _declared(control, "cross_info", _covariates(control))
     pedigree = read_pedigree(control.source, population, file.calls, founders, codes, cross_info)
     return replace(
@@ -120,8 +122,12 @@ def _matrices(control: Control, key: str) -> list[Matrix]:
     return [Matrix(table, samples_in_rows=in_rows) for table in _tables(control, key)]
 
 
-def _codes(control: Control, *, inbred: bool) -> dict[str, str]:
+def _codes(control: Control, calls: Calls, *, inbred: bool) -> dict[str, str]:
+    """Those of the control file; or else R/qtl2's own, unless the calls are spelt otherwise."""
     numbers = {code: n.removesuffix(".0") for code, n in control.mapping("genotypes").items()}
+    words = {word for word in calls.words if word.casefold() not in calls.source.options.na_words}
+    if not numbers and words <= _DEFAULT_CODES.keys() and "A" in words:
+        numbers = _DEFAULT_CODES
     for code, number in numbers.items():
         if number not in _MEANINGS:
             raise control.source.error(f'genotypes gives "{code}" the number {number}. Use 1 to 5.')

@@ -62,10 +62,11 @@ class Control:
 
 
 def read_control(source: Source) -> Control:
-    """From YAML, JSON, or a zip that holds one."""
+    """From YAML, JSON, or a zip that holds one. Of both, R/qtl2 takes the YAML."""
     if source.head(2) == b"PK":
         members = source.members()
         controls = [name for name in members if name.lower().endswith((".yaml", ".yml", ".json"))]
+        controls = [name for name in controls if not name.lower().endswith(".json")] or controls
         if len(controls) != 1:
             raise source.error(
                 f"should hold one R/qtl2 control file (.yaml or .json), but has "

@@ -20,9 +20,25 @@ _TEXT_SIGNS = {
     "bimbam": re.compile(rf"\A\s*{_BIMBAM_LINE}(\n\s*{_BIMBAM_LINE}|\s*\Z|[0-9.NAe-]*\Z)"),
 }
 
+# Formats that are not read: how each begins, and how to convert it.
+_FOREIGN = {
+    "BGEN": (
+        rb"(?s).{16}bgen",
+        "plink2 --bgen {file} ref-first --sample {stem}.sample --make-pgen --out {stem}, and give "
+        "{stem}.pgen. Write ref-last if each variant's second allele is REF",
+    ),
+    "GDS": (rb"COREARRAY", 'SeqArray::seqGDS2VCF("{file}", "{stem}.vcf.gz") in R'),
+    "one of R's own": (rb"(RD[XA][23]\n)?X\n\0\0\0", "write.csv in R"),
+    "PLINK's .ped": (
+        rb"(\S+[ \t]+){4}[012][ \t]+\S+([ \t]+[ACGT012][ \t]+[ACGT012])+",
+        "plink2 --pedmap {stem} --make-pgen --out {stem}, and give {stem}.pgen",
+    ),
+}
+
 
 def recognise(source: Source) -> str | None:
     """None stands for a table, plain or R/qtl's, which only its cells can tell apart."""
+    _refuse_foreign(source)
     head = source.head(4)
     if head.startswith(b"\x6c\x1b"):
         return "plink"
@@ -34,3 +50,12 @@ def recognise(source: Source) -> str | None:
         return "qtl2"
     text = source.opening_text().replace('"', "")
     return next((name for name, sign in _TEXT_SIGNS.items() if sign.search(text)), None)
+
+
+def _refuse_foreign(source: Source) -> None:
+    head, path = source.head(256), source.path
+    for name, (sign, command) in _FOREIGN.items():
+        # Other tables may begin as a .ped does.
+        if re.match(sign, head) and (".ped" not in name or path.suffix == ".ped"):
+            how = command.format(file=path, stem=path.with_suffix(""))
+            raise source.error(f"its format is {name}, which is not read. Convert it with {how}.")

@@ -69,7 +69,11 @@ def read_rqtl(table: Table, others: list[list[str]], options: ReadOptions) -> Ge
     file = GenotypeFile(
         calls,
         map=marker_map(
-            source, calls.markers, [chroms[i] for i in markers], pos, pos if has_positions else None
+            source,
+            [names[i] for i in markers],
+            [chroms[i] for i in markers],
+            pos,
+            pos if has_positions else None,
         ),
         breedings=("backcross", "intercross"),
         traits=[traits],
@@ -79,7 +83,9 @@ def read_rqtl(table: Table, others: list[list[str]], options: ReadOptions) -> Ge
     return _as_four_way(file, options)
 
 
-def read_phenotypes(table: Table, file: GenotypeFile) -> tuple[Matrix, pd.DataFrame]:
+def read_phenotypes(
+    table: Table, file: GenotypeFile, samples: list[str]
+) -> tuple[Matrix, pd.DataFrame]:
     """The second file of csvs or csvsr, in which the sample names may lie anywhere."""
     heading = (file.id_heading or "id").casefold()
     first_column = [name.casefold() for name in _line(table, 0, upright=False)]
@@ -87,7 +93,7 @@ def read_phenotypes(table: Table, file: GenotypeFile) -> tuple[Matrix, pd.DataFr
         file.calls.source.warn("has no id column, so its samples are matched as 1, 2, 3 and so on.")
     if table.find_column(heading) is None and heading in first_column:
         table = table.take_rows(_to_front(first_column.index(heading), len(table.rows)))
-    return _split_phenotypes(orient(table, file.calls.samples).spelt_as(file.calls.samples))
+    return _split_phenotypes(orient(table, samples).spelt_as(samples))
 
 
 def _is_upright(table: Table) -> bool:

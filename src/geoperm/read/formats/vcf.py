@@ -43,6 +43,8 @@ class VcfRegion(DecodedPiece):
     """
 
     preferred: str = "GT"
+    has_ds: bool = False
+    diploid: int = 0  # sites whose calls have at most two alleles
     lines: int = 0
     skipped: list[tuple[int, str]] = field(default_factory=list)  # a line, and why
     faults: dict[int, str] = field(default_factory=dict)  # by line
@@ -73,7 +75,8 @@ def settle_regions(source: Source, regions: list[VcfRegion]) -> BoolArray:
     lines = np.concatenate([start + region.sites["line"].to_numpy() for start, region in placed])
     sites = pd.concat([region.sites[["field", "unread"]] for region in regions])
     key = max(sites["field"].unique(), key=lambda own: own == regions[0].preferred, default="GT")
-    used = (sites["field"] == key).to_numpy()
+    # A call is a dosage too, but a dosage is no call.
+    used = (sites["field"] == key).to_numpy() | (key == "DS")
     comments, several, lacking = (
         [start + line for start, region in placed for line, own in region.skipped if own == why]
         for why in ("comment", "alleles", "field")
@@ -96,6 +99,9 @@ def settle_regions(source: Source, regions: list[VcfRegion]) -> BoolArray:
     source.note(
         f"a {'BCF' if source.head(3) == b'BCF' else 'VCF'}, of which the {key} field is read."
     )
+    if key == "DS" and (typed := (sites["field"] == "GT").sum()):
+        source.note(f"at {counted(typed, 'site')} with no DS, the GT field is read.")
+    _warn_of_fields(source, regions, key)
     if comments := comments[1:]:  # the first is the header
         source.warn(f'rows that begin with "#" were skipped: line {listing(comments)}.')
     if several:
@@ -107,8 +113,22 @@ def settle_regions(source: Source, regions: list[VcfRegion]) -> BoolArray:
     if unread := sites["unread"][used].sum():
         source.warn(f"{counted(unread, 'call')} with no reads (a depth of 0) taken as missing.")
     for region in regions:
-        region.has_dosages = key == "DS"
+        region.has_dosages = key == "DS" or any(own.ploidy for own in regions)
     return used
+
+
+def _warn_of_fields(source: Source, regions: list[VcfRegion], key: str) -> None:
+    if key == "GT" and regions[0].preferred == "GT" and any(region.has_ds for region in regions):
+        source.warn(
+            "has dosages (DS) too, which keep the doubt of imputed calls. To read those instead of "
+            "GT, set cross_type=dosage."
+        )
+    ploidy, diploid = max(own.ploidy for own in regions), sum(own.diploid for own in regions)
+    if ploidy and diploid:
+        source.warn(
+            f"has calls of {ploidy} alleles, but fewer at {counted(diploid, 'site')}, whose allele "
+            "frequencies will be too low."
+        )
 
 
 def _tidied(source: Source) -> tuple[list[str], Iterator[bytes]]:
@@ -151,6 +171,7 @@ def _decode_usual(text: Array, start: int, values: Array, region: VcfRegion) -> 
     if "," in site[4] or not (key := _choose_field(places, region)):
         return None
     unread = _kernel()(text, found.end(), places[key], key == "GT", depth, values)
+    region.diploid += unread >= 0 and key == "GT"
     return (*site, region.lines, key, unread) if unread >= 0 else None
 
 
@@ -183,17 +204,20 @@ def _decode_any(row: str, values: Array, region: VcfRegion) -> _Site | None:
         region.skipped.append((region.lines, "alleles" if "," in site[4] else "field"))
         return None
     try:
-        found, unread = decode_site(site[1], format_, cells, key)
+        found, unread, ploidy = decode_site(site[1], format_, cells, key)
     except ValueError as error:
         # Still a site, since the fault does not count if the other field is read in the end.
         region.faults[region.lines] = f"{error}. Correct it, or remove the site."
         values[:] = np.nan
         return (site[0], "0", *site[2:5], region.lines, key, 0)
     values[:] = np.where(found == MISSING, np.nan, found) if key == "GT" else found
+    region.ploidy = max(region.ploidy, ploidy)
+    region.diploid += key == "GT" and not ploidy and bool((found != MISSING).any())
     return (*site[:5], region.lines, key, unread)
 
 
 def _choose_field(keys: Container[str], region: VcfRegion) -> str | None:
+    region.has_ds |= "DS" in keys
     if region.preferred in keys:
         return region.preferred
     return next((key for key in ("GT", "DS") if key in keys), None)

@@ -4,6 +4,7 @@ Each function raises a ValueError that quotes the cell that it cannot read.
 """
 
 import re
+from collections.abc import Iterable
 from functools import cache, lru_cache
 
 import numpy as np
@@ -13,28 +14,52 @@ from geoperm.data.genotypes import MISSING
 from geoperm.read.log import shorten
 
 # Since VCF 4.4, the first allele may have a phase mark too.
-_GENOTYPE = re.compile(r"[/|]?([01.])(?:[/|]([01.]))?")
+_GENOTYPE = re.compile(r"[/|]?[01.]([/|][01.]){0,99}")
 _NO_READS = re.compile(r"0(,0)*")
 _IMPUTED = {"DS", "GP"}
 _POSITION = re.compile("[0-9]{1,15}")
 
 
-def decode_site(pos: str, format_: str, cells: str, field: str) -> tuple[Array, int]:
-    """The values of that field, and how many calls were taken as missing for want of reads."""
+def decode_site(pos: str, format_: str, cells: str, field: str) -> tuple[Array, int, int]:
+    """The values of that field; how many calls were taken as missing for want of reads; and the
+    ploidy, if the calls show it to be above 2, or else 0."""
     if not _POSITION.fullmatch(pos):
         raise ValueError(f'POS is "{shorten(pos)}", which is not a whole number')
     keys = format_.split(":")
-    values = dosages(keys, cells) if field == "DS" else allele_counts(keys, cells)
+    if field == "DS":
+        return (
+            dosages(keys, cells),
+            0,
+            _ploidy(_field(keys, "GT", cells[:200])[:1]) if "GT" in keys else 0,
+        )
+    values, ploidy = allele_counts(keys, cells)
     if (empty := without_reads(keys, cells)) is None:
-        return values, 0
-    return np.where(empty, MISSING, values), int(np.count_nonzero(values[empty] != MISSING))
+        return values, 0, ploidy
+    return np.where(empty, MISSING, values), int(np.count_nonzero(values[empty] != MISSING)), ploidy
 
 
-def allele_counts(keys: list[str], cells: str) -> Array:
-    """Copies of ALT, a haploid call counting twice; MISSING if either allele is unknown."""
+def allele_counts(keys: list[str], cells: str) -> tuple[Array, int]:
+    """Copies of ALT, a haploid call counting twice; MISSING if any allele is unknown."""
     if keys == ["GT"] and (counts := _plain_counts(cells)) is not None:
-        return counts
-    return np.array(list(map(_copies, _field(keys, "GT", cells))), dtype=np.int8)
+        return counts, 0
+    calls = _field(keys, "GT", cells)
+    counts, distinct = np.array(list(map(_copies, calls)), dtype=np.int8), set(calls)
+    ploidy = _ploidy(distinct)
+    if ploidy and (others := [c for c in distinct if "." not in c and len(_alleles(c)) != ploidy]):
+        raise ValueError(
+            f'"{min(others)}" is among calls of {ploidy} alleles, but a site needs one ploidy'
+        )
+    return counts, ploidy
+
+
+def _ploidy(calls: Iterable[str]) -> int:
+    most = max(len(_alleles(call)) for call in calls)
+    return most if most > 2 else 0
+
+
+@lru_cache(maxsize=10_000)
+def _alleles(call: str) -> list[str]:
+    return re.findall(r"[^/|]+", call)
 
 
 def dosages(keys: list[str], cells: str) -> Array:
@@ -92,12 +117,13 @@ def _four_byte_calls() -> tuple[Array, Array]:
 
 @cache
 def _copies(call: str) -> int:
-    if not (match := _GENOTYPE.fullmatch(call)):
+    if not _GENOTYPE.fullmatch(call):
         raise ValueError(
-            f'"{shorten(call)}" is not a haploid or diploid call of REF and ALT, like "0/1" or "."'
+            f'"{shorten(call)}" is not a haploid, diploid or polyploid call of REF and ALT, like '
+            '"0/1" or "."'
         )
-    alleles = match[1] + (match[2] or match[1])
-    return MISSING if "." in alleles else alleles.count("1")
+    alleles = _alleles(call)
+    return MISSING if "." in alleles else alleles.count("1") * (2 if len(alleles) == 1 else 1)
 
 
 def _dosage(word: str) -> float:

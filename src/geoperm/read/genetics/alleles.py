@@ -49,7 +49,9 @@ def with_alleles(markers: pd.DataFrame, effect: str, other: str) -> pd.DataFrame
 
 
 def swap_allele_names(genotypes: GenotypeStore, swapped: BoolArray) -> GenotypeStore:
-    markers = genotypes.markers.copy()
+    if not swapped.any():
+        return genotypes
+    markers = genotypes.markers.assign(swapped=swapped ^ genotypes.markers.get("swapped", False))
     markers.loc[swapped, ALLELES] = markers.loc[swapped, ALLELES[::-1]].to_numpy()
     return replace(genotypes, markers=markers)
 

@@ -1,25 +1,29 @@
 """Plain operations on calls of markers x samples, whatever their kind."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray, row_counts
-from geoperm.data.genotypes import MISSING
+from geoperm.data.genotypes import EXPECTED_COPIES, MISSING
 from geoperm.data.matrix import CallMatrix
 from geoperm.data.store import GenotypeStore
 
-# By code: 0, 1 and 2; what "not 0" and "not 2" come to on average in an intercross; and missing.
-_EXPECTED_COPIES = np.array([0, 1, 2, 4 / 3, 2 / 3, np.nan], dtype=np.float32)
 _STEPS = 200
 
 
-def on_samples(genotypes: GenotypeStore, samples: list[str]) -> GenotypeStore:
-    columns = pd.Index(genotypes.samples).get_indexer(pd.Index(samples))
-    male = None if genotypes.male is None else genotypes.male[columns]
-    calls = genotypes.calls.columns(columns)
-    return replace(genotypes, calls=calls, samples=samples, male=male)
+def on_samples(genotypes: GenotypeStore, origins: Mapping[str, str]) -> GenotypeStore:
+    """With the keys for samples, each with the genotypes of the sample that it gives."""
+    columns = pd.Index(genotypes.samples).get_indexer(pd.Index(origins.values()))
+    return replace(
+        genotypes,
+        calls=genotypes.calls.columns(columns),
+        samples=list(origins),
+        male=None if genotypes.male is None else genotypes.male[columns],
+        pedigree=genotypes.pedigree and genotypes.pedigree.on_samples(dict(origins)),
+    )
 
 
 def on_markers(genotypes: GenotypeStore, kept: BoolArray) -> GenotypeStore:
@@ -34,7 +38,7 @@ def has_two_parents(genotypes: GenotypeStore) -> bool:
 
 
 def on_x(genotypes: GenotypeStore) -> BoolArray:
-    return (genotypes.markers["chrom"] == genotypes.x_chrom).to_numpy()
+    return genotypes.markers["chrom"].isin(genotypes.x_chroms).to_numpy()
 
 
 def spread_markers(genotypes: GenotypeStore, most: int) -> tuple[Array, IntArray]:
@@ -74,7 +78,7 @@ def equilibrium_counts(counts: IntArray) -> FloatArray:
 
 def as_numbers(calls: Array) -> FloatArray:
     """With NaN for missing."""
-    return calls if calls.dtype.kind == "f" else _EXPECTED_COPIES[calls]
+    return calls if calls.dtype.kind == "f" else EXPECTED_COPIES[calls]
 
 
 def centred(calls: Array) -> tuple[FloatArray, FloatArray]:

@@ -3,25 +3,37 @@
 import re
 from collections import Counter
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geoperm.base.arrays import row_counts
 from geoperm.base.errors import InputError
-from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO
+from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO, Breeding
 from geoperm.data.matrix import CallMatrix
 from geoperm.read.formats.genotype_file import Calls, GenotypeFile
+from geoperm.read.genetics.scales import polyploidy, scale_dosages
 from geoperm.read.log import counted, listing, refuse, shorten
 from geoperm.read.options import ReadOptions
 from geoperm.read.tables.names import repeated
-from geoperm.read.tables.numbers import parse_number, plain_code
+from geoperm.read.tables.numbers import is_numeric, parse_number, plain_code
 
 _LEVELS = {"0": 0, "1": 1, "2": 2, "not_0": NOT_ZERO, "not_2": NOT_TWO, "na": MISSING}
 _SCHEMES = (
     {"0": 0, "1": 1, "2": 2},
     {"-1": 0, "0": 1, "1": 2},
     {"1": 0, "2": 1, "3": 2},
+    {"0": 0, "0.5": 1, "1": 2},
     {"a": 0, "h": 1, "b": 2},
+)
+# JoinMap's kinds of marker in a cross of two outbred parents. Of three or four alleles, the first
+# parent's second is counted.
+_OUTCROSS = (
+    {"ll": 0, "lm": 1, "ml": 1},
+    {"nn": 0, "np": 1, "pn": 1},
+    {"hh": 0, "hk": 1, "kh": 1, "kk": 2},
+    {"ee": 0, "eg": 0, "ef": 1, "fg": 1},
+    {"ac": 0, "ad": 0, "bc": 1, "bd": 1},
 )
 _PARTIAL = {"c": NOT_ZERO, "d": NOT_TWO}
 _NO_CALL = {"./.", ".|.", "--", "-/-"}
@@ -39,16 +51,30 @@ class Decoded:
     calls: CallMatrix  # 0, 1 and 2 with the codes for partial and missing calls, or else dosages
     words: dict[int, str]  # the file's commonest word for each of those
     cross_type: str | None  # if the config, the file or the codes settle it
+    ploidy: int | None = None  # of dosages
+    breeding: Breeding | None = None  # if the codes settle it
 
 
 def decode(file: GenotypeFile, options: ReadOptions) -> Decoded:
     calls, cross_type = file.calls, options.cross_type or file.cross_type
+    ploidy = options.ploidy or file.ploidy
+    if ploidy and ploidy > 2:
+        if options.cross_type not in (None, "dosage") or not all(map(is_numeric, file.codes)):
+            raise calls.source.error(
+                f"a ploidy of {ploidy} needs dosages, or calls of so many alleles. Leave ploidy "
+                "and cross_type unset."
+            )
+        cross_type, file = "dosage", replace(file, codes={})
+
+    def as_dosages(values: CallMatrix) -> Decoded:
+        scaled, copies = scale_dosages(values, file, ploidy)
+        return Decoded(scaled, {}, "dosage", copies)
+
     if calls.index.dtype.kind == "f":
-        is_told_more = options.genotype_codes or calls.source.options.na_values
-        in_range = (not ((own < 0) | (own > 2)).any() for own in calls.index.blocks())
-        if cross_type == "dosage" and not is_told_more and all(in_range):
-            calls.source.note("the genotypes are dosages.")
-            return Decoded(calls.index, {}, "dosage")
+        if cross_type == "dosage" and not (
+            options.genotype_codes or calls.source.options.na_values
+        ):
+            return as_dosages(calls.index)
         calls = calls.as_words()
     by_case = _told_apart_by_case(calls, [options.genotype_codes, file.codes])
     codes = [_normal(word, by_case) for word in calls.words]
@@ -68,7 +94,17 @@ def decode(file: GenotypeFile, options: ReadOptions) -> Decoded:
         )
     if set(meanings.values()) == {MISSING}:
         if cross_type == "dosage" or (cross_type is None and _has_fractions(uses)):
-            return Decoded(_dosages(calls, codes, uses), {}, "dosage")
+            return as_dosages(_numbers(calls, codes, uses))
+        if not (cross_type or ploidy or file.breedings) and _counts_copies(uses):
+            values = _numbers(calls, codes, uses)
+            if ploidy := polyploidy(values, len(uses) - 1, calls.source):
+                return as_dosages(values)
+        if outcross := _outcross_meanings(uses, calls):
+            _refuse_unknown(calls, codes, uses, outcross | meanings)
+            levels = np.array([outcross.get(code, MISSING) for code in codes], dtype=np.int8)
+            return Decoded(calls.translated(levels), {}, "intercross", breeding="unrelated")
+        if cross_type is None and _are_dominant(calls, codes, uses):
+            cross_type = "intercross"
         meanings = _guess_meanings(uses, cross_type) | meanings
     meanings = _partial_codes(uses, meanings) | meanings
     _refuse_unknown(calls, codes, uses, meanings)
@@ -132,21 +168,51 @@ def _count_uses(calls: Calls, codes: list[str], meanings: dict[str, int]) -> Cou
 def _has_fractions(uses: Counter[str]) -> bool:
     fractions = [count for code, count in uses.items() if (parse_number(code) or 0) % 1]
     many = len(fractions) > 5 or sum(fractions) > _STRAY_SHARE * uses.total()
-    return many and len(uses) > 2
+    return many and len(uses) > 2 and uses.keys() != {"0", "0.5", "1"}
 
 
-def _dosages(calls: Calls, codes: list[str], uses: Counter[str]) -> CallMatrix:
+def _counts_copies(uses: Counter[str]) -> bool:
+    """Whether the codes are every whole number from 0 to one above 2."""
+    return len(uses) > 3 and uses.keys() == set(map(str, range(len(uses))))
+
+
+def _numbers(calls: Calls, codes: list[str], uses: Counter[str]) -> CallMatrix:
     values = np.array([parse_number(c) if c in uses else None for c in codes], dtype=float)
-    bad = [i for i, code in enumerate(codes) if code in uses and not 0 <= values[i] <= 2]
-    advice = "A dosage is a number from 0 to 2. Correct it, or add it to na_values."
-    if len(bad) > _CODES_SHOWN:
-        raise InputError(
-            f"{calls.first_use(bad[0])}, and {counted(len(bad) - 1, 'other value')} that no dosage "
-            "can have. A dosage is a number from 0 to 2. Does the file hold genotypes?"
+    words = [i for i, code in enumerate(codes) if code in uses and np.isnan(values[i])]
+    advice = "A dosage is a number. Correct it, or add it to na_values."
+    refuse(calls.source.name, [f"{calls.first_use(i)}. {advice}" for i in words[:_CODES_SHOWN]])
+    return calls.translated(values.clip(-1e9, 1e9).astype(np.float32))
+
+
+def _outcross_meanings(uses: Counter[str], calls: Calls) -> dict[str, int]:
+    """Nothing, unless it has several of JoinMap's kinds of marker. One alone is a plain cross."""
+    kinds = [kind for kind in _OUTCROSS if len(kind.keys() & uses.keys()) > 1]
+    if len(kinds) < 2:
+        return {}
+    calls.source.note(
+        "JoinMap's codes for a cross of outbred parents. They have no phase, so each marker is "
+        "tested alone, on its copies of m, p or k."
+    )
+    if any(kind in _OUTCROSS[3:] for kind in kinds):
+        calls.source.warn(
+            "at markers of three or four alleles, only the first parent's are tested. To test the "
+            "second's too, add a copy of each with the codes nn and np."
         )
-    refuse(calls.source.name, [f"{calls.first_use(i)}. {advice}" for i in bad])
-    calls.source.note("the genotypes are dosages.")
-    return calls.translated(values.astype(np.float32))
+    return {code: level for kind in kinds for code, level in kind.items()}
+
+
+def _are_dominant(calls: Calls, codes: list[str], uses: Counter[str]) -> bool:
+    """Whether C and D are R/qtl's "not A" and "not B": C then goes with A, and D with B."""
+    if uses["c"] + uses["d"] < _GENOTYPE_SHARE * uses.total() or len(uses) < 3:
+        return False
+    counts = calls.index.per_marker(
+        lambda own: np.column_stack([row_counts((np.array(codes) == code)[own]) for code in "abcd"])
+    )
+    a, b, c, d = counts.T
+    misfits = np.minimum(b, c).sum() + np.minimum(a, d).sum()
+    return bool(
+        misfits < _STRAY_SHARE * (c + d).sum() < np.minimum(a, c).sum() + np.minimum(b, d).sum()
+    )
 
 
 def _guess_meanings(uses: Counter[str], cross_type: str | None) -> dict[str, int]:
@@ -160,7 +226,7 @@ def _guess_meanings(uses: Counter[str], cross_type: str | None) -> dict[str, int
     others = [code for code, _ in uses.most_common() if code not in ("h", "het")]
     schemes.append(dict(zip(sorted(others[:2]), (0, 2), strict=False)) | {"h": 1, "het": 1})
     # With a heterozygote among them, two codes are a backcross rather than two homozygotes.
-    has_heterozygote = any(scheme.get(code) == 1 for scheme in schemes[3:] for code in pair)
+    has_heterozygote = any(scheme.get(code) == 1 for scheme in schemes[4:] for code in pair)
     if cross_type != "intercross" and not has_heterozygote:
         schemes.insert(0, two_codes)
     return max(schemes, key=lambda scheme: sum(uses[code] for code in scheme))
@@ -191,6 +257,7 @@ def _refuse_unknown(
 ) -> None:
     known = listing(code.upper() for code, to in meanings.items() if to != MISSING and uses[code])
     strays = [i for i, code in enumerate(codes) if code in uses and code not in meanings]
+    or_ploidy = " If they count the copies of a polyploid, set ploidy." * _counts_copies(uses)
     likely = [i for i in strays if not _MARKS_OF_MISSING.fullmatch(codes[i])]
     if sum(uses[code] for code in {codes[i] for i in likely}) > _GENOTYPE_SHARE * uses.total():
         words = listing(
@@ -199,13 +266,13 @@ def _refuse_unknown(
         raise InputError(
             f"{calls.first_use(likely[0])}. Its codes are {words}, which are not the two or three "
             "genotypes of a cross of two parents in any known spelling. If they are so, give each "
-            "code's meaning in genotype_codes. Polyploids and crosses of more parents cannot be "
-            "read from such a table."
+            f"code's meaning in genotype_codes.{or_ploidy}"
         )
     problems = [
         f"{calls.first_use(i)} ({counted(uses[codes[i]], 'call')} in all), which is not among the "
         f"genotype codes{f' {known}' if known else ''}. Correct it, or give each code's meaning in "
         f'genotype_codes; if it means missing, set genotype_codes="{shorten(calls.words[i])}=NA".'
+        + or_ploidy
         for i in strays[:_CODES_SHOWN]
     ]
     if len(strays) > _CODES_SHOWN:

@@ -13,12 +13,14 @@ from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.genetics.alleles import swap_allele_names
 from geoperm.read.genetics.calls import class_counts, equilibrium_counts, on_x
 from geoperm.read.log import counted, listing
-from geoperm.read.tables.numbers import parse_number
+from geoperm.read.tables.numbers import is_numeric, parse_number
 from geoperm.read.tables.source import Source
 
 # A class is too rare below this share of its Hardy-Weinberg count. Selfing halves heterozygotes.
 _LEAST_SHARE = np.array([0.5, 0.25, 0.5])
 _ERROR_SHARE = 0.02  # of the calls
+_SLIPS = 2  # so few calls of a third code are no genotype
+_MARKERS_COMPARED = 2000
 
 
 def guess_cross_type(levels: CallMatrix, words: dict[int, str], file: GenotypeFile) -> str:
@@ -32,11 +34,24 @@ def guess_cross_type(levels: CallMatrix, words: dict[int, str], file: GenotypeFi
     if _is_backcross_either_way(counts):
         return "backcross"
     odd = _implausible_class(levels, counts)
+    # A code that the format defines, or that is spelt as a genotype, means what it says.
+    if not file.codes and all(map(is_numeric, words.values())) and odd in (None, 1):
+        if (stray := _unlinked_class(levels)) is not None:
+            odd = stray
+        else:
+            _refuse_misplaced_heterozygote(counts, words, file, is_scarce=odd == 1)
     if odd is None:
         return "intercross"
     code = words[odd]
     if odd == 1 and parse_number(code) is None:  # spelt as a heterozygote, so not a slip
         return "inbred"
+    if odd == 1 and totals[1] > _SLIPS:
+        file.calls.source.warn(
+            f'"{code}" is in only {totals[1] / totals.sum():.2%} of the calls. It is kept, as the '
+            "heterozygote of lines that are mostly inbred. If it means missing, or is not to be "
+            "trusted, set cross_type=inbred."
+        )
+        return "intercross"
     third = "heterozygous calls of inbred lines" if odd == 1 else "errors in a backcross"
     # A code that the format defines is a genotype, whatever else may be wrong.
     or_missing = "" if file.codes else f'genotype_codes="{code}=NA" if it means missing, '
@@ -61,7 +76,7 @@ def apply_cross_type(
         return genotypes
     codes = listing(words.values())
     if cross_type == "intercross":
-        source.note(f"three genotypes, with the codes {codes}.")
+        source.note(f"three genotypes, with the codes {codes}." if codes else "three genotypes.")
         return genotypes
     source.note(f"two genotypes, with the codes {codes}.")
     if cross_type == "inbred" or 1 not in words:
@@ -116,6 +131,45 @@ def _ignores_linkage(levels: CallMatrix, suspect: int) -> bool:
     return min(excess.values()) >= 20
 
 
+def _unlinked_class(levels: CallMatrix) -> int | None:
+    """A homozygote's code that, however common, alone says nothing of the next marker's."""
+    calls = levels.read(np.s_[:_MARKERS_COMPARED])
+    linkage = []
+    for level in range(3):
+        has = (calls == level) - (calls == level).mean(axis=1, keepdims=True)
+        linkage.append((has[1:] * has[:-1]).sum() / max((has**2).sum(), 1))
+    weakest, next_weakest, _ = np.sort(linkage)
+    is_alone = next_weakest > max(0.15, 6 / np.sqrt(calls.size)) and weakest < next_weakest / 8
+    return int(np.argmin(linkage)) if is_alone and np.argmin(linkage) != 1 else None
+
+
+def _refuse_misplaced_heterozygote(
+    counts: IntArray, words: dict[int, str], file: GenotypeFile, *, is_scarce: bool
+) -> None:
+    """Some programs number the two homozygotes first, or the heterozygote first."""
+    as_read = _misfit(counts)
+    for order in ([0, 2, 1], [1, 0, 2]):
+        other = counts[:, order]
+        enough = counts[:, 1].sum() > equilibrium_counts(other)[:, order.index(1)].sum() / 2
+        fits = _misfit(other) < (1.5 if is_scarce else max(1.5, as_read / 10))
+        if enough and fits and as_read > 3 + 5 * np.sqrt(2 / len(counts)):
+            meanings = ",".join(f"{words[level]}={to}" for to, level in enumerate(order))
+            raise file.calls.source.error(
+                f'its genotypes are in the proportions of diploids only if "{words[order[1]]}" is '
+                f'the heterozygote. If it is, set genotype_codes="{meanings}". If "{words[1]}" is, '
+                f'set cross_type=intercross. If "{words[order[1]]}" means missing, set '
+                f'genotype_codes="{words[order[1]]}=NA".'
+            )
+
+
+def _misfit(counts: IntArray) -> float:
+    """The markers' mean chi-square against Hardy and Weinberg, which is 1 where they hold."""
+    expected = equilibrium_counts(counts)
+    varies = expected.all(axis=1)
+    squares = (counts - expected)[varies] ** 2 / expected[varies]
+    return float(squares.sum() / max(varies.sum(), 1))
+
+
 def _as_inbred(genotypes: GenotypeStore) -> GenotypeStore:
     """The homozygotes as 0 and 1. They may have been declared so."""
     second = 2 if any((block == 2).any() for block in genotypes.calls.blocks()) else 1
@@ -137,7 +191,7 @@ def _as_backcross(genotypes: GenotypeStore, diploid: BoolArray) -> GenotypeStore
 
     usual = np.where(lean > 0, 2, 0).astype(np.int8)
     calls = genotypes.calls.recoded(recode, usual[:, None], is_x[:, None])
-    return swap_allele_names(replace(genotypes, calls=calls, kind="binary"), lean > 0)
+    return swap_allele_names(replace(genotypes, calls=calls, kind="binary", ploidy=2), lean > 0)
 
 
 def _binary(zero: BoolArray, one: BoolArray) -> IntArray:

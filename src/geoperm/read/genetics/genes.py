@@ -8,14 +8,21 @@ import pandas as pd
 from geoperm.base.errors import InputError
 from geoperm.base.facts import Facts
 from geoperm.data.store import GenotypeStore
-from geoperm.read.formats.phenotype_bed import bed_positions, is_bed
+from geoperm.read.formats.phenotype_bed import bed_positions, is_bare_bed, is_bed
 from geoperm.read.formats.positions import read_trait_table
-from geoperm.read.genetics.chromosomes import PLINK_X, find_x, match_chromosomes, numbered
+from geoperm.read.genetics.chromosomes import (
+    PLINK_X,
+    find_x,
+    match_chromosomes,
+    numbered,
+    pseudoautosomal,
+)
 from geoperm.read.log import Log, counted, listing
+from geoperm.read.options import parse_options
 from geoperm.read.tables.rectangle import read_table
 from geoperm.read.tables.source import Source
 
-_FEWEST_AUTOSOMES = 18  # of the species whose X is commonly numbered; the pig has so many
+_MOUSE_X = 20
 _SAME_UNIT = 30  # genes that reach this much further than the markers are in another unit
 
 
@@ -26,7 +33,9 @@ def read_genes(
     log = Log()
     genes = read_gene_positions(config, log)
     if genes is not None:
-        genes = place_genes(genes, traits, genotypes.markers, log, genotypes.x_chrom)
+        genes = place_genes(
+            genes, traits, genotypes.markers, log, genotypes.x_chrom, parse_options(config).x_chrom
+        )
     if config["scope"] != "genome":
         _require_genes(genes, config["scope"], log)
     checksums = log.checksums() if config.get("trait_positions") else {}
@@ -40,7 +49,9 @@ def read_gene_positions(config: Mapping[str, Any], log: Log) -> pd.DataFrame | N
         return None
     source = Source.of(config, key, log)
     text = source.opening_text()
-    if is_bed(text) and (key == "traits" or text.startswith("#")):
+    if is_bed(text) and (key == "traits" or text.lstrip('"').startswith("#")):
+        return bed_positions(source)
+    if key == "trait_positions" and is_bare_bed(text):
         return bed_positions(source)
     return read_trait_table(read_table(source)) if key == "trait_positions" else None
 
@@ -62,6 +73,7 @@ def place_genes(
     markers: pd.DataFrame,
     log: Log,
     x_chrom: str | None = None,
+    x_setting: str | None = None,
 ) -> pd.DataFrame:
     """The genes that have a place, on chromosomes spelt as on the marker map.
 
@@ -82,7 +94,7 @@ def place_genes(
     mapped = list(markers["chrom"].dropna().unique())
     matched = placed.assign(chrom=match_chromosomes(list(placed["chrom"]), mapped))
     matched["chrom"] = matched["chrom"].replace(
-        _x_aliases(set(matched["chrom"]), mapped, x_chrom, log)
+        _x_aliases(matched, markers, x_chrom, x_setting, log)
     )
     if len(placed) and not matched["chrom"].isin(mapped).any():
         log.warnings.append(
@@ -105,18 +117,46 @@ def place_genes(
     return matched
 
 
-def _x_aliases(genes: set[str], mapped: list[str], x_chrom: str | None, log: Log) -> dict[str, str]:
-    """The map's name for the genes' X, where one of the two names it and the other numbers it."""
-    ours, theirs = numbered(genes), numbered(mapped)
-    alias = find_x(genes)
+def _x_aliases(
+    genes: pd.DataFrame, markers: pd.DataFrame, x_chrom: str | None, setting: str | None, log: Log
+) -> dict[str, str]:
+    """The map's X, for each of the genes' other names for it or for a part of it."""
+    names, mapped = list(genes["chrom"].unique()), list(markers["chrom"].dropna().unique())
+    ours, theirs = numbered(names), numbered(mapped)
     if x_chrom is None and PLINK_X not in ours and PLINK_X <= max(theirs, default=0) <= PLINK_X + 3:
         x_chrom = theirs.get(PLINK_X)  # the calls did not show it, but the genes do
-    if alias is None and theirs:
-        last = max(theirs)
-        guesses = [PLINK_X, last + 1] if last >= _FEWEST_AUTOSOMES else [PLINK_X]
-        fitting = (n for n in guesses if n in ours and last < n >= max(ours) - 3)
-        alias = next((ours[number] for number in fitting), None)
-    if alias is None or x_chrom is None or alias in mapped or x_chrom in genes:
+    if (x_chrom := x_chrom or find_x(mapped)) is None:
         return {}
-    log.recognised.append(f"The genes' chromosome {alias} is the markers' {x_chrom}.")
-    return {alias: x_chrom}
+    aliases = pseudoautosomal(names)
+    if x_chrom not in names:
+        told = [ours[number] for number in numbered([setting or ""]) if number in ours]
+        on_x = markers["pos"][markers["chrom"] == x_chrom]
+        aliases += told or filter(None, [find_x(names) or _numbered_x(genes, theirs, on_x, log)])
+    aliases = [alias for alias in aliases if alias not in mapped]
+    log.recognised += [f"The genes' chromosome {own} is the markers' {x_chrom}." for own in aliases]
+    return dict.fromkeys(aliases, x_chrom)
+
+
+def _numbered_x(
+    genes: pd.DataFrame, mapped: dict[int, str], on_x: pd.Series, log: Log
+) -> str | None:
+    """The number after the map's last is more often an autosome whose markers are absent.
+
+    So it must be PLINK's 23, or a mouse's 20 with genes far along it, as a short autosome has none.
+    """
+    ours, last = numbered(genes["chrom"].unique()), max(mapped, default=0)
+    is_long = genes["end"][genes["chrom"] == ours.get(_MOUSE_X)].max() > on_x.max() / 2
+    for number in [PLINK_X, *[_MOUSE_X] * bool(last == _MOUSE_X - 1 and is_long)]:
+        # Y and MT may follow, at the first and the third number after.
+        if (
+            number in ours
+            and last < number
+            and all(n in (number + 1, number + 3) for n in ours if n > number)
+        ):
+            return ours[number]
+    if last + 1 in ours:
+        log.warnings.append(
+            f"Some genes are on chromosome {ours[last + 1]}, which has no markers. Is a file of "
+            f"genotypes absent? If that number stands for X, set x_chrom={last + 1}."
+        )
+    return None

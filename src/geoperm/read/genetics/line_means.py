@@ -6,10 +6,32 @@ import numpy as np
 import pandas as pd
 
 from geoperm.base.arrays import Array, FloatArray
+from geoperm.base.errors import InputError
 from geoperm.data.genotypes import MISSING, NOT_TWO
 from geoperm.data.store import GenotypeStore
 from geoperm.null_model.covariates import orthonormal_basis, stratum_codes
 from geoperm.read.log import Log, listing
+
+
+def takes_means(lines: pd.Series, log: Log, *, keep: bool) -> bool:
+    """Whether each line is analysed once. With `keep`, its replicates stay apart."""
+    if not lines.duplicated().any():
+        return False
+    if keep:
+        log.warnings.append(
+            "Replicates are kept apart. Permutation takes samples to be exchangeable, so p-values "
+            "are too small. Set replicates=auto."
+        )
+        return False
+    if lines.nunique() < 3:
+        raise InputError(
+            f"The samples are replicates of {listing(lines.unique())}, which leaves too few lines "
+            "to test a marker."
+        )
+    log.recognised.append(
+        f"Line means are analysed, which makes {lines.nunique():,} samples of {len(lines):,}."
+    )
+    return True
 
 
 class Lines:

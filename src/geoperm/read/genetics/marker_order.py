@@ -42,7 +42,12 @@ def arrange_markers(
             f"{counted(unmapped.sum(), 'marker')} with no place on the map, kept as unmapped: "
             f"{listing(table.index[unmapped])}."
         )
-    ranks = {name: rank for rank, name in enumerate(sort_chromosomes(chroms))}
-    keys = [table["tie"].mask(unmapped), table["pos"], table["chrom"].map(ranks)]
-    order = np.lexsort([key.to_numpy(dtype=float) for key in keys])
+    order = map_order(table, table["tie"].mask(unmapped))
     return table.iloc[order].drop(columns="tie").rename_axis("marker").reset_index(), order
+
+
+def map_order(markers: pd.DataFrame, *ties: pd.Series) -> IntArray:
+    """By chromosome, position and then any `ties`, with the unmapped last."""
+    names = sort_chromosomes(markers["chrom"].dropna().unique())
+    ranks = markers["chrom"].map({name: rank for rank, name in enumerate(names)})
+    return np.lexsort([key.to_numpy(dtype=float) for key in (*ties, markers["pos"], ranks)])

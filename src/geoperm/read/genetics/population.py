@@ -31,7 +31,7 @@ def is_unrelated(genotypes: GenotypeStore) -> bool:
     if they are linked.
     """
     copies = as_numbers(spread_markers(genotypes, _MARKERS_COMPARED)[0])
-    shares = copies / (1 if genotypes.kind == "binary" else 2)
+    shares = copies / (1 if genotypes.kind == "binary" else genotypes.ploidy or 2)
     n = np.count_nonzero(~np.isnan(shares), axis=1)
     shares, n = shares[n >= 10], n[n >= 10]
     frequency = np.nanmean(shares, axis=1)

@@ -1,4 +1,8 @@
-"""Samples that are replicates of one line, told from their genotypes."""
+"""Which line each sample is of: as the user says, or as the genotypes prove.
+
+Relatives are alike too. But they are alike in every degree, and differ in runs of markers.
+Replicates stand apart from all other pairs, and differ at a marker here and there.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,15 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.base.errors import InputError
 from geoperm.data.store import GenotypeStore
-from geoperm.read.genetics.calls import centred, chance_of_sum, spread_markers
+from geoperm.read.genetics.calls import centred, chance_of_sum, on_samples, spread_markers
 from geoperm.read.log import Log, counted, listing
 
 # A distance is two samples' mean squared difference, as a share of the usual one.
 _CLOSE = 0.1  # 95% of calls agree, in a balanced binary cross
 _NOISY = 0.25  # for replicates that were genotyped with many errors
+_LIMITS = (_NOISY, _CLOSE, 0.03, 0.01, 0.003)  # below which replicates are sought, in turn
+_STRAGGLERS = 0.1  # for each pair below a limit, the most that may lie just above it
+_LINKED = 0.15  # the mean r² of neighbouring markers at which they show up one another's errors
+_IN_RUNS = 0.2  # of a pair's differences: if more than these follow another, they are inherited
 _ROUNDING = 1e-4  # of a distance, which is computed in single precision
 _BLOCK = 1000  # samples handled at once, to bound memory
 _MARKERS_COMPARED = 2000
@@ -47,45 +55,47 @@ class _Comparison:
 
 
 def choose_lines(
-    genotypes: GenotypeStore, given: pd.Series | None, log: Log, *, keep: bool
+    genotypes: GenotypeStore, origins: pd.Series, given: pd.Series | None, log: Log
 ) -> pd.Series:
-    """Each sample's line: as `given`, or as the genotypes show. With `keep`, each is its own."""
-    alone = pd.Series(genotypes.samples, genotypes.samples, dtype="str")
+    """`origins` has each sample's name in the genotypes. Samples that share one are of one line."""
     if given is None:
-        lines = find_lines(genotypes, log)
+        typed = on_samples(genotypes, {name: name for name in origins})
+        lines = origins.map(_guessed_lines(typed, log))
+        declared = origins
     else:
-        lines = _checked(given.reindex(genotypes.samples).fillna(alone), genotypes, log)
+        lines = declared = given.reindex(origins.index).fillna(origins.map(given)).fillna(origins)
+        _check_lines(lines, on_samples(genotypes, origins.to_dict()), log)
+    if declared.duplicated().any():
+        log.recognised.append(f"{_tally(declared)}: {_members(declared)}.")
+    return lines.astype("str")
+
+
+def _tally(lines: pd.Series) -> str:
     shared = lines[lines.duplicated(keep=False)]
-    if shared.empty:
-        return alone
-    members = listing((" = ".join(own.index) for _, own in shared.groupby(shared, sort=False)), 3)
-    if given is None and genotypes.kind != "binary" and lines.duplicated().mean() < _MIX_UPS:
+    return f"{counted(len(shared), 'sample')} are replicates of {counted(shared.nunique(), 'line')}"
+
+
+def _members(lines: pd.Series) -> str:
+    shared = lines[lines.duplicated(keep=False)]
+    return listing((" = ".join(own.index) for _, own in shared.groupby(shared, sort=False)), 3)
+
+
+def _guessed_lines(genotypes: GenotypeStore, log: Log) -> pd.Series:
+    lines = find_lines(genotypes, log)
+    if not lines.duplicated().any():
+        return lines
+    if genotypes.kind != "binary" and lines.duplicated().mean() < _MIX_UPS:
         log.warnings.append(
-            f"{counted(len(shared), 'sample')} with nearly the same genotypes as another: "
-            f"{members}. "
+            f"{counted(lines.duplicated(keep=False).sum(), 'sample')} with nearly the same "
+            f"genotypes as another: {_members(lines)}. "
             "So few, among samples that are not inbred, are more likely mix-ups than replicates, "
             "and all are kept. Name the wrong ones in exclude_samples, or the lines in replicates."
         )
-        return alone
-    facts = (
-        f"{counted(len(shared), 'sample')} are replicates of {counted(shared.nunique(), 'line')}"
+        return lines.index.to_series()
+    log.warnings.append(
+        f"{_tally(lines)}, going by their nearly identical genotypes: {_members(lines)}. If one is "
+        "a mix-up instead, name it in exclude_samples."
     )
-    if keep:
-        log.warnings.append(
-            f"{facts}, and are kept apart: {members}. Permutation takes samples to be "
-            "exchangeable, so p-values are too small. Set replicates=auto."
-        )
-        return alone
-    if lines.nunique() < 3:
-        raise InputError(f"{facts}: {members}. That leaves too few lines to test a marker.")
-    done = f"Line means are analysed, which makes {lines.nunique():,} samples of {len(lines):,}."
-    if given is None:
-        log.warnings.append(
-            f"{facts}, going by their nearly identical genotypes: {members}. {done} If one is a "
-            "mix-up instead, name it in exclude_samples."
-        )
-    else:
-        log.recognised.append(f"{facts}: {members}. {done}")
     return lines
 
 
@@ -108,13 +118,16 @@ def find_lines(genotypes: GenotypeStore, log: Log) -> pd.Series:
         return allowance * chance_of_sum(parts, distance) * len(samples) * (len(samples) - 1) / 2
 
     pairs, distances = _near_pairs(comparison)
-    many_noisy = np.count_nonzero((distances >= _CLOSE) & (distances < _NOISY)) > len(samples) / 4
-    for limit in (_NOISY, _CLOSE) if many_noisy else (_CLOSE,):
+    line: IntArray = np.arange(len(samples))
+    for limit in _LIMITS:
         if _stand_apart(distances, limit, expected):
-            return alone.groupby(_components(pairs[distances < limit], len(samples))).transform(
-                "first"
-            )
-    close, by_chance = pairs[distances < _CLOSE], expected(_CLOSE)
+            close = pairs[distances < limit]
+            found = _components(close[~_differ_in_runs(comparison, close)], len(samples))
+            if limit <= _CLOSE or _are_linked(comparison, found):
+                line = found
+                break
+    close = pairs[(distances < _CLOSE) & (line[pairs[:, 0]] != line[pairs[:, 1]])]
+    by_chance = expected(_CLOSE)
     if (
         len(close) > max(3 * by_chance, 5 * np.sqrt(by_chance))
         and len(chrom) >= _FEWEST_SHARED_CALLS
@@ -123,13 +136,13 @@ def find_lines(genotypes: GenotypeStore, log: Log) -> pd.Series:
             f"{counted(len(close), 'pair')} of samples with nearly the same genotypes: "
             f"{listing(map(' = '.join, samples[close]))}. That may be chance or close kinship, so "
             "all are kept. If they are replicates, p-values are too small: name their lines in "
-            "a table, replicates=FILE."
+            "a table, replicates=FILE. If they are relatives, use kinship=overall."
         )
-    return alone
+    return alone.groupby(line).transform("first")
 
 
-def _checked(lines: pd.Series, genotypes: GenotypeStore, log: Log) -> pd.Series:
-    """The lines that the user gave, with a warning where the genotypes disagree."""
+def _check_lines(lines: pd.Series, genotypes: GenotypeStore, log: Log) -> None:
+    """Warn where the genotypes disagree with the lines that the user gave."""
     if not lines.duplicated().any():
         raise InputError(
             f"replicates: gives no two of the samples ({listing(lines.index, 3)}) the same line. "
@@ -144,7 +157,6 @@ def _checked(lines: pd.Series, genotypes: GenotypeStore, log: Log) -> pd.Series:
             f"{counted(len(unlike), 'sample')} whose genotypes are unlike those of the first of "
             f"their line: {listing(unlike)}. Check replicates, or name them in exclude_samples."
         )
-    return lines
 
 
 def _compare(genotypes: GenotypeStore) -> tuple[_Comparison, IntArray]:
@@ -184,14 +196,38 @@ def _near_pairs(comparison: _Comparison) -> tuple[IntArray, FloatArray]:
 
 
 def _stand_apart(distances: FloatArray, limit: float, expected: Callable[[float], float]) -> bool:
-    """Whether the pairs within `limit` are far more than chance gives, and no mere tail."""
+    """Whether the pairs within `limit` are far more than chance gives, with a gap above them."""
     close = distances[distances < limit]
     if not len(close):
         return False
     by_chance = expected(close.max() + _ROUNDING)
-    beyond_chance = by_chance < (0.01 if len(close) < 3 else len(close) / 20)
-    next_closest = np.count_nonzero((distances >= limit) & (distances < 1.5 * limit))
-    return bool(beyond_chance and next_closest <= len(close))
+    if by_chance >= (0.01 if len(close) < 3 else len(close) / 20):
+        return False
+    reach = min(3 * limit, 1.5 * _NOISY)
+    stragglers = np.count_nonzero((distances >= limit) & (distances < reach))
+    return bool(stragglers <= _STRAGGLERS * len(close) + min(3 * expected(reach), len(close)))
+
+
+def _differ_in_runs(comparison: _Comparison, pairs: IntArray) -> BoolArray:
+    """Which pairs differ at neighbouring markers far more often than errors would make them."""
+    values, known = comparison.values.T, comparison.known.T > 0
+    found = []
+    for some in np.array_split(pairs, len(pairs) // _BLOCK + 1):
+        one, other = some.T
+        differs = (np.abs(values[one] - values[other]) > 0.5) & known[one] & known[other]
+        count, adjacent = differs.sum(axis=1), (differs[:, 1:] & differs[:, :-1]).sum(axis=1)
+        found.append(adjacent > 2 + count * (_IN_RUNS + count / differs.shape[1]))
+    return np.concatenate(found)
+
+
+def _are_linked(comparison: _Comparison, line: IntArray) -> bool:
+    """Whether neighbouring markers go together among the lines. Only then can scattered
+    differences be known for errors, since no crossovers would give them."""
+    values = comparison.values[:, np.unique(line, return_index=True)[1]]
+    values = values - values.mean(axis=1, keepdims=True)
+    unit = values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-6)
+    squares = np.vecdot(unit[1:], unit[:-1]) ** 2
+    return bool(squares.sum() > len(squares) * (_LINKED + 1 / values.shape[1]))
 
 
 def _components(pairs: IntArray, samples: int) -> IntArray:

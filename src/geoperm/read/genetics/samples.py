@@ -1,6 +1,7 @@
 """Which samples are analysed, and whose genotypes each has."""
 
 from collections.abc import Collection
+from itertools import permutations
 
 import pandas as pd
 
@@ -8,6 +9,7 @@ from geoperm.base.errors import InputError
 from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.names import check_samples, is_sample_heading, repeated, respellings
+from geoperm.read.tables.numbers import parse_number
 from geoperm.read.tables.rectangle import Table, headless_table
 from geoperm.read.tables.source import Source
 
@@ -24,7 +26,7 @@ def without_samples(
             f"exclude_samples: {listing(unknown)} is neither a file nor a sample. The samples are "
             f"{listing(samples, 3)}. Check the path or the spelling."
         )
-    kept = {name: name for name in samples if name not in unwanted}
+    kept = [name for name in samples if name not in unwanted]
     if not kept:
         raise InputError("exclude_samples names every sample. Leave some to analyse.")
     file.calls.source.log.recognised.append(
@@ -33,19 +35,37 @@ def without_samples(
     return file.on_samples(kept)
 
 
-def with_replicates(file: GenotypeFile, lines: pd.Series) -> GenotypeFile:
-    """Where a line was genotyped and its replicates were not, they take its place and its calls."""
-    genotyped = set(file.calls.samples)
-    heirs = {
-        str(name): line
-        for name, line in lines.items()
-        if name not in genotyped and line in genotyped
+def read_sample_map(table: Table, measured: set[str], genotyped: set[str]) -> dict[str, str]:
+    """Each sample's name in the genotypes, from the two columns that join the most samples."""
+    rows = [row.split("\t") for row in table.rows]
+    joined = {
+        (ours, theirs): sum(row[ours] in measured and row[theirs] in genotyped for row in rows)
+        for ours, theirs in permutations(range(len(table.header)), 2)
     }
-    if not heirs:
-        return file
-    replaced = set(heirs.values()).difference(lines.index)
-    kept = {name: name for name in file.calls.samples if name not in replaced}
-    return file.on_samples(kept | heirs)
+    ours, theirs = max(joined, key=joined.__getitem__)
+    if not joined[ours, theirs]:
+        raise table.source.error(
+            f"no row has both a sample of the traits and one of the genotypes "
+            f"({listing(sorted(genotyped), 3)}). Its last is {listing(rows[-1])}. Give each sample "
+            "a row with both of its names."
+        )
+    pairs = dict.fromkeys((row[ours], row[theirs]) for row in rows if row[ours] in measured)
+    if twice := repeated([name for name, _ in pairs]):
+        raise table.source.error(f"gives {listing(twice)} more than one name. Keep one for each.")
+    table.source.note(
+        f"joins {counted(joined[ours, theirs], 'sample')} of the traits, in column {ours + 1}, to "
+        f"the genotypes, in column {theirs + 1}."
+    )
+    return dict(pairs.keys())
+
+
+def with_own_rows(table: pd.DataFrame, origins: pd.Series) -> pd.DataFrame:
+    """For each sample its own values, or else those of the genotyped sample that it comes from."""
+    return table.reindex(origins.index).fillna(from_origins(table, origins))
+
+
+def from_origins(table: pd.DataFrame, origins: pd.Series) -> pd.DataFrame:
+    return table.reindex(origins.array).set_axis(origins.index)
 
 
 def read_lines(table: Table, genotyped: Collection[str], heading: str | None = None) -> pd.Series:
@@ -63,8 +83,8 @@ def read_lines(table: Table, genotyped: Collection[str], heading: str | None = N
             raise table.source.error('should have two columns, or else one that is headed "line".')
         heading = header[column]
     line = header.index(heading) if heading else int(not repeated(table.column(0)))
-    others = [j for j in range(len(header)) if j != line]
-    sample = next((j for j in others if is_sample_heading(header[j])), others[0])
+    sample = sample_column(table, header[line])
+    sample = int(not line) if sample is None else sample
     samples, lines = table.column(sample), table.column(line)
     check_samples(table.source, samples)
     spelling = respellings(samples, genotyped) | respellings(set(lines), genotyped)
@@ -80,3 +100,16 @@ def read_sample_list(source: Source) -> list[str]:
         raise source.error("should have one sample on each line.")
     names = table.column(len(table.header) - 1)
     return names[1:] if is_sample_heading(names[0]) else names
+
+
+def sample_column(table: Table, lines: str) -> int | None:
+    """Beside the column of `lines`, the one that gives each row a name of its own, if any does."""
+    header = table.header
+    others = [j for j, heading in enumerate(header) if heading != lines]
+    headed = [j for j in others if is_sample_heading(header[j])]
+    for j in [*headed, *others[:1]]:
+        cells = table.column(j)
+        are_measurements = j not in headed and any((parse_number(cell) or 0) % 1 for cell in cells)
+        if not (repeated(cells) or are_measurements):
+            return j
+    return None

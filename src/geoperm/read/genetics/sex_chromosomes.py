@@ -3,6 +3,7 @@
 X stands here for the chromosome of which one sex has a single copy. In birds and moths that is Z.
 """
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,12 +22,14 @@ from geoperm.read.genetics.chromosomes import (
     numbered,
     pseudoautosomal,
 )
+from geoperm.read.genetics.marker_order import map_order
 from geoperm.read.genetics.sex import is_sex, tells_sexes_apart
 from geoperm.read.log import Log, counted, listing
 
 _BEYOND_CHANCE = 4  # standard errors
 _FEWEST_SAMPLES = 20  # for a genotype to be absent by more than chance
 _FEW = 0.02  # of the calls
+_OUTBRED = 0.5  # of the heterozygotes that Hardy and Weinberg expect
 _AS_AUTOSOMES = "To analyse every marker as if on an autosome, set x_chrom=none."
 
 
@@ -34,7 +37,7 @@ def mark_sex_chromosomes(
     genotypes: GenotypeStore,
     groups: pd.DataFrame,
     setting: str | None,
-    declared: str | None,
+    declared: Sequence[str],
     log: Log,
 ) -> tuple[GenotypeStore, bool]:
     """With `x_chrom` set, and without the markers that follow sex or the maternal line.
@@ -48,7 +51,7 @@ def mark_sex_chromosomes(
     names = list(chrom.dropna().unique())
     male, female = is_sex(groups, "male"), is_sex(groups, "female")
     by_sex = tells_sexes_apart(genotypes.calls, male, female)
-    x_chrom = _named_x(names, setting, declared)
+    x_chrom, *other_x = _named_x(names, setting, declared)
     if x_chrom is None and (x_chrom := _recognise_x(on_markers(genotypes, ~by_sex), male, female)):
         log.recognised.append(
             f"Chromosome {x_chrom} is taken for the sex chromosome. If it is not, set x_chrom=none."
@@ -68,26 +71,31 @@ def mark_sex_chromosomes(
         )
     if (uniparental | by_sex).all():
         raise InputError(f"No marker is left. {log.warnings[-1]}")
-    kept = on_markers(replace(genotypes, x_chrom=x_chrom), ~(uniparental | by_sex))
+    kept = on_markers(
+        replace(genotypes, x_chrom=x_chrom, other_x=tuple(filter(None, other_x))),
+        ~(uniparental | by_sex),
+    )
     return kept, bool(kept.x_chrom or strays.any() or pseudoautosomal(names))
 
 
-def _named_x(names: list[str], setting: str | None, declared: str | None) -> str | None:
-    if (wanted := setting or declared) is not None:
-        (match,) = match_chromosomes([wanted], names)
-        if match in names:
-            return match
-    if setting:
+def _named_x(
+    names: list[str], setting: str | None, declared: Sequence[str]
+) -> Sequence[str | None]:
+    """A number that is set, and that the map lacks, is what the genes' positions call its X."""
+    wanted = [setting] if setting else declared
+    if matches := [name for name in match_chromosomes(wanted, names) if name in names]:
+        return matches
+    if setting and not (find_x(names) and numbered([setting])):
         raise InputError(
             f'x_chrom is "{setting}", but the map has {listing(names, 25) or "no chromosomes"}. '
             "Use one of them, or none."
         )
-    return find_x(names)
+    return [find_x(names)]
 
 
 def _recognise_x(genotypes: GenotypeStore, male: BoolArray, female: BoolArray) -> str | None:
     """A number may be X in one species and an autosome in the next, so the calls must show it."""
-    if genotypes.kind == "probabilities":
+    if genotypes.kind == "probabilities" or genotypes.ploidy not in (None, 2):
         return None
     chrom = genotypes.markers["chrom"]
     rows = {str(name): at for name, at in chrom.groupby(chrom).indices.items()}
@@ -105,7 +113,7 @@ def _recognise_x(genotypes: GenotypeStore, male: BoolArray, female: BoolArray) -
     if PLINK_X in numbers and max(numbers) <= PLINK_X + 3:
         here = (chrom == numbers[PLINK_X]).to_numpy()
         calls = genotypes.calls.columns(male) if male.any() else genotypes.calls
-        stands_apart = PLINK_X - 1 not in numbers and min(numbers) < PLINK_X
+        stands_apart = _skips_to_plinks(numbers)
         differs = calls.shape[1] >= _FEWEST_SAMPLES and not _has_two_genotypes(calls.take(~here))
         if _has_two_genotypes(calls.take(here)) and (stands_apart or differs):
             return numbers[PLINK_X]
@@ -163,8 +171,21 @@ def _has_two_genotypes(calls: CallMatrix) -> bool:
     return bool(counts.min(axis=1).sum() <= _FEW * (counts.sum() - counts.max(axis=1).sum()))
 
 
+def _skips_to_plinks(numbers: Collection[int]) -> bool:
+    """Whether the autosomes end well before PLINK's numbers for the others begin, as a mouse's do.
+
+    A lone gap is only a chromosome without markers.
+    """
+    return min(numbers, default=PLINK_X) < PLINK_X and {PLINK_X - 2, PLINK_X - 1}.isdisjoint(
+        numbers
+    )
+
+
 def _numbered_y_and_mt(genotypes: GenotypeStore, x_chrom: str | None) -> list[str]:
-    """PLINK numbers Y next after X, and the mitochondrial genome third. Both are haploid."""
+    """PLINK numbers Y next after X, and the mitochondrial genome third. Both are haploid.
+
+    So is every chromosome of an inbred line, where they must also be seen not to recombine.
+    """
     chrom = genotypes.markers["chrom"]
     numbers = numbered(chrom.dropna().unique())
     x_number = next((number for number, name in numbers.items() if name == x_chrom), None)
@@ -175,4 +196,54 @@ def _numbered_y_and_mt(genotypes: GenotypeStore, x_chrom: str | None) -> list[st
     suspects = [numbers[number] for number in (x_number + 1, x_number + 3) if number in numbers]
     calls = {name: genotypes.calls.take((chrom == name).to_numpy()) for name in suspects}
     totals = {name: class_counts(own).sum(axis=0) for name, own in calls.items()}
-    return [name for name in suspects if totals[name][1] <= _FEW * totals[name].sum()]
+    haploid = [name for name in suspects if totals[name][1] <= _FEW * totals[name].sum()]
+    if not haploid:
+        return []
+    autosomes = genotypes.calls.take(~chrom.isin([*suspects, x_chrom]).to_numpy())
+    if np.nan_to_num(_heterozygosity(autosomes)).mean() > _OUTBRED:
+        return haploid
+    return [name for name in haploid if _skips_to_plinks(numbers) and not _recombines(calls[name])]
+
+
+def _recombines(calls: CallMatrix) -> bool:
+    """Whether neighbouring markers show all four pairs of alleles, which takes a crossover."""
+    levels = whole_calls(calls.read(np.s_[:: len(calls) // 200 + 1]))
+    pairs = [(levels[:-1] == a) & (levels[1:] == b) for a in (0, 2) for b in (0, 2)]
+    return bool(
+        np.min([own.sum(axis=1) for own in pairs], axis=0).sum()
+        > _FEW * levels.shape[1] * max(len(levels) / 10, 1)
+    )
+
+
+def pseudoautosomal_parts(genotypes: GenotypeStore) -> dict[str, str]:
+    """X's name for each chromosome that PLINK has split from its ends, and left on its positions.
+
+    PAR1 and PAR2 always are such. In a cross, XY may have a map of its own.
+    """
+    chrom, pos = genotypes.markers["chrom"], genotypes.markers["pos"]
+    names = list(chrom.dropna().unique())
+    name, parts = genotypes.x_chrom or find_x(names), pseudoautosomal(names)
+    if PLINK_X in numbered([name or ""]):
+        parts += [own for number, own in numbered(names).items() if number == PLINK_X + 2]
+    if not parts:
+        return {}
+    on_x = pos[chrom == name]
+    is_within = pos.between(on_x.min(), on_x.max())
+    may_join = name is not None and genotypes.breeding == "unrelated"
+    return {
+        part: name or "X"
+        for part in parts
+        if (may_join or part[-4:-1].upper() == "PAR") and not is_within[chrom == part].any()
+    }
+
+
+def joined_to_x(genotypes: GenotypeStore, parts: dict[str, str], log: Log) -> GenotypeStore:
+    """So that a gene's window on X has them. Their calls keep two copies in both sexes."""
+    chrom = genotypes.markers["chrom"]
+    if not parts or not chrom.isin(parts).any():
+        return genotypes
+    log.recognised.append(
+        f"Taken as part of chromosome {listing(set(parts.values()))}: {listing(parts)}."
+    )
+    markers = genotypes.markers.assign(chrom=chrom.replace(parts))
+    return replace(genotypes, markers=markers).take(map_order(markers))

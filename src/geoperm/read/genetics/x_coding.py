@@ -37,7 +37,7 @@ def hemizygous_sex(genotypes: GenotypeStore, groups: pd.DataFrame, log: Log) -> 
         return usual
     if identities([name])[name] == "Z":
         usual, other = other, usual
-    if genotypes.kind == "probabilities":
+    if genotypes.kind == "probabilities" or genotypes.ploidy not in (None, 2):
         return usual
     calls = genotypes.calls.take(on_x(genotypes))
     ours, theirs = (class_counts(calls.columns(is_sex(groups, sex))) for sex in (usual, other))
@@ -65,6 +65,8 @@ def code_x(
     parents, as R/qtl's do, and are not each marker's own alleles.
     """
     if genotypes.x_chrom is None or genotypes.kind in ("binary", "probabilities"):
+        return genotypes
+    if genotypes.ploidy not in (None, 2):  # dosages on another scale are taken as they are
         return genotypes
     rows: IntArray = np.flatnonzero(on_x(genotypes))
     calls = genotypes.calls

@@ -30,6 +30,8 @@ def check_samples(source: Source, samples: Sequence[str]) -> None:
     if twice := repeated(samples):
         raise source.error(
             f"sample names used more than once: {listing(twice)}. Rename or remove the repeats."
+            + " If they are replicates in rows, name their column as replicates."
+            * (source.options.key == "traits")
         )
 
 

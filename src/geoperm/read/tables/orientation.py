@@ -1,6 +1,7 @@
 """Where a table names its samples, and so which way round it lies, told from the other files."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from geoperm.base.errors import InputError
 from geoperm.read.log import listing
@@ -12,6 +13,8 @@ from geoperm.read.tables.rectangle import Table
 _PEDIGREE_HEADINGS = {"fid", "iid", "sid", "pat", "mat"}
 _ROWS_SEARCHED = 20
 _MOST_CANDIDATES = 10
+SAME_NAMES = "Use the same sample names in each file, or give a table of both as sample_map."
+
 _SAMPLE_HEADINGS = {"sample", "sample_id", "sampleid", "fid", "iid", "individual", "strain", "line"}
 
 
@@ -31,7 +34,7 @@ def names_first(table: Table, known: Collection[str]) -> Table:
         return table
     chosen = _choose(table, {j: columns[j] for j in fitting})
     header = table.header
-    spare = {j for j in columns if columns[j] == columns[chosen] or table.numbers_rows(j)}
+    spare = {j for j in columns if columns[j] == columns[chosen] or table.may_number_rows(j)}
     if table.find_column("iid") is not None:
         spare |= {j for j, h in enumerate(header) if h.casefold().lstrip("#") in _PEDIGREE_HEADINGS}
     if not chosen and spare <= {0}:
@@ -162,14 +165,31 @@ def orient(table: Table, samples: Sequence[str]) -> Matrix:
         raise NoSampleMatches(
             f"{table.source.name}: none of its samples is in the genotypes, which have "
             f"{listing(samples, 3)}. Its header has {listing(table.header[1:], 3)} and its first "
-            f"column {listing(table.column(0), 3)}. Use the same sample names in each file."
+            f"column {listing(table.column(0), 3)}. {SAME_NAMES}"
         )
-    matrix = only(best)
+    matrix = with_row_names(only(best), known)
     if (corner := matrix.table.header[0]) in known.difference(matrix.samples):
         raise table.source.error(
             f"begins with the sample {corner}. Put a header in the first row, and the "
             "names of the rows in the first column."
         )
+    return matrix
+
+
+def with_row_names(matrix: Matrix, samples: Collection[str]) -> Matrix:
+    """Where the first column is a sample or only numbers the rows, another may name them."""
+    table, header = matrix.table, matrix.table.header
+    is_sample = header[0] in samples and header[0] not in header[1:]
+    if matrix.samples_in_rows or not (is_sample or table.may_number_rows(0)):
+        return matrix
+    for j in [j for j in range(1, len(header)) if header[j] not in samples][:_MOST_CANDIDATES]:
+        names = table.column(j)
+        if len(set(names)) > max(0.8 * len(names), 1 - is_sample) and not any(
+            map(is_numeric, names)
+        ):
+            table.source.note(f'the column "{header[j]}" names the rows.')
+            rest = [k for k in range(len(header)) if k != j and (k or is_sample)]
+            return replace(matrix, table=table.take_columns([j, *rest]))
     return matrix
 
 

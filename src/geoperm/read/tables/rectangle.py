@@ -32,6 +32,7 @@ class Table:
     rows: list[str]  # the header first
     lines: list[int]  # each row's line in the file
     separator: str = "\t"  # the file's own
+    not_traits: frozenset[str] = frozenset()  # the headings of what only describes the samples
 
     @property
     def header(self) -> list[str]:
@@ -55,6 +56,14 @@ class Table:
             return False
         cells = self.column(column)
         return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
+
+    def may_number_rows(self, column: int) -> bool:
+        """The same, once rows have been dropped or sorted. Names that are numbers look so too."""
+        if self.header[column].casefold() not in _ROW_NUMBER_HEADINGS:
+            return False
+        cells = self.column(column)
+        are_numbers = all(cell.isascii() and cell.isdigit() for cell in cells)
+        return are_numbers and len(set(cells)) == len(cells) > max(map(int, cells)) / 100
 
     def with_header(self, headings: Sequence[str]) -> "Table":
         """For a table whose first row holds data."""
@@ -99,9 +108,9 @@ def table_from_lines(source: Source, lines: list[str], comment: str = "#") -> Ta
     return tidy_table(source, tabbed_rows(lines, separator), separator, comment)
 
 
-def headless_table(source: Source) -> Table:
+def headless_table(source: Source, lines: list[str] | None = None) -> Table:
     """A file with no header, such as PLINK's, under the headings 1, 2, 3 and so on."""
-    lines = source.lines()
+    lines = source.lines() if lines is None else lines
     separator = find_separator(lines)
     rows = tabbed_rows(lines, " " if separator == "\t" else separator)  # PLINK mixes the two
     filled = {line: row.strip("\t") for line, row in rows if row.strip("\t") and row[:2] != "##"}
@@ -124,6 +133,9 @@ def tidy_table(source: Source, rows: Iterable[Row], separator: str, comment: str
     filled = _without_left_margin([row for row in rows if row[1].strip("\t")])
     comments = [row for row in filled if comment and row[1].startswith(comment)]
     body = [row for row in filled if not (comment and row[1].startswith(comment))]
+    roles: list[str] = []
+    if len(body) > 2 and body[0][1].strip("\t").casefold() == "<phenotype>":
+        roles, body = body[1][1].casefold().split("\t"), body[2:]
     body = _with_commented_header(source, _without_titles(source, body), comments, comment)
     if not body:
         raise source.error("is empty.")
@@ -132,7 +144,21 @@ def tidy_table(source: Source, rows: Iterable[Row], separator: str, comment: str
     table = Table(source, [row for _, row in body], [line for line, _ in body], separator)
     if (last := _cell(table.rows[-1], 0)).casefold() in _SUMMARIES:
         source.warn(f'the last row, "{last}", is read as data. If it is a summary, remove it.')
-    return _without_row_numbers(_rectangular(table))
+    table = _rectangular(table)
+    return _with_tassels_roles(table, roles) if roles else _without_row_numbers(table)
+
+
+def _with_tassels_roles(table: Table, roles: list[str]) -> Table:
+    """TASSEL heads each column taxa, data, covariate or factor, above its name."""
+    named = dict(zip(table.header, roles, strict=False))
+    others = [name for name, role in named.items() if role in ("covariate", "factor")]
+    table.source.note("TASSEL's layout of phenotypes.")
+    rows, na_words = [row.split("\t") for row in table.rows], table.source.options.na_words
+    for j in (j for j, role in enumerate(named.values()) if role == "factor"):
+        for row in rows[1:]:  # a level must not pass for a number
+            if row[j].casefold() not in na_words and _HAS_DIGITS_ONLY.fullmatch(row[j]):
+                row[j] = f"level {row[j]}"
+    return replace(table, rows=list(map("\t".join, rows)), not_traits=frozenset(others))
 
 
 def _cell(row: str, column: int) -> str:

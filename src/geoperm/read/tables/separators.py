@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
@@ -14,10 +15,17 @@ def find_separator(lines: list[str]) -> str:
     """The first separator that most lines have: decimal commas may lie between semicolons."""
     filled = (line for line in lines[:1000] if line and not line.startswith(("#", "@")))
     sample = [_QUOTED.sub("", line[:10_000]) for line in filled if not line.isspace()][:50]
-    for separator in SEPARATORS:
-        if 2 * sum(separator in line for line in sample) > len(sample):
-            return separator
+    usual = [mark for mark in SEPARATORS if 2 * sum(mark in line for line in sample) > len(sample)]
+    if usual[:2] == [";", ","]:  # or a list within a cell may lie between commas
+        return max(usual[:2], key=lambda mark: _lines_alike(sample, mark))
+    if usual:
+        return usual[0]
     return next((mark for mark in SEPARATORS if sample and mark in sample[-1]), "\t")
+
+
+def _lines_alike(lines: list[str], mark: str) -> int:
+    """How many lines have the mark equally often. A true separator is in the header too."""
+    return max(Counter(line.count(mark) for line in lines if mark in line).values())
 
 
 def tabbed_rows(lines: list[str], separator: str) -> Iterator[tuple[int, str]]:

@@ -1,8 +1,8 @@
 """The bytes of an input, wherever they lie, and their decoding into lines."""
 
 import codecs
-import gzip
 import io
+import lzma
 import re
 import unicodedata
 import zipfile
@@ -16,6 +16,7 @@ from typing import IO, Any
 from geoperm.base.errors import InputError
 from geoperm.read.log import Log
 from geoperm.read.options import FileOptions, parse_options
+from geoperm.read.tables.packing import opener
 
 _BLOCK = 1 << 18
 _ESCAPED = re.compile("[\udc80-\udcff]+")
@@ -27,12 +28,12 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 # zipfile raises RuntimeError for a password or an unknown compression.
-_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile)
+_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 @dataclass(frozen=True)
 class Source:
-    """A file, or a member of a zip, gzipped or not."""
+    """A file, or a member of a zip, packed or not."""
 
     path: Path
     options: FileOptions
@@ -73,8 +74,8 @@ class Source:
                     stream = stack.enter_context(_open_member(stream, self.member))
                 if not self.member and lacks_last_block(stream):
                     self.warn("lacks the block with which bgzip ends a file. Is it truncated?")
-                if stream.peek(2)[:2] == b"\x1f\x8b":
-                    stream = stack.enter_context(gzip.open(stream))
+                if unpack := opener(stream.peek(8)):
+                    stream = stack.enter_context(unpack(stream))
                 yield stream
         except PermissionError:
             raise self.error("you have no permission to read it.") from None
