@@ -143,9 +143,15 @@ def test_an_absent_heading_never_shifts_the_samples(ending, parts, write, refusa
     assert "Is a heading absent" in refusal(config)
 
 
-def test_names_in_the_last_column(parts, write, refusal):
+def test_names_in_the_last_column(parts, write, refusal, assert_same):
     config = write(parts)
-    parts[2].assign(trait=parts[2].index).to_csv(config["traits"], index=False)
+    for key, table in zip(("genotypes", "markers", "traits"), parts, strict=True):
+        names = table.get("marker", table.index)
+        table.drop(columns="marker", errors="ignore").assign(probe=names).to_csv(
+            config[key], index=False
+        )
+    assert_same(read_inputs(config), read_inputs(write(parts)))
+    parts[2].to_csv(config["traits"], index=False)
     assert "begins with the sample s1" in refusal(config)
 
 

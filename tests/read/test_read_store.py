@@ -152,7 +152,8 @@ def test_a_field_that_begins_late_in_a_vcf_is_the_one_read(
         fields = {"GT": np.array(["0/0", "0/1", "1/1"])[row], "DS": (0.25 + 0.75 * row).astype(str)}
         keys = [early] if number < 1200 else list(fields)
         cells = list(map(":".join, zip(*(fields[key] for key in keys), strict=True)))
-        cells[0] = "bad" if number == 7 else cells[0]  # at a site that is dropped in the end
+        if number == 7 and early == "DS":  # at a site that is dropped in the end
+            cells[0] = "bad"
         site = ["chr1", str(1000 * number + 1000), ".", "A", "G", ".", ".", ".", ":".join(keys)]
         lines.append("\t".join([*site, *cells]).encode() + b"\n")
     write_bgzf(lines, Path(config["genotypes"]))
@@ -161,11 +162,12 @@ def test_a_field_that_begins_late_in_a_vcf_is_the_one_read(
     assert len(pieces.plan_pieces([config["genotypes"]], config)) > 2
     with as_if_large(3000):
         in_regions = read_inputs(config)
-    expected = 0.25 + 0.75 * calls[1200:] if cross_type else calls[1200:]
+    expected = np.vstack([calls[:1200], 0.25 + 0.75 * calls[1200:]]) if cross_type else calls[1200:]
     for inputs in (whole, in_regions):
         np.testing.assert_array_equal(inputs.genotypes.read().calls, expected)
-        assert "1,200 sites with no" in inputs.reading.warnings[0]
-        assert "line 5, 6, 7, 8, 9 and 1,195 more" in inputs.reading.warnings[0]
+        said = " ".join(inputs.reading.recognised if cross_type else inputs.reading.warnings)
+        assert "1,200 sites with no" in said
+        assert cross_type or "line 5, 6, 7, 8, 9 and 1,195 more" in said
 
 
 def test_a_table_in_python_is_named_by_its_key(parts):

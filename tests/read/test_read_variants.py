@@ -56,14 +56,16 @@ def test_what_a_vcf_may_hold(keys, words, truth, saved):
     assert (counted in " ".join(cross.reading.warnings)) == ("AD" in keys)
 
 
-@pytest.mark.parametrize(("cross_type", "lost"), [(None, "m1_1"), ("dosage", "m1_0")])
-def test_sites_that_lack_the_field_are_dropped_and_counted(cross_type, lost, truth, saved):
+def test_a_call_may_stand_for_a_dosage_but_no_dosage_for_a_call(truth, saved):
     cells = spelt(truth.calls, ("0/0:0", "0/1:1", "1/1:2"), ".:.")
     cells.iloc[0], cells.iloc[1] = cells.iloc[0].str[:-2], cells.iloc[1].str[-1]
     config = saved(truth, cells=cells, keys=["GT", "DS"] + ["GT:DS"] * 34)
-    cross = read_inputs(config | {"cross_type": cross_type})
-    pd.testing.assert_frame_equal(frame(cross.genotypes), truth.calls.drop(lost))
+    cross = read_inputs(config)
+    pd.testing.assert_frame_equal(frame(cross.genotypes), truth.calls.drop("m1_1"))
     assert "1 site with no" in cross.reading.warnings[0]
+    assert "(DS)" in cross.reading.warnings[1] and "cross_type=dosage" in cross.reading.warnings[1]
+    cross = assert_calls(config | {"cross_type": "dosage"}, truth)
+    assert "at 1 site with no DS, the GT field is read" in " ".join(cross.reading.recognised)
 
 
 @pytest.mark.parametrize("site", [0, 1])

@@ -9,6 +9,8 @@ import pandas as pd
 
 from geoperm.data.store import GenotypeStore
 
+_SETS_SHOWN = 3
+
 
 def merge_profiles(genotypes: GenotypeStore) -> GenotypeStore:
     """One marker for each distinct profile, named after the first marker that has it.
@@ -41,13 +43,17 @@ def merging_facts(profiles: GenotypeStore) -> dict[str, Any]:
 
 
 def _warnings(markers: pd.DataFrame) -> list[str]:
-    """One for each profile that occurs on several chromosomes."""
+    """Of the profiles that occur on several chromosomes."""
     places = markers.dropna(subset="chrom").drop_duplicates(["profile", "chrom"])
     shared = places[places.duplicated("profile", keep=False)]
+    if not (profiles := shared["profile"].unique()).size:
+        return []
+    first = shared[shared["profile"].isin(profiles[:_SETS_SHOWN])].groupby("profile")
+    sets = [describe_places(group) for _, group in first]
+    sets += [f"and {len(profiles) - len(sets):,} more such sets"] * (len(profiles) > len(sets))
     return [
-        f"Markers on different chromosomes have identical genotypes, so a locus at one cannot be "
-        f"told from a locus at another: {describe_places(group)}."
-        for _, group in shared.groupby("profile")
+        "Markers on different chromosomes have identical genotypes, so a locus at one cannot be "
+        f"told from a locus at another: {'; '.join(sets)}."
     ]
 
 

@@ -101,7 +101,6 @@ def settle_regions(source: Source, regions: list[VcfRegion]) -> BoolArray:
     )
     if key == "DS" and (typed := (sites["field"] == "GT").sum()):
         source.note(f"at {counted(typed, 'site')} with no DS, the GT field is read.")
-    _warn_of_fields(source, regions, key)
     if comments := comments[1:]:  # the first is the header
         source.warn(f'rows that begin with "#" were skipped: line {listing(comments)}.')
     if several:
@@ -112,6 +111,7 @@ def settle_regions(source: Source, regions: list[VcfRegion]) -> BoolArray:
         )
     if unread := sites["unread"][used].sum():
         source.warn(f"{counted(unread, 'call')} with no reads (a depth of 0) taken as missing.")
+    _warn_of_fields(source, regions, key)
     for region in regions:
         region.has_dosages = key == "DS" or any(own.ploidy for own in regions)
     return used

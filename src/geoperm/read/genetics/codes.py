@@ -203,16 +203,14 @@ def _outcross_meanings(uses: Counter[str], calls: Calls) -> dict[str, int]:
 
 def _are_dominant(calls: Calls, codes: list[str], uses: Counter[str]) -> bool:
     """Whether C and D are R/qtl's "not A" and "not B": C then goes with A, and D with B."""
-    if uses["c"] + uses["d"] < _GENOTYPE_SHARE * uses.total() or len(uses) < 3:
+    if min(uses["a"], uses["b"], uses["c"] + uses["d"]) < _GENOTYPE_SHARE * uses.total():
         return False
     counts = calls.index.per_marker(
-        lambda own: np.column_stack([row_counts((np.array(codes) == code)[own]) for code in "abcd"])
+        lambda own: np.column_stack([row_counts((np.array(codes) == code)[own]) for code in "abcdh"])
     )
-    a, b, c, d = counts.T
-    misfits = np.minimum(b, c).sum() + np.minimum(a, d).sum()
-    return bool(
-        misfits < _STRAY_SHARE * (c + d).sum() < np.minimum(a, c).sum() + np.minimum(b, d).sum()
-    )
+    a, b, c, d, h = counts.T
+    misfits = np.minimum(b, c) + np.minimum(a, d) + np.minimum(a, b) * (h == 0)
+    return bool(misfits.sum() < _STRAY_SHARE * (c + d).sum())
 
 
 def _guess_meanings(uses: Counter[str], cross_type: str | None) -> dict[str, int]:
@@ -221,7 +219,7 @@ def _guess_meanings(uses: Counter[str], cross_type: str | None) -> dict[str, int
     pair = sorted(commonest, key=lambda code: (parse_number(code) or 0, code))
     two_codes = dict(zip(pair, (0, 2), strict=False))
     schemes = [*_SCHEMES, _allele_pairs(uses)]
-    if cross_type == "intercross" or uses.keys() >= {"a", "h", "b"}:
+    if uses.keys() >= {"a", "h", "b"} or (cross_type == "intercross" and "h" not in uses):
         schemes.append(_SCHEMES[-1] | _PARTIAL)
     others = [code for code, _ in uses.most_common() if code not in ("h", "het")]
     schemes.append(dict(zip(sorted(others[:2]), (0, 2), strict=False)) | {"h": 1, "het": 1})

@@ -20,7 +20,7 @@ def takes_means(lines: pd.Series, log: Log, *, keep: bool) -> bool:
     if keep:
         log.warnings.append(
             "Replicates are kept apart. Permutation takes samples to be exchangeable, so p-values "
-            "are too small. Set replicates=auto."
+            "are too small unless a kinship accounts for them. Set replicates=auto."
         )
         return False
     if lines.nunique() < 3:

@@ -94,7 +94,8 @@ def _guessed_lines(genotypes: GenotypeStore, log: Log) -> pd.Series:
         return lines.index.to_series()
     log.warnings.append(
         f"{_tally(lines)}, going by their nearly identical genotypes: {_members(lines)}. If one is "
-        "a mix-up instead, name it in exclude_samples."
+        "a mix-up instead, name it in exclude_samples. If they are distinct but close kin, set "
+        "replicates=keep and kinship=overall."
     )
     return lines
 

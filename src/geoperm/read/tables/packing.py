@@ -52,7 +52,7 @@ def _parquet(stream: IO[bytes]) -> Iterator[bytes]:
     columns = [*index, *(name for name in schema.names if name not in index)]
     headings = ["" if name.startswith("__index_level_") else name for name in columns]
     for number, batch in enumerate(file.iter_batches(_ROWS_AT_ONCE, use_threads=False)):
-        text, options = io.BytesIO(), csv.WriteOptions(not number, delimiter="\t")
+        text, options = io.BytesIO(), csv.WriteOptions(include_header=not number, delimiter="\t")
         csv.write_csv(batch.select(columns).rename_columns(headings), text, options)
         yield text.getvalue()
 
