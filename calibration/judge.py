@@ -87,7 +87,7 @@ def _run(keys: dict[str, Any], study: Study) -> Run:
         names = list(inputs.traits.index)
         genes, _ = read_genes(config, names, inputs.genotypes)
         units, _ = plan_units(names, built.genotypes, genes, config)
-        settings = Settings(**{key: config[key] for key in vars(Settings())})
+        settings = Settings.of(config)
         traits, loci = gather(analyse_units(built, units, settings, 1), units, built.genotypes)
     said = merge_facts([*facts, control_fdr(traits, 0.05, "bh").facts()])
     p = traits["p_perm"].dropna()

@@ -7,7 +7,7 @@ from geoperm.workflow.job import job
 
 with job() as this:
     genotypes = genes = None
-    if this.settings["scope"] == "cis":
+    if this.settings["scope"] != "genome":
         genotypes, genes = GenotypeStore.open(this.input.genotypes), load(this.input.genes)
     units, facts = plan_units(load(this.input.names), genotypes, genes, this.settings)
     save(units, this.output.units)

@@ -5,7 +5,7 @@ from geoperm.base.files import load, read_json, write_json
 from geoperm.base.settings import Settings
 from geoperm.report.chosen import choose_traits
 from geoperm.report.style import save_figure
-from geoperm.report.unit import plot_unit
+from geoperm.report.unit import plot_units
 from geoperm.workflow.job import job
 
 with job() as this:
@@ -13,7 +13,7 @@ with job() as this:
     study, settings = Study.open(*this.input.study), Settings(**this.settings)
     units, spans = load(this.input.units), read_json(this.input.reading)["spans"]
     (folder := this.output.folder).mkdir(parents=True, exist_ok=True)
-    for number, row in rows.iterrows():
-        figure = plot_unit(study, units[number], row, settings, spans)
-        save_figure(figure, folder / f"{row['stem']}.png", folder / f"{row['stem']}.pdf")
+    chosen = [(units[number], row) for number, row in rows.iterrows()]
+    for stem, figure in zip(rows["stem"], plot_units(study, chosen, settings, spans), strict=True):
+        save_figure(figure, folder / f"{stem}.png", folder / f"{stem}.pdf")
     write_json(facts, this.output.facts)

@@ -4,18 +4,19 @@ All traits are treated, significant or not, so that a new FDR reruns no shard.
 """
 
 from geoperm.analysis.loci import select_loci
+from geoperm.analysis.searches import run_searches
 from geoperm.analysis.study import Study
 from geoperm.base.files import load, save
-from geoperm.base.parallel import map_traits
 from geoperm.base.settings import Settings
 from geoperm.workflow.job import job
 
 with job() as this:
     study, settings = Study.open(*this.input.study), Settings(**this.settings)
     scans, permuted = load(this.input.scans), load(this.input.results)
-    results = map_traits(
+    results = run_searches(
         lambda k: select_loci(study, scans[k], permuted[k], settings),
         range(len(scans)),
+        settings,
         this.threads,
     )
     save(results, this.output.results)

@@ -1,4 +1,4 @@
-"""Clean the genotypes for a cis scan, in one job, so that they are written only once."""
+"""Clean the genotypes for a cis or trans scan, in one job, so that they are written only once."""
 
 import numpy as np
 

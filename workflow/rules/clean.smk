@@ -63,7 +63,7 @@ rule merge_profiles:
         SCRIPT
 
 
-if CIS:
+if BY_GENE:
 
     ruleorder: store_genotypes > filter_markers
 
@@ -92,7 +92,7 @@ if CIS:
 
 CLEANING_STEPS = (
     [rules.store_genotypes]
-    if CIS
+    if BY_GENE
     else [rules.filter_markers, rules.impute_genotypes, rules.merge_profiles]
 )
 CLEANED, PLAN = CLEANING_STEPS[-1], CLEANING_STEPS[0].output.plan

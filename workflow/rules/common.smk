@@ -10,6 +10,7 @@ from snakemake.io import is_flagged
 from geoperm.cluster.profile import offer_commands
 from geoperm.base.digests import REMEMBERED_IN, file_digest
 from geoperm.base.errors import InputError, stop_message
+from geoperm.base.settings import suggestive_level
 from geoperm.paper.download import ORIGINALS, is_address
 from geoperm.read.formats.companions import companion_files, kinship_ids
 from geoperm.read.formats.pieces import plan_pieces
@@ -60,6 +61,8 @@ FILES = NAMED if "genotypes" in NAMED else NAMED | DATASETS[CONFIG["dataset"]]
 BESIDE = {file: companion_files(CONFIG | {"genotypes": file}) for file in GENOTYPE_FILES}
 COMPANIONS = [*map(Path, GENOTYPE_FILES[1:]), *(path for own in BESIDE.values() for path in own)]
 CIS = CONFIG["scope"] == "cis"
+BY_GENE = CONFIG["scope"] != "genome"  # each trait has markers of its own
+SUGGESTIVE = suggestive_level(CONFIG)
 with plain_errors():
     SIZE = input_size(NAMED, COMPANIONS, CONFIG)
 if "kinship" in NAMED:

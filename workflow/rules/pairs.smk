@@ -59,6 +59,25 @@ rule write_eqtl:
         SCRIPT
 
 
+rule write_suggestive:
+    input:
+        genotypes=GENOTYPES,
+        units=UNITS,
+        results=RESULTS_OF_SHARDS,
+    output:
+        pairs="results/suggestive_pairs.parquet",
+        facts="results/work/suggestive.json",
+    log:
+        "results/logs/write_suggestive.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    params:
+        **script("write_suggestive"),
+    shell:
+        SCRIPT
+
+
 rule list_pairs:
     input:
         study=STUDY,

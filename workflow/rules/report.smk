@@ -84,6 +84,7 @@ rule write_summary:
             rules.build_study.output.facts,
             rules.plan_units.output.facts,
             *([rules.gather_pairs.output.facts] if CIS else []),
+            *([rules.write_suggestive.output.facts] if SUGGESTIVE else []),
             rules.find_hotspots.output.facts,
             rules.control_fdr.output.facts,
             rules.label_loci.output.facts,

@@ -76,7 +76,8 @@ def outdated_results(remade):
     if "eqtl.tsv" not in remade:
         return remade
     genome_only = ["capture_curves.tsv.gz", "genotypes/profiles.tsv", "genotypes/members.tsv"]
-    of_other_scope = genome_only if CIS else ["tensorqtl.cis_qtl.tsv"]
+    of_other_scope = genome_only * BY_GENE + ["tensorqtl.cis_qtl.tsv"] * (not CIS)
+    of_other_scope += ["suggestive_pairs.parquet"] * (not SUGGESTIVE)
     of_other_inputs = ["all_pairs"] if "work/inputs.json" in remade else []
     return remade + of_other_scope + of_other_inputs
 

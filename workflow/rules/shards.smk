@@ -2,6 +2,7 @@
 SCANNING = "transform binary_test blocks"
 PERMUTING = "method precision max_permutations seed"
 SELECTING = f"{PERMUTING} flips split_size geometric_form max_loci threshold locus_alpha"
+KEEPING = {"keep_pairs_below": SUGGESTIVE}
 
 
 rule scan_traits:
@@ -20,7 +21,7 @@ rule scan_traits:
     resources:
         **shard_requests(10),
     params:
-        **script("scan_traits", SCANNING, shard=this_shard, shards=SHARDS),
+        **script("scan_traits", SCANNING, **KEEPING, shard=this_shard, shards=SHARDS),
     shell:
         SCRIPT
 
@@ -131,13 +132,15 @@ rule select_loci:
     resources:
         **shard_requests(5 + 2 * (CONFIG["max_loci"] - 1) * permutation_seconds()),
     params:
-        **script("select_loci", SELECTING if CONFIG["max_loci"] > 1 else ""),
+        **script(
+            "select_loci", f"{SCANNING} {SELECTING}" if CONFIG["max_loci"] > 1 else "", **KEEPING
+        ),
     shell:
         SCRIPT
 
 
-# A cis window serves one unit, and costs as much to prepare as to permute. So this rule takes the
-# same steps as those above, but all in one job.
+# In cis or trans a unit has markers of its own, which cost as much to prepare as to permute. So this
+# rule takes the same steps as those above, but all in one job.
 rule analyse_tasks:
     input:
         study=STUDY,
@@ -152,6 +155,8 @@ rule analyse_tasks:
     resources:
         **unit_requests(CONFIG["max_loci"]),
     params:
-        **script("analyse_tasks", f"{SCANNING} {SELECTING}", shard=this_shard, shards=SHARDS),
+        **script(
+            "analyse_tasks", f"{SCANNING} {SELECTING}", **KEEPING, shard=this_shard, shards=SHARDS
+        ),
     shell:
         SCRIPT

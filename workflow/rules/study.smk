@@ -2,7 +2,10 @@
 GENOTYPES = CLEANED.output.genotypes
 GROUPS = {key: path for key, path in NAMED.items() if key == "trait_groups"}
 # Only windows depend on these. So new gene positions rerun no genome scan.
-PLACES = {"genotypes": GENOTYPES, "genes": rules.read_trait_positions.output.genes} if CIS else {}
+PLACES = (
+    {"genotypes": GENOTYPES, "genes": rules.read_trait_positions.output.genes} if BY_GENE else {}
+)
+PLACING = {"genome": "", "cis": "cis_window", "trans": "trans_distance kinship keep_pairs_below"}
 
 
 rule build_study:
@@ -44,7 +47,7 @@ rule plan_units:
     conda:
         ENVIRONMENT
     params:
-        **script("plan_units", f"{READING} scope {'cis_window' * CIS}", GROUPS),
+        **script("plan_units", f"{READING} scope {PLACING[CONFIG['scope']]}", GROUPS),
     shell:
         SCRIPT
 

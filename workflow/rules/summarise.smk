@@ -1,12 +1,15 @@
 # A step that scans the traits again bounds its own work, at a few minutes.
 RESCANNING = requests() | {"runtime": lambda wildcards, attempt: 20 * attempt}
+RESULTS_OF_SHARDS = in_shards(
+    (rules.analyse_tasks if BY_GENE else rules.select_loci).output.results
+)
 
 
 rule gather_shards:
     input:
         genotypes=GENOTYPES,
         units=UNITS,
-        results=in_shards((rules.analyse_tasks if CIS else rules.select_loci).output.results),
+        results=RESULTS_OF_SHARDS,
     output:
         traits="results/work/traits.pkl",
         loci="results/work/loci.pkl",

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from geoperm.analysis import large
 from geoperm.analysis.choices import describe_test
 from geoperm.analysis.kinship import relate_samples
 from geoperm.analysis.study import Layout, NullModel, Study
@@ -41,8 +43,23 @@ def build_study(
     )
     related = relate_samples(config["kinship"], given_kinship, null, genotypes.unmerged())
     layout = Layout(config["model"], config["marker_order"])
-    if config["scope"] == "genome":
-        layout = replace(layout, genome_order=marker_order(genotypes, layout.marker_order))
+    sampling: Facts = {"approximation": None}
+    if config["scope"] != "cis":
+        if _may_be_streamed(genotypes, traits, null):
+            sample, sampling = large.sample_genome(genotypes, null.on_all_samples())
+            layout = replace(layout, sample=sample)
+        if not layout.sample:
+            layout = replace(layout, genome_order=marker_order(genotypes, layout.marker_order))
     study = Study(genotypes, traits, replace(null, kinship=related.matrices), layout)
-    facts = merge_facts([describe_test(genotypes.outline, layout.genetic_model), related.facts])
-    return Built(study, related.whole, facts)
+    test = describe_test(genotypes.outline, layout.genetic_model)
+    return Built(study, related.whole, merge_facts([test, related.facts, sampling]))
+
+
+def _may_be_streamed(genotypes: GenotypeStore, traits: FloatArray, null: NullModel) -> bool:
+    """A cross has long stretches that are alike, and the paper's estimator. Yates' correction, for
+    two genotypes and a trait with two values, needs the calls in memory too."""
+    is_cross = genotypes.breeding != "unrelated" and genotypes.kind != "dosage"
+    if len(genotypes) < large.FEWEST_MARKERS or is_cross or genotypes.founders:
+        return False
+    may_count = genotypes.kind == "binary" and null.on_all_samples().is_plain
+    return not (may_count and any(len(np.unique(y[~np.isnan(y)])) == 2 for y in traits))

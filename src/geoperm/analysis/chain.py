@@ -5,10 +5,11 @@ from geoperm.analysis.loci import select_loci
 from geoperm.analysis.permute import permute_unit
 from geoperm.analysis.result import Result
 from geoperm.analysis.scan import scan_together, scan_unit
+from geoperm.analysis.searches import run_searches
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
-from geoperm.base.parallel import map_traits
 from geoperm.base.settings import Settings
+from geoperm.loci.forward import Search
 
 
 def analyse_units(
@@ -16,12 +17,12 @@ def analyse_units(
 ) -> list[Result]:
     known = scan_together(study, units, settings, threads)
 
-    def analyse(unit: Unit) -> Result:
+    def analyse(unit: Unit) -> Search[Result]:
         scanned = scan_unit(study, unit, settings, known)
         coverage = count_partitions(study, scanned, settings)
         capture = estimate_capture(study, scanned, settings)
         geometric = geometric_estimate(scanned, capture, coverage, settings)
         result = permute_unit(study, scanned, geometric, settings)
-        return select_loci(study, scanned, result, settings) if with_loci else result
+        return (yield from select_loci(study, scanned, result, settings)) if with_loci else result
 
-    return map_traits(analyse, units, threads)
+    return run_searches(analyse, units, settings, threads)

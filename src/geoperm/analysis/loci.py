@@ -2,24 +2,29 @@
 
 from dataclasses import replace
 
+from geoperm.analysis.pairs import suggestive_pairs
 from geoperm.analysis.result import LocusResult, Result, peak_of
 from geoperm.analysis.scan import Scanned
 from geoperm.analysis.study import Study
 from geoperm.base.settings import Settings
-from geoperm.loci.forward import trait_loci
+from geoperm.loci.forward import Search, trait_loci
 
 
-def select_loci(study: Study, scanned: Scanned, result: Result, settings: Settings) -> Result:
+def select_loci(
+    study: Study, scanned: Scanned, result: Result, settings: Settings
+) -> Search[Result]:
     """A group's loci are its best trait's. One that is given no other has the unit's p-value."""
     if not scanned.scans:
         return result
     unit, scan = scanned.unit, scanned.named(result.trait)
-    design, locate = study.design(unit, scan), study.window(unit).locator.support
+    design, locate = study.design(unit, scan), study.window(unit).locator().support
     if settings.method == "geometric" and study.genotypes.breeding == "unrelated":
         settings = replace(settings, flips=0)  # the paper's estimator is for no locus of theirs
     home, loci = locate(design, scan), []
-    for rank, (given, own, estimate) in enumerate(trait_loci(design, scan, settings), start=1):
+    found = yield from trait_loci(design, scan, settings)
+    for rank, (given, own, estimate) in enumerate(found, start=1):
         peak = peak_of(own, estimate, unit.window) if estimate else result.peak
         support = locate(given, own) if estimate else home
         loci.append(LocusResult(unit.number, rank, peak, support, own.effects.terms))
-    return result._replace(also_at=home.also_at, loci=tuple(loci))
+    suggestive = suggestive_pairs(study, scanned, settings)
+    return result._replace(also_at=home.also_at, loci=tuple(loci), suggestive=suggestive)

@@ -1,27 +1,34 @@
 """The nominal results of a unit, one row for each pair of a trait and a marker."""
 
-import bisect
 import math
-from dataclasses import replace
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from geoperm.analysis.result import probability
-from geoperm.analysis.scan import scan_unit
+from geoperm.analysis.result import Pairs, Result
+from geoperm.analysis.scan import Scanned, scan_unit
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
 from geoperm.analysis.windows import gene_distance
-from geoperm.base.arrays import BoolArray, FloatArray, IntArray
+from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.settings import Settings
 from geoperm.data.genotypes import allele_share
+from geoperm.data.store import GenotypeStore
 from geoperm.markers.interface import Design
-from geoperm.scan.nominal import ChiSquare, Test, log_p_of_each
+from geoperm.markers.streamed.design import StreamedDesign
+from geoperm.markers.streamed.genome import within
+from geoperm.scan.nominal import ChiSquare, Test, f_tail_score, log_p_of_each
 from geoperm.scan.result import Scan
-from geoperm.scan.trait import SCORE_TIE, score_curve
+from geoperm.scan.trait import scores_from
 
 _ROUNDING = 1e-9  # in log p
+_ROUGH = 1e-3  # of a score
 _MARKERS_AT_ONCE = 512
+_TRAITS_AT_ONCE = 256
 
 
 def all_pairs(study: Study, unit: Unit, settings: Settings) -> list[pd.DataFrame]:
@@ -29,41 +36,75 @@ def all_pairs(study: Study, unit: Unit, settings: Settings) -> list[pd.DataFrame
     return [nominal_pairs(study, unit, scan) for scan in scan_unit(study, unit, settings).scans]
 
 
+def suggestive_pairs(study: Study, scanned: Scanned, settings: Settings) -> tuple[Pairs, ...]:
+    if not (below := settings.keep_pairs_below):
+        return ()
+    return tuple(find_pairs(study, scanned.unit, scan, math.log(below)) for scan in scanned.scans)
+
+
+def suggestive_rows(
+    genotypes: GenotypeStore, units: list[Unit], results: list[Result]
+) -> Iterator[pd.DataFrame]:
+    found = [(units[own.unit], pairs) for own in results for pairs in own.suggestive]
+    for first in range(0, len(found), _TRAITS_AT_ONCE):
+        yield pair_rows(genotypes, found[first : first + _TRAITS_AT_ONCE])
+
+
 def nominal_pairs(study: Study, unit: Unit, scan: Scan, log_threshold: float = 0) -> pd.DataFrame:
+    return pair_rows(study.genotypes, [(unit, find_pairs(study, unit, scan, log_threshold))])
+
+
+def find_pairs(study: Study, unit: Unit, scan: Scan, log_threshold: float) -> Pairs:
     """The markers whose nominal p is at most the threshold, in map order."""
-    trait, design = unit.trait(scan.name), study.design(unit, scan)
-    markers = study.window(unit).markers
-    scores, places = score_curve(design, scan), np.argsort(design.markers.order)
-    profiles = np.flatnonzero(design.testable[places] & _may_pass(scan, scores, log_threshold))
-    columns, effect, effect_se, mean = _fits(design, scan, places[profiles])
-    log_p = np.empty(len(profiles))
-    for count in np.unique(columns):
+    design = study.design(unit, scan)
+    profiles, scores = scores_from(design, scan, _least_score(scan.test, log_threshold))
+    if isinstance(design, StreamedDesign):
+        is_kept = ~within(profiles, unit.without)
+        profiles, scores = profiles[is_kept], scores[is_kept]
+    fits, log_p = np.full((5, len(profiles)), np.nan), np.full(len(profiles), np.inf)
+    for start in range(0, len(profiles), _MARKERS_AT_ONCE):
+        some = slice(start, start + _MARKERS_AT_ONCE)
+        fits[:, some] = _fits(design, scan, profiles[some])
+    columns, effect, effect_se, explained, mean = fits
+    scores = np.sqrt(explained) if scan.tops else scores  # a streamed score has few digits
+    for count in np.unique(columns[columns > 0]):
         test, own = _with_columns(scan.test, int(count)), columns == count
-        log_p[own] = log_p_of_each(test, scores[profiles[own]])
+        log_p[own] = log_p_of_each(test, scores[own])
+    passing = np.flatnonzero(log_p <= log_threshold + _ROUNDING)
+    markers, of = study.window(unit).locator().members(profiles[passing])
+    results = (values[passing[of]] for values in (effect, effect_se, log_p, mean))
+    return Pairs(scan.name, unit.window.start + markers, *results)
+
+
+def pair_rows(genotypes: GenotypeStore, found: Sequence[tuple[Unit, Pairs]]) -> pd.DataFrame:
+    """One or more traits' pairs, on the map."""
+    sizes = [len(pairs.marker) for _, pairs in found]
+    marker, effect, effect_se, log_p, mean = map(
+        np.concatenate, zip(*(pairs[1:] for _, pairs in found), strict=True)
+    )
+    table = {name: own.array[marker] for name, own in genotypes.all_markers.items()}
+    about = [(*unit.trait(pairs.trait), unit.group) for unit, pairs in found]
+    trait, _, start, end, group = (np.repeat(own, sizes) for own in zip(*about, strict=True))
     results = {
         "effect": effect,
         "effect_se": effect_se,
-        "p_nominal": np.array([probability(value) for value in log_p]),
+        "p_nominal": np.exp(log_p).clip(sys.float_info.min, 1),
         "log10_p_nominal": log_p / math.log(10),
-        "allele_frequency": mean * allele_share(study.genotypes.outline),
+        "allele_frequency": mean * allele_share(genotypes.outline),
+        "trait": trait,
+        "distance": gene_distance(table["pos"], start, end),
+        "group": group,
     }
-    row_of = np.full(len(scores), -1)
-    passing = np.flatnonzero(log_p <= log_threshold + _ROUNDING)
-    row_of[profiles[passing]] = passing
-    rows = row_of[markers["profile"]]
-    listed = np.flatnonzero(rows >= 0)
-    table = {name: own.array[listed] for name, own in markers.items()}
-    table |= {name: values[rows[listed]] for name, values in results.items()}
-    distance = gene_distance(table["pos"], trait.start, trait.end)
-    table |= {"trait": trait.name, "distance": distance, "group": unit.group}
-    return pd.DataFrame(table, copy=False)
+    return pd.DataFrame(table | results, copy=False)
 
 
-def _may_pass(scan: Scan, scores: FloatArray, log_threshold: float) -> BoolArray:
-    """At a given score, p is least for a marker of one column."""
-    test, rising = _with_columns(scan.test, 1), np.sort(scores)
-    first = bisect.bisect_left(rising, -log_threshold - _ROUNDING, key=lambda s: -test.log_p(s))
-    return scores >= np.append(rising, np.inf)[first] - SCORE_TIE
+def _least_score(test: Test, log_threshold: float) -> float:
+    """No marker passes with less. At a given score, p is least for a marker of one column."""
+    if isinstance(test, ChiSquare):
+        score = -special.ndtri_exp(log_threshold - math.log(2)) / math.sqrt(test.n)
+    else:
+        score = f_tail_score(log_threshold, test.df + test.columns - 1)
+    return max(score * (1 - _ROUGH), 0)
 
 
 def _with_columns(test: Test, columns: int) -> Test:
@@ -72,21 +113,23 @@ def _with_columns(test: Test, columns: int) -> Test:
     return replace(test, df=test.df + test.columns - columns, columns=columns)
 
 
-def _fits(design: Design, scan: Scan, markers: IntArray) -> FloatArray:
-    """Four rows: each marker's fitted columns, effect, standard error and mean genotype."""
-    model, fits = design.model, np.empty((4, len(markers)))
-    for start in range(0, len(markers), _MARKERS_AT_ONCE):
-        some = slice(start, start + _MARKERS_AT_ONCE)
-        genotypes = np.array([design.markers.columns(k)[:, 0] for k in markers[some]])
-        genotypes = genotypes[:, model.rows].astype(float)
-        fits[3, some] = genotypes.mean(axis=1)
-        if design.width == 1 and not design.markers.has_kinship:  # `effects`, for many at once
-            residuals = model.residuals(genotypes)
-            size = np.linalg.norm(residuals, axis=1)
-            r = residuals @ scan.y / size
-            noise = np.sqrt(np.maximum(1 - r * r, 0) / (model.df - 1))
-            fits[:3, some] = np.ones(len(r)), r * scan.length / size, noise * scan.length / size
-        else:
-            each = (design.effects(scan.y, scan.length, k) for k in markers[some])
-            fits[:3, some] = np.transpose([(e.columns, e.effect, e.effect_se) for e in each])
+def _fits(design: Design, scan: Scan, profiles: IntArray) -> FloatArray:
+    """Five rows: each marker's fitted columns, which are 0 if it cannot be tested; its effect,
+    standard error and share of the variance; and its mean genotype."""
+    if isinstance(design, StreamedDesign):
+        design, profiles = design.on(profiles), np.arange(len(profiles))
+    model, fits = design.model, np.zeros((5, len(profiles)))
+    places = np.argsort(design.markers.order)[profiles]
+    places = places[tested := design.testable[places]]
+    genotypes = design.markers.first_columns[places][:, model.rows].astype(float)
+    fits[4, tested] = genotypes.mean(axis=1)
+    if design.width == 1 and not design.with_kinship:  # `effects`, for many at once
+        residuals = model.residuals(genotypes)
+        size = np.linalg.norm(residuals, axis=1)
+        r, unit = residuals @ scan.y / size, scan.length / size
+        noise = np.sqrt(np.maximum(1 - r * r, 0) / (model.df - 1))
+        fits[:4, tested] = np.ones(len(r)), r * unit, noise * unit, np.minimum(r * r, 1)
+    elif len(places):
+        each = (design.effects(scan.y, scan.length, k) for k in places)
+        fits[:4, tested] = np.transpose([astuple(own)[:4] for own in each])
     return fits

@@ -14,7 +14,7 @@ from geoperm.scan.result import Scan
 def permute_unit(
     study: Study, scanned: Scanned, geometric: Geometric, settings: Settings
 ) -> Result:
-    """A null is shared only on the genome, since any other window serves one unit."""
+    """A null is shared only on a whole genome in memory. Any other window serves few units."""
     unit, scans, untestable = scanned
     if untestable and not scans:
         return Result(unit.number, untestable.name, untestable.n, Peak(note=untestable.reason))
@@ -22,7 +22,7 @@ def permute_unit(
     if len(scans) > 1:
         group = list(zip(designs, scans, strict=True))
         best, permuted = permute_group(group, str(unit.group), settings)
-    elif unit.is_genome_wide:
+    elif unit.has_all_markers and not study.layout.sample:
         permuted = permute_shared(designs[0], scans[0], geometric, settings)
     else:
         permuted = permute(designs[0], scans[0], geometric, settings)

@@ -1,5 +1,6 @@
 """Settle what gets a p-value: each trait or each group, against the genome or its window."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -7,11 +8,15 @@ from typing import Any
 import pandas as pd
 
 from geoperm.analysis.units import Trait, Unit, one_unit_each
-from geoperm.analysis.windows import default_reach, with_windows
+from geoperm.analysis.windows import default_reach, trans_reach, with_windows, without_windows
+from geoperm.base.errors import InputError
 from geoperm.base.facts import Facts
+from geoperm.base.settings import suggestive_level
 from geoperm.data.store import GenotypeStore
 from geoperm.read.formats.trait_groups import read_trait_groups
 from geoperm.read.log import Log, counted, listing
+
+_MOST_PAIRS = 1e8
 
 
 def plan_units(
@@ -20,7 +25,7 @@ def plan_units(
     genes: pd.DataFrame | None,
     config: Mapping[str, Any],
 ) -> tuple[list[Unit], Facts]:
-    """Only a cis scan needs the genotypes and the genes."""
+    """A genome scan needs neither the genotypes nor the genes."""
     units, log, reach = one_unit_each(names), Log(), None
     if config.get("trait_groups"):
         units = _in_groups(units, read_trait_groups(config, names, log), log)
@@ -29,8 +34,26 @@ def plan_units(
         chromosomes, reach = genotypes.chromosomes(), config["cis_window"]
         reach = default_reach(chromosomes) if reach is None else reach
         units = with_windows(units, genes, chromosomes, reach, log)
+    facts: Facts = {"cis_window": reach}
+    if config["scope"] == "trans":
+        assert genotypes is not None and genes is not None
+        reach = trans_reach(
+            config["trans_distance"], genotypes, config["kinship"] not in ("auto", "none")
+        )
+        units = without_windows(units, genes, genotypes, reach, log)
+        facts["trans_distance"] = reach if reach < math.inf else "chromosome"
+        _check_pairs(len(names) * len(genotypes), suggestive_level(config))
     remarks = {"recognised": log.recognised, "warnings": log.warnings, "checksums": log.checksums()}
-    return units, {"cis_window": reach, **remarks}
+    return units, facts | remarks
+
+
+def _check_pairs(pairs: int, level: float) -> None:
+    if pairs * level > _MOST_PAIRS:
+        raise InputError(
+            f"keep_pairs_below={level:g} would keep about {pairs * level:,.0f} pairs by chance "
+            f"alone, and the limit is {_MOST_PAIRS:,.0f}. Set it to {_MOST_PAIRS / pairs / 2:.0e} "
+            "or less, or to none."
+        )
 
 
 def _in_groups(units: list[Unit], groups_of: dict[str, list[str]], log: Log) -> list[Unit]:

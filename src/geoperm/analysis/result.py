@@ -4,6 +4,7 @@ import math
 import sys
 from typing import NamedTuple
 
+from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.loci.locate import Support
 from geoperm.permute.estimate import Estimate
 from geoperm.scan.result import Scan
@@ -48,6 +49,17 @@ class Carriers(NamedTuple):
     copies: float = math.nan
 
 
+class Pairs(NamedTuple):
+    """One trait's nominal results at some markers."""
+
+    trait: str
+    marker: IntArray  # rows of the study's `all_markers`
+    effect: FloatArray
+    effect_se: FloatArray
+    log_p: FloatArray
+    mean_genotype: FloatArray
+
+
 class Result(NamedTuple):
     unit: int  # its number
     trait: str  # of a group, the best
@@ -60,6 +72,7 @@ class Result(NamedTuple):
     carriers: Carriers = Carriers()
     also_at: str | None = None  # where the peak is as high on other chromosomes
     loci: tuple[LocusResult, ...] = ()
+    suggestive: tuple[Pairs, ...] = ()
 
 
 def peak_of(scan: Scan, estimate: Estimate, window: slice) -> Peak:

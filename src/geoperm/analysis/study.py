@@ -1,23 +1,28 @@
 """A study: the genotypes, the traits and the null model. Every step starts from one."""
 
 import threading
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from geoperm.analysis.units import GENOME, Unit
+from geoperm.analysis.units import GENOME, NOTHING, Unit
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.files import load, save
 from geoperm.clean.order import marker_order
+from geoperm.data.genotypes import Genotypes
 from geoperm.data.store import GenotypeStore
 from geoperm.loci.locate import Locator
 from geoperm.markers.build import build_markers
-from geoperm.markers.interface import Design
+from geoperm.markers.interface import Design, Markers
+from geoperm.markers.streamed.design import StreamedMarkers
+from geoperm.markers.streamed.genome import StreamedGenome
+from geoperm.markers.streamed.survey import GenomeSample
 from geoperm.null_model.kinship import Kinship, kinship_along
+from geoperm.null_model.linear import Model
 from geoperm.scan.result import Scan
 from geoperm.scan.scanner import Scanner
 
@@ -32,6 +37,12 @@ class NullModel:
     covariates: FloatArray | None = None
     kinship: dict[Hashable, FloatArray] = field(default_factory=dict)  # by chromosome
 
+    def on_all_samples(self) -> Model:
+        """Without the kinship."""
+        n = len(self.strata)
+        covariates = np.empty((n, 0)) if self.covariates is None else self.covariates
+        return Model(np.ones(n, dtype=bool), self.strata, covariates)
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -40,6 +51,7 @@ class Layout:
     genetic_model: str = "additive"
     marker_order: str = "map"
     genome_order: IntArray | None = None  # settled beforehand, since that may take long
+    sample: GenomeSample | None = None  # if the genome is streamed, what stands for it in the null
 
 
 @dataclass(frozen=True)
@@ -49,10 +61,8 @@ class Window:
     rows: slice  # of the study's genotypes
     scanner: Scanner
     markers: pd.DataFrame  # each one's name, place and alleles, and its `profile` in the scanner
-
-    @cached_property
-    def locator(self) -> Locator:
-        return Locator(self.markers)
+    locator: Callable[[], Locator]
+    without: slice
 
 
 class Study:
@@ -80,36 +90,56 @@ class Study:
         return cls(GenotypeStore.open(genotypes), values, *load(study))
 
     def window(self, unit: Unit) -> Window:
-        if unit.is_genome_wide:
+        if unit.has_all_markers:
             with self._lock:
                 self._genome = self._genome or self._open(GENOME)
             return self._genome
         window = getattr(self._latest, "window", None)
-        if window is None or window.rows != unit.window:
-            window = self._latest.window = self._open(unit.window)
+        if window is None or (window.rows, window.without) != (unit.window, unit.without):
+            window = self._latest.window = self._open(unit.window, unit.without)
         return window
 
     def design(self, unit: Unit, scan: Scan) -> Design:
         """The unit's markers, under the model by which one of its traits was scanned."""
         return self.window(unit).scanner.design(scan.observed)
 
-    def _open(self, rows: slice) -> Window:
-        own, layout = self.genotypes.read(rows), self.layout
-        if rows == GENOME:
-            order, table = layout.genome_order, self.genotypes.all_markers
-        else:
-            order = marker_order(GenotypeStore.of(own), layout.marker_order)
+    def _open(self, rows: slice, without: slice = NOTHING) -> Window:
+        locator: Callable[[], Locator]
+        if rows != GENOME:
+            own = self.genotypes.read(rows)
             table = own.markers.assign(profile=np.arange(len(own.markers)))
-        kinship = self._kinship_along(own.markers["chrom"])
-        markers = build_markers(
-            own.calls, own.kind, order, layout.genetic_model, kinship, own.founders
-        )
+            order = marker_order(GenotypeStore.of(own), self.layout.marker_order)
+            markers, locator = self._held(own, order), cache(lambda: Locator(table))
+        elif self.layout.sample:
+            (table, locator), markers = self._map, StreamedMarkers(self._streamed, without)
+        else:
+            (table, locator), own = self._map, self.genotypes.read()
+            own.calls[without] = own.calls[without, :1]  # constant, and so not tested
+            markers = self._held(own, self.layout.genome_order)
+            markers.left_out = without.stop - without.start
         if self._lender:
             scanner = self._lender.on(markers)
         else:
             scanner = Scanner(markers, self.null.strata, self.null.covariates)
         self._lender = scanner
-        return Window(rows, scanner, table)
+        return Window(rows, scanner, table, locator, without)
+
+    def _held(self, own: Genotypes, order: IntArray | None) -> Markers:
+        kinship, model = self._kinship_along(own.markers["chrom"]), self.layout.genetic_model
+        return build_markers(own.calls, own.kind, order, model, kinship, own.founders)
+
+    @cached_property
+    def _map(self) -> tuple[pd.DataFrame, Callable[[], Locator]]:
+        table = self.genotypes.all_markers
+        return table, cache(lambda: Locator(table))
+
+    @cached_property
+    def _streamed(self) -> StreamedGenome:
+        assert self.layout.sample
+        kinship = self._kinship_along(self.genotypes.markers["chrom"])
+        return StreamedGenome(
+            self.genotypes, self.layout.sample, self.layout.genetic_model, kinship
+        )
 
     def _kinship_along(self, chrom: pd.Series) -> Kinship | None:
         if not self.null.kinship:

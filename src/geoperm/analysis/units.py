@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 GENOME = slice(0, None)  # the window that has every marker
+NOTHING = slice(0, 0)
 
 
 class Trait(NamedTuple):
@@ -19,10 +20,15 @@ class Unit(NamedTuple):
     group: str | None = None
     window: slice = GENOME  # rows of the study's genotypes
     obstacle: str = ""  # why it cannot be tested, if that is known beforehand
+    without: slice = NOTHING  # rows of the window that are left out, as those near a gene are
 
     @property
     def is_genome_wide(self) -> bool:
         return self.window == GENOME
+
+    @property
+    def has_all_markers(self) -> bool:
+        return self.window == GENOME and self.without == NOTHING
 
     def trait(self, name: str) -> Trait:
         return next(trait for trait in self.traits if trait.name == name)
@@ -34,5 +40,5 @@ def one_unit_each(names: list[str]) -> list[Unit]:
 
 def shard_of(units: list[Unit], shard: int = 0, shards: int = 1) -> list[Unit]:
     """A shard's units, in the order of their windows, which make one stretch of the genome."""
-    along = sorted(units, key=lambda unit: unit.window.start)
+    along = sorted(units, key=lambda unit: (unit.window.start, unit.without.start))
     return along[shard * len(units) // shards : (shard + 1) * len(units) // shards]

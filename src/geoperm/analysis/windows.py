@@ -1,17 +1,24 @@
-"""Give each unit the markers near its gene."""
+"""Give each unit the markers near its gene, or all the others."""
+
+import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from geoperm.analysis.units import Unit
+from geoperm.analysis.units import NOTHING, Trait, Unit
 from geoperm.base.arrays import FloatArray
 from geoperm.base.errors import InputError
+from geoperm.data.store import GenotypeStore
+from geoperm.read.genetics.population import is_unrelated
 from geoperm.read.log import Log, counted, listing
 
 NO_POSITION = "no position"
 NO_VARIANT = "no variant in its window"
+NOTHING_FAR = "no marker far from its gene"
 
 _BASE_PAIRS = 1_000_000
+_TRANS_BASE_PAIRS = 5_000_000
 _LONGEST_OTHERWISE = 10_000  # no chromosome is so long in cM or in Mb
 _CIS_SHARE = 0.025  # of the mean chromosome: about 19 kb in yeast and 3 Mb in mouse
 
@@ -21,33 +28,11 @@ Chromosomes = dict[str, tuple[int, FloatArray]]  # the first marker's number, an
 def with_windows(
     units: list[Unit], genes: pd.DataFrame, chromosomes: Chromosomes, reach: float, log: Log
 ) -> list[Unit]:
-    """A window runs from start - reach to end + reach, both included, as tensorQTL's does.
-
-    A group's start and end are the outermost of its traits'.
-    """
-    places = {str(name): place for name, *place in genes[["chrom", "start", "end"]].itertuples()}
-
-    def with_window(unit: Unit) -> Unit:
-        placed = [trait for trait in unit.traits if trait.name in places]
-        if not placed:
-            return unit._replace(window=slice(0, 0), obstacle=NO_POSITION)
-        chroms, starts, ends = zip(*(places[trait.name] for trait in placed), strict=True)
-        if len(set(chroms)) > 1:
-            raise InputError(
-                f"trait_groups: the group {unit.group} has traits on chromosomes "
-                f"{listing(dict.fromkeys(chroms))}, but needs one window. Split it."
-            )
-        first, positions = chromosomes.get(chroms[0], (0, np.empty(0)))
-        low = first + int(np.searchsorted(positions, min(starts) - reach, side="left"))
-        high = first + int(np.searchsorted(positions, max(ends) + reach, side="right"))
-        traits = tuple(
-            trait._replace(start=start, end=end)
-            for trait, start, end in zip(placed, starts, ends, strict=True)
-        )
-        obstacle = "" if low < high else NO_VARIANT
-        return unit._replace(traits=traits, window=slice(low, high), obstacle=obstacle)
-
-    found = list(map(with_window, units))
+    """For a cis scan."""
+    found = [
+        unit._replace(window=near, obstacle=unit.obstacle or NO_VARIANT * (near.start == near.stop))
+        for unit, near in _near_genes(units, genes, chromosomes, reach)
+    ]
     log.recognised.append(
         f"A trait is tested against the markers within {reach:,.10g} of its gene."
     )
@@ -61,6 +46,71 @@ def with_windows(
             "and markers have the same assembly and unit, or widen cis_window."
         )
     return found
+
+
+def without_windows(
+    units: list[Unit], genes: pd.DataFrame, genotypes: GenotypeStore, reach: float, log: Log
+) -> list[Unit]:
+    """For a trans scan, in which a peak has no distance from its gene."""
+    chromosomes, found = genotypes.chromosomes(), []
+    for unit, near in _near_genes(units, genes, chromosomes, reach):
+        traits = tuple(Trait(trait.name, trait.row) for trait in unit.traits)
+        obstacle = unit.obstacle or NOTHING_FAR * (near.stop - near.start == len(genotypes))
+        without = near if near.start < near.stop and not obstacle else NOTHING
+        found.append(unit._replace(traits=traits, without=without, obstacle=obstacle))
+    where = f"within {reach:,.10g}" if reach < math.inf else "on the chromosome"
+    log.recognised.append(f"A trait is tested against all markers but those {where} of its gene.")
+    if unmapped := len(genotypes) - sum(len(own) for _, own in chromosomes.values()):
+        log.warnings.append(
+            f"{counted(unmapped, 'marker')} with no position are tested for every trait. A peak "
+            "at one of them may be a cis eQTL."
+        )
+    if all(unit.obstacle for unit in found):
+        raise InputError(
+            f"Every marker lies {where} of each trait's gene, so none is left for scope=trans. "
+            "Give the other chromosomes too, or lower trans_distance."
+        )
+    return found
+
+
+def _near_genes(
+    units: list[Unit], genes: pd.DataFrame, chromosomes: Chromosomes, reach: float
+) -> Iterator[tuple[Unit, slice]]:
+    """Each unit with its genes' places, and the markers from start - reach to end + reach.
+
+    Both ends are included, as tensorQTL's are. A group's are the outermost of its traits'.
+    """
+    places = {str(name): place for name, *place in genes[["chrom", "start", "end"]].itertuples()}
+    for unit in units:
+        placed = [trait for trait in unit.traits if trait.name in places]
+        if not placed:
+            yield unit._replace(obstacle=NO_POSITION), NOTHING
+            continue
+        chroms, starts, ends = zip(*(places[trait.name] for trait in placed), strict=True)
+        if len(set(chroms)) > 1:
+            raise InputError(
+                f"trait_groups: the group {unit.group} has traits on chromosomes "
+                f"{listing(dict.fromkeys(chroms))}, but needs one window. Split it."
+            )
+        first, positions = chromosomes.get(chroms[0], (0, np.empty(0)))
+        low = first + int(np.searchsorted(positions, min(starts) - reach, side="left"))
+        high = first + int(np.searchsorted(positions, max(ends) + reach, side="right"))
+        traits = tuple(
+            trait._replace(start=start, end=end)
+            for trait, start, end in zip(placed, starts, ends, strict=True)
+        )
+        yield unit._replace(traits=traits), slice(low, high)
+
+
+def trans_reach(given: float | str, genotypes: GenotypeStore, are_kin: bool) -> float:
+    """In a cross or among relatives, a cis effect shows along the whole chromosome."""
+    if given == "auto":
+        is_cohort = genotypes.breeding == "unrelated" or (
+            genotypes.kind == "dosage" and is_unrelated(genotypes)
+        )
+        in_base_pairs = genotypes.markers["pos"].max() > _LONGEST_OTHERWISE
+        return _TRANS_BASE_PAIRS if is_cohort and in_base_pairs and not are_kin else math.inf
+    return math.inf if isinstance(given, str) else given
 
 
 def default_reach(chromosomes: Chromosomes) -> float:

@@ -9,6 +9,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from geoperm.analysis.chain import analyse_units
+from geoperm.analysis.pairs import suggestive_rows
 from geoperm.analysis.planning import plan_units
 from geoperm.analysis.significant import significant_pairs
 from geoperm.analysis.units import shard_of
@@ -28,7 +29,7 @@ from geoperm.summarise.outputs import (
     loci_table,
     with_thresholds,
 )
-from geoperm.summarise.parquet import pairs_table
+from geoperm.summarise.parquet import ALL_PAIRS, pairs_table
 from geoperm.summarise.summary import summarise
 
 
@@ -41,6 +42,7 @@ class QtlMap:
     effects: pd.DataFrame
     pairs: pd.DataFrame | None
     summary: dict[str, Any]
+    suggestive_pairs: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return f"<QtlMap: {self.summary['headline']}>"
@@ -69,8 +71,8 @@ def map_qtl(
 
     Returns
     -------
-    `eqtl`, `loci`, `effects`, `pairs` and `summary`, as docs/outputs.md describes the files of
-    those names. What the command would warn of is also a Python warning.
+    `eqtl`, `loci`, `effects`, `pairs`, `suggestive_pairs` and `summary`, as docs/outputs.md
+    describes the files of those names. What the command would warn of is also a Python warning.
     """
     if not isinstance(threads, Integral) or threads < 1:
         raise InputError(f"threads is {threads!r}. Use a whole number of at least 1.")
@@ -84,7 +86,7 @@ def map_qtl(
 def _analyse(request: Request, with_pairs: bool, threads: int) -> QtlMap:
     """The workflow's rules, in their order."""
     config = request.config
-    settings = Settings(**{key: config[key] for key in vars(Settings())})
+    settings = Settings.of(config)
     inputs, _, study, (reading, *cleaning) = prepare(request)
     names = list(inputs.traits.index)
     genes, placing = read_genes(config, names, inputs.genotypes)
@@ -104,6 +106,10 @@ def _analyse(request: Request, with_pairs: bool, threads: int) -> QtlMap:
         pairs = pairs_table(own.pairs for own in passing)
         thresholds = {own.unit: own.threshold for own in passing}
         facts += [{"pairs": len(pairs)}] if config["scope"] == "cis" else []
+    suggestive = None
+    if settings.keep_pairs_below:
+        suggestive = pairs_table(suggestive_rows(study.genotypes, units, results), ALL_PAIRS)
+        facts += [{"suggestive_pairs": len(suggestive)}]
     level = discovery_level(traits, config["fdr"])
     with threadpool_limits(1):
         hotspots = find_hotspots(study, units, traits, reading["spans"], level, settings)
@@ -122,4 +128,5 @@ def _analyse(request: Request, with_pairs: bool, threads: int) -> QtlMap:
         effects=effects_table(loci),
         pairs=pairs,
         summary=request.as_given(summarise(facts, config)),
+        suggestive_pairs=suggestive,
     )

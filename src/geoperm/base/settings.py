@@ -1,13 +1,16 @@
 """The options of the analysis. config/README.md describes each."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import ClassVar, Literal, get_args, get_origin, get_type_hints
+from typing import Any, ClassVar, Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from geoperm.base.errors import InputError
+
+_SUGGESTIVE = 1e-5  # as in tensorQTL and QTLtools
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +28,7 @@ class Settings:
     max_loci: int = 1
     threshold: Literal["residual", "conditional", "stepwise"] = "residual"
     locus_alpha: float = 0.05
+    keep_pairs_below: float = 0  # for none
     as_published: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -46,10 +50,25 @@ class Settings:
         if problems:
             raise InputError(*problems)
 
+    @classmethod
+    def of(cls, config: Mapping[str, Any]) -> "Settings":
+        """From those of its keys that a run's config has."""
+        given = {key: config[key] for key in vars(cls()) if key in config}
+        given["keep_pairs_below"] = suggestive_level(config)
+        return cls(**given)
+
     def key(self, trait: str, purpose: str) -> np.uint64:
         """Seed one use of random numbers, whichever shard or thread the trait is in."""
         text = repr((int(self.seed), trait, purpose)).encode()
         return np.uint64(int.from_bytes(hashlib.blake2b(text, digest_size=8).digest()))
+
+
+def suggestive_level(config: Mapping[str, Any]) -> float:
+    """`keep_pairs_below` as a number, which is 0 for none."""
+    level = config.get("keep_pairs_below")
+    if level == "auto":
+        return _SUGGESTIVE * (config["scope"] == "trans")
+    return 0 if level in (None, "none") else float(level)
 
 
 class PaperSettings(Settings):

@@ -31,7 +31,7 @@ def clean_genotypes(
     strata: pd.Series | None,
     config: Mapping[str, Any],
 ) -> Cleaned:
-    """Filter, impute and merge. A window keeps all its markers, so a cis scan merges none."""
+    """Filter, impute and merge. Where a marker's place matters, in cis or trans, none is merged."""
     plan, filtered = plan_cleaning(genotypes, traits, strata, **{k: config[k] for k in _PLANNING})
     imputed = impute_genotypes(
         filtered.genotypes,
@@ -46,7 +46,7 @@ def clean_genotypes(
             "are missing. Set max_missing=0, impute them first, or set model=additive."
         )
     facts = [plan.facts, imputed.facts(len(filtered.genotypes))]
-    if config["scope"] == "cis":
+    if config["scope"] != "genome":
         return Cleaned(imputed.genotypes, plan, filtered.dropped, facts)
     profiles = merge_profiles(imputed.genotypes)
     return Cleaned(profiles, plan, filtered.dropped, [*facts, merging_facts(profiles)])

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoperm.base.arrays import FloatArray, IntArray, row_counts
+from geoperm.base.arrays import Array, FloatArray, IntArray, row_counts
 from geoperm.base.files import atomic
 from geoperm.data.genotypes import Described, Genotypes, Kind, is_missing, is_unknown
 from geoperm.data.matrix import ALL, CallMatrix, Rows
@@ -39,6 +39,11 @@ class GenotypeStore(Described[CallMatrix]):
         """Of the store's kind; but calls that need no mean stay calls, which scan faster."""
         held = self._held(rows)
         return _with_means(held) if self.held_as and held.unknown.any() else held
+
+    def read_calls(self, rows: Rows) -> Array:
+        """Of the store's kind, and without their map."""
+        calls = self.calls.read(rows)
+        return _filled(calls, self.held_as) if self.held_as else calls
 
     def blocks(self) -> Iterator[Genotypes]:
         """One pass over the markers, in map order."""
@@ -70,7 +75,7 @@ class GenotypeStore(Described[CallMatrix]):
             for (name, size), end in zip(sizes.items(), sizes.cumsum(), strict=True)
         }
 
-    @property
+    @cached_property
     def all_markers(self) -> pd.DataFrame:
         """Every marker, merged or not, in map order. `profile` is the row that has its calls."""
         if self.merged_from is None:
@@ -136,12 +141,15 @@ def _described(genotypes: Described[Any], **changes: Any) -> dict[str, Any]:
 
 def _with_means(genotypes: Genotypes) -> Genotypes:
     """The mean of two genotypes is the chance of the second, and not a dosage of two alleles."""
-    unknown, values = is_unknown(genotypes.calls), genotypes.calls.astype(np.float32)
-    if genotypes.kind == "dosage":
+    kind: Kind = "probabilities" if genotypes.kind == "binary" else "dosage"
+    return replace(genotypes, calls=_filled(genotypes.calls, genotypes.kind), kind=kind)
+
+
+def _filled(calls: Array, kind: Kind) -> FloatArray:
+    unknown, values = is_unknown(calls), calls.astype(np.float32)
+    if kind == "dosage":
         means = values.mean(axis=1, where=~unknown)
     else:  # whole numbers add up to the same in any order, and this is the faster
-        means = (genotypes.calls * ~unknown).sum(axis=1, dtype=np.int32) / row_counts(~unknown)
+        means = (calls * ~unknown).sum(axis=1, dtype=np.int32) / row_counts(~unknown)
     values[unknown] = np.repeat(means, row_counts(unknown))
-    if genotypes.kind == "binary":
-        return replace(genotypes, calls=np.stack([1 - values, values], -1), kind="probabilities")
-    return replace(genotypes, calls=values, kind="dosage")
+    return np.stack([1 - values, values], -1) if kind == "binary" else values

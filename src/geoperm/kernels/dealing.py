@@ -27,6 +27,7 @@ from geoperm.kernels.lanes import (
     truncate,
     where,
 )
+from geoperm.kernels.near import Near, count_near
 from geoperm.kernels.product import Product, scan_product
 from geoperm.kernels.refit import Refit, own_scores, scan_refitted
 from geoperm.kernels.sketch import Events, Levels, event_vector, extremes, load_levels
@@ -46,6 +47,7 @@ class Proposal(NamedTuple):
     crowding: Float64x1  # of its marker; the weight is divided by it already
     log_sphere: Float64x1  # log M(x) - x, where log(1 + x) is 0, GRID_STEP and so on
     draws: int  # shuffles drawn for each event
+    near: Near  # the markers among which events are counted; if empty, all
 
 
 class _Hands(NamedTuple):
@@ -289,7 +291,8 @@ def _dealt_scores(
     hands, random = _new_hands(product, levels), lane_table(n)
     dealt = lane_table(proposal.draws * n).reshape((proposal.draws, n, LANES))
     y, places, reached = lane_table(n), lane_table(n), lane_table(1)
-    squares, scores = lane_table(0 if refit is None else markers), np.zeros((blocks, LANES))
+    is_near, scores = len(proposal.near.starts) > 0, np.zeros((blocks, LANES))
+    squares = lane_table(0 if refit is None or is_near else markers)
     for block in range(blocks):
         stream, start = open_stream(key, first + block), block * LANES
         fill_random(stream, random.reshape(-1).view(np.uint64))
@@ -315,7 +318,10 @@ def _dealt_scores(
         if weights.sum() > 0:
             chosen = resample(weights, stream)
             _arrange(hands, dealt, chosen, places)
-            if refit is None:
+            if is_near:
+                centres = events.marker[start + chosen % LANES]
+                count_near(refit, product, proposal.near, centres, places, reached[0])
+            elif refit is None:
                 store(reached, 0, scan_product(product, places, y)[1])
             else:
                 store(reached, 0, load(scan_refitted(refit, places, y, squares, False), 0))

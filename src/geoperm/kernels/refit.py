@@ -43,14 +43,14 @@ class Refit(NamedTuple):
 
 
 @helper
-def _workspace(refit: Refit) -> Array:
+def workspace(refit: Refit) -> Array:
     """For each column of a marker: its sums over the records, and then its row of a triangle."""
     width = refit.entries.shape[1]
     return np.empty((width, refit.records.shape[2] + width))
 
 
 @helper
-def _refitted_square(
+def refitted_square(
     refit: Refit, part: int, marker: int, places: Array, lane: int, work: Array
 ) -> float:
     """The squared partial correlation, if each sample gets the record that its lane names."""
@@ -91,9 +91,9 @@ def _raised(square: float, power: float) -> float:
 @helper
 def own_scores(refit: Refit, parts: Array, markers: Array, places: Array) -> Array:
     """For each column of samples x LANES, the score of that lane's part and marker."""
-    scores, work = np.empty(LANES, np.float32), _workspace(refit)
+    scores, work = np.empty(LANES, np.float32), workspace(refit)
     for lane in range(LANES):
-        square = _refitted_square(refit, parts[lane], markers[lane], places, lane, work)
+        square = refitted_square(refit, parts[lane], markers[lane], places, lane, work)
         scores[lane] = np.sqrt(square)
     return scores
 
@@ -125,7 +125,7 @@ def _plain_squares(plain: Product, table: Array, squares: Array) -> None:
 def scan_refitted(refit: Refit, places: Array, table: Array, squares: Array, top: bool) -> Array:
     """For each column of samples x LANES, which says whose record each sample gets: the square of
     the top score, or else how many markers reach the threshold. The other tables are room."""
-    result, bar, work = lane_table(1), lane_table(1), _workspace(refit)
+    result, bar, work = lane_table(1), lane_table(1), workspace(refit)
     found = result[0]
     threshold = refit.plain.threshold**2
     for part in range(len(refit.power)):
@@ -142,7 +142,7 @@ def scan_refitted(refit: Refit, places: Array, table: Array, squares: Array, top
                 continue
             for lane in range(LANES):
                 if squares[k, lane] * gain[k] > bar[0, lane]:
-                    square = _refitted_square(refit, part, k, places, lane, work)
+                    square = refitted_square(refit, part, k, places, lane, work)
                     if not top:
                         found[lane] += square >= threshold
                     elif square > found[lane]:

@@ -1,9 +1,9 @@
 """A trait's loci, one at a time: by Doerge and Churchill's (1996) two thresholds, or stepwise."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -16,9 +16,13 @@ from geoperm.null_model.linear import Model
 from geoperm.permute.choose import permute
 from geoperm.permute.estimate import Estimate
 from geoperm.scan.result import Scan, Untestable
-from geoperm.scan.trait import SCORE_TIE, scan_design, score_curve
+from geoperm.scan.trait import SCORE_TIE, Query, scores_from
 
 _MOST_SWEEPS = 20  # under kinship the fit need not improve with each, so they might never end
+
+Found = TypeVar("Found")
+# It yields each scan that it needs, and is sent the result. So many can share a pass over a genome.
+Search = Generator[Query, Scan | Untestable, Found]
 
 
 class Locus(NamedTuple):
@@ -27,35 +31,38 @@ class Locus(NamedTuple):
     estimate: Estimate | None  # None for the trait's own peak, given no other locus
 
 
-def trait_loci(design: Design, scan: Scan, settings: Settings) -> list[Locus]:
-    loci = [Locus(design, scan, None), *further_loci(design, scan, settings)]
+def trait_loci(design: Design, scan: Scan, settings: Settings) -> Search[list[Locus]]:
+    loci = [Locus(design, scan, None), *(yield from further_loci(design, scan, settings))]
     if settings.threshold == "stepwise" and len(loci) > 1:
-        return _backward(design, scan, [locus.scan.marker for locus in loci], settings)
+        return (yield from _backward(design, scan, [own.scan.marker for own in loci], settings))
     return loci
 
 
-def further_loci(design: Design, scan: Scan, settings: Settings) -> Iterator[Locus]:
+def further_loci(design: Design, scan: Scan, settings: Settings) -> Search[list[Locus]]:
     """The loci after the first, for as long as each is significant given those before it."""
     given = {"residual": _residuals, "conditional": _within_classes, "stepwise": _as_covariates}
-    y, loci = scan.y * scan.length, [scan.marker]
+    y, loci, further = scan.y * scan.length, [scan.marker], []
     while len(loci) < settings.max_loci:
         own, trait = given[settings.threshold](design, y, loci)
-        found = scan_design(own, f"{scan.name}\0{len(loci) + 1}", trait, settings)
+        found = yield Query(own, f"{scan.name}\0{len(loci) + 1}", trait)
         if isinstance(found, Untestable):
-            return
+            break
         estimate = _estimate(own, found, settings)
         if estimate.log_p > math.log(settings.locus_alpha):
-            return
+            break
         if settings.threshold == "residual":
             found = replace(found, effects=_effects_given(design, y, loci, found.marker))
         loci.append(found.marker)
-        yield Locus(own, found, estimate)
+        further.append(Locus(own, found, estimate))
+    return further
 
 
-def _backward(design: Design, scan: Scan, loci: list[int], settings: Settings) -> list[Locus]:
+def _backward(
+    design: Design, scan: Scan, loci: list[int], settings: Settings
+) -> Search[list[Locus]]:
     """Drop the weakest locus until each is significant given all the others."""
     while len(loci) > 1:
-        placed = _settle(design, scan, loci, settings)
+        placed = yield from _settle(design, scan, loci)
         loci = [found.marker for _, found in placed]
         if len(loci) > 1:
             estimates = [_estimate(*own, settings) for own in placed]
@@ -66,9 +73,7 @@ def _backward(design: Design, scan: Scan, loci: list[int], settings: Settings) -
     return [Locus(design, scan, None)]
 
 
-def _settle(
-    design: Design, scan: Scan, loci: list[int], settings: Settings
-) -> list[tuple[Design, Scan]]:
+def _settle(design: Design, scan: Scan, loci: list[int]) -> Search[list[tuple[Design, Scan]]]:
     """Move each locus to the peak given the others, until none moves. Each comes with that scan."""
     y, loci = scan.y * scan.length, list(loci)
     for sweep in range(_MOST_SWEEPS + 1):
@@ -76,15 +81,13 @@ def _settle(
         for k in range(len(loci)):
             own, trait = _as_covariates(design, y, loci[:k] + loci[k + 1 :])
             name = f"{scan.name}\0{k + 1} of {len(loci)}"
-            found = scan_design(
-                own, name, trait, settings, loci[k] if sweep == _MOST_SWEEPS else None
-            )
+            found = yield Query(own, name, trait, loci[k] if sweep == _MOST_SWEEPS else None)
             if isinstance(found, Untestable):  # the others leave it nothing to explain
-                return _settle(design, scan, loci[:k] + loci[k + 1 :], settings)
-            if score_curve(own, found)[loci[k]] < found.score - SCORE_TIE:
+                return (yield from _settle(design, scan, loci[:k] + loci[k + 1 :]))
+            if loci[k] not in scores_from(own, found, found.score - SCORE_TIE)[0]:
                 loci[k] = found.marker
             elif found.marker != loci[k]:  # as good as it, given the others
-                found = scan_design(own, name, trait, settings, loci[k])
+                found = yield Query(own, name, trait, loci[k])
                 assert isinstance(found, Scan)
             placed.append((own, found))
         if loci == before:

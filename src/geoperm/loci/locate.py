@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geoperm.base.arrays import IntArray
 from geoperm.clean.merge import describe_places
 from geoperm.markers.interface import Design
 from geoperm.scan.result import Scan
-from geoperm.scan.trait import SCORE_TIE, score_curve
+from geoperm.scan.trait import SCORE_TIE, scores_from
 
 LOD_DROP = 1.5
 
@@ -26,31 +27,42 @@ class Locator:
 
     def __init__(self, markers: pd.DataFrame) -> None:
         self._markers = markers
-        self._profile = markers["profile"].to_numpy()
-        self._names = markers["marker"].array
-        self._pos = markers["pos"].to_numpy()
+        self._names, self._pos = markers["marker"].array, markers["pos"].to_numpy()
         self._chrom = pd.factorize(markers["chrom"])[0]  # -1 where unmapped
-        self._home = self._chrom[np.unique(self._profile, return_index=True)[1]]
+        profile = markers["profile"].to_numpy()
+        self._by_profile = profile.argsort(kind="stable")
+        self._starts = np.append(0, np.bincount(profile).cumsum())
+
+    def members(self, profiles: IntArray) -> tuple[IntArray, IntArray]:
+        """The markers of those profiles, in map order; and which of the profiles each is of."""
+        first, sizes = self._starts[profiles], self._starts[profiles + 1] - self._starts[profiles]
+        of = np.arange(len(profiles)).repeat(sizes)
+        markers = self._by_profile[(first + sizes - sizes.cumsum())[of] + np.arange(len(of))]
+        order = markers.argsort()
+        return markers[order], of[order]
 
     def support(self, design: Design, scan: Scan) -> Support:
-        scores = score_curve(design, scan)[self._profile]
-        lod, home = scan.test.lod(scan.score), self._home[scan.marker]
-        start = end = math.nan
-        if home >= 0:
-            here = self._chrom == home
-            bar = scan.test.score_at(max(lod - LOD_DROP, 0)) - SCORE_TIE
-            start, end = support_interval(self._pos[here], scores[here] >= bar)
-        as_high = scores >= scan.score - SCORE_TIE
-        tied = as_high & (self._chrom != home) & (self._chrom >= 0)
-        as_high[np.argmax(self._profile == scan.marker)] = False  # the peak goes by this name
-        also_at = (
-            describe_places(self._markers[tied].drop_duplicates("chrom")) if tied.any() else None
+        bar = scan.test.score_at(max(scan.test.lod(scan.score) - LOD_DROP, 0)) - SCORE_TIE
+        profiles, scores = scores_from(design, scan, max(bar, 0))
+        markers, of = self.members(profiles)
+        peak = self._by_profile[self._starts[scan.marker]]  # it goes by this one's name
+        home, chrom = self._chrom[peak], self._chrom[markers]
+        start, end = self._flanks(markers[chrom == home]) if home >= 0 else (math.nan, math.nan)
+        as_high = scores[of] >= scan.score - SCORE_TIE
+        tied, twins = markers[as_high & (chrom != home) & (chrom >= 0)], markers[as_high]
+        elsewhere = self._markers.iloc[tied].drop_duplicates("chrom") if len(tied) else None
+        return Support(
+            start,
+            end,
+            None if elsewhere is None else describe_places(elsewhere),
+            ",".join(self._names[twins[twins != peak]].tolist()) or None,
         )
-        twins = ",".join(self._names[as_high].tolist()) if as_high.any() else None
-        return Support(start, end, also_at, twins)
 
-
-def support_interval(positions: np.ndarray, supported: np.ndarray) -> tuple[float, float]:
-    """From the marker before the first supported one to the marker after the last, as in R/qtl."""
-    inside = np.flatnonzero(supported)
-    return positions[max(inside[0] - 1, 0)], positions[min(inside[-1] + 1, len(positions) - 1)]
+    def _flanks(self, supported: IntArray) -> tuple[float, float]:
+        """The marker before the first supported one, and that after the last, as in R/qtl."""
+        first, last = supported[0], supported[-1]
+        before, after = max(first - 1, 0), min(last + 1, len(self._pos) - 1)
+        return (
+            self._pos[before if self._chrom[before] == self._chrom[first] else first],
+            self._pos[after if self._chrom[after] == self._chrom[last] else last],
+        )

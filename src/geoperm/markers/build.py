@@ -22,18 +22,27 @@ def build_markers(
     Each implementation is imported when it is needed, so that checking a model needs no Numba.
     """
     check_genetic_model(kind, genetic_model)
-    has_dominance = genetic_model == "full" and (kind == "three_level" or calls.shape[2:] == (3,))
+    has_dominance = genetic_model == "full" and kind == "three_level"
     if kind in ("binary", "three_level") and not has_dominance and not kinship:
         from geoperm.markers.calls.panel import CallPanel
 
         return CallPanel(calls, order, three=kind == "three_level")
+    return build_columns(calls, kind, genetic_model, kinship, founders)
 
+
+def build_columns(
+    calls: Array,
+    kind: Kind,
+    genetic_model: str,
+    kinship: Kinship | None,
+    founders: list[str] | None = None,
+) -> Markers:
     from geoperm.markers.columns.panel import ColumnPanel, DominancePanel, FounderPanel
 
     if founders:
         return FounderPanel(calls, founders, kinship)
     genotype = expected_genotypes(calls)
-    if has_dominance:
+    if genetic_model == "full" and (kind == "three_level" or calls.shape[2:] == (3,)):
         heterozygous = calls[..., 1] if kind == "probabilities" else calls == 1
         return DominancePanel(np.stack([genotype, heterozygous], axis=1), kinship)
     return ColumnPanel(genotype[:, None], kinship)

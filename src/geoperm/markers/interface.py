@@ -1,8 +1,8 @@
 """All that the scan and the estimators know of markers.
 
 `Markers` under a `Model` make a `Design`, which scores a trait. A trait under a design makes a
-`Null`, which scores shuffles and proposes rare ones. There are two implementations of the three:
-`calls` and `columns`.
+`Null`, which scores shuffles and proposes rare ones. There are three implementations:
+`calls` and `columns` in memory, and `streamed`.
 """
 
 import math
@@ -29,10 +29,14 @@ class Sampler(NamedTuple):
     scores: Callable[[int, int], FloatArray]
     log_unit: float
     fewest_blocks: int = 8  # from which the variance of the scores can be trusted
+    # If the events are a random sample of all, which one each score so far came from.
+    origins: Callable[[], IntArray] | None = None
 
 
 class Null(ABC):
     """The law of a shuffled trait's top score, and the threshold of interest in it."""
+
+    counts_peaks = False  # if so, its sampler gives the mean number of separate peaks, and not p
 
     @property
     @abstractmethod
@@ -73,10 +77,28 @@ class Effects:
     heritability: float = math.nan
 
 
+class Fitted(NamedTuple):
+    """A trait on its own samples."""
+
+    model: Model
+    y: FloatArray  # residuals, of length 1
+    power: float  # of its 1 - r^2
+
+
+class Tops(NamedTuple):
+    """What a scan keeps of a large genome: every marker that scores above the floor."""
+
+    markers: IntArray  # ascending
+    scores: FloatArray
+    floor: float
+    tested: int
+
+
 class Design(ABC):
     """Markers under a model. A trait `y` is its residuals over the model's rows, of length 1."""
 
     width: int = 1  # columns in a marker
+    with_kinship = False
 
     def __init__(self, markers: "Markers", model: Model) -> None:
         self.markers, self.model = markers, model
@@ -99,6 +121,11 @@ class Design(ABC):
     def under(self, model: Model) -> "Design":
         """The same markers under another model."""
         return self.markers.under(model)
+
+    @property
+    def stand_in(self) -> "Design":
+        """One in memory, from which to judge the markers as a whole."""
+        return self
 
     @property
     def leverage(self) -> float:
@@ -140,6 +167,9 @@ class Design(ABC):
         """Traits x markers. A trait's best markers and their score do not depend on the others."""
         return np.array([self.scores(*own) for own in zip(traits, shifts, strict=True)])
 
+    def scores_at(self, y: FloatArray, shift: float, markers: IntArray) -> FloatArray:
+        return self.scores(y, shift)[markers]
+
     @abstractmethod
     def effects(self, y: FloatArray, length: float, marker: int) -> Effects:
         """The fit of `length * y`."""
@@ -161,6 +191,10 @@ class Design(ABC):
         """For the top score of one or more traits, each under its own design, in one shuffle."""
         raise NotImplementedError
 
+    def refitted_null(self, traits: Sequence[Fitted], blocks: IntArray | None) -> Null:
+        """The same, where each shuffle fits the traits' models again."""
+        raise NotImplementedError
+
     def log_extra_tests(self, log_p: float) -> float:
         """The effective number of tests of the scan over that of the shuffles, at a nominal p."""
         return 0.0
@@ -177,6 +211,8 @@ class Markers(ABC):
     class_weights: FloatArray = np.ones((1, 1), dtype=np.float32)
     designs_kept = 32
     has_kinship = False
+    left_out = 0  # markers that are given, but are not to be tested
+    stands_for: FloatArray | None = None  # of a sample: how many of the genome's markers, each
     counts_an_allele = True  # in its first column
 
     @abstractmethod

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from geoperm.base.arrays import Array, FloatArray
+from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.base.errors import InputError
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Spectrum
@@ -33,6 +33,22 @@ class Kinship:
                 del self._known[next(iter(self._known))]
             self._known[key] = found
         return found
+
+    def on(self, markers: IntArray) -> "Kinship":
+        """For some of the markers, in ascending order."""
+        runs = self.starts.searchsorted(markers, "right") - 1
+        return _Within(self, *np.unique(runs, return_index=True))
+
+
+class _Within(Kinship):
+    """Some matrices of another, whose decompositions it shares."""
+
+    def __init__(self, whole: Kinship, kept: IntArray, starts: IntArray) -> None:
+        self._whole, self._kept, self.starts = whole, kept, starts
+
+    def spectra(self, model: Model) -> list[Spectrum]:
+        spectra = self._whole.spectra(model)
+        return [spectra[k] for k in self._kept]
 
 
 def kinship_along(matrices: Mapping[Hashable, FloatArray], chrom: pd.Series) -> Kinship:

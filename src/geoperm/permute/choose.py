@@ -16,13 +16,14 @@ from geoperm.permute.comparison import (
 from geoperm.permute.direct import Shuffles, scheduled_pvalue, sequential_pvalue
 from geoperm.permute.estimate import Estimate, Flag, Permuted
 from geoperm.permute.importance import importance_pvalue
-from geoperm.permute.threshold import shuffled_quantile
+from geoperm.permute.threshold import peaks_quantile, shuffled_quantile
 from geoperm.scan.result import Scan
 
 _PILOT = 256  # shuffles that choose the method, and so are left out of the estimate
 _SECOND_PILOT = 16_384  # the same, where importance sampling has fallen short
 _DIRECT_ABOVE = 0.15  # where the two methods cost about the same
 _THRESHOLD_SHUFFLES = 1024
+_THRESHOLD_PRECISION = 0.14  # of its level, as from that many shuffles
 
 
 def permute(design: Design, scan: Scan, geometric: Geometric, settings: Settings) -> Permuted:
@@ -45,10 +46,15 @@ def _permute(
     estimates, quantiles = [], []
     for comparison in comparisons(traits):
         shuffles = shuffled(comparison)
-        quantiles.append(
-            comparison.from_shuffled(shuffled_quantile(shuffles, 0.05, _THRESHOLD_SHUFFLES))
-        )
-        estimate = estimate_tail(comparison.null, shuffles, name, geometric, settings)
+        if comparison.null.counts_peaks and settings.method != "direct":
+            estimate = estimate_tail(comparison.null, shuffles, name, geometric, settings)
+            key, known = settings.key(name, "threshold"), None if estimate.flags else estimate
+            quantile = peaks_quantile(best, comparison, 0.05, _THRESHOLD_PRECISION, key, known)
+        else:
+            quantile = shuffled_quantile(shuffles, 0.05, _THRESHOLD_SHUFFLES)
+            quantile = comparison.from_shuffled(quantile)
+            estimate = estimate_tail(comparison.null, shuffles, name, geometric, settings)
+        quantiles.append(quantile)
         has_failed = estimate.flags & (Flag.UNREACHED | Flag.UNEVEN)
         if comparison.is_adjusted and (has_failed or comparison.is_beyond):
             plain = unadjusted_comparison(traits)
@@ -69,6 +75,8 @@ def estimate_tail(
 ) -> Estimate:
     if settings.method == "direct":
         return scheduled_pvalue(shuffles, settings.max_permutations)
+    if null.counts_peaks:  # which serves large p-values too
+        return importance_pvalue(null, settings.precision, settings.key(name, "importance"))
     is_large = shuffles.exceedances(_PILOT) > _DIRECT_ABOVE * _PILOT
     wants_paper = settings.method == "geometric"
     if is_large or (wants_paper and geometric.is_large):

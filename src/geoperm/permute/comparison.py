@@ -10,9 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from geoperm.base.arrays import IntArray
-from geoperm.markers.columns.design import ColumnDesign
-from geoperm.markers.columns.refit import Fitted, refitted_null
-from geoperm.markers.interface import Design, Null
+from geoperm.markers.interface import Design, Fitted, Null
 from geoperm.null_model.linear import Model
 from geoperm.scan.equivalent import from_shuffled, to_shuffled
 from geoperm.scan.result import Scan
@@ -27,6 +25,7 @@ class Comparison:
     to_shuffled: Callable[[float], float]  # from a score of the best trait
     from_shuffled: Callable[[float], float]
     df: int  # with which a shuffle's score has about its nominal p
+    width: int
     is_adjusted: bool  # for covariates or gaps, by least squares
     is_beyond: bool = False  # whether the observed statistic is one that no shuffle can reach
 
@@ -44,6 +43,7 @@ def comparisons(traits: Traits) -> list[Comparison]:
                 lambda score: to_shuffled(design, freed, score),
                 lambda score: from_shuffled(design, freed, score),
                 design.model.df + freed - design.width,
+                design.width,
                 bool(freed) and not design.markers.has_kinship,
                 scan.threshold > null.ceiling * 1.001,
             )
@@ -83,12 +83,10 @@ def _compare(traits: Traits) -> Comparison:
     whole, best = _on_all_samples(traits).as_columns(), traits[best_trait(traits)]
     model, blocks = whole.model, _blocks(traits, whole.model)
     has_gaps = any(design.model.n < model.n for design, _ in traits)
-    is_adjusted = isinstance(whole, ColumnDesign) and (has_gaps or bool(model.basis.size))
-    null: Null
+    is_adjusted = not whole.with_kinship and (has_gaps or bool(model.basis.size))
     if is_adjusted and (has_gaps or any(scan.few_decide for _, scan in traits)):
-        assert isinstance(whole, ColumnDesign)
         fitted = [Fitted(d.model, s.y, _weight(d) / _weight(whole)) for d, s in traits]
-        null, freed = refitted_null(whole, fitted, blocks), 0.0
+        null, freed = whole.refitted_null(fitted, blocks), 0.0
     else:
         null = whole.joint_null([(design, scan.y) for design, scan in traits], blocks)
         freed = model.freed_within(blocks)
@@ -101,7 +99,7 @@ def _compare(traits: Traits) -> Comparison:
         return _raised(from_shuffled(whole, freed, score), 1 / power)
 
     df = round(model.df + freed) - whole.width
-    return Comparison(null.at(there(_score(*best))), there, back, df, is_adjusted)
+    return Comparison(null.at(there(_score(*best))), there, back, df, whole.width, is_adjusted)
 
 
 def _on_all_samples(traits: Traits) -> Design:

@@ -18,7 +18,6 @@ class Flag(enum.Flag):
     DISTRUSTED = enum.auto()
     IN_BLOCKS = enum.auto()
     MEANS_DIFFER = enum.auto()
-    UPPER_BOUND = AT_FLOOR
     NO_ESTIMATE = AT_FLOOR | UNADJUSTED | UNREACHED  # of the chance of the peak's own score
 
 
@@ -44,6 +43,9 @@ class Estimate:
     method: Literal["direct", "importance", "geometric"]
     flags: Flag = Flag.NONE
     work: int = 0  # shuffles scanned
+    # If a shuffle's separate peaks were counted: their mean number, and the sampler's guess at it.
+    log_peaks: float = math.nan
+    log_guess: float = math.nan
 
     @property
     def p(self) -> float:

@@ -1,16 +1,19 @@
 """The permutation p-value as the volume of a union, by importance sampling (docs/method.md)."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from geoperm.base.arrays import FloatArray
+from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.kernels.lanes import LANES
 from geoperm.markers.interface import Null
 from geoperm.permute.estimate import Estimate, Flag
 
 _BLOCKS_AT_ONCE = 128  # which bounds the memory
 _WORK_BOUND = 100  # in scores, over 1 / precision^2; an ordinary trait needs about 2
+_MOST_FROM_A_SAMPLE = 128  # blocks; with more, the error would be the sample's own
 _UNSEEN = 20  # a large score, such as the next might be
 _LARGEST_SHARE = 0.03  # of the estimate, that one score may make once all the work is done
 
@@ -20,32 +23,45 @@ def importance_pvalue(
 ) -> Estimate:
     """p = sum of P(A_k) E[1 / N | A_k], where N counts the events A_k that hold.
 
+    If N counts only those near A_k, the sum is the mean number L of separate peaks. Those come
+    nearly as a Poisson process does, so p = 1 - exp(-L).
     A p that is clearly below the floor is left rough.
     """
-    draw, log_unit, fewest = null.sampler(key)
+    draw, log_unit, fewest, origins = null.sampler(key)
     limit = max(math.ceil(_WORK_BOUND / precision**2 / LANES), 8 * fewest)
+    limit = min(limit, _MOST_FROM_A_SAMPLE) if origins else limit
+
+    def estimate(scores: FloatArray) -> Estimate:
+        log_sum, error = log_unit + math.log(scores.mean() or 1), _relative_se(scores, origins)
+        if not null.counts_peaks:
+            return Estimate(min(log_sum, 0.0), error, "importance", work=scores.size)
+        peaks = math.exp(min(max(log_sum, -50), 6))
+        log_p = math.log(-math.expm1(-peaks)) + min(log_sum + 50, 0)
+        error *= peaks / math.expm1(peaks)
+        return Estimate(log_p, error, "importance", Flag.NONE, scores.size, log_sum, log_unit)
+
     scores = draw(0, fewest)
-    while (error := _relative_se(scores)) > precision and len(scores) < limit:
+    while (error := (found := estimate(scores)).relative_se) > precision and len(scores) < limit:
         if log_unit + math.log(scores.mean() * (1 + 4 * error) + _UNSEEN / scores.size) < log_floor:
             break
         needed = min(math.ceil(len(scores) * min(error / precision, 2) ** 2), limit)
         needed = min(needed, len(scores) + _BLOCKS_AT_ONCE)
         scores = np.concatenate([scores, draw(len(scores), needed - len(scores))])
-    flags = Flag.NONE
     if not scores.any():
-        flags = Flag.UNREACHED
-    elif error > precision:
+        return replace(found, flags=Flag.UNREACHED)
+    if error > precision:
         is_uneven = scores.max() > _LARGEST_SHARE * scores.sum()
-        flags = Flag.WORK_BOUND | (Flag.UNEVEN if is_uneven else Flag.NONE)
-    log_p = min(log_unit + math.log(scores.mean() or 1), 0.0)
-    return Estimate(log_p, error, "importance", flags, scores.size)
+        return replace(found, flags=Flag.WORK_BOUND | (Flag.UNEVEN if is_uneven else Flag.NONE))
+    return found
 
 
-def _relative_se(scores: FloatArray) -> float:
-    """With a floor for an outcome too rare to have been seen yet."""
+def _relative_se(scores: FloatArray, origins: Callable[[], IntArray] | None) -> float:
+    """With a floor for an outcome too rare to have been seen yet. The scores of one event count
+    as one, if it stands for others, so that the error allows for its having been sampled."""
     total = scores.sum()
     if not total:
         return 1.0
-    shares = scores.ravel() / total
-    variance = max(shares @ shares - 1 / shares.size, 0)
-    return math.sqrt(variance * LANES / (LANES - 1) + 1 / shares.size**2)
+    excess = scores.ravel() / total - 1 / scores.size
+    if origins:
+        excess = np.bincount(np.unique(origins(), return_inverse=True)[1], excess)
+    return math.sqrt(excess @ excess * LANES / (LANES - 1) + 1 / scores.size**2)

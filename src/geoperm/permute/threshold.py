@@ -9,7 +9,7 @@ from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design
 from geoperm.permute.comparison import Comparison, Traits, comparisons
 from geoperm.permute.direct import Shuffles
-from geoperm.permute.estimate import Flag
+from geoperm.permute.estimate import Estimate, Flag
 from geoperm.permute.importance import importance_pvalue
 from geoperm.scan.nominal import f_tail_score, log_f_tail
 from geoperm.scan.result import Scan
@@ -23,6 +23,7 @@ _PAST_TIES = 1e-5  # a quantile may be a score that far more than `level` of the
 _SLOPE = 0.9  # of log p on log nominal p, as it usually is
 _STEPS = 30
 _NEAR = 0.4  # in log p; over so short a step, an error in that slope hardly matters
+_SAME_FACTOR = 4.5  # in log p; over this, a guess is off by about the same factor
 _HEAVY_TAILS = 4  # the kurtosis from which the slope may be far from that, and changes quickly
 
 
@@ -45,7 +46,7 @@ def genome_wide_lod(design: Design, scan: Scan, level: float, settings: Settings
         if level >= _DIRECT_FROM:
             return comparison.from_shuffled(shuffled_quantile(shuffles, level, count))
         known = shuffled_quantile(shuffles, 0.05, _START_SHUFFLES), 0.05
-        return _sampled_quantile(design, scan, comparison, level, known, precision, key)
+        return _sampled_quantile(scan, comparison, level, known, precision, key)
 
     score = max(map(solve, comparisons([(design, scan)])))
     return scan.test.lod(score) if score < math.inf else score
@@ -68,20 +69,54 @@ def nominal_threshold(
     precision = min(settings.precision, _LEVEL_PRECISION)
 
     def solve(comparison: Comparison) -> float:
+        if comparison.null.counts_peaks:
+            return peaks_quantile(scan, comparison, level, precision, key)
         if level >= _SAMPLED_BELOW:
             count = math.ceil(1 / (level * precision**2))
             quantile = shuffled_quantile(Shuffles(comparison.null, key), level, count)
             return comparison.from_shuffled(min(quantile * (1 + _PAST_TIES), 1))
         known = comparison.to_shuffled(scan.test.score_at(lod_at_5_percent)), 0.05
-        return _sampled_quantile(design, scan, comparison, level, known, precision, key)
+        return _sampled_quantile(scan, comparison, level, known, precision, key)
 
     score = max(map(solve, comparisons(group or [(design, scan)])))
     score = score if score < math.inf else scan.score
     return math.exp(scan.test.log_p(score)), score
 
 
+def peaks_quantile(
+    scan: Scan,
+    comparison: Comparison,
+    level: float,
+    precision: float,
+    key: np.uint64,
+    observed: Estimate | None = None,
+) -> float:
+    """For a null that counts peaks. `observed` is the estimate at the comparison's own threshold.
+
+    The sampler's guess at the number of peaks costs little, and is off by a factor that changes
+    slowly. So the guess is solved; and sampled only if that factor is not known near the answer.
+    """
+    null, test = comparison.null, (comparison.df, comparison.width)
+    target, slope = math.log(-math.log1p(-min(level, 0.999))), _SLOPE
+    is_near = bool(observed and abs(observed.log_peaks - target) < _SAME_FACTOR)
+    here, gap = target - math.log(scan.markers_tested), 0.0
+    if observed and is_near:
+        here, gap = log_f_tail(null.threshold, *test), target - observed.log_peaks
+        target += observed.log_guess - observed.log_peaks
+    for step in range(_STEPS):
+        here, last_gap = min(here + (moved := gap / slope), -1), gap
+        if (step or is_near) and abs(gap) < _NEAR:
+            break
+        gap = target - null.at(f_tail_score(here, *test)).sampler(key).log_unit
+        gap = min(max(gap, -_SAME_FACTOR), _SAME_FACTOR)
+        slope = min(max((last_gap - gap) / moved, 0.1), 10) if moved else slope
+    score = f_tail_score(here, *test)
+    if is_near and not scan.few_decide:
+        return comparison.from_shuffled(score)
+    return _sampled_quantile(scan, comparison, level, (score, level), precision, key)
+
+
 def _sampled_quantile(
-    design: Design,
     scan: Scan,
     comparison: Comparison,
     level: float,
@@ -94,11 +129,11 @@ def _sampled_quantile(
     Each step takes log p to be linear in log nominal p. If that leaves the range in which the
     answer must lie, or does not shrink it, as where p falls in steps, the range is halved instead.
     """
-    null, df, width = comparison.null, comparison.df, design.width
+    null, df, width = comparison.null, comparison.df, comparison.width
     score, gap = known[0], math.log(level / known[1])
     low, high, slope = 0.0, null.ceiling, _SLOPE
-    is_smooth = len(np.unique(scan.y)) > max(design.model.n / 2, 30)  # else p falls in steps
-    is_smooth &= design.model.n * float(np.sum(scan.y**4)) < _HEAVY_TAILS and not scan.few_decide
+    is_smooth = len(np.unique(scan.y)) > max(len(scan.y) / 2, 30)  # else p falls in steps
+    is_smooth &= len(scan.y) * float(np.sum(scan.y**4)) < _HEAVY_TAILS and not scan.few_decide
     is_reached = False  # whether some shuffle scores `high`, and that is rare enough
     for step in range(_STEPS):
         last, last_gap = log_f_tail(score, df, width), gap
@@ -122,4 +157,6 @@ def _sampled_quantile(
             low = score
         if log_f_tail(low, df, width) - log_f_tail(high, df, width) < precision / 4:
             break
-    return comparison.from_shuffled(high) if is_reached else math.inf
+    if is_reached or null.counts_peaks:  # a sample does not tell where the genome's scores end
+        return comparison.from_shuffled(high)
+    return math.inf

@@ -64,7 +64,8 @@ def plot_eqtl_map(loci: pd.DataFrame, markers: pd.DataFrame, spans: Spans) -> Fi
     across, up = Genome(markers, spans), Genome(markers, with_genes(spans, labelled))
     figure, (axes,) = panels(7, 6.8)
     for label, color, marker in (("trans", BLUE, "o"), ("cis", ORANGE, "D")):
-        part = labelled[labelled["cis_trans"] == label]
+        if (part := labelled[labelled["cis_trans"] == label]).empty:
+            continue
         x = across.place(part["chrom"], part["pos"])
         y = up.place(part["gene_chrom"], part["gene_pos"])
         dots(axes, x, y, color, size=8, marker=marker, label=f"{label} ({len(part):,})")

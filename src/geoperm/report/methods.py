@@ -84,6 +84,10 @@ def _scan(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
     against = "profile"
     if settings["scope"] == "cis":
         against = f"variant within {summary['cis_window']:,.10g} map units of its gene"
+    if (distance := summary.get("trans_distance")) == "chromosome":
+        against = "marker off its gene's chromosome"
+    elif distance is not None:
+        against = f"marker more than {distance:,.10g} map units from its gene"
     if summary["test"] != "additive" or summary["kinship"] != "none":
         test = f"regression on {_TESTED[summary['test']]}"
         test += f", adjusted for {', '.join(adjusted)}" * bool(adjusted)
@@ -119,9 +123,17 @@ def _permutation(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]
     subject = "genome-wide p-value of each trait's best profile"
     if settings["scope"] == "cis":
         subject = "permutation p-value of each trait's best variant"
+    if settings["scope"] == "trans":
+        subject = "genome-wide p-value of each trait's best marker"
+    sampled = summary["approximation"]
     return [
         f"The {subject} came from {' and from '.join(used)}." * bool(used),
         effort,
+        "Significant markers were counted near each sampled event, and separate peaks taken as a "
+        f"Poisson process; against full permutations this gave {sampled['ratio']:.2f} times the "
+        "true p-value."
+        if sampled and sampled["counted"] != "exactly"
+        else "",
         "Residuals on the covariates were permuted." * bool(summary["covariates"]),
         f"Samples were permuted within {len(summary['strata'])} strata."
         * (len(summary["strata"]) > 1),
@@ -131,6 +143,7 @@ def _permutation(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]
 
 
 def _across_traits(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
+    shuffles = "simulated " * summary["hotspots"].get("simulated", False) + "permutations"
     pi0 = f" (pi0 = {summary['pi0']:.2f})" * (settings["fdr_method"] == "storey")
     return [
         f"The false discovery rate across traits was controlled at {100 * settings['fdr']:g}% "
@@ -141,7 +154,7 @@ def _across_traits(summary: dict[str, Any], settings: dict[str, Any]) -> list[st
         f"level {settings['locus_alpha']:g}." * (settings["max_loci"] > 1),
         "Support intervals are 1.5-LOD intervals, extended to the flanking markers.",
         f"The 5% threshold for hotspots came from the fullest bin in each of "
-        f"{summary['hotspots'].get('shuffles')} permutations of all traits together (Breitling et "
+        f"{summary['hotspots'].get('shuffles')} {shuffles} of all traits together (Breitling et "
         "al. 2008, doi:10.1371/journal.pgen.1000232), or from loci scattered at random if that "
         "gave a higher one." * bool(summary["hotspots"]["threshold"]),
     ]

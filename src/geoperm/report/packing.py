@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.analysis.study import Study
-from geoperm.analysis.units import Unit
+from geoperm.analysis.units import NOTHING, Unit
 from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.base.settings import Settings
 from geoperm.markers.together import setup_terms
@@ -21,11 +21,13 @@ from geoperm.report.view import (
     Effect,
     Region,
     Row,
+    Shown,
     is_bound,
     lod_by_profile,
     rescan,
     view_effect,
     view_region,
+    view_tops,
 )
 from geoperm.summarise.genome import Genome, Spans, chromosome_ruler
 
@@ -46,17 +48,14 @@ def pack_curves(
     hits = table[table["significant"]].sort_values("log10_p_perm", kind="stable")
     records: list[str] = []
     steps, size, work = None, 0, 0.0
-    for number, row in zip(hits.index, hits.to_dict("records"), strict=True):
-        if size > _MOST_BYTES or work > _MOST_WORK:
-            break
-        unit = units[number]
-        shown, markers = rescan(study, unit, row, settings), study.window(unit).markers
-        work += len(unit.traits) * setup_terms(shown.design, not shown.scan.observed.all())
+    rows = list(zip(map(units.__getitem__, hits.index), hits.to_dict("records"), strict=True))
+    for shown in rescan(study, rows, settings):
+        unit, row, markers = shown.unit, shown.row, study.window(shown.unit).markers
         if unit.is_genome_wide:
             steps = steps or _Steps(markers, spans)
-            scan, curve = _genome(steps.highest(lod_by_profile(shown)), row)
+            scan, curve = (_manhattan if shown.scan.tops else _genome)(shown, steps)
+            scan |= {"without": steps.ends(unit.without)} if unit.without != NOTHING else {}
         else:
-            work += _WINDOW_TERMS * len(markers) * shown.design.width * row["n"]
             scan, curve = _region(view_region(shown), row)
         effect, samples = _effect(view_effect(shown), row)
         about = {"unit": unit.number, "trait": row["trait"], "n": row["n"], "bound": is_bound(row)}
@@ -64,8 +63,18 @@ def pack_curves(
         records.append(
             as_json(about | group | scan | effect | {"bytes": _deflated(curve + samples)})
         )
-        size += len(records[-1])
+        size, work = size + len(records[-1]), work + len(unit.traits) * _work(shown, len(markers))
+        if size > _MOST_BYTES or work > _MOST_WORK:
+            break
     return {"traits": records, "steps": steps.places if steps else []}
+
+
+def _work(shown: Shown, markers: int) -> float:
+    design, calls = shown.design, markers * shown.design.width * shown.design.model.n
+    if shown.scan.tops:
+        return calls
+    window = 0 if shown.unit.has_all_markers else _WINDOW_TERMS * calls
+    return window + setup_terms(design, not shown.scan.observed.all())
 
 
 class _Steps:
@@ -75,6 +84,7 @@ class _Steps:
     def __init__(self, markers: pd.DataFrame, spans: Spans) -> None:
         genome, self._profile = Genome(markers, spans), markers["profile"].to_numpy()
         x, chrom = genome.markers, pd.factorize(genome.chrom)[0]
+        self._x = x
         self._starts = _run_starts(chrom, self._profile)
         if len(self._starts) > _MOST_STEPS:
             self._starts = _run_starts(chrom, x // (np.ptp(genome.edges) / _MOST_STEPS))
@@ -84,14 +94,31 @@ class _Steps:
     def highest(self, by_profile: FloatArray) -> FloatArray:
         return np.maximum.reduceat(by_profile[self._profile], self._starts)
 
+    def highest_of(self, markers: IntArray, values: FloatArray) -> FloatArray:
+        """0 in a run that has none of those markers."""
+        highest = np.zeros(len(self._starts))
+        np.maximum.at(highest, self._starts.searchsorted(markers, "right") - 1, values)
+        return highest
+
+    def ends(self, markers: slice) -> list[float]:
+        return self._x[[markers.start, markers.stop - 1]].round(3).tolist()
+
 
 def _run_starts(chrom: IntArray, labels: Array) -> IntArray:
     return np.flatnonzero(np.append(True, (np.diff(chrom) != 0) | (np.diff(labels) != 0)))
 
 
-def _genome(lod: FloatArray, row: Row) -> tuple[Record, list[Array]]:
-    heights, (_, top) = _in_steps(lod, 0)
-    return {"top": top, "bar": _short(row["lod_threshold"])}, [heights]
+def _genome(shown: Shown, steps: _Steps) -> tuple[Record, list[Array]]:
+    heights, (_, top) = _in_steps(steps.highest(lod_by_profile(shown)), 0)
+    return {"top": top, "bar": _short(shown.row["lod_threshold"])}, [heights]
+
+
+def _manhattan(shown: Shown, steps: _Steps) -> tuple[Record, list[Array]]:
+    markers, strength, bar = view_tops(shown)
+    heights, (_, top) = _in_steps(steps.highest_of(markers, strength), 0)
+    return {"top": top, "bar": _short(bar), "floor": _short(strength.min(initial=bar - 1))}, [
+        heights
+    ]
 
 
 def _region(variants: Region, row: Row) -> tuple[Record, list[Array]]:

@@ -7,25 +7,48 @@ from matplotlib.figure import Figure
 
 from geoperm.base.arrays import FloatArray
 from geoperm.report.genome import draw_genome
-from geoperm.report.style import BLUE, GREY, INK, VERMILION, dots, panels
+from geoperm.report.style import BLUE, GREEN, GREY, INK, VERMILION, dots, panels
 from geoperm.report.text import shortened
-from geoperm.report.view import Effect, Row, is_bound
+from geoperm.report.view import Effect, Manhattan, Row, is_bound
 from geoperm.summarise.genome import Genome
 
 
-def plot_trait(row: Row, lod: FloatArray, genome: Genome, effect: Effect) -> Figure:
+def plot_trait(row: Row, lod: FloatArray, genome: Genome, without: slice, effect: Effect) -> Figure:
     """`lod` is given at each of the genome's markers."""
-    figure, (curve, groups) = panels(9.5, 2.9, (3.4, 1))
+    figure, curve = _along_genome(row, genome, without, row["lod_threshold"], effect)
+    lod[without] = np.nan
     breaks = np.flatnonzero(np.diff(pd.factorize(genome.chrom)[0])) + 1
     x, y = np.insert(genome.markers, breaks, np.nan), np.insert(lod, breaks, np.nan)
     curve.plot(x, y, color=BLUE, linewidth=1, marker="." if len(lod) < 100 else "")
-    curve.axhline(row["lod_threshold"], color=VERMILION, linestyle="--", linewidth=1)
-    label = f"5% threshold {row['lod_threshold']:.2f}"
-    curve.text(1, 1.04, label, color=VERMILION, size=8.5, ha="right", transform=curve.transAxes)
-    draw_genome(curve, genome)
-    curve.set(title=trait_title(row), ylabel="LOD", ylim=(0, None))
-    plot_effect(groups, row, effect)
+    curve.set(ylabel="LOD", ylim=(0, None))
     return figure
+
+
+def plot_manhattan(
+    row: Row, tops: Manhattan, genome: Genome, without: slice, effect: Effect
+) -> Figure:
+    figure, axes = _along_genome(row, genome, without, tops.bar, effect)
+    dots(axes, genome.markers[tops.markers], tops.strength, size=7)
+    axes.set(ylabel="-log10 nominal p", ylim=(tops.strength.min(initial=tops.bar - 1), None))
+    return figure
+
+
+def _along_genome(
+    row: Row, genome: Genome, without: slice, bar: float, effect: Effect
+) -> tuple[Figure, Axes]:
+    figure, (axes, groups) = panels(9.5, 2.9, (3.4, 1))
+    axes.axhline(bar, color=VERMILION, linestyle="--", linewidth=1)
+    label = f"5% threshold {bar:.2f}"
+    if len(near := genome.markers[without]):
+        axes.axvspan(near[0], near[-1], color=GREEN, alpha=0.3, linewidth=1.5, zorder=0)
+        axes.text(
+            0.8, 1.04, "near its gene", color=GREEN, size=8.5, ha="right", transform=axes.transAxes
+        )
+    axes.text(1, 1.04, label, color=VERMILION, size=8.5, ha="right", transform=axes.transAxes)
+    draw_genome(axes, genome)
+    axes.set_title(trait_title(row))
+    plot_effect(groups, row, effect)
+    return figure, axes
 
 
 def trait_title(row: Row) -> str:

@@ -1,4 +1,7 @@
-"""Scan a unit once more, to draw its best trait."""
+"""Scan units once more, to draw the best trait of each."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
 
 from matplotlib.figure import Figure
 
@@ -6,15 +9,21 @@ from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
 from geoperm.base.settings import Settings
 from geoperm.report.region import plot_region
-from geoperm.report.trait import plot_trait
-from geoperm.report.view import Row, lod_by_profile, rescan, view_effect, view_region
+from geoperm.report.trait import plot_manhattan, plot_trait
+from geoperm.report.view import Row, lod_by_profile, rescan, view_effect, view_region, view_tops
 from geoperm.summarise.genome import Genome, Spans
 
 
-def plot_unit(study: Study, unit: Unit, row: Row, settings: Settings, spans: Spans) -> Figure:
-    shown = rescan(study, unit, row, settings)
-    if not unit.is_genome_wide:
-        return plot_region(row, view_region(shown), view_effect(shown))
-    markers = study.window(unit).markers
-    lod = lod_by_profile(shown)[markers["profile"]]
-    return plot_trait(row, lod, Genome(markers, spans), view_effect(shown))
+def plot_units(
+    study: Study, rows: Sequence[tuple[Unit, Row]], settings: Settings, spans: Spans
+) -> Iterator[Figure]:
+    genome = cache(lambda: Genome(study.genotypes.all_markers, spans))
+    for shown in rescan(study, rows, settings):
+        row, effect = shown.row, view_effect(shown)
+        if not shown.unit.is_genome_wide:
+            yield plot_region(row, view_region(shown), effect)
+        elif shown.scan.tops:
+            yield plot_manhattan(row, view_tops(shown), genome(), shown.unit.without, effect)
+        else:
+            lod = lod_by_profile(shown)[study.genotypes.all_markers["profile"]]
+            yield plot_trait(row, lod, genome(), shown.unit.without, effect)

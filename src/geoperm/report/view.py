@@ -1,13 +1,13 @@
 """What is shown of one trait, whether matplotlib draws it or the page does."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from geoperm.analysis.pairs import nominal_pairs
-from geoperm.analysis.scan import scan_unit
+from geoperm.analysis.pairs import find_pairs
+from geoperm.analysis.scan import scan_units
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
 from geoperm.base.arrays import FloatArray, IntArray
@@ -17,7 +17,7 @@ from geoperm.permute.estimate import Flag
 from geoperm.report.text import shortened
 from geoperm.scan.nominal import ChiSquare, log_p_of_each
 from geoperm.scan.result import Scan
-from geoperm.scan.trait import score_curve
+from geoperm.scan.trait import score_curve, scores_from
 
 Row = Mapping[str, Any]  # the trait's, in the table of results
 
@@ -32,6 +32,14 @@ class Region(NamedTuple):
     strength: FloatArray  # -log10 nominal p
     ld_class: IntArray  # by its r² with the peak
     bar: float  # the strength at the 5% threshold
+
+
+class Manhattan(NamedTuple):
+    """The strongest markers of a streamed genome."""
+
+    markers: IntArray
+    strength: FloatArray
+    bar: float
 
 
 class Effect(NamedTuple):
@@ -55,9 +63,23 @@ class Shown(NamedTuple):
     row: Row
 
 
-def rescan(study: Study, unit: Unit, row: Row, settings: Settings) -> Shown:
-    scan = scan_unit(study, unit, settings).named(row["trait"])
-    return Shown(study, unit, study.design(unit, scan), scan, row)
+def rescan(study: Study, rows: Sequence[tuple[Unit, Row]], settings: Settings) -> Iterator[Shown]:
+    scans = scan_units(study, [unit for unit, _ in rows], settings)
+    for (unit, row), scanned in zip(rows, scans, strict=True):
+        scan = scanned.named(row["trait"])
+        yield Shown(study, unit, study.design(unit, scan), scan, row)
+
+
+def view_tops(shown: Shown) -> Manhattan:
+    study, unit, design, scan, _ = shown
+    profiles, scores = scores_from(design, scan)
+    markers, of = study.window(unit).locator().members(profiles)
+    return Manhattan(markers, -log_p_of_each(scan.test, scores[of]) / math.log(10), _bar(shown))
+
+
+def _bar(shown: Shown) -> float:
+    test = shown.scan.test
+    return -test.log_p(test.score_at(shown.row["lod_threshold"])) / math.log(10)
 
 
 def lod_by_profile(shown: Shown) -> FloatArray:
@@ -68,7 +90,7 @@ def lod_by_profile(shown: Shown) -> FloatArray:
 
 
 def view_region(shown: Shown) -> Region:
-    study, unit, design, scan, row = shown
+    study, unit, design, scan, _ = shown
     markers, (profiles, log10_p) = design.markers, _nominal(shown)
     places = np.append(markers.find(scan.marker), np.argsort(markers.order)[profiles])
     genotypes = markers.first_columns[places].astype(np.float32, copy=False)
@@ -81,7 +103,7 @@ def view_region(shown: Shown) -> Region:
         study.window(unit).markers["pos"].to_numpy()[profiles],
         -log10_p,
         np.digitize(r2, list(LD_CLASSES.values())) - 1,
-        -scan.test.log_p(scan.test.score_at(row["lod_threshold"])) / math.log(10),
+        _bar(shown),
     )
 
 
@@ -90,8 +112,8 @@ def _nominal(shown: Shown) -> tuple[IntArray, FloatArray]:
     its own number that can be fitted, which makes that far more work."""
     study, unit, design, scan, _ = shown
     if design.width > 1:
-        pairs = nominal_pairs(study, unit, scan)
-        return pairs["profile"].to_numpy(), pairs["log10_p_nominal"].to_numpy()
+        pairs = find_pairs(study, unit, scan, 0)
+        return pairs.marker - unit.window.start, pairs.log_p / math.log(10)
     profiles = np.sort(design.markers.order[design.testable])
     return profiles, log_p_of_each(scan.test, score_curve(design, scan)[profiles]) / math.log(10)
 
@@ -120,4 +142,4 @@ def view_effect(shown: Shown) -> Effect:
 
 def is_bound(row: Row) -> bool:
     """Whether the p-value is only an upper bound."""
-    return bool(row["flags"] & Flag.UPPER_BOUND.value)
+    return bool(row["flags"] & Flag.AT_FLOOR.value)

@@ -19,25 +19,32 @@ const caption = (id, ...parts) => element(id).nextElementSibling.replaceChildren
 const plusMinus = (effect, se) => (se ? `${effect} (SE ${Number(se.toPrecision(2))})` : String(effect));
 
 function scanPlot(record, x, description) {
-  return new Plot(element("curve"), HEIGHT, { x, y: [0, 1.05 * Math.max(record.top, record.bar)] }, description);
+  const y = [record.floor ?? 0, 1.05 * Math.max(record.top, record.bar)];
+  return new Plot(element("curve"), HEIGHT, { x, y }, description);
 }
 
+// A LOD curve; or, of a genome of which only the markers above a floor are known, a Manhattan plot.
 function drawCurve(record, take, loci) {
-  const plot = scanPlot(record, extent(axes.loci), `LOD curve of ${record.trait}`);
+  const isSparse = "floor" in record;
+  const plot = scanPlot(record, extent(axes.loci), `${isSparse ? "Manhattan plot" : "LOD curve"} of ${record.trait}`);
   plot.genome("x", axes.loci);
-  plot.numbers("y", "LOD");
-  const runs = [];
+  plot.numbers("y", isSparse ? "-log10 nominal p" : "LOD");
+  if (record.without) plot.band("x", record.without, GREEN, 0.4);
+  const runs = [], tops = [];
   take(axes.steps.length).forEach((step, k) => {
-    const [from, to, chrom] = axes.steps[k], lod = within([0, record.top], step);
-    (runs[chrom] ??= []).push([from, lod], [to, lod]);
+    const [from, to, chrom] = axes.steps[k], height = within([0, record.top], step);
+    (runs[chrom] ??= []).push([from, height], [to, height]);
+    if (step) tops.push([(from + to) / 2, Math.max(height, record.floor)]);
   });
-  plot.lines(runs, BLUE, 1.3, { class: "lod" });
-  if (axes.steps.length < 100) plot.dots(runs.flat(), BLUE, 4);
+  if (isSparse) plot.dots(tops, BLUE, 4, { class: "variants" });
+  else plot.lines(runs, BLUE, 1.3, { class: "lod" });
+  if (!isSparse && axes.steps.length < 100) plot.dots(runs.flat(), BLUE, 4);
   plot.threshold(record.bar, VERMILION);
   const places = loci.map(onGenome).filter(Number.isFinite);
-  plot.dots(places.map((x) => [x, 0]), ORANGE, 8, { opacity: 1 });
+  plot.dots(places.map((x) => [x, plot.ranges.y[0]]), ORANGE, 8, { opacity: 1 });
   const level = `The dashed line is the 5% genome-wide threshold, ${record.bar.toFixed(2)}. `;
-  caption("curve", level, places.length ? colorKey(places.length > 1 ? "its loci" : "its locus", ORANGE) : "");
+  const near = record.without ? [" ", colorKey("near its gene, and not tested", GREEN)] : [];
+  caption("curve", level, places.length ? colorKey(places.length > 1 ? "its loci" : "its locus", ORANGE) : "", ...near);
 }
 
 function drawRegion(record, take) {

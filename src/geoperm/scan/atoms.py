@@ -29,7 +29,8 @@ def few_samples_decide(design: Design, y: FloatArray) -> bool:
     most = _ONE_WHITENED if design.markers.has_kinship else _ONE_SAMPLE
     if model.df < _FEWEST_DF or np.abs(y).max() ** 2 > most:
         return True
-    rare = design.cached("rare markers", lambda: _count_rare(design))
+    counts = design.cached("markers by carriers", lambda: _count_by_carriers(design))
+    rare = counts[:-1]
     if not rare.any():
         return False
 
@@ -37,12 +38,14 @@ def few_samples_decide(design: Design, y: FloatArray) -> bool:
     sums = np.maximum(-ascending[:_FEW].cumsum(), ascending[::-1][:_FEW].cumsum())
     squares = np.minimum(sums**2 / carriers / (1 - carriers / model.n), 1)
     tails = special.betainc((model.df - design.width) / 2, design.width / 2, 1 - squares)
-    others = (design.tested - rare.cumsum()) * tails
+    others = (counts.sum() - rare.cumsum()) * tails
     atoms = rare / np.array([math.comb(model.n, k) for k in carriers], dtype=float)
     return bool(np.any((atoms > _NOTICEABLE * others) & (others < _SURELY_PASSED)))
 
 
-def _count_rare(design: Design) -> FloatArray:
-    """How many markers have one carrier, two, and so on."""
+def _count_by_carriers(design: Design) -> FloatArray:
+    """How many markers have one carrier, two, and so on; and last, more than a few."""
     carriers = np.rint(design.carriers[design.testable].clip(1, _FEW + 1)).astype(int)
-    return np.bincount(carriers, minlength=_FEW + 2)[1:-1].astype(float)
+    weights = design.markers.stands_for
+    weights = None if weights is None else weights[design.testable]
+    return np.bincount(carriers, weights, _FEW + 2)[1:].astype(float)

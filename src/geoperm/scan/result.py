@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from geoperm.base.arrays import BoolArray, FloatArray
-from geoperm.markers.interface import Effects
+from geoperm.markers.interface import Effects, Tops
 from geoperm.scan.blocks import Blocks
 from geoperm.scan.nominal import Test
 
@@ -34,6 +34,7 @@ class Scan:
     blocks: Blocks | None  # of like spread, if a free shuffle would mislead
     few_decide: bool  # whether a few samples decide how high a shuffle can score
     means_differ: bool  # between groups, by more than the kinship explains
+    tops: Tops | None = None  # of a streamed genome, which is too dear to scan again
 
     @property
     def is_shuffled_freely(self) -> bool:

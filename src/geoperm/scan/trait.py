@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from geoperm.base.arrays import FloatArray
+from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.settings import Settings
-from geoperm.markers.interface import Design, Null
+from geoperm.markers.interface import Design, Null, Tops
 from geoperm.scan.atoms import few_samples_decide
 from geoperm.scan.blocks import find_blocks
 from geoperm.scan.equivalent import to_shuffled
@@ -19,21 +19,38 @@ from geoperm.scan.result import Scan, Untestable
 from geoperm.scan.scanner import Scanner
 
 MIN_SAMPLES = 6
+NO_MARKER = "no marker varies in this trait's samples"
 SCORE_TIE = 1e-11  # scores closer than this are equal, and the first marker stands for them
 _TRAITS_AT_ONCE = 32
 _SCORES_AT_ONCE = 2**22
+
+
+class Query(NamedTuple):
+    """A scan that is yet to be made."""
+
+    design: Design
+    name: str
+    y: FloatArray  # over the model's rows
+    at: int | None = None  # a marker that is to be taken as the peak
 
 
 def scan_trait(
     scanner: Scanner, name: str, values: FloatArray, settings: Settings
 ) -> Scan | Untestable:
     """Scan a trait, given over all samples with NaN for missing."""
+    if isinstance(query := query_of(scanner, name, values, settings), Untestable):
+        return query
+    return scan_design(query.design, name, query.y, settings)
+
+
+def query_of(
+    scanner: Scanner, name: str, values: FloatArray, settings: Settings
+) -> Query | Untestable:
     observed = ~np.isnan(values)
     if (n := int(np.count_nonzero(observed))) < MIN_SAMPLES:
         return Untestable(name, n, f"too few values ({n}; {MIN_SAMPLES} are needed)")
     design = scanner.design(observed)
-    y = values[design.model.rows]
-    return scan_design(design, name, transformed(y, settings), settings)
+    return Query(design, name, transformed(values[design.model.rows], settings))
 
 
 def scan_complete(
@@ -53,7 +70,9 @@ def scan_complete(
         ready = {}
         for row in rows[first : first + step]:
             y = transformed(values[row][design.model.rows], settings)
-            if isinstance(trait := _prepare(design, names[row], y, settings), Untestable):
+            if isinstance(
+                trait := residuals_of(Query(design, names[row], y), settings), Untestable
+            ):
                 found[row] = trait
             else:
                 ready[row] = trait
@@ -61,7 +80,7 @@ def scan_complete(
             traits, shifts = zip(*((own.y, own.shift) for own in ready.values()), strict=True)
             scores = design.scores_together(np.array(traits), np.array(shifts))
             for (row, own), curve in zip(ready.items(), scores, strict=True):
-                found[row] = _at_peak(design, own, curve, settings)
+                found[row] = _from_curve(design, own, curve, settings)
     return found
 
 
@@ -69,15 +88,15 @@ def scan_design(
     design: Design, name: str, y: FloatArray, settings: Settings, at: int | None = None
 ) -> Scan | Untestable:
     """Scan a trait, given over the model's rows. With `at`, that marker is taken as the peak."""
-    if isinstance(trait := _prepare(design, name, y, settings), Untestable):
+    if isinstance(trait := residuals_of(Query(design, name, y), settings), Untestable):
         return trait
     scores = design.scores(trait.y, trait.shift)
     if at is not None:
         scores = np.where(design.markers.order == at, scores, -1)
-    return _at_peak(design, trait, scores, settings)
+    return _from_curve(design, trait, scores, settings)
 
 
-class _Trait(NamedTuple):
+class Residuals(NamedTuple):
     name: str
     y: FloatArray
     length: float
@@ -86,7 +105,8 @@ class _Trait(NamedTuple):
     by_counts: bool
 
 
-def _prepare(design: Design, name: str, y: FloatArray, settings: Settings) -> _Trait | Untestable:
+def residuals_of(query: Query, settings: Settings) -> Residuals | Untestable:
+    design, name, y, _ = query
     model, markers, low, high = design.model, design.markers, float(y.min()), float(y.max())
     if low == high:
         return Untestable(name, model.n, "constant trait")
@@ -96,27 +116,40 @@ def _prepare(design: Design, name: str, y: FloatArray, settings: Settings) -> _T
     length = math.sqrt(residuals @ residuals)
     if length < 1e-9:
         return Untestable(name, model.n, "constant trait after the covariates and strata")
-    if not design.tested:
-        return Untestable(name, model.n, "no marker varies in this trait's samples")
     is_binary = not model.basis.shape[1] and not np.count_nonzero((low < y) & (y < high))
     by_counts = is_binary and model.is_plain and not markers.has_kinship
     yates = by_counts and settings.binary_test == "yates" and not markers.not_two_genotypes
     shift = 0.5 / length if yates else 0.0
-    return _Trait(name, residuals / length, length * (high - low), shift, is_binary, by_counts)
+    return Residuals(name, residuals / length, length * (high - low), shift, is_binary, by_counts)
 
 
-def _at_peak(design: Design, trait: _Trait, scores: FloatArray, settings: Settings) -> Scan:
-    model, markers = design.model, design.markers
+def _from_curve(
+    design: Design, trait: Residuals, scores: FloatArray, settings: Settings
+) -> Scan | Untestable:
+    if not design.tested:
+        return Untestable(trait.name, design.model.n, NO_MARKER)
     if design.tested < len(scores):
         scores = np.where(design.testable, scores, -1)
     tied = (scores >= scores.max() - SCORE_TIE).nonzero()[0]
-    peak = int(tied[markers.order[tied].argmin()])
-    score, effects = float(scores[peak]), design.effects(trait.y, trait.length, peak)
+    peak = int(tied[design.markers.order[tied].argmin()])
+    return at_peak(design, trait, peak, float(scores[peak]), settings)
+
+
+def at_peak(
+    design: Design,
+    trait: Residuals,
+    peak: int,
+    score: float,
+    settings: Settings,
+    tops: Tops | None = None,
+) -> Scan:
+    model, markers, tested = design.model, design.markers, tops.tested if tops else design.tested
+    effects = design.effects(trait.y, trait.length, peak)
     test: Test = FTest(model.n, model.df - effects.columns, effects.columns)
     if trait.by_counts:
         test = ChiSquare(model.n, effects.columns, trait.shift)
-    blocks = find_blocks(design, trait.y) if settings.blocks == "auto" else None
-    few_decide = few_samples_decide(design, trait.y)
+    blocks = find_blocks(design.stand_in, trait.y) if settings.blocks == "auto" else None
+    few_decide = few_samples_decide(design.stand_in, trait.y)
     not_geometric = markers.not_two_genotypes
     if not not_geometric and (blocks or few_decide):
         not_geometric = (
@@ -133,13 +166,14 @@ def _at_peak(design: Design, trait: _Trait, scores: FloatArray, settings: Settin
         score=score,
         threshold=to_shuffled(design, model.basis.shape[1], score),
         effects=effects,
-        mean_genotype=float(markers.first_columns[peak][model.rows].sum(dtype=float)) / model.n,
-        markers_tested=design.tested,
-        constant_markers=len(scores) - design.tested,
+        mean_genotype=float(markers.columns(peak)[model.rows, 0].sum(dtype=float)) / model.n,
+        markers_tested=tested,
+        constant_markers=len(markers.order) - markers.left_out - tested,
         not_geometric=not_geometric,
         blocks=blocks,
         few_decide=few_decide,
         means_differ=design.means_differ(trait.y, peak),
+        tops=tops,
     )
 
 
@@ -148,6 +182,18 @@ def score_curve(design: Design, scan: Scan) -> FloatArray:
     curve = np.empty(len(design.markers.order))
     curve[design.markers.order] = design.scores(scan.y, scan.test.shift)
     return curve
+
+
+def scores_from(design: Design, scan: Scan, least: float = -1) -> tuple[IntArray, FloatArray]:
+    """The markers that score at least so much, in the order given; and their scores.
+
+    Without `least`, all that are at hand: of a streamed genome, only the highest.
+    """
+    if scan.tops and not 0 <= least <= scan.tops.floor:
+        markers, scores = scan.tops[:2]
+        return markers[scores >= least], scores[scores >= least]
+    curve = score_curve(design, scan)
+    return (markers := np.flatnonzero(curve >= least)), curve[markers]
 
 
 def null_of(design: Design, scan: Scan) -> Null:

@@ -16,7 +16,7 @@ from geoperm.analysis.units import Unit
 from geoperm.base.arrays import IntArray
 from geoperm.base.settings import Settings
 from geoperm.summarise.genome import Genome, Spans
-from geoperm.summarise.shuffled import Tested, plan_shuffles, significant_peaks
+from geoperm.summarise.shuffled import Tested, plan_shuffles, significant_peaks, simulated_peaks
 
 _ALPHA = 0.05
 _FEWEST_SAMPLED = 100
@@ -57,35 +57,43 @@ def find_hotspots(
         return _untested(genome, hits, "no marker has a place on the map")
     rows = zip(units, table["trait"].tolist(), table["lod_threshold"].tolist(), strict=True)
     tested = [Tested(*row) for row in rows if not np.isnan(row[2])]
-    plan = plan_shuffles(study, tested, settings)
-    if len(plan.tested) < min(len(tested), _FEWEST_SAMPLED):
-        return _untested(genome, hits, "shuffling a study of this size would take too long")
-
     bin_of = np.append(genome.bin_of(profiles), -1)  # the last is for the marker -1
-    counts, own = np.zeros((len(plan.shuffles), len(bins)), dtype=int), []
-    for markers in significant_peaks(study, plan, level, settings):
-        places = bin_of[markers]
-        np.add.at(counts, (np.nonzero(places >= 0)[1], places[places >= 0]), 1)
-        own.append(markers[:, 0].copy())
-    peaks = pd.Series(np.concatenate(own), [row.trait for row in plan.tested])
+    if study.layout.sample:
+        peaks = pd.Series(hits["profile"].to_numpy(int), hits["trait"])
+        shares = np.bincount(bin_of + 1, minlength=len(bins) + 1)[1:] / len(profiles)
+        shuffled = simulated_peaks(study, tested, level, shares, settings)
+    else:
+        plan = plan_shuffles(study, tested, settings)
+        if len(plan.tested) < min(len(tested), _FEWEST_SAMPLED):
+            return _untested(genome, hits, "shuffling a study of this size would take too long")
+        tested, own = list(plan.tested), []
+        shuffled = np.zeros((len(plan.shuffles) - 1, len(bins)), dtype=int)
+        for markers in significant_peaks(study, plan, level, settings):
+            places = bin_of[markers[:, 1:]]
+            np.add.at(shuffled, (np.nonzero(places >= 0)[1], places[places >= 0]), 1)
+            own.append(markers[:, 0].copy())
+        peaks = pd.Series(np.concatenate(own), [row.trait for row in tested])
     peaks = peaks[bin_of[peaks] >= 0]
 
     chance = {
-        "shuffled": counts[1:].max(axis=1),
-        "scattered": _scattered(len(peaks), counts[1:], bin_of, settings),
+        "shuffled": shuffled.max(axis=1),
+        "scattered": _scattered(len(peaks), shuffled, bin_of, settings),
     }
     thresholds = {name: _threshold(fullest) for name, fullest in chance.items()}
-    threshold, names = max(thresholds.values()), profiles["marker"].to_numpy()[peaks]
+    threshold, names = max(thresholds.values()), profiles["marker"].iloc[peaks].to_numpy()
     facts = {
         "threshold": threshold,
         **thresholds,
         "level": level,
-        "shuffles": len(counts) - 1,
-        "traits": len(plan.tested),
+        "shuffles": len(shuffled),
+        "simulated": bool(study.layout.sample),
+        "traits": len(tested),
         "note": None,
         "passing": [
             _describe(run, pd.Series(names[np.isin(bin_of[peaks], run.index)]), chance)
-            for run in _runs(bins.assign(traits=counts[0]), threshold)
+            for run in _runs(
+                bins.assign(traits=np.bincount(bin_of[peaks], minlength=len(bins))), threshold
+            )
         ],
     }
     return Hotspots(pd.Series(bin_of[peaks], peaks.index), facts)

@@ -24,6 +24,8 @@ def label_loci(
         loci = loci.assign(cis_trans="cis")
     else:
         loci = label_cis(loci, genes, genotypes.all_markers, config["cis_window"])
+    if config["scope"] == "trans":
+        loci = loci.assign(cis_trans="trans")
     counts = {label: int((loci["cis_trans"] == label).sum()) for label in ("cis", "trans")}
     return loci, {"loci": len(loci), **counts}
 

@@ -55,9 +55,9 @@ def pair_writer(path: Path, schema: pa.Schema) -> Iterator[PairWriter]:
         writer.flush()
 
 
-def pairs_table(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
+def pairs_table(parts: Iterable[pd.DataFrame], schema: pa.Schema = PAIRS) -> pd.DataFrame:
     """As pandas would read them from the file."""
-    tables = [PAIRS.empty_table(), *(_as_arrow(part, PAIRS) for part in parts)]
+    tables = [schema.empty_table(), *(_as_arrow(part, schema) for part in parts)]
     return pa.concat_tables(tables).to_pandas()
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,12 @@ from geoperm.analysis.units import Unit
 from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design
+from geoperm.markers.streamed.chunks import read_doses
 from geoperm.markers.together import Contender, scan_terms, setup_terms, shuffled_peaks
 from geoperm.null_model.linear import Model
 from geoperm.scan.nominal import FTest, f_tail_score, log_f_tail
-from geoperm.scan.trait import transformed
+from geoperm.scan.trait import MIN_SAMPLES, transformed
+from geoperm.summarise.crowds import Traits, crowd_sizes, false_peaks
 
 _FEWEST_SHUFFLES, _MOST_SHUFFLES = 199, 999
 _EASY_WORK = 1e10  # products summed; under a second
@@ -48,6 +51,7 @@ def plan_shuffles(study: Study, tested: Sequence[Tested], settings: Settings) ->
     count -= (count + 1) % 20  # so that 5% of them and the data is a whole number
     affordable = int(len(order) * _MOST_WORK / (len(rows) * (setup + count * scan)))
     chosen = [tested[k] for k in sorted(order[:affordable])]
+    chosen.sort(key=lambda own: own.unit.without.start)  # those that share markers come together
     return Plan(design, chosen, _within_strata(design.model, count, rng))
 
 
@@ -55,18 +59,44 @@ def significant_peaks(
     study: Study, plan: Plan, level: float, settings: Settings
 ) -> Iterator[IntArray]:
     """Units x shuffles, a few units at a time: the peak's marker; -1 if its p exceeds `level`."""
-    for first in range(0, len(plan.tested), _UNITS_AT_ONCE):
-        groups = [
-            _contenders(plan.design, _prepare(study, own, settings), level)
-            for own in plan.tested[first : first + _UNITS_AT_ONCE]
-        ]
+    alike = (list(own) for _, own in groupby(plan.tested, lambda own: own.unit.without))
+    for some in (
+        run[k : k + _UNITS_AT_ONCE] for run in alike for k in range(0, len(run), _UNITS_AT_ONCE)
+    ):
+        design = study.window(some[0].unit).scanner.design(plan.design.model.observed)
+        groups = [_contenders(design, _prepare(study, own, settings), level) for own in some]
         traits = [trait for group in groups for trait in group]
-        tops, markers = shuffled_peaks(plan.design, traits, plan.shuffles)
+        tops, markers = shuffled_peaks(design, traits, plan.shuffles)
         if len(traits) > len(groups):  # a group's peak is that of its best trait
             ends = np.cumsum([len(group) for group in groups])[:-1]
             parts = zip(np.split(tops, ends), np.split(markers, ends), strict=True)
             markers = np.vstack([np.take_along_axis(m, t.argmax(0)[None], 0) for t, m in parts])
         yield markers
+
+
+def simulated_peaks(
+    study: Study, tested: Sequence[Tested], level: float, shares: FloatArray, settings: Settings
+) -> IntArray:
+    """In place of the shuffles of a streamed genome: false peaks in bins of those shares."""
+    rng, model = np.random.default_rng(settings.key("", "hotspots")), study.null.on_all_samples()
+    found = []
+    for number, (unit, _, lod) in enumerate(tested):
+        for values in (study.traits[trait.row][model.rows] for trait in unit.traits):
+            observed, filled = ~np.isnan(values), np.zeros(model.n)
+            if (n := int(observed.sum())) < MIN_SAMPLES:
+                continue
+            filled[observed] = (own := transformed(values[observed], settings)) - own.mean()
+            y = model.residuals(filled)
+            if length := math.sqrt(y @ y):
+                cut = _score_at_level(n - model.n + model.df, 1, FTest(n, 0).score_at(lod), level)
+                found.append((y / length, cut * math.sqrt(n / model.n), number))
+    y, cuts, numbers = map(np.array, zip(*found, strict=True))
+    assert study.layout.sample
+    rows, sites = study.layout.sample
+    doses = read_doses(study.genotypes, rows[sites.centre])
+    traits = Traits(y.astype(np.float32), cuts, numbers)
+    sizes = crowd_sizes(traits, model, doses, sites.stands_for / sites.crowding, rng)
+    return false_peaks(sizes, len(tested) * level, shares, rng)
 
 
 class _Prepared(NamedTuple):
@@ -99,14 +129,15 @@ def _prepare(study: Study, tested: Tested, settings: Settings) -> _Prepared:
 def _contenders(whole: Design, own: _Prepared, level: float) -> list[Contender]:
     """A missing value is a residual of 0, and moves with its sample's other traits. That shrinks
     every score by about the root of the share observed, and so the cut is shrunk too."""
-    model, cut = own.design.model, _score_at_level(own.design, own.at_5_percent, level)
+    model = own.design.model
+    cut = _score_at_level(model.df, own.design.width, own.at_5_percent, level)
     cut *= math.sqrt(model.df / whole.model.df)
     return [Contender(y[whole.model.rows], own.shift, cut) for y in own.residuals]
 
 
-def _score_at_level(design: Design, at_5_percent: float, level: float) -> float:
+def _score_at_level(df: int, width: int, at_5_percent: float, level: float) -> float:
     """Peaks are nearly a Poisson process, whose rate, -log(1 - p), goes with the nominal p."""
-    df, width = design.model.df - design.width, design.width
+    df = max(df - width, 1)
     rates = math.log1p(-min(level, 0.999)) / math.log1p(-0.05)
     return f_tail_score(log_f_tail(at_5_percent, df, width) + math.log(rates), df, width)
 

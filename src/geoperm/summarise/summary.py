@@ -34,6 +34,8 @@ def _headline(facts: dict[str, Any], settings: dict[str, Any]) -> str:
         return f"No {noun} has an eQTL at {rate}, among {facts['traits_tested']:,} tested."
     if settings["scope"] == "cis":
         found, kind = "a cis eQTL", "permutation"
+    elif settings["scope"] == "trans":
+        found, kind = "a trans eQTL", "genome-wide"
     else:
         found, kind = "an eQTL", "genome-wide"
     verb = "has" if facts["significant"] == 1 else "have"

@@ -36,16 +36,13 @@ class Finished:
             self.rows: pd.DataFrame = load(work / "traits.pkl")
             self.units: list[Unit]
             if (work / "units.pkl").exists():
-                cleaned = (
-                    "windows/genotypes.store" if config["scope"] == "cis" else "profiles.store"
-                )
+                is_merged = config["scope"] == "genome"
+                cleaned = "profiles.store" if is_merged else "windows/genotypes.store"
                 self.study = Study.open(work / "study.pkl", work / cleaned, work / "traits.npy")
                 self.units = load(work / "units.pkl")
             else:
                 self.study, self.units = open_released(work, config)
-            self.settings = Settings(
-                **{key: config[key] for key in vars(Settings()) if key in config}
-            )
+            self.settings = Settings.of(config)
         except FileNotFoundError as error:
             lacking = Path(error.filename).name if error.filename and work.is_dir() else ""
             raise self._unusable(f"has lost work/{lacking}, which plots are drawn from") from None

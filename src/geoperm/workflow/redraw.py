@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from geoperm.analysis.chain import analyse_units
 from geoperm.base.errors import InputError
-from geoperm.report.unit import plot_unit
+from geoperm.report.unit import plot_units
 from geoperm.summarise.outputs import gather
 from geoperm.workflow.finished import Finished
 
@@ -26,7 +26,7 @@ def draw(run: Finished, number: int, trait: str) -> tuple[Figure, str]:
             reason = result.peak.note
             raise InputError(f"{trait} was not tested, so there is nothing to draw: {reason}.")
         row = gather([result], [shown], run.study.genotypes)[0].iloc[0]
-    figure = plot_unit(run.study, shown, row, run.settings, run.inputs["spans"])
+    (figure,) = plot_units(run.study, [(shown, row)], run.settings, run.inputs["spans"])
     if len(unit.traits) == 1:
         return figure, ""
     figure.suptitle(remark, x=0.01, ha="left", fontsize="small")

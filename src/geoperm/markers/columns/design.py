@@ -12,7 +12,7 @@ from geoperm.markers.columns.crowding import crowding
 from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.columns.shortcut import NO_SHORTCUT, find_shortcut
 from geoperm.markers.columns.sphere import anchor_directions
-from geoperm.markers.interface import Design, Effects, Markers
+from geoperm.markers.interface import Design, Effects, Fitted, Markers, Null
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Whitened
 
@@ -83,6 +83,11 @@ class ColumnDesign(Design):
     ) -> ColumnNull:
         return join_nulls([self.null(y, 0) for _, y in traits]).within(blocks)
 
+    def refitted_null(self, traits: Sequence[Fitted], blocks: IntArray | None) -> Null:
+        from geoperm.markers.columns.refit import refitted_null  # which makes designs in its turn
+
+        return refitted_null(self, traits, blocks)
+
     def _fitted_columns(self, marker: int) -> Array:
         columns = self.values[marker][self._kept[marker]]
         return self.model.residuals(columns[:, self.model.rows].astype(float)).T
@@ -107,7 +112,8 @@ class ColumnDesign(Design):
 
     @cached_property
     def _shortcut(self) -> Shortcut:
-        if self.width > 1 or isinstance(self.model, Whitened):
+        is_sample = self.markers.stands_for is not None  # which is never scanned whole
+        if self.width > 1 or isinstance(self.model, Whitened) or is_sample:
             return NO_SHORTCUT
         return find_shortcut(self.values[:, 0], self._orthonormal[1][:, 0, 0], self.model)
 

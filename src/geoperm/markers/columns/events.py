@@ -32,13 +32,29 @@ class Picks(NamedTuple):
     log_weight: FloatArray  # minus the log density of the pick
 
 
+class Pickable(NamedTuple):
+    """The sites to pick from. A site is a marker in a part."""
+
+    part: IntArray
+    marker: IntArray
+    crowding: FloatArray
+    are_examples: bool = False  # each of many markers, which may reach what it cannot
+
+
+def every_site(spans: IntArray, crowding: FloatArray) -> Pickable:
+    marker = np.concatenate([np.arange(*span) for span in spans])
+    return Pickable(
+        np.repeat(np.arange(len(spans)), np.diff(spans)[:, 0]), marker, crowding[marker]
+    )
+
+
 class AnchorPicker:
     """Picks among a fixed set of events. With one column, those are all that there are."""
 
     _powers: tuple[float, ...] = (1,)  # of the guesses, whose mixture is used
 
     def __init__(
-        self, product: Product, bounds: IntArray, anchors: FloatArray, crowding: FloatArray
+        self, product: Product, bounds: IntArray, anchors: FloatArray, on: Pickable
     ) -> None:
         self._product, self._bounds = product, bounds
         _, self._width, n = product.basis.shape
@@ -50,10 +66,7 @@ class AnchorPicker:
         across = (self._width - 1) * unexplained / max(n - len(bounds) + 1 - self._width, 1)
         self._target = math.sqrt(max(product.threshold**2 - across, product.threshold**2 / 4))
 
-        # A site is a marker in a part.
-        self._part = np.repeat(np.arange(len(product.spans)), np.diff(product.spans)[:, 0])
-        self._marker = np.concatenate([np.arange(*span) for span in product.spans])
-        self._anchors = anchors[self._marker]
+        self._part, self._marker, self._anchors = on.part, on.marker, anchors[on.marker]
         sites, each, _ = self._anchors.shape
         site, directions = np.repeat(np.arange(sites), each), self._anchors.reshape(-1, self._width)
         start = np.full(len(site), n * max(self._target, 1 / n))
@@ -66,11 +79,12 @@ class AnchorPicker:
         theta, log_mass, variance, reach = found
         log_guess = log_mass - 0.5 * np.log(4 + 2 * np.pi * theta**2 * variance)
         short = np.maximum(self._target - reach, 0)
-        log_guess -= theta * short if self._width > 1 else np.where(short > 0, np.inf, 0)
+        is_sure = self._width == 1 and not on.are_examples
+        log_guess -= np.where(short > 0, np.inf, 0) if is_sure else theta * short
         if self._width > 1:
             log_guess -= self._log_sphere(theta)
         self._theta, self._variance = theta.reshape(sites, each), variance.reshape(sites, each)
-        self._log_guess = log_guess.reshape(sites, each) - np.log(crowding[self._marker, None])
+        self._log_guess = log_guess.reshape(sites, each) - np.log(on.crowding[:, None])
         self.log_total = float(special.logsumexp(self._log_guess))
         if self.log_total > -np.inf:
             self._weigh()

@@ -28,6 +28,8 @@ class _Part:
 
 
 class MixedDesign(Design):
+    with_kinship = True
+
     def __init__(self, markers: Markers, values: Array, model: Model, kinship: Kinship) -> None:
         super().__init__(markers, model)
         self._values, self._kinship, self.width = values, kinship, values.shape[1]

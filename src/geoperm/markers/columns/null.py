@@ -12,19 +12,22 @@ from geoperm.base.parallel import run_blocks
 from geoperm.kernels.coupling import solve_couplings
 from geoperm.kernels.dealing import Proposal, dealt_scores
 from geoperm.kernels.lanes import LANES
+from geoperm.kernels.near import EVERYWHERE
 from geoperm.kernels.product import Product, product_maxima
 from geoperm.kernels.shuffle import Deck
 from geoperm.kernels.sketch import Events
 from geoperm.markers.columns.directions import DirectionPicker
-from geoperm.markers.columns.events import AnchorPicker
+from geoperm.markers.columns.events import AnchorPicker, every_site
 from geoperm.markers.columns.levels import group_values
 from geoperm.markers.columns.shortcut import NO_SHORTCUT
+from geoperm.markers.columns.sites import SitePicker, Sites
 from geoperm.markers.columns.sphere import log_sphere_table
 from geoperm.markers.interface import Null, Sampler
 
 _NOISE = 0.5  # the variance of theta S that the values within levels may add
 _WALK_ROUNDING = 5e-6
 _MOST_LEVELS = 128
+_FEWEST_SAMPLED = 3  # blocks; counts near an event vary less than those of a whole window
 _MOST_LIKINGS = 2**19  # samples x levels; 130 MB
 
 
@@ -78,11 +81,21 @@ class ColumnNull(Null):
     def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
         return run_blocks(partial(product_maxima, self.product, self.deck, key), first, blocks)
 
-    def sampler(self, key: np.uint64, deal: Callable[..., FloatArray] = dealt_scores) -> Sampler:
+    def sampler(
+        self,
+        key: np.uint64,
+        sites: Sites | None = None,
+        deal: Callable[..., FloatArray] = dealt_scores,
+    ) -> Sampler:
+        """With `sites`, the markers are a sample of a genome, and its peaks are counted."""
         product, (_, width, n) = self.product, self.product.basis.shape
         anchors, crowding = self.guides()
-        choice = DirectionPicker if width > 1 else AnchorPicker
-        picker = choice(product, self.bounds, anchors, crowding)
+        sample = sites and SitePicker(product.spans, sites)
+        choice = sample.examples() if sample else every_site(product.spans, crowding)
+        crowding = sample.crowding if sample else crowding
+        picker = (DirectionPicker if width > 1 else AnchorPicker)(
+            product, self.bounds, anchors, choice
+        )
         if picker.log_total == -np.inf:
             return Sampler(lambda _, blocks: np.zeros((blocks, LANES)), -np.inf)
         if isinstance(picker, DirectionPicker):
@@ -92,8 +105,11 @@ class ColumnNull(Null):
         levels = group_values(product.values, self.bounds, tolerance, most)
         draws = min(max(round(1.5 * product.threshold * math.sqrt(n)), 4), 16)
 
+        sphere, near = log_sphere_table(width), sites.near if sites else EVERYWHERE
+
         def scores(first: int, blocks: int) -> FloatArray:
-            picks = picker.pick(blocks * LANES, np.random.default_rng([int(key), first, 1]))
+            picks = picker.pick(blocks * LANES, rng := np.random.default_rng([int(key), first, 1]))
+            picks = sample.spread(picks, rng) if sample else picks
 
             def some(start: int, count: int) -> FloatArray:
                 own = slice((start - first) * LANES, (start - first + count) * LANES)
@@ -103,16 +119,16 @@ class ColumnNull(Null):
                 solved = solve_couplings(
                     product.basis, levels, events, bins, product.threshold, theta, width == 1
                 )
-                crowd = crowding[events.marker]
+                crowd = crowding[events.marker % len(crowding)]
                 log_weight = picks.log_weight[own] - np.log(crowd) - picker.log_total
                 tilts = np.ascontiguousarray(solved[:, :-3])
-                proposal = Proposal(
-                    events, tilts, log_weight, crowd, log_sphere_table(width), draws
-                )
+                proposal = Proposal(events, tilts, log_weight, crowd, sphere, draws, near)
                 return deal(product, levels, proposal, key, start, count)
 
             return run_blocks(some, first, blocks)
 
+        if sample:
+            return Sampler(scores, picker.log_total, _FEWEST_SAMPLED, lambda: sample.origins)
         return Sampler(scores, picker.log_total)
 
 

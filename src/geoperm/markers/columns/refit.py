@@ -14,7 +14,8 @@ from geoperm.kernels.dealing import dealt_refitted_scores
 from geoperm.kernels.refit import MODEL, PRESENT, VALUE, Refit, refitted_maxima
 from geoperm.markers.columns.design import ColumnDesign
 from geoperm.markers.columns.null import ColumnNull, join_nulls
-from geoperm.markers.interface import Null, Sampler
+from geoperm.markers.columns.sites import Sites
+from geoperm.markers.interface import Fitted, Null, Sampler
 from geoperm.null_model.linear import Model
 
 _TIE = 3e-6  # relative
@@ -22,14 +23,6 @@ _AIMED = 3  # standard deviations of a marker's explained share, for which the s
 _SCREENED = 4.5  # and the scan, before it allows for skewness too
 _MOST_EXPLAINED = 0.97
 _MARKERS_AT_ONCE = 4096
-
-
-class Fitted(NamedTuple):
-    """A trait on its own samples."""
-
-    model: Model
-    y: FloatArray  # residuals, of length 1
-    power: float  # of its 1 - r^2
 
 
 class _Listed(NamedTuple):
@@ -61,7 +54,7 @@ class RefittedNull(Null):
     def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
         return run_blocks(partial(refitted_maxima, self.refit, self.plain.deck, key), first, blocks)
 
-    def sampler(self, key: np.uint64) -> Sampler:
+    def sampler(self, key: np.uint64, sites: Sites | None = None) -> Sampler:
         """Draws are aimed a little short, by a stand-in, and judged by their refitted score."""
         own = np.sqrt(1 - (1 - self.threshold**2) ** (1 / self.refit.power))
         values = self.studentised * (self.threshold / own)[:, None]
@@ -72,7 +65,7 @@ class RefittedNull(Null):
             threshold=min(self.threshold / length, 1.0),
         )
         deal = partial(dealt_refitted_scores, self.refit)
-        return replace(self.plain, product=stand_in).sampler(key, deal)
+        return replace(self.plain, product=stand_in).sampler(key, sites, deal)
 
 
 def refitted_null(

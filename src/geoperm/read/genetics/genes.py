@@ -51,8 +51,8 @@ def _require_genes(genes: pd.DataFrame | None, scope: str, log: Log) -> None:
     """A genome scan without positions only loses its labels. The others cannot do without."""
     if genes is None:
         raise InputError(
-            f"scope={scope} needs the genes' positions. Give the traits as a phenotype BED, or name "
-            "a table of trait, chrom, start and end as trait_positions."
+            f"scope={scope} needs the genes' positions. Give the traits as a phenotype BED, or "
+            "name a table of trait, chrom, start and end as trait_positions."
         )
     if genes.empty:
         raise InputError(f"scope={scope} cannot place the genes on the map. {log.warnings[-1]}")

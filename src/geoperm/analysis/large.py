@@ -1,0 +1,98 @@
+"""Whether a genome is streamed and sampled; and by how much that errs, in this very study."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from geoperm.base.arrays import FloatArray
+from geoperm.base.facts import Facts
+from geoperm.data.store import GenotypeStore
+from geoperm.markers.streamed.design import StreamedDesign, StreamedMarkers
+from geoperm.markers.streamed.genome import StreamedGenome
+from geoperm.markers.streamed.survey import GenomeSample, choose_centres, with_neighbours
+from geoperm.markers.streamed.tops import find_tops
+from geoperm.null_model.linear import Model
+from geoperm.permute.importance import importance_pvalue
+
+FEWEST_MARKERS = 20_000
+_MOST_CALLS_HELD = 6e7  # the exact sampler needs up to 25 bytes for each
+_NEAR = 1024  # markers on each side
+_SHUFFLES = 512  # for each of two traits
+_PEAKS = (0.01, 0.05, 0.2, 0.5, 1)  # about where the mean number of peaks is estimated
+_PRECISION = 0.02
+_TOLERANCE = 0.1
+
+
+class Check(NamedTuple):
+    ratio: float  # of the estimated to the true mean number of peaks
+    error: float  # relative
+
+    @property
+    def is_poor(self) -> bool:
+        return abs(math.log(self.ratio)) > max(math.log1p(_TOLERANCE), 2.5 * self.error)
+
+
+def sample_genome(store: GenotypeStore, model: Model) -> tuple[GenomeSample | None, Facts]:
+    """None, if the markers are to be held in memory and shuffled exactly."""
+    rng = np.random.default_rng(0)
+    centres = choose_centres(store, model, rng)
+    for reach in (_NEAR, len(store)):
+        sample = with_neighbours(store, model, centres, reach, rng)
+        genome = StreamedGenome(store, sample, "additive", None)
+        if not (check := _check(StreamedMarkers(genome).under(model), rng)).is_poor:
+            break
+    is_exact = check.is_poor and len(store) * len(store.samples) <= _MOST_CALLS_HELD
+    return None if is_exact else sample, _facts(check, reach, is_exact)
+
+
+def _check(design: StreamedDesign, rng: np.random.Generator) -> Check:
+    """Shuffle a normal and a log-normal trait against the whole genome.
+
+    If L is right, L(top score) is exponential with mean 1. Its mean is estimated from the shuffles
+    with L below 1, since large p-values matter little.
+    """
+    model, exposure, events = design.model, 0.0, 0
+    normal = special.ndtri((rng.permutation(model.n) + 0.5) / model.n)
+    traits = [y / np.linalg.norm(y) for y in model.residuals(np.array([normal, np.exp(normal)]))]
+    shuffles = np.argsort(model.stratum + rng.random((len(traits), _SHUFFLES, model.n)))
+    dealt = [model.residuals(y[own]) for y, own in zip(traits, shuffles, strict=True)]
+    tops = find_tops([(design, y) for y in np.vstack(dealt)], np.zeros(shuffles.size // model.n), 1)
+    highest = np.array([own.scores.max(initial=own.floor) for own in tops], dtype=float)
+    for y, own in zip(traits, highest.reshape(len(traits), -1), strict=True):
+        peaks = _peaks_at(design, y, own)
+        exposure, events = exposure + np.minimum(peaks, 1).sum(), events + int(np.sum(peaks < 1))
+    return Check(
+        float(max(exposure, 1)) / max(events, 1), math.hypot(max(events, 1) ** -0.5, _PRECISION)
+    )
+
+
+def _peaks_at(design: StreamedDesign, y: FloatArray, highest: FloatArray) -> FloatArray:
+    """L at each top score, from estimates at some of their quantiles. Shuffles that tie, as they
+    do on rare alleles, are spread over the step that their score makes."""
+    null, key = design.null(y, 0), np.uint64(0)
+    scores = np.unique(np.quantile(highest, np.exp(-np.array([*_PEAKS, 2])), method="nearest"))
+    logs = [importance_pvalue(null.at(score), _PRECISION, key).log_peaks for score in scores]
+    at_least = (highest[:, None] <= highest * (1 + 1e-5)).sum(axis=1)
+    rank = len(highest) - highest.argsort().argsort()
+    return np.exp(np.interp(highest**2, scores**2, logs)) * rank / at_least
+
+
+def _facts(check: Check, reach: int, is_exact: bool) -> Facts:
+    counted = "exactly" if is_exact else "near" if reach == _NEAR else "widely"
+    found = (
+        f"Against {2 * _SHUFFLES:,} shuffles of the whole genome, p-values from a sample of its "
+        f"markers were {check.ratio:.2f} times the true ones, give or take {check.error:.2f}."
+    )
+    facts: Facts = {"approximation": {"counted": counted, **check._asdict()}}
+    if is_exact:
+        return facts | {"recognised": [f"{found} So the exact sampler is used, which is slower."]}
+    if not check.is_poor:
+        return facts | {"recognised": [f"The genome is too large to shuffle whole. {found}"]}
+    warning = (
+        f"{found} Markers that lie far apart are alike, as among relatives or admixed people, and "
+        "the genome is too large for the exact sampler. Add the genotypes' principal components to "
+        "covariates, or leave out close relatives."
+    )
+    return facts | {"warnings": [warning], "alarms": [warning] * (check.ratio < 1)}

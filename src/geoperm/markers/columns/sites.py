@@ -1,0 +1,66 @@
+"""Picks from a sample of markers that stands for a whole genome (docs/trans.md)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.kernels.near import Near
+from geoperm.kernels.sketch import Events
+from geoperm.markers.columns.events import Pickable, Picks
+
+
+class Sites(NamedTuple):
+    """Some markers of the sample are centres, whose events are drawn. The others are near one.
+
+    The arrays after `centre` have an entry for each centre, and those of one shape are together.
+    """
+
+    near: Near
+    centre: IntArray  # its number in the sample
+    shape: IntArray  # markers of one shape are about equally likely to score high
+    sign: IntArray  # which makes its skewness positive
+    stands_for: FloatArray  # so many markers of the genome
+    crowding: FloatArray
+
+    def only(self, kept: np.ndarray) -> "Sites":
+        return Sites(self.near, *(values[kept] for values in self[1:]))
+
+
+class SitePicker:
+    """The chances are guessed for one centre of each shape, and a pick goes to any of that shape.
+
+    `origins` numbers the centre of each pick so far. One that stands only for itself is no random
+    choice, so each of its picks gets a number of its own.
+    """
+
+    def __init__(self, spans: IntArray, sites: Sites) -> None:
+        self._spans, self._sites, self._markers = spans, sites, len(sites.near.starts) - 1
+        _, self._first, self._size = np.unique(sites.shape, return_index=True, return_counts=True)
+        self._example = self._first + self._size // 2
+        self._shape_of, self.crowding = np.zeros(self._markers, int), np.ones(self._markers)
+        self._shape_of[sites.centre[self._example]] = np.arange(len(self._first))
+        self.crowding[sites.centre] = sites.crowding
+        self.origins = np.empty(0, int)
+
+    def examples(self) -> Pickable:
+        """Each counts for as many separate peaks as the markers of its shape can make."""
+        sites, (start, stop) = self._sites, self._spans.T[..., None]
+        markers = start - start % self._markers + sites.centre[self._example]
+        part, shape = np.nonzero((start <= markers) & (markers < stop))
+        apart = np.add.reduceat(sites.stands_for / sites.crowding, self._first)
+        return Pickable(part, markers[part, shape], 1 / apart[shape], are_examples=True)
+
+    def spread(self, picks: Picks, rng: np.random.Generator) -> Picks:
+        sites, ((part, example, direction), theta, log_weight) = self._sites, picks
+        shape = self._shape_of[example % self._markers]
+        own = self._first[shape] + rng.integers(self._size[shape])
+        marker = example - example % self._markers + sites.centre[own]
+        # Under kinship=loco, another chromosome is another part.
+        is_within = (self._spans[part, 0] <= marker) & (marker < self._spans[part, 1])
+        part = np.where(is_within, part, self._spans[:, 1].searchsorted(marker, "right"))
+        direction[:, 0] *= sites.sign[own] * sites.sign[self._example[shape]]
+        apart = -1 - len(self.origins) - np.arange(len(own))
+        self.origins = np.append(self.origins, np.where(sites.stands_for[own] == 1, apart, own))
+        log_weight = log_weight + np.log(sites.stands_for[own] * self._size[shape])
+        return Picks(Events(part, marker, direction), theta, log_weight)

@@ -1,0 +1,31 @@
+"""A genome, a few thousand markers at a time."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.data.store import GenotypeStore
+from geoperm.markers.build import expected_genotypes
+
+_CALLS_AT_ONCE = 2**20
+_FEWEST_MARKERS = 512  # for a matrix product to be efficient
+
+
+def chunks(store: GenotypeStore, starts: Sequence[int] = (0,)) -> Iterator[IntArray]:
+    """The rows of each. None straddles one of the `starts`."""
+    step = max(_CALLS_AT_ONCE // len(store.samples), _FEWEST_MARKERS)
+    for start, stop in pairwise([*starts, len(store)]):
+        yield from (np.arange(first, min(first + step, stop)) for first in range(start, stop, step))
+
+
+def read_doses(store: GenotypeStore, rows: IntArray) -> FloatArray:
+    """Markers x samples."""
+    return expected_genotypes(store.read_calls(rows)).astype(np.float32, copy=False)
+
+
+def centred(doses: FloatArray) -> FloatArray:
+    """In place. Sums of squares then lose little to rounding."""
+    doses -= (doses @ np.full(doses.shape[1], 1 / doses.shape[1], np.float32))[:, None]
+    return doses

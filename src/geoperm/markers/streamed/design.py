@@ -1,0 +1,148 @@
+"""A streamed genome under a model. Any answer can be had by a pass over the genome; but the scan
+makes one pass for many traits, and the sampler needs none."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
+from geoperm.markers.columns.null import ColumnNull
+from geoperm.markers.columns.refit import RefittedNull
+from geoperm.markers.columns.sites import Sites
+from geoperm.markers.interface import Design, Effects, Fitted, Markers, Null, Sampler
+from geoperm.markers.streamed.chunks import chunks
+from geoperm.markers.streamed.genome import StreamedGenome, within
+from geoperm.null_model.linear import Model
+
+# Gives, for any design of the genome, the design of just some markers: the sample's, or a chunk's.
+_Part = Callable[["StreamedDesign"], Design]
+
+
+class StreamedMarkers(Markers):
+    """All of a genome but the rows `without`."""
+
+    not_two_genotypes = "not defined for so large a genome"
+
+    def __init__(self, genome: StreamedGenome, without: slice = slice(0, 0)) -> None:
+        self.genome, self.without, self.left_out = genome, without, without.stop - without.start
+        self.order, self.samples = genome.order, len(genome.store.samples)
+        self.has_kinship = genome.kinship is not None
+
+    def under(self, model: Model) -> "StreamedDesign":
+        return StreamedDesign(self, model, self.has_kinship)
+
+    def columns(self, marker: int) -> Array:
+        return self.genome.marker(marker).columns(0)
+
+    def find(self, given: int) -> int:
+        return given
+
+    def chunks(self) -> Iterator[IntArray]:
+        kept = (rows[~within(rows, self.without)] for rows in chunks(self.genome.store))
+        return filter(len, kept)
+
+    @property
+    def sites(self) -> Sites:
+        rows, sites = self.genome.sample
+        return sites.only(~within(rows[sites.centre], self.without))
+
+
+class StreamedDesign(Design):
+    markers: StreamedMarkers
+
+    def __init__(self, markers: StreamedMarkers, model: Model, with_kinship: bool) -> None:
+        super().__init__(markers, model)
+        self.with_kinship, self.width = with_kinship, markers.columns(0).shape[1]
+
+    @property
+    def stand_in(self) -> Design:
+        return self.markers.genome.sample_under(self.model, self.with_kinship)
+
+    def on(self, rows: IntArray) -> Design:
+        """Just those markers, in memory. The rows ascend."""
+        genome = self.markers.genome
+        markers = genome.marker(int(rows[0])) if len(rows) == 1 else genome.read(rows)
+        design = markers.under(self.model)
+        return design if self.with_kinship else design.without_kinship()
+
+    @cached_property
+    def testable(self) -> BoolArray:
+        return self._everywhere(lambda own: own.testable).astype(bool)
+
+    @property
+    def carriers(self) -> FloatArray:
+        return self._everywhere(lambda own: own.carriers)
+
+    def scores(self, y: FloatArray, shift: float) -> FloatArray:
+        return self._everywhere(lambda own: own.scores(y, 0))
+
+    def scores_at(self, y: FloatArray, shift: float, markers: IntArray) -> FloatArray:
+        return self.on(markers).scores(y, 0)
+
+    def effects(self, y: FloatArray, length: float, marker: int) -> Effects:
+        return self.on(np.array([marker])).effects(y, length, 0)
+
+    def means_differ(self, y: FloatArray, marker: int) -> bool:
+        return self.with_kinship and self.on(np.array([marker])).means_differ(y, 0)
+
+    def under(self, model: Model) -> "StreamedDesign":
+        return StreamedDesign(self.markers, model, self.with_kinship)
+
+    def without_kinship(self) -> "StreamedDesign":
+        return StreamedDesign(self.markers, self.model, False)
+
+    def null(self, y: FloatArray, shift: float) -> Null:
+        return self._null(lambda part: part(self).null(y, 0))
+
+    def joint_null(
+        self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
+    ) -> Null:
+        def make(part: _Part) -> Null:
+            whole = part(self)
+            parts = [(whole if d.model is self.model else part(d), y) for d, y in traits]  # type: ignore[arg-type]
+            return whole.joint_null(parts, blocks)
+
+        return self._null(make)
+
+    def refitted_null(self, traits: Sequence[Fitted], blocks: IntArray | None) -> Null:
+        return self._null(lambda part: part(self).refitted_null(traits, blocks))
+
+    def _null(self, make: Callable[[_Part], Null]) -> Null:
+        return StreamedNull(self.markers, make, make(lambda design: design.stand_in))
+
+    def _everywhere(self, function: Callable[[Design], Array]) -> FloatArray:
+        values = np.zeros(len(self.markers.order))
+        for rows in self.markers.chunks():
+            values[rows] = function(self.on(rows))
+        return values
+
+
+@dataclass(frozen=True)
+class StreamedNull(Null):
+    markers: StreamedMarkers
+    make: Callable[[_Part], Null]
+    sampled: Null
+
+    counts_peaks = True
+
+    @property
+    def threshold(self) -> float:
+        return self.sampled.threshold
+
+    @property
+    def ceiling(self) -> float:
+        return self.sampled.ceiling
+
+    def at(self, threshold: float) -> "StreamedNull":
+        return replace(self, sampled=self.sampled.at(threshold))
+
+    def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
+        """Exactly, since one key deals the same shuffles to every chunk."""
+        nulls = (self.make(lambda design: design.on(rows)) for rows in self.markers.chunks())  # noqa: B023
+        return np.max([null.maxima(key, first, blocks) for null in nulls], axis=0)
+
+    def sampler(self, key: np.uint64) -> Sampler:
+        assert isinstance(self.sampled, ColumnNull | RefittedNull)
+        return self.sampled.sampler(key, self.markers.sites)

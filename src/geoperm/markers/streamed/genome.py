@@ -1,0 +1,53 @@
+"""Markers that stay on the disk."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from geoperm.base.arrays import Array, IntArray
+from geoperm.data.store import GenotypeStore
+from geoperm.markers.build import build_columns
+from geoperm.markers.interface import Design, Markers
+from geoperm.markers.streamed.survey import GenomeSample
+from geoperm.null_model.kinship import Kinship
+from geoperm.null_model.linear import Model
+
+_DESIGNS_KEPT = 2  # of the sample; each is as large as it is
+_MARKERS_KEPT = 64
+
+
+class StreamedGenome:
+    """What all traits share, whichever markers each leaves out."""
+
+    def __init__(
+        self,
+        store: GenotypeStore,
+        sample: GenomeSample,
+        genetic_model: str,
+        kinship: Kinship | None,
+    ) -> None:
+        self.store, self.sample, self.kinship = store, sample, kinship
+        self._genetic_model, self.order = genetic_model, np.arange(len(store))
+        self.marker = lru_cache(_MARKERS_KEPT)(lambda row: self.read(np.array([row])))
+        self.sample_under = lru_cache(_DESIGNS_KEPT)(self._sample_under)
+
+    def read(self, rows: IntArray) -> Markers:
+        """Those markers, in memory. The rows ascend."""
+        kinship = self.kinship and self.kinship.on(rows)
+        calls = self.store.read_calls(rows)
+        return build_columns(calls, self.store.kind, self._genetic_model, kinship)
+
+    @cached_property
+    def _sampled(self) -> Markers:
+        markers = self.read(self.sample.rows)
+        markers.stands_for = np.zeros(len(self.sample.rows))
+        markers.stands_for[self.sample.sites.centre] = self.sample.sites.stands_for
+        return markers
+
+    def _sample_under(self, model: Model, with_kinship: bool) -> Design:
+        design = self._sampled.under(model)
+        return design if with_kinship else design.without_kinship()
+
+
+def within(rows: Array, stretch: slice) -> Array:
+    return (stretch.start <= rows) & (rows < stretch.stop)

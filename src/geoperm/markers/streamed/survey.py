@@ -1,0 +1,118 @@
+"""Choose the sample of markers that stands for the genome. It depends on no trait."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.data.store import GenotypeStore
+from geoperm.kernels.near import Near
+from geoperm.markers.columns.crowding import crowding
+from geoperm.markers.columns.sites import Sites
+from geoperm.markers.streamed.chunks import centred, chunks, read_doses
+from geoperm.markers.streamed.highest import Entries, Highest
+from geoperm.null_model.linear import Model
+
+_CENTRES = 2048
+_FEWEST_OF_A_SHAPE = 12
+_MOST_NEAR = 24  # a crowd of more is sampled too
+_LEAST_CORRELATION = 0.25
+_Z = 3  # a skewed trait's neighbours pass together about as a normal one's do at this z
+_SKEWNESS_STEPS, _LEVERAGE_STEPS = 2, 1.5  # to an octave
+
+
+class GenomeSample(NamedTuple):
+    rows: IntArray  # of the genome, ascending
+    sites: Sites
+
+
+class Centres(NamedTuple):
+    """As in `Sites`."""
+
+    rows: IntArray
+    shape: IntArray
+    sign: IntArray
+    stands_for: FloatArray
+    crowding: FloatArray
+
+
+def choose_centres(store: GenotypeStore, model: Model, rng: np.random.Generator) -> Centres:
+    """Evenly along the genome within each shape, with more of a rare shape than its share, and
+    fewer of the markers in a crowd, which make one peak between them."""
+    found = [_describe(read_doses(store, rows), model) for rows in chunks(store)]
+    shape, sign, crowd = map(np.concatenate, zip(*found, strict=True))
+    members = [np.flatnonzero(shape == own) for own in np.unique(shape)]
+    shares = np.sqrt([np.sum(1 / crowd[own]) for own in members])
+    quotas = np.maximum(np.rint(_CENTRES * shares / shares.sum()), _FEWEST_OF_A_SHAPE)
+    chosen, stands_for = [], []
+    for own, quota in zip(members, quotas, strict=True):
+        weights = np.ones(len(own))
+        if len(own) > quota:
+            along = np.cumsum(1 / crowd[own], dtype=float)
+            darts = (np.arange(quota) + rng.random()) * (step := along[-1] / quota)
+            own, times = np.unique(own[along.searchsorted(darts)], return_counts=True)
+            weights = times * step * crowd[own]
+        chosen.append(own)
+        stands_for.append(weights)
+    rows = np.concatenate(chosen)
+    return Centres(rows, shape[rows], sign[rows], np.concatenate(stands_for), crowd[rows])
+
+
+def with_neighbours(
+    store: GenotypeStore, model: Model, centres: Centres, reach: int, rng: np.random.Generator
+) -> GenomeSample:
+    """Each centre gets the markers, no more than `reach` away, that may pass along with it.
+
+    Of a crowd, those are kept whose chance of that is highest over a uniform number, and are
+    weighted to stand for all (priority sampling: Duffield, Lund and Thorup, 2007).
+    """
+    own = _unit_residuals(read_doses(store, centres.rows), model)
+    found = Highest(np.zeros(len(own)), _MOST_NEAR)
+    for rows in chunks(store):
+        some = np.flatnonzero(
+            (rows[0] - reach <= centres.rows) & (centres.rows <= rows[-1] + reach)
+        )
+        if len(some):
+            alike = np.abs(own[some] @ _unit_residuals(read_doses(store, rows), model).T)
+            k, j = np.divmod(np.flatnonzero(alike > _LEAST_CORRELATION), len(rows))
+            apart = np.abs(rows[j] - centres.rows[some[k]])
+            k, j = (index[(apart > 0) & (apart <= reach)] for index in (k, j))
+            found.add(Entries(some[k], rows[j], _together(alike[k, j]) / (1 - rng.random(len(k)))))
+
+    owner, neighbour, _ = found.entries()
+    owner, neighbour = np.append(owner, np.arange(len(own))), np.append(neighbour, centres.rows)
+    rows, marker = np.unique(neighbour, return_inverse=True)
+    centre, unit = rows.searchsorted(centres.rows), _unit_residuals(read_doses(store, rows), model)
+    alike = np.array([abs(own[k] @ unit[j]) for k, j in zip(owner, marker, strict=True)])
+    weight = np.where(marker == centre[owner], 1, found.floor[owner] / _together(alike)).clip(1)
+    order = centre[owner].argsort(kind="stable")
+    starts = centre[owner][order].searchsorted(np.arange(len(rows) + 1))
+    near = Near(starts, marker[order], weight[order].astype(np.float32))
+    return GenomeSample(rows, Sites(near, centre, *centres[1:]))
+
+
+def _describe(doses: FloatArray, model: Model) -> tuple[IntArray, IntArray, FloatArray]:
+    """Each marker's shape, which is its skewness and its largest share in one sample; the sign
+    of that skewness; and its crowding."""
+    doses = centred(doses)
+    squares = doses * doses
+    total = np.maximum(squares.sum(axis=1), 1e-9)
+    skewness = np.einsum("ki,ki->k", squares, doses) / total**1.5 * np.sqrt(model.n)
+    largest = np.maximum(squares.max(axis=1) / total * model.n, 1)
+    steps = np.rint(_SKEWNESS_STEPS * np.log2(np.maximum(np.abs(skewness), 0.25) * 4))
+    shape = 64 * steps + np.rint(_LEVERAGE_STEPS * np.log2(largest))
+    sign = np.where(skewness < 0, -1, 1)
+    return shape.astype(np.int16), sign.astype(np.int8), crowding(doses).astype(np.float32)
+
+
+def _unit_residuals(doses: FloatArray, model: Model) -> FloatArray:
+    left = model.residuals(doses.take(model.rows, axis=1))
+    left /= np.sqrt(np.maximum(np.einsum("ki,ki->k", left, left), 1e-6))[:, None]
+    return left
+
+
+def _together(correlation: FloatArray) -> FloatArray:
+    """About the chance that a marker passes, given that one so correlated with it does."""
+    r = np.minimum(correlation, 1)
+    return 2 * special.ndtr(-_Z * np.sqrt((1 - r) / (1 + r)))

@@ -1,0 +1,54 @@
+"""Scan many traits against a streamed genome, in one pass."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from geoperm.base.settings import Settings
+from geoperm.markers.interface import Tops
+from geoperm.markers.streamed.design import StreamedDesign
+from geoperm.markers.streamed.tops import find_tops
+from geoperm.scan.nominal import f_tail_score
+from geoperm.scan.result import Scan, Untestable
+from geoperm.scan.trait import NO_MARKER, SCORE_TIE, Query, Residuals, at_peak, residuals_of
+
+_TOPS = 400  # markers that a null trait keeps, on average
+_ROOM = 5  # times as many may be kept, for a trait with loci
+_ROUNDING = 1e-3  # of a streamed score; any that may be the highest is computed again
+
+
+def scan_streamed(queries: Sequence[Query], settings: Settings) -> list[Scan | Untestable]:
+    """Each query has a `StreamedDesign` of the same genome."""
+    found = [residuals_of(query, settings) for query in queries]
+    ready = [(k, own) for k, own in enumerate(found) if isinstance(own, Residuals)]
+    designs = [own for k, _ in ready if isinstance(own := queries[k].design, StreamedDesign)]
+    scans: dict[int, Scan | Untestable] = {}
+    if ready:
+        markers = len(designs[0].markers.order)
+        least = min(max(_TOPS / markers, 1.5 * settings.keep_pairs_below), 1)
+        floors = [f_tail_score(math.log(least), d.model.df - d.width, d.width) for d in designs]
+        asked = [(design, trait.y) for design, (_, trait) in zip(designs, ready, strict=True)]
+        every = find_tops(asked, np.array(floors), round(_ROOM * least * markers))
+        for design, (k, trait), tops in zip(designs, ready, every, strict=True):
+            scans[k] = _from_tops(design, trait, tops, queries[k].at, settings)
+    return [own if isinstance(own, Untestable) else scans[k] for k, own in enumerate(found)]
+
+
+def _from_tops(
+    design: StreamedDesign, trait: Residuals, tops: Tops, at: int | None, settings: Settings
+) -> Scan | Untestable:
+    if not tops.tested:
+        return Untestable(trait.name, design.model.n, NO_MARKER)
+    if at is not None:
+        rivals = np.array([at])
+    elif len(tops.markers):
+        rivals = tops.markers[tops.scores > tops.scores.max() * (1 - _ROUNDING)]
+    else:  # as if its highest scores are all alike
+        rivals = np.argmax(design.scores(trait.y, 0), keepdims=True)
+    exact = design.scores_at(trait.y, 0, rivals)
+    scores = tops.scores.astype(float)
+    scores[np.isin(tops.markers, rivals)] = exact[np.isin(rivals, tops.markers)]
+    best = int(np.argmax(exact >= exact.max() - SCORE_TIE))
+    tops = tops._replace(scores=scores)
+    return at_peak(design, trait, int(rivals[best]), float(exact[best]), settings, tops)

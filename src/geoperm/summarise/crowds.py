@@ -1,0 +1,69 @@
+"""How false peaks of correlated traits crowd, in a genome that is too large to shuffle.
+
+A false peak of one trait is often one of other traits too. So a marker is arranged at random until
+it is just significant for one trait, and the traits are counted for which it then is. If that is
+c traits, such crowds are c times as likely to be met this way as a lone peak is.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.null_model.linear import Model
+
+_EVENTS = 2000
+_HALVINGS = 12
+_GENOMES = 999
+
+
+class Traits(NamedTuple):
+    y: FloatArray  # traits x the model's rows, residuals of length 1
+    cut: FloatArray  # the score that a peak must pass
+    unit: IntArray  # ascending; the traits of a group count as one
+
+
+def crowd_sizes(
+    traits: Traits, model: Model, doses: FloatArray, chances: FloatArray, rng: np.random.Generator
+) -> IntArray:
+    """Of false peaks, how many units share each. `doses` has markers to pick by those `chances`."""
+    own = rng.integers(len(traits.y), size=_EVENTS)
+    y, cut = traits.y[own], traits.cut[own]
+    aim = cut + rng.exponential(size=_EVENTS) * (1 - cut**2) / (
+        model.df * cut
+    )  # as peaks overshoot
+    picked = doses[rng.choice(len(doses), _EVENTS, p=chances / chances.sum())][:, model.rows]
+    ascending = np.array([g[model.ascending(g)] for g in picked])
+    y *= rng.choice(np.array([-1, 1], np.float32), (_EVENTS, 1))
+    noise = rng.logistic(size=y.shape).astype(np.float32) / math.sqrt(model.n)
+
+    def arranged(share: FloatArray) -> FloatArray:
+        liking = np.arctan(share[:, None] * y + (1 - share[:, None]) * noise) + 4 * model.stratum
+        g = np.empty_like(ascending)
+        np.put_along_axis(g, liking.argsort(axis=1), ascending, axis=1)
+        g = model.residuals(g)
+        return g / np.linalg.norm(g, axis=1, keepdims=True).clip(1e-6)
+
+    low, high = np.zeros(_EVENTS, np.float32), np.ones(_EVENTS, np.float32)
+    for _ in range(_HALVINGS):
+        is_enough = np.einsum("ei,ei->e", arranged(middle := (low + high) / 2), y) >= aim
+        low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
+    g = arranged(high)
+    g = g[np.einsum("ei,ei->e", g, y) >= cut]
+    starts = np.flatnonzero(np.diff(traits.unit, prepend=-1))
+    passing = (np.abs(traits.y @ marker) >= traits.cut * (1 - 1e-5) for marker in g)
+    return np.array([np.logical_or.reduceat(own, starts).sum() for own in passing] or [1]).clip(1)
+
+
+def false_peaks(
+    sizes: IntArray, expected: float, shares: FloatArray, rng: np.random.Generator
+) -> IntArray:
+    """Simulated genomes x bins, each genome with about that many units' peaks, in such crowds."""
+    size, times = np.unique(sizes, return_counts=True)
+    crowds = expected * times / len(sizes) / size
+    parts = (
+        k * rng.poisson(mean * shares, (_GENOMES, len(shares)))
+        for k, mean in zip(size, crowds, strict=True)
+    )
+    return sum(parts, np.zeros((_GENOMES, len(shares)), dtype=int))
