@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 from statsmodels.stats.multitest import multipletests
 
-from geoperm.loci.locate import support_interval
+from geoperm.loci.locate import Locator
 from geoperm.summarise.effective import effective_tests, median_regression
 from geoperm.summarise.fdr import control_fdr, storey_pi0
 from geoperm.summarise.labels import label_cis
@@ -71,10 +71,13 @@ def test_points_on_one_line_have_no_errors_to_fit():
     assert median_regression(x, 0 * x) is None
 
 
-def test_a_support_interval_reaches_the_flanking_markers():
-    positions = np.arange(10, 70, 10)
-    assert support_interval(positions, np.array([0, 0, 1, 0, 1, 0])) == (20, 60)
-    assert support_interval(positions, np.array([1, 0, 0, 0, 0, 0])) == (10, 20)
+@pytest.mark.parametrize(("supported", "ends"), [([2, 4], (20, 60)), ([0], (10, 20))])
+def test_a_support_interval_reaches_the_flanking_markers(rng, scanned, supported, ends):
+    genotypes = rng.integers(2, size=(6, 100))
+    genotypes[supported] = genotypes[supported[0]]
+    design, scan = scanned(genotypes, 3 * genotypes[supported[0]] + rng.normal(size=100))
+    table = {"marker": list("abcdef"), "chrom": "1", "pos": range(10, 70, 10), "profile": range(6)}
+    assert Locator(pd.DataFrame(table)).support(design, scan)[:2] == ends
 
 
 def test_cis_means_near_the_interval_on_the_same_chromosome():

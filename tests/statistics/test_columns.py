@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from oracles import frames, linked_markers, multiple_correlations, shuffles, soft_markers
 from panels import panel_of
 from scipy import integrate, stats
+from searching import loci_found
 
 from geoperm import lod_threshold, permutation_test
 from geoperm.base.errors import InputError
@@ -223,7 +224,9 @@ def test_lod_thresholds_have_their_level(rng, model, level):
 def test_a_second_locus_is_found_with_several_columns(rng, threshold):
     values = soft_markers(rng, 60, 200, 2)
     design, scan = scan_columns(values, 3 * values[5, 0] + 2 * values[50, 1] + rng.normal(size=200))
-    more = further_loci(design, scan, Settings(max_loci=4, threshold=threshold, locus_alpha=0.005))
+    more = loci_found(
+        further_loci, design, scan, Settings(max_loci=4, threshold=threshold, locus_alpha=0.005)
+    )
     assert [scan.marker, *(peak.marker for _, peak, _ in more)] == [5, 50]
 
 

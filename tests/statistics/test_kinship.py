@@ -16,6 +16,7 @@ from oracles import (
 )
 from panels import panel_of
 from scipy import optimize
+from searching import loci_found
 
 from geoperm import permutation_test
 from geoperm.base.errors import InputError
@@ -125,7 +126,7 @@ def test_further_loci_under_kinship(rng, threshold):
     study = Scanner(panel_of(calls[:, None], Kinship([relationship(calls)])))
     scan = scan_trait(study, "trait", trait, Settings())
     settings = Settings(max_loci=4, threshold=threshold, locus_alpha=0.01)
-    more = further_loci(study.design(scan.observed), scan, settings)
+    more = loci_found(further_loci, study.design(scan.observed), scan, settings)
     assert {scan.marker, *(peak.marker for _, peak, _ in more)} == {20, 150}
 
 

@@ -15,7 +15,8 @@ from geoperm.base.settings import Settings
 from geoperm.geometric.pvalue import Geometric
 from geoperm.markers.build import build_markers
 from geoperm.markers.columns.panel import ColumnPanel, DominancePanel, FounderPanel
-from geoperm.markers.columns.refit import Fitted, refitted_null
+from geoperm.markers.columns.refit import refitted_null
+from geoperm.markers.interface import Fitted
 from geoperm.null_model.linear import Model
 from geoperm.permute.choose import permute, permute_group
 from geoperm.permute.comparison import comparisons

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from oracles import frames, linked_markers, shuffled_pvalue
+from searching import loci_found
 
 from geoperm import permutation_test
 from geoperm.base.settings import Settings
@@ -20,7 +21,7 @@ def loci_of(genotypes, trait, covariates, find=trait_loci, kinship=None, **optio
     settings = Settings(max_loci=5, **options)
     markers = build_markers(genotypes.astype(np.int8), "three_level", kinship=kinship)
     design = markers.under(Model(np.ones(N, dtype=bool), np.zeros(N, dtype=int), covariates))
-    return list(find(design, scan_design(design, "trait", trait, settings), settings))
+    return loci_found(find, design, scan_design(design, "trait", trait, settings), settings)
 
 
 def assert_is_least_squares(effects, trait, covariates, others, marker, sigma=None):
@@ -89,7 +90,9 @@ def test_a_stepwise_locus_has_the_p_value_of_shuffles_given_the_other(rng):
     design = build_markers(genotypes, "three_level").under(
         Model(np.ones(N, dtype=bool), np.zeros(N, dtype=int), np.empty((N, 0)))
     )
-    first, second = trait_loci(design, scan_design(design, "trait", trait, settings), settings)
+    first, second = loci_found(
+        trait_loci, design, scan_design(design, "trait", trait, settings), settings
+    )
     expected, _ = shuffled_pvalue(genotypes, trait, rng, covariates=genotypes[first.scan.marker])
     assert second.estimate.p == pytest.approx(expected, rel=0.25)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from geoperm.base.arrays import Array
 from geoperm.kernels.blocks import lane_scores, resample
-from geoperm.kernels.compiler import Float32x2, Float64x1, Key, helper, kernel
+from geoperm.kernels.compiler import Float32x2, Float32x3, Float64x1, Int64x1, Key, helper, kernel
 from geoperm.kernels.coupling import level_chances
 from geoperm.kernels.lanes import (
     LANES,
@@ -23,6 +23,7 @@ from geoperm.kernels.lanes import (
     log,
     mantissa,
     root,
+    smaller,
     store,
     truncate,
     where,
@@ -31,22 +32,36 @@ from geoperm.kernels.near import Near, count_near
 from geoperm.kernels.product import Product, scan_product
 from geoperm.kernels.refit import Refit, own_scores, scan_refitted
 from geoperm.kernels.sketch import Events, Levels, event_vector, extremes, load_levels
+from geoperm.kernels.steering import steering
 from geoperm.kernels.streams import below, fill_random, open_stream
 
 _FLOOR = 1e-7  # no level is ever ruled out for a sample
 _RANKS = 32  # of |g|, within which the samples' order does not matter
+_RUN = 8  # samples between two looks at the target
 GRID_STEP = 1 / 64
+
+
+class Pack(NamedTuple):
+    """What is dealt, and to the samples of which columns: as a rule, the trait to the markers.
+    S is symmetric in the two, so a marker's genotypes may be dealt to the trait instead."""
+
+    values: Float32x2
+    levels: Levels
+    basis: Float32x3
+    is_swapped: bool
 
 
 class Proposal(NamedTuple):
     """LANES events for each block."""
 
-    events: Events
+    marker: Int64x1
+    events: Events  # as the pack numbers them
     tilts: Float32x2  # events x (mu of each level, theta)
     log_weight: Float64x1  # of having picked that event
     crowding: Float64x1  # of its marker; the weight is divided by it already
     log_sphere: Float64x1  # log M(x) - x, where log(1 + x) is 0, GRID_STEP and so on
     draws: int  # shuffles drawn for each event
+    target: float  # to which S is steered; 0 if that is not known closely enough
     near: Near  # the markers among which events are counted; if empty, all
 
 
@@ -59,8 +74,10 @@ class _Hands(NamedTuple):
     g: Array
     columns: Array  # of the marker, if it has several
     counts: Array  # of the levels
+    means: Array
     tilt: Array
     liking: Array  # samples x levels
+    outlook: Array  # three rows for each run of samples
 
 
 @helper
@@ -84,49 +101,112 @@ def _largest_first(g: Array, bounds: Array, turn: Array, ranks: Array) -> None:
 
 
 @helper
-def _preferences(levels: Levels, tilt: Array, means: Array, g: Array, liking: Array) -> None:
+def _preferences(levels: Levels, hands: _Hands) -> None:
     """Each sample's liking for each level: its tilted chance of that level, as a share of what it
-    and the samples after it expect to take."""
+    and the samples after it expect to take.
+
+    Also, for each run of samples, the outlook on what is still to be added to S: the intercept and
+    the slope of its mean on the sum of the values that are left in the stratum, and its variance.
+    """
+    means, later_mean, later_variance = hands.means, lanes(0), lanes(0)
     p, expected = lane_table(len(means)), lane_table(len(means))
-    for s in range(len(levels.bounds) - 1):
+    for s in range(len(levels.bounds) - 2, -1, -1):
         first, stop = levels.level_bounds[s], levels.level_bounds[s + 1]
+        sum_y = sum_s = cov = var_s = intercept = slope = variance = lanes(0)
+        var_y = lanes(1e-20)
         for i in range(levels.bounds[s + 1] - 1, levels.bounds[s] - 1, -1):
-            level_chances(tilt, means, first, stop, load(g, i), p)
+            g, mean, square = load(hands.g, i), lanes(0), lanes(0)
+            level_chances(hands.tilt, means, first, stop, g, p)
             for level in range(first, stop):
-                chance = load(p, level) + _FLOOR
+                chance, value = load(p, level) + _FLOOR, load(means, level)
                 store(expected, level, load(expected, level) + chance)
-                store(liking[i], level - first, chance / load(expected, level))
+                store(hands.liking[i], level - first, chance / load(expected, level))
+                mean, square = mean + chance * value, square + chance * value * value
+            spread = larger(square - mean * mean, 0)
+            sum_y, sum_s = sum_y + mean, sum_s + g * mean
+            var_y, cov, var_s = var_y + spread, cov + g * spread, var_s + g * g * spread
+            if (i - levels.bounds[s]) % _RUN == 0:
+                slope, row = cov / var_y, 3 * (i // _RUN + s)
+                intercept = later_mean + sum_s - slope * sum_y
+                variance = later_variance + larger(var_s - slope * cov, 0)
+                store(hands.outlook, row, intercept)
+                store(hands.outlook, row + 1, slope)
+                store(hands.outlook, row + 2, variance)
+        later_mean, later_variance = intercept + slope * _sum_of(levels, hands, s), variance
+
+
+@helper
+def _sum_of(levels: Levels, hands: _Hands, stratum: int) -> Lanes:
+    total = lanes(0)
+    for level in range(levels.level_bounds[stratum], levels.level_bounds[stratum + 1]):
+        total += load(hands.counts, level) * load(hands.means, level)
+    return total
+
+
+@helper
+def _deal_one(
+    likes: Array, left: Array, origin: Array, dart: Lanes, work: Array
+) -> tuple[Lanes, Lanes]:
+    """Give a sample a level, with odds of its liking times the number left. Return the place of
+    its value in the pool, where each level is used up backwards to its `origin`; and the total
+    odds over its liking for the level that it got."""
+    total = lanes(0)
+    for k in range(len(left)):
+        total += load(left, k) * load(likes, k)
+        store(work, k, total)
+    place, liked, passed, dart = lanes(0), lanes(0), lanes(1), dart * total
+    for k in range(len(left)):
+        beyond = where(dart >= load(work, k), 1, 0)
+        taken, passed = passed - beyond, beyond
+        remaining = load(left, k) - taken
+        store(left, k, remaining)
+        place += taken * (load(origin, k) + remaining)
+        liked += taken * load(likes, k)
+    return place, total / liked
 
 
 @helper
 def _deal_levels(
-    levels: Levels, left: Array, origin: Array, liking: Array, random: Array, dealt: Array
+    levels: Levels,
+    hands: _Hands,
+    target: float,
+    left: Array,
+    origin: Array,
+    random: Array,
+    dealt: Array,
+    y: Array,
 ) -> Lanes:
-    """Give each sample a level, with odds of its liking times the number left. Write the
-    place of its value in the pool, where each level is used up backwards to its `origin`.
+    """Write each sample's place in the pool, and its value. With a target, S is steered to it.
 
     Return the log of the labelling's chance under plain shuffling over its chance here.
     """
-    twos, ratio, work = lanes(0), lanes(1), lane_table(len(left))
+    twos, ratio, total, turn, slope = lanes(0), lanes(1), lanes(0), lanes(0), lanes(0)
+    work, steered, pooled = lane_table(len(left)), lane_table(len(left)), hands.pooled
     for s in range(len(levels.bounds) - 1):
-        first, stop = levels.level_bounds[s], levels.level_bounds[s + 1]
-        for i in range(levels.bounds[s], levels.bounds[s + 1]):
-            likes, total = liking[i], lanes(0)
-            for k in range(stop - first):
-                total += load(left, first + k) * load(likes, k)
-                store(work, k, total)
-            dart = (mantissa(load(random, i)) - 1) * total
-            place, liked, passed = lanes(0), lanes(0), lanes(1)
-            for k in range(stop - first):
-                beyond = where(dart >= load(work, k), 1, 0)
-                taken, passed = passed - beyond, beyond
-                remaining = load(left, first + k) - taken
-                store(left, first + k, remaining)
-                place += taken * (load(origin, first + k) + remaining)
-                liked += taken * load(likes, k)
-            store(dealt, i, place)
-            ratio *= total / ((levels.bounds[s + 1] - i) * liked)
-            twos, ratio = twos + exponent(ratio), mantissa(ratio)
+        first, stop, end = levels.level_bounds[s], levels.level_bounds[s + 1], levels.bounds[s + 1]
+        own, origins, means = left[first:stop], origin[first:stop], hands.means[first:stop]
+        to_come = _sum_of(levels, hands, s)
+        for run in range(levels.bounds[s], end, _RUN):
+            if target:
+                row, theta = 3 * (run // _RUN + s), load(hands.tilt, len(left))
+                slope = load(hands.outlook, row + 1)
+                short = target - total - load(hands.outlook, row) - slope * to_come
+                turn = steering(theta, short, load(hands.outlook, row + 2)) * 0.5
+            for i in range(run, min(run + _RUN, end)):
+                likes, pull = hands.liking[i], turn * (load(hands.g, i) - slope)
+                for k in range(len(own) if target else 0):
+                    boost = smaller(larger(1 + pull * load(means, k), 0.4), 2.5)
+                    store(steered, k, load(likes, k) * boost * boost)  # nearly an exponential
+                dart = mantissa(load(random, i)) - 1
+                place, odds = _deal_one(steered if target else likes, own, origins, dart, work)
+                store(dealt, i, place)
+                ratio *= odds * (1 / (end - i))
+                twos, ratio = twos + exponent(ratio), mantissa(ratio)
+            for i in range(run, min(run + _RUN, end)):
+                for lane in range(LANES):
+                    y[i, lane] = pooled[lane, np.uint32(dealt[i, lane])]
+            for i in range(run, min(run + _RUN, end)):
+                total, to_come = total + load(hands.g, i) * load(y, i), to_come - load(y, i)
     return twos * np.log(2) + log(ratio)
 
 
@@ -174,10 +254,10 @@ def _log_share(log_sphere: Array, width: int, along: float, length: float) -> fl
 
 
 @helper
-def _new_hands(product: Product, levels: Levels) -> _Hands:
-    (_, width, n), rows = product.basis.shape, levels.means.shape[1]
+def _new_hands(pack: Pack) -> _Hands:
+    (_, width, n), rows = pack.basis.shape, pack.levels.means.shape[1]
     others = width if width > 1 else 0  # one column is g itself
-    widest = np.diff(levels.level_bounds).max()
+    widest = np.diff(pack.levels.level_bounds).max()
     return _Hands(
         np.empty((LANES, n), np.uint32),
         np.empty((LANES, 2 * n), np.uint32),
@@ -185,28 +265,28 @@ def _new_hands(product: Product, levels: Levels) -> _Hands:
         lane_table(n),
         lane_table(others * n).reshape((others, n, LANES)),
         lane_table(rows),
+        lane_table(rows),
         lane_table(rows + 1),
         lane_table(n * widest).reshape((n, widest, LANES)),
+        lane_table(3 * (n // _RUN + len(pack.levels.bounds))),
     )
 
 
 @helper
-def _take_events(
-    product: Product, levels: Levels, proposal: Proposal, start: int, random: Array, hands: _Hands
-) -> None:
+def _take_events(pack: Pack, proposal: Proposal, start: int, random: Array, hands: _Hands) -> None:
     """Give each lane one of the events from `start` on."""
-    turns, pools, pooled, g, columns, counts, tilt, liking = hands
-    n, events, means = len(g), proposal.events, lane_table(len(counts))
+    turns, pools, pooled, g, columns, counts, means, tilt, _, _ = hands
+    n, events, levels = len(g), proposal.events, pack.levels
     bits = random.reshape(-1).view(np.uint32).reshape((LANES, n))
     vectors, ranks = np.empty((LANES, n), np.float32), np.empty(_RANKS + 1, np.uint32)
     for lane in range(LANES):
         part = events.part[start + lane]
-        event_vector(product.basis, events, start + lane, vectors[lane])
+        event_vector(pack.basis, events, start + lane, vectors[lane])
         _largest_first(vectors[lane], levels.bounds, turns[lane], ranks)
         load_levels(levels, part, lane, counts, means)
         _shuffle_levels(levels, part, bits[lane], pools[lane])
         for i in range(2 * n):
-            pooled[lane, i] = product.values[part, pools[lane, i]]
+            pooled[lane, i] = pack.values[part, pools[lane, i]]
         for row in range(len(tilt)):
             tilt[row, lane] = proposal.tilts[start + lane, row]
     for i in range(n):
@@ -214,13 +294,19 @@ def _take_events(
             g[i, lane] = vectors[lane, turns[lane, i]]
         for j in range(len(columns)):
             for lane in range(LANES):
-                columns[j, i, lane] = product.basis[events.marker[start + lane], j, turns[lane, i]]
-    _preferences(levels, tilt, means, g, liking)
+                columns[j, i, lane] = pack.basis[events.marker[start + lane], j, turns[lane, i]]
+    _preferences(levels, hands)
 
 
 @helper
 def _draw(
-    levels: Levels, hands: _Hands, stream: Array, random: Array, dealt: Array, y: Array
+    levels: Levels,
+    hands: _Hands,
+    target: float,
+    stream: Array,
+    random: Array,
+    dealt: Array,
+    y: Array,
 ) -> Array:
     """One tilted shuffle for each lane, as places in its pool. The rows returned are its log
     weight, S along the event's direction, and the length of S."""
@@ -233,11 +319,7 @@ def _draw(
         store(origin, row, 2 * before + truncate((mantissa(load(random, row % n)) - 1) * size))
         before += size
     fill_random(stream, words)
-    store(found, 0, _deal_levels(levels, left, origin, hands.liking, random, dealt))
-    pooled = hands.pooled
-    for i in range(n):
-        for lane in range(LANES):
-            y[i, lane] = pooled[lane, np.uint32(dealt[i, lane])]
+    store(found, 0, _deal_levels(levels, hands, target, left, origin, random, dealt, y))
     along, squares = _project(hands.columns, hands.g, y)
     store(found, 1, along)
     store(found, 2, root(squares))
@@ -245,50 +327,51 @@ def _draw(
 
 
 @helper
-def _arrange(hands: _Hands, dealt: Array, chosen: Array, places: Array) -> None:
+def _arrange(hands: _Hands, is_swapped: bool, dealt: Array, chosen: Array, places: Array) -> None:
     """Write, for each chosen draw, whose value each sample gets."""
     draws, sources = (chosen // LANES).astype(np.uint32), (chosen % LANES).astype(np.uint32)
     turns, pools = hands.turns, hands.pools
     for i in range(len(places)):
         for lane in range(LANES):
             source = sources[lane]
-            places[turns[source, i], lane] = pools[source, np.uint32(dealt[draws[lane], i, source])]
+            taker, giver = turns[source, i], pools[source, np.uint32(dealt[draws[lane], i, source])]
+            places[giver if is_swapped else taker, lane] = taker if is_swapped else giver
 
 
 @kernel
 def dealt_scores(
-    product: Product, levels: Levels, proposal: Proposal, key: Key, first: int, blocks: int
+    product: Product, pack: Pack, proposal: Proposal, key: Key, first: int, blocks: int
 ) -> Array:
     """Blocks x LANES scores, whose mean estimates the p-value in the unit of the weights."""
-    return _dealt_scores(None, product, levels, proposal, key, first, blocks)
+    return _dealt_scores(None, product, pack, proposal, key, first, blocks)
 
 
 @kernel
 def dealt_refitted_scores(
     refit: Refit,
     product: Product,
-    levels: Levels,
+    pack: Pack,
     proposal: Proposal,
     key: Key,
     first: int,
     blocks: int,
 ) -> Array:
     """The same, where `product` only guides the draws, and `refit` says which events hold."""
-    return _dealt_scores(refit, product, levels, proposal, key, first, blocks)
+    return _dealt_scores(refit, product, pack, proposal, key, first, blocks)
 
 
 @helper
 def _dealt_scores(
     refit: Refit | None,
     product: Product,
-    levels: Levels,
+    pack: Pack,
     proposal: Proposal,
     key: Key,
     first: int,
     blocks: int,
 ) -> Array:
     (markers, width, n), events = product.basis.shape, proposal.events
-    hands, random = _new_hands(product, levels), lane_table(n)
+    hands, random = _new_hands(pack), lane_table(n)
     dealt = lane_table(proposal.draws * n).reshape((proposal.draws, n, LANES))
     y, places, reached = lane_table(n), lane_table(n), lane_table(1)
     is_near, scores = len(proposal.near.starts) > 0, np.zeros((blocks, LANES))
@@ -296,15 +379,21 @@ def _dealt_scores(
     for block in range(blocks):
         stream, start = open_stream(key, first + block), block * LANES
         fill_random(stream, random.reshape(-1).view(np.uint64))
-        _take_events(product, levels, proposal, start, random, hands)
+        _take_events(pack, proposal, start, random, hands)
         weights = np.zeros(proposal.draws * LANES)
         for draw in range(proposal.draws):
-            found = _draw(levels, hands, stream, random, dealt[draw], y)
+            found = _draw(pack.levels, hands, proposal.target, stream, random, dealt[draw], y)
             log_ratio, along, length = found[0], found[1], found[2]
             if refit is None:
                 score, threshold = length, product.threshold
             else:
-                _arrange(hands, dealt, np.arange(draw * LANES, (draw + 1) * LANES), places)
+                _arrange(
+                    hands,
+                    pack.is_swapped,
+                    dealt,
+                    np.arange(draw * LANES, (draw + 1) * LANES),
+                    places,
+                )
                 score = own_scores(refit, events.part[start:], events.marker[start:], places)
                 threshold = refit.plain.threshold
             for lane in range(LANES):
@@ -317,9 +406,9 @@ def _dealt_scores(
                     weights[draw * LANES + lane] = np.exp(min(log_weight, 200))
         if weights.sum() > 0:
             chosen = resample(weights, stream)
-            _arrange(hands, dealt, chosen, places)
+            _arrange(hands, pack.is_swapped, dealt, chosen, places)
             if is_near:
-                centres = events.marker[start + chosen % LANES]
+                centres = proposal.marker[start + chosen % LANES]
                 count_near(refit, product, proposal.near, centres, places, reached[0])
             elif refit is None:
                 store(reached, 0, scan_product(product, places, y)[1])

@@ -10,7 +10,6 @@ from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import helper
 from geoperm.kernels.lanes import (
     Lanes,
-    absolute,
     exponent,
     lane_table,
     lanes,
@@ -18,17 +17,16 @@ from geoperm.kernels.lanes import (
     load,
     log,
     mantissa,
-    root,
     smaller,
     store,
     where,
 )
 from geoperm.kernels.shuffle import Deck
+from geoperm.kernels.steering import steering
 from geoperm.kernels.tilt import pick_chances
 
 _FLOOR = 1e-9  # no genotype is ever ruled out for a value
 _RUN = 8  # values between two looks at the target; float32 can hold so many factors of a weight
-_SLACK = 0.3  # the least variance of theta S that steering reckons with
 
 
 @helper
@@ -75,17 +73,6 @@ def plan_labels(deck: Deck, counts: Array, tilt: Array, three: bool, plan: tuple
 
 
 @helper
-def _steering(theta: Lanes, shortfall: Lanes, variance: Lanes) -> Lanes:
-    """What to add to theta so that the draw is, as nearly as may be, a plain shuffle that reaches
-    the target. This is the slope of the log chance of that, were the rest of S normal."""
-    variance += _SLACK / (theta * theta + 1e-6)
-    untilted = where(theta > 0, shortfall, 0 - shortfall) + absolute(theta) * variance
-    wanted = (untilted + root(untilted * untilted + 4 * variance)) / (2 * variance)
-    wanted = smaller(wanted, 4 * absolute(theta))
-    return where(theta > 0, wanted, 0 - wanted) - theta
-
-
-@helper
 def draw_labels(
     deck: Deck, counts: Array, plan: tuple, aim: Array, three: bool, random: Array, labels: Array
 ) -> tuple[Lanes, Lanes]:
@@ -104,7 +91,7 @@ def draw_labels(
             row = 3 * (run // _RUN + s)
             slope = load(outlook, row + 1)
             expected = total + load(outlook, row) + slope * (left1 + 2 * left2)
-            turn = _steering(load(aim, 0), load(aim, 1) - expected, load(outlook, row + 2))
+            turn = steering(load(aim, 0), load(aim, 1) - expected, load(outlook, row + 2))
             for i in range(run, min(run + _RUN, stop)):
                 x, left, chance = deck.values[i], stop - i, mantissa(load(random, i)) - 1
                 half = smaller(larger(turn * (x - slope), -1.5), 1.5) * 0.5

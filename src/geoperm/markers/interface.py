@@ -31,6 +31,8 @@ class Sampler(NamedTuple):
     fewest_blocks: int = 8  # from which the variance of the scores can be trusted
     # If the events are a random sample of all, which one each score so far came from.
     origins: Callable[[], IntArray] | None = None
+    # By what to multiply the threshold, for `log_unit` to change by about so much.
+    rescaling: Callable[[float], float] | None = None
 
 
 class Null(ABC):

@@ -2,8 +2,10 @@
 
 import enum
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
+
+from geoperm.markers.interface import Sampler
 
 
 class Flag(enum.Flag):
@@ -43,9 +45,9 @@ class Estimate:
     method: Literal["direct", "importance", "geometric"]
     flags: Flag = Flag.NONE
     work: int = 0  # shuffles scanned
-    # If a shuffle's separate peaks were counted: their mean number, and the sampler's guess at it.
+    # If a shuffle's separate peaks were counted: their mean number, and the sampler that found it.
     log_peaks: float = math.nan
-    log_guess: float = math.nan
+    sampler: Sampler | None = field(default=None, compare=False, repr=False)
 
     @property
     def p(self) -> float:

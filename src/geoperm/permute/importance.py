@@ -27,7 +27,7 @@ def importance_pvalue(
     nearly as a Poisson process does, so p = 1 - exp(-L).
     A p that is clearly below the floor is left rough.
     """
-    draw, log_unit, fewest, origins = null.sampler(key)
+    draw, log_unit, fewest, origins, _ = sampler = null.sampler(key)
     limit = max(math.ceil(_WORK_BOUND / precision**2 / LANES), 8 * fewest)
     limit = min(limit, _MOST_FROM_A_SAMPLE) if origins else limit
 
@@ -38,7 +38,7 @@ def importance_pvalue(
         peaks = math.exp(min(max(log_sum, -50), 6))
         log_p = math.log(-math.expm1(-peaks)) + min(log_sum + 50, 0)
         error *= peaks / math.expm1(peaks)
-        return Estimate(log_p, error, "importance", Flag.NONE, scores.size, log_sum, log_unit)
+        return Estimate(log_p, error, "importance", Flag.NONE, scores.size, log_sum, sampler)
 
     scores = draw(0, fewest)
     while (error := (found := estimate(scores)).relative_se) > precision and len(scores) < limit:

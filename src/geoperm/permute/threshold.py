@@ -23,6 +23,7 @@ _PAST_TIES = 1e-5  # a quantile may be a score that far more than `level` of the
 _SLOPE = 0.9  # of log p on log nominal p, as it usually is
 _STEPS = 30
 _NEAR = 0.4  # in log p; over so short a step, an error in that slope hardly matters
+_FORESEEN = 3  # in log p; so far does a guess follow its parabola
 _SAME_FACTOR = 4.5  # in log p; over this, a guess is off by about the same factor
 _HEAVY_TAILS = 4  # the kurtosis from which the slope may be far from that, and changes quickly
 
@@ -96,21 +97,20 @@ def peaks_quantile(
     The sampler's guess at the number of peaks costs little, and is off by a factor that changes
     slowly. So the guess is solved; and sampled only if that factor is not known near the answer.
     """
-    null, test = comparison.null, (comparison.df, comparison.width)
-    target, slope = math.log(-math.log1p(-min(level, 0.999))), _SLOPE
+    null, target = comparison.null, math.log(-math.log1p(-min(level, 0.999)))
     is_near = bool(observed and abs(observed.log_peaks - target) < _SAME_FACTOR)
-    here, gap = target - math.log(scan.markers_tested), 0.0
-    if observed and is_near:
-        here, gap = log_f_tail(null.threshold, *test), target - observed.log_peaks
-        target += observed.log_guess - observed.log_peaks
-    for step in range(_STEPS):
-        here, last_gap = min(here + (moved := gap / slope), -1), gap
-        if (step or is_near) and abs(gap) < _NEAR:
+    if observed and observed.sampler and is_near:
+        score, guess = null.threshold, observed.sampler
+        target += guess.log_unit - observed.log_peaks
+    else:
+        log_p = target - math.log(scan.markers_tested)
+        guess = null.at(score := f_tail_score(log_p, comparison.df, comparison.width)).sampler(key)
+    for _ in range(_STEPS):
+        gap = min(max(target - guess.log_unit, -_SAME_FACTOR), _SAME_FACTOR)
+        score = min(score * (guess.rescaling(gap) if guess.rescaling else 0.9), 1)
+        if abs(gap) < _FORESEEN:
             break
-        gap = target - null.at(f_tail_score(here, *test)).sampler(key).log_unit
-        gap = min(max(gap, -_SAME_FACTOR), _SAME_FACTOR)
-        slope = min(max((last_gap - gap) / moved, 0.1), 10) if moved else slope
-    score = f_tail_score(here, *test)
+        guess = null.at(score).sampler(key)
     if is_near and not scan.few_decide:
         return comparison.from_shuffled(score)
     return _sampled_quantile(scan, comparison, level, (score, level), precision, key)

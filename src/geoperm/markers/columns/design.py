@@ -9,6 +9,7 @@ import numpy as np
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.kernels.product import Product, Shortcut, orthonormalise
 from geoperm.markers.columns.crowding import crowding
+from geoperm.markers.columns.levels import MarkerLevels, group_markers
 from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.columns.shortcut import NO_SHORTCUT, find_shortcut
 from geoperm.markers.columns.sphere import anchor_directions
@@ -19,6 +20,7 @@ from geoperm.null_model.mixed import Whitened
 _CONSTANT = 1e-8  # a column with less than this share of its marker's size left cannot be tested
 _VALUES_AT_ONCE = 2**17
 _FEWEST_ROWS = 256  # for a matrix product to be efficient
+_MOST_GROUPED = 1500  # samples; the levels take 30 bytes for each, at each centre
 _NEAR_TOP = 1e-5  # scores this near the best are computed again, in double precision
 
 
@@ -76,7 +78,10 @@ class ColumnDesign(Design):
         product = Product(
             basis, y[None].astype(np.float32), np.array([[0, len(basis)]]), 0.0, self._shortcut
         )
-        return ColumnNull(product, self.model.bounds, lambda: self._guides)
+        is_shared = self.model.observed.all() and not isinstance(self.model, Whitened)
+        is_sample = self.markers.stands_for is not None and self.model.n <= _MOST_GROUPED
+        centres = (lambda: self._centres) if is_shared and is_sample else None
+        return ColumnNull(product, self.model.bounds, lambda: self._guides, centres)
 
     def joint_null(
         self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
@@ -116,6 +121,12 @@ class ColumnDesign(Design):
         if self.width > 1 or isinstance(self.model, Whitened) or is_sample:
             return NO_SHORTCUT
         return find_shortcut(self.values[:, 0], self._orthonormal[1][:, 0, 0], self.model)
+
+    @cached_property
+    def _centres(self) -> MarkerLevels:
+        assert self.markers.stands_for is not None
+        centres = np.flatnonzero(self.markers.stands_for)
+        return group_markers(self._orthonormal[0], centres, self.model.bounds)
 
     @cached_property
     def _guides(self) -> tuple[FloatArray, FloatArray]:

@@ -92,7 +92,7 @@ class DirectionPicker(AnchorPicker):
         own, before = self._theta.copy(), special.logsumexp(self._log_guess, axis=1)
         shared = np.take_along_axis(own, self._log_guess.argmax(axis=1)[:, None], axis=1)
         # Steeper than this, a tilt would single out shuffles, and its guess be all spikes.
-        shared = np.minimum(shared, _STEEPEST * (self._bounds[-1] - len(self._bounds) + 1) ** 2)
+        shared = np.minimum(shared, _STEEPEST * (self.bounds[-1] - len(self.bounds) + 1) ** 2)
         self._theta[:] = shared
         changed = (self._variance * (shared - own) ** 2 > 1) | (own > 2 * shared)
         site, anchor = np.nonzero(changed)

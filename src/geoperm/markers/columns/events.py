@@ -23,6 +23,7 @@ _LOST = 0.03  # of the unexplained variance, by the levels on which the chances 
 _NEAR_REACH = 0.8  # of the largest S in a direction, beyond which a better one is sought
 _BLIND = 0.02  # the share of picks that ignore the guesses, lest one be far too low
 _TURNS = 3
+_NEWTON_STEPS = 4
 _AT_ONCE = 1024
 
 
@@ -56,7 +57,7 @@ class AnchorPicker:
     def __init__(
         self, product: Product, bounds: IntArray, anchors: FloatArray, on: Pickable
     ) -> None:
-        self._product, self._bounds = product, bounds
+        self._product, self.bounds = product, bounds
         _, self._width, n = product.basis.shape
         unexplained = max(1 - product.threshold**2, 1e-3)
         self._levels = group_values(product.values, bounds, _LOST * unexplained, 32)
@@ -85,13 +86,32 @@ class AnchorPicker:
             log_guess -= self._log_sphere(theta)
         self._theta, self._variance = theta.reshape(sites, each), variance.reshape(sites, each)
         self._log_guess = log_guess.reshape(sites, each) - np.log(on.crowding[:, None])
-        self.log_total = float(special.logsumexp(self._log_guess))
+        self.log_total = float(self._log_guess.max())
         if self.log_total > -np.inf:
+            self.log_total += math.log(np.exp(self._log_guess - self.log_total).sum())
             self._weigh()
 
     @property
     def typical_theta(self) -> float:
         return float(np.sum(special.softmax(self._log_guess) * self._theta))
+
+    def rescaling(self, change: float) -> float:
+        """By what to multiply the threshold for `log_total` to change by so much.
+
+        Each event's log chance is taken to be a parabola, of slope -theta and curvature
+        -1 / variance. The degrees of freedom add a power of the threshold.
+        """
+        threshold, shares = self._product.threshold, np.exp(self._log_guess - self.log_total)
+        counts, factor = shares > 1e-6, 1.0
+        theta, variance, shares = self._theta[counts], self._variance[counts], shares[counts]
+        for _ in range(_NEWTON_STEPS):
+            step = np.maximum(threshold * (factor - 1), -theta * variance)
+            chances = shares * np.exp(np.minimum(-step * (theta + step / variance / 2), 50))
+            total = float(chances.sum()) + 1e-300
+            slope = max(float(chances @ (theta + step / variance)) * threshold / total, 1)
+            excess = math.log(total) + (self._width - 2) * math.log(factor) - change
+            factor *= math.exp(min(max(excess / slope / factor, -0.2), 0.2))
+        return factor
 
     def pick(self, count: int, rng: np.random.Generator) -> Picks:
         site, anchor = self._pick_anchors(count, rng)
@@ -123,7 +143,7 @@ class AnchorPicker:
             y = np.empty_like(ascending)
             for _ in range(_TURNS):
                 g = (direction[some, None] @ basis)[:, 0]
-                for start, stop in pairwise(self._bounds):
+                for start, stop in pairwise(self.bounds):
                     order = start + np.argsort(g[:, start:stop], axis=1)
                     np.put_along_axis(y, order, ascending[:, start:stop], axis=1)
                 total = (basis @ y[..., None])[..., 0] + 1e-6 * direction[some]

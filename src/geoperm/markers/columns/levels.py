@@ -1,6 +1,7 @@
 """The trait's values, grouped into the levels that the sampler deals out."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -10,30 +11,46 @@ from geoperm.kernels.cuts import cut_levels
 from geoperm.kernels.sketch import Levels
 
 _FEWEST = 10
+_OF_A_MARKER = 8
+
+
+class MarkerLevels(NamedTuple):
+    """Some markers of one column, ready to be dealt to a trait."""
+
+    marker: IntArray  # ascending
+    values: FloatArray
+    levels: Levels
+    lost: float  # within the levels, by all but a few of the markers
+
+
+def group_markers(basis: FloatArray, marker: IntArray, bounds: IntArray) -> MarkerLevels:
+    levels = group_values(values := basis[marker, 0], bounds, 1e-6, _OF_A_MARKER)
+    return MarkerLevels(marker, values, levels, float(np.quantile(levels.lost, 0.75)))
 
 
 def group_values(values: FloatArray, bounds: IntArray, tolerance: float, most: int) -> Levels:
     """Levels for parts x samples, that leave about `tolerance` of each part's sum of squares."""
     parts, n = values.shape
-    order, starts = np.empty((parts, n), dtype=np.uint32), []
+    stratum = np.arange(len(bounds) - 1).repeat(np.diff(bounds))
+    order = np.array([np.lexsort((row, stratum)) for row in values])
+    rows = np.arange(parts)[:, None]
+    ascending, starts = values[rows, order].astype(float), []
     for first, stop in pairwise(bounds):
-        order[:, first:stop] = first + np.argsort(values[:, first:stop], axis=1, kind="stable")
-        ascending = np.take_along_axis(values, order[:, first:stop], axis=1).astype(float)
-        cuts = [cut_levels(row, _FEWEST, most, tolerance * (stop - first) / n) for row in ascending]
+        within = tolerance * (stop - first) / n
+        cuts = [cut_levels(row[first:stop], _FEWEST, most, within) for row in ascending]
         padded = np.full((parts, max(map(len, cuts)) - 1), stop)
         for row, own in zip(padded, cuts, strict=True):
             row[: len(own) - 1] = first + own[:-1]
         starts.append(padded)
     level_bounds = np.cumsum([0, *(block.shape[1] for block in starts)])
-    edges = np.column_stack([*starts, np.full(parts, n)])
-    ascending = np.take_along_axis(values, order, axis=1).astype(float)
-    sums, sizes = _running(ascending), np.diff(edges)
-    means = np.diff(np.take_along_axis(sums, edges, axis=1)) / np.maximum(sizes, 1)
-    grouped = np.repeat(means.ravel(), sizes.ravel()).reshape(parts, n)
+    edges = np.hstack([*starts, np.full((parts, 1), n)])
+    sums, sizes = _running(ascending), edges[:, 1:] - edges[:, :-1]
+    means = (sums[rows, edges[:, 1:]] - sums[rows, edges[:, :-1]]) / np.maximum(sizes, 1)
+    grouped = means.repeat(sizes.ravel()).reshape(parts, n)
     return Levels(
         bounds,
         level_bounds,
-        order,
+        order.astype(np.uint32),
         edges,
         means.astype(np.float32),
         sums,
@@ -50,4 +67,6 @@ def log_labellings(levels: Levels) -> FloatArray:
 
 
 def _running(rows: FloatArray) -> FloatArray:
-    return np.column_stack([np.zeros(len(rows)), np.cumsum(rows, axis=1)])
+    sums = np.zeros((len(rows), rows.shape[1] + 1))
+    rows.cumsum(axis=1, out=sums[:, 1:])
+    return sums

@@ -9,26 +9,19 @@ import numpy as np
 
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.parallel import run_blocks
-from geoperm.kernels.coupling import solve_couplings
-from geoperm.kernels.dealing import Proposal, dealt_scores
 from geoperm.kernels.lanes import LANES
-from geoperm.kernels.near import EVERYWHERE
 from geoperm.kernels.product import Product, product_maxima
 from geoperm.kernels.shuffle import Deck
-from geoperm.kernels.sketch import Events
 from geoperm.markers.columns.directions import DirectionPicker
 from geoperm.markers.columns.events import AnchorPicker, every_site
-from geoperm.markers.columns.levels import group_values
+from geoperm.markers.columns.levels import MarkerLevels
+from geoperm.markers.columns.sampler import Deal, Dealer
 from geoperm.markers.columns.shortcut import NO_SHORTCUT
 from geoperm.markers.columns.sites import SitePicker, Sites
-from geoperm.markers.columns.sphere import log_sphere_table
 from geoperm.markers.interface import Null, Sampler
 
-_NOISE = 0.5  # the variance of theta S that the values within levels may add
 _WALK_ROUNDING = 5e-6
-_MOST_LEVELS = 128
-_FEWEST_SAMPLED = 3  # blocks; counts near an event vary less than those of a whole window
-_MOST_LIKINGS = 2**19  # samples x levels; 130 MB
+_FEWEST_SAMPLED = 2  # blocks; counts near an event vary less than those of a whole window
 
 
 @dataclass(frozen=True)
@@ -36,6 +29,7 @@ class ColumnNull(Null):
     product: Product
     bounds: IntArray  # of the strata
     guides: Callable[[], tuple[FloatArray, FloatArray]]  # anchors and crowding, when needed
+    centres: Callable[[], MarkerLevels] | None = None  # of a sample that serves many traits
 
     @property
     def threshold(self) -> float:
@@ -76,60 +70,32 @@ class ColumnNull(Null):
             values=self.product.values.take(order, axis=1),
             shortcut=shortcut,
         )
-        return replace(self, product=product, bounds=np.append(0, np.bincount(blocks).cumsum()))
+        return ColumnNull(product, np.append(0, np.bincount(blocks).cumsum()), self.guides)
 
     def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
         return run_blocks(partial(product_maxima, self.product, self.deck, key), first, blocks)
 
     def sampler(
-        self,
-        key: np.uint64,
-        sites: Sites | None = None,
-        deal: Callable[..., FloatArray] = dealt_scores,
+        self, key: np.uint64, sites: Sites | None = None, deal: Deal | None = None
     ) -> Sampler:
         """With `sites`, the markers are a sample of a genome, and its peaks are counted."""
-        product, (_, width, n) = self.product, self.product.basis.shape
-        anchors, crowding = self.guides()
+        product, (anchors, crowding) = self.product, self.guides()
         sample = sites and SitePicker(product.spans, sites)
         choice = sample.examples() if sample else every_site(product.spans, crowding)
-        crowding = sample.crowding if sample else crowding
-        picker = (DirectionPicker if width > 1 else AnchorPicker)(
+        picker = (DirectionPicker if product.basis.shape[1] > 1 else AnchorPicker)(
             product, self.bounds, anchors, choice
         )
         if picker.log_total == -np.inf:
             return Sampler(lambda _, blocks: np.zeros((blocks, LANES)), -np.inf)
         if isinstance(picker, DirectionPicker):
             picker.adapt(np.random.default_rng(key))
-        tolerance = _NOISE * n / picker.typical_theta**2
-        most = min(_MOST_LEVELS, max(_MOST_LIKINGS // n, 16))
-        levels = group_values(product.values, self.bounds, tolerance, most)
-        draws = min(max(round(1.5 * product.threshold * math.sqrt(n)), 4), 16)
-
-        sphere, near = log_sphere_table(width), sites.near if sites else EVERYWHERE
-
-        def scores(first: int, blocks: int) -> FloatArray:
-            picks = picker.pick(blocks * LANES, rng := np.random.default_rng([int(key), first, 1]))
-            picks = sample.spread(picks, rng) if sample else picks
-
-            def some(start: int, count: int) -> FloatArray:
-                own = slice((start - first) * LANES, (start - first + count) * LANES)
-                events = Events(*(field[own] for field in picks.events))
-                theta = picks.theta[own].astype(np.float32)
-                bins = 3 * picker.bins
-                solved = solve_couplings(
-                    product.basis, levels, events, bins, product.threshold, theta, width == 1
-                )
-                crowd = crowding[events.marker % len(crowding)]
-                log_weight = picks.log_weight[own] - np.log(crowd) - picker.log_total
-                tilts = np.ascontiguousarray(solved[:, :-3])
-                proposal = Proposal(events, tilts, log_weight, crowd, sphere, draws, near)
-                return deal(product, levels, proposal, key, start, count)
-
-            return run_blocks(some, first, blocks)
-
-        if sample:
-            return Sampler(scores, picker.log_total, _FEWEST_SAMPLED, lambda: sample.origins)
-        return Sampler(scores, picker.log_total)
+        crowding = sample.crowding if sample else crowding
+        scores = partial(Dealer(product, picker, crowding, sample, self.centres, deal).scores, key)
+        if not sample:
+            return Sampler(scores, picker.log_total)
+        return Sampler(
+            scores, picker.log_total, _FEWEST_SAMPLED, lambda: sample.origins, picker.rescaling
+        )
 
 
 def join_nulls(nulls: list[ColumnNull]) -> ColumnNull:
@@ -151,4 +117,4 @@ def join_nulls(nulls: list[ColumnNull]) -> ColumnNull:
         anchors, crowding = zip(*(null.guides() for null in distinct.values()), strict=True)
         return np.concatenate(anchors), np.concatenate(crowding)
 
-    return ColumnNull(product, nulls[0].bounds, guides)
+    return ColumnNull(product, nulls[0].bounds, guides, nulls[0].centres)

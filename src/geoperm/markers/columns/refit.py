@@ -64,7 +64,7 @@ class RefittedNull(Null):
             values=(values / length).astype(np.float32),
             threshold=min(self.threshold / length, 1.0),
         )
-        deal = partial(dealt_refitted_scores, self.refit)
+        deal = partial(dealt_refitted_scores, self.refit, stand_in)
         return replace(self.plain, product=stand_in).sampler(key, sites, deal)
 
 

@@ -41,7 +41,7 @@ class SitePicker:
         self._shape_of, self.crowding = np.zeros(self._markers, int), np.ones(self._markers)
         self._shape_of[sites.centre[self._example]] = np.arange(len(self._first))
         self.crowding[sites.centre] = sites.crowding
-        self.origins = np.empty(0, int)
+        self.near, self.origins = sites.near, np.empty(0, int)
 
     def examples(self) -> Pickable:
         """Each counts for as many separate peaks as the markers of its shape can make."""

@@ -10,16 +10,18 @@ from geoperm.data.store import GenotypeStore
 from geoperm.kernels.near import Near
 from geoperm.markers.columns.crowding import crowding
 from geoperm.markers.columns.sites import Sites
-from geoperm.markers.streamed.chunks import centred, chunks, read_doses
+from geoperm.markers.streamed.chunks import chunks, read_doses
 from geoperm.markers.streamed.highest import Entries, Highest
 from geoperm.null_model.linear import Model
 
 _CENTRES = 2048
-_FEWEST_OF_A_SHAPE = 12
+_FEWEST_OF_A_SHAPE = 24
 _MOST_NEAR = 24  # a crowd of more is sampled too
 _LEAST_CORRELATION = 0.25
 _Z = 3  # a skewed trait's neighbours pass together about as a normal one's do at this z
-_SKEWNESS_STEPS, _LEVERAGE_STEPS = 2, 1.5  # to an octave
+# In standard deviations. Beyond about 7, an allele has a few carriers, and each count is a shape.
+_LARGEST = np.concatenate([[2, 2.5], np.arange(3, 7, 0.25), np.geomspace(7, 320, 45)])
+_SKEWNESS = (0.2, 0.9, 1.6, 2.3, 3.1, 4.2, 6, 9, 14, 22, 40)
 
 
 class GenomeSample(NamedTuple):
@@ -93,17 +95,18 @@ def with_neighbours(
 
 
 def _describe(doses: FloatArray, model: Model) -> tuple[IntArray, IntArray, FloatArray]:
-    """Each marker's shape, which is its skewness and its largest share in one sample; the sign
-    of that skewness; and its crowding."""
-    doses = centred(doses)
-    squares = doses * doses
-    total = np.maximum(squares.sum(axis=1), 1e-9)
-    skewness = np.einsum("ki,ki->k", squares, doses) / total**1.5 * np.sqrt(model.n)
-    largest = np.maximum(squares.max(axis=1) / total * model.n, 1)
-    steps = np.rint(_SKEWNESS_STEPS * np.log2(np.maximum(np.abs(skewness), 0.25) * 4))
-    shape = 64 * steps + np.rint(_LEVERAGE_STEPS * np.log2(largest))
+    """Each marker's shape, the sign of its skewness, and its crowding.
+
+    A shape is a range of skewness, and of the largest value. That one is met by a trait's outlier,
+    so the chance of a high score rises steeply with it, and its ranges are narrow.
+    """
+    z = _unit_residuals(doses, model)
+    skewness = np.einsum("ki,ki->k", z * z, z) * np.sqrt(model.n)
+    largest = np.maximum(z.max(axis=1), -z.min(axis=1)) * np.sqrt(model.n)
+    skewed = np.rint(np.interp(np.abs(skewness), _SKEWNESS, range(len(_SKEWNESS))))
+    shape = len(_SKEWNESS) * np.digitize(largest, _LARGEST) + skewed
     sign = np.where(skewness < 0, -1, 1)
-    return shape.astype(np.int16), sign.astype(np.int8), crowding(doses).astype(np.float32)
+    return shape.astype(np.int16), sign.astype(np.int8), crowding(z).astype(np.float32)
 
 
 def _unit_residuals(doses: FloatArray, model: Model) -> FloatArray:
