@@ -52,8 +52,11 @@ def haplotypes(rng: Rng, chrom: np.ndarray, n: int, frequency: Any = None) -> np
 def ordinary(rng: Rng, chrom: np.ndarray, n: int) -> Population:
     """Doubled haploids, an F2, inbred lines of a panel, or unrelated diploids."""
     kind = rng.integers(4)
-    one, other = ((gametes, haplotypes)[kind // 2](rng, chrom, 2 * n)).reshape(-1, 2, n).swapaxes(0, 1)
-    return Population(one + other, chrom) if kind % 2 else Population(2 * one, chrom, facts={"inbred"})
+    draw = (gametes, haplotypes)[kind // 2]
+    one, other = draw(rng, chrom, 2 * n).reshape(-1, 2, n).swapaxes(0, 1)
+    if kind % 2:
+        return Population(one + other, chrom)
+    return Population(2 * one, chrom, facts={"inbred"})
 
 
 def sister_lines(rng: Rng, n: int) -> Population:
@@ -177,7 +180,9 @@ def write(
         copies = np.select([luck < errors, luck < errors + 0.15], [wrong, -1], copies)
     samples = [f"s{j}" for j in range(copies.shape[1])]
     names = pd.Index([f"m{i}" for i in range(len(copies))], name="marker")
-    places = pd.DataFrame({"chrom": population.chrom, "pos": 1000 * np.arange(1, len(names) + 1)}, names)
+    places = pd.DataFrame(
+        {"chrom": population.chrom, "pos": 1000 * np.arange(1, len(names) + 1)}, names
+    )
     keys = {"genotypes": folder / "genotypes", "traits": folder / "traits"}
     pd.DataFrame(traits, columns=samples).rename("t{}".format).to_csv(keys["traits"])
     if spelling == "vcf":
@@ -188,7 +193,7 @@ def write(
                 places.itertuples(), np.array([*words, "."])[copies], strict=True
             )
         ]
-        header = [*"#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT".split(), *samples]
+        header = ["#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT", *samples]
         lines = ["##fileformat=VCFv4.2", *map("\t".join, [header, *rows])]
         keys["genotypes"].write_text("\n".join(lines) + "\n")
     else:

@@ -1,4 +1,4 @@
-"""Whether unusual but sound populations get least squares' answer, and how often a warning is false.
+"""Whether unusual but sound populations get least squares' answer, and how often warnings err.
 
 python -m benchmarks.unusual [--rounds 100] [--first 0] [POPULATION ...]
 

@@ -25,9 +25,8 @@ with job() as this:
         load(this.input.kinship),
         config,
     )
-    _, planning = plan_units(
-        load(this.input.names), study.genotypes, load(this.input.genes), config
-    )
+    names, genes = load(this.input.names), load(this.input.genes)
+    planning = plan_units(names, study.genotypes, genes, config)[1]
     facts = merge_facts([*map(read_json, this.input.facts), *cleaned.facts, building, planning])
     facts["warnings"] = after_transform(facts["warnings"], config["transform"])
     print(f"\n{describe_text(facts)}\n")

@@ -34,9 +34,12 @@ def read_plain(table: Table, markers: pd.DataFrame | None, others: list[list[str
     else:
         _refuse_bare(table)
         matrix = _orient(table, markers, others)
-        samples = max(others, key=lambda names: len(set(names) & set(table.header)), default=[])
-        if not set(samples).isdisjoint(table.header[1:]):
-            matrix = with_row_names(matrix, set(samples))
+        headings = set(table.header)
+        samples = max((headings.intersection(names) for names in others), key=len, default=set())
+        if not samples.isdisjoint(table.header[1:]):
+            if _are_calls(table.column(0)):  # then another column names the markers
+                samples = {table.header[0], *samples} - {table.header[-1]}
+            matrix = with_row_names(matrix, samples)
         table.source.note(f"a table of genotypes, with {matrix.layout}.")
     calls = Calls.from_matrix(matrix)
     file = from_bases(calls, [""] * len(calls.markers)) if are_bases(calls) else GenotypeFile(calls)
@@ -59,9 +62,7 @@ def _orient(table: Table, markers: pd.DataFrame | None, others: list[list[str]])
 
 
 def _refuse_bare(table: Table) -> None:
-    """Names are distinct, where calls repeat."""
-    edges = table.header, table.column(0)
-    if all(2 * len(set(cells)) < len(cells) and all(map(_is_call, cells)) for cells in edges):
+    if _are_calls(table.header) and _are_calls(table.column(0)):
         raise table.source.error(
             f"is a matrix of {len(table.rows):,} rows and {len(table.header):,} columns with no "
             "names, so it cannot be joined to the other files. Add a first row with the samples' "
@@ -69,5 +70,6 @@ def _refuse_bare(table: Table) -> None:
         )
 
 
-def _is_call(cell: str) -> bool:
-    return len(cell) < 4 or is_numeric(cell)
+def _are_calls(cells: list[str]) -> bool:
+    """Names are distinct, where calls repeat."""
+    return 2 * len(set(cells)) < len(cells) and all(len(c) < 4 or is_numeric(c) for c in cells)

@@ -206,7 +206,9 @@ def _are_dominant(calls: Calls, codes: list[str], uses: Counter[str]) -> bool:
     if min(uses["a"], uses["b"], uses["c"] + uses["d"]) < _GENOTYPE_SHARE * uses.total():
         return False
     counts = calls.index.per_marker(
-        lambda own: np.column_stack([row_counts((np.array(codes) == code)[own]) for code in "abcdh"])
+        lambda own: np.column_stack(
+            [row_counts((np.array(codes) == code)[own]) for code in "abcdh"]
+        )
     )
     a, b, c, d, h = counts.T
     misfits = np.minimum(b, c) + np.minimum(a, d) + np.minimum(a, b) * (h == 0)
