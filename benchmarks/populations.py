@@ -45,6 +45,7 @@ def haplotypes(rng: Rng, chrom: np.ndarray, n: int, frequency: Any = None) -> np
     """Of a large population, with a little disequilibrium between neighbours."""
     frequency = rng.uniform(0.05, 0.95, len(chrom)) if frequency is None else frequency
     is_new = rng.random((len(chrom), n)) < 0.4
+    is_new[np.unique(chrom, return_index=True)[1]] = True
     source = np.maximum.accumulate(is_new * np.arange(len(chrom))[:, None], axis=0)
     return (np.take_along_axis(rng.random(is_new.shape), source, 0) < frequency[:, None]) * 1
 

@@ -22,6 +22,7 @@ from geoperm.null_model.relatedness import Relatedness, compare_halves
 _MARKERS_COMPARED = 4000
 _SAMPLES_COMPARED = 2000
 _END_SHARE = 0.4  # of a lone chromosome: its two ends are unlinked in all but a cross
+_FEWEST_MARKERS = 20  # for those ends to lie apart
 _REMARKS = {
     "overall": "Kinship is in the model, from all markers",
     "loco": "Kinship is in the model, for each chromosome from the others",
@@ -100,7 +101,7 @@ def _relatedness(null: NullModel, genotypes: GenotypeStore) -> Relatedness | Non
     chrom = pd.factorize(spread.markers["chrom"])[0]
     if chrom.max() > 0:
         half = np.where(chrom < 0, -1, chrom % 2)
-    elif spread.breeding == "unrelated":
+    elif spread.breeding == "unrelated" and len(chrom) >= _FEWEST_MARKERS:
         along = np.linspace(0, 1, len(chrom))
         half = np.select([along < _END_SHARE, along > 1 - _END_SHARE], [0, 1], -1)
     else:

@@ -16,7 +16,7 @@ from geoperm.analysis.units import Unit
 from geoperm.analysis.windows import gene_distance
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.settings import Settings
-from geoperm.data.genotypes import allele_share
+from geoperm.data.genotypes import allele_frequency
 from geoperm.data.store import GenotypeStore
 from geoperm.markers.interface import Design
 from geoperm.markers.streamed.design import StreamedDesign
@@ -82,7 +82,7 @@ def pair_rows(genotypes: GenotypeStore, found: Sequence[tuple[Unit, Pairs]]) -> 
     marker, effect, effect_se, log_p, mean = map(
         np.concatenate, zip(*(pairs[1:] for _, pairs in found), strict=True)
     )
-    table = {name: own.array[marker] for name, own in genotypes.all_markers.items()}
+    table = genotypes.all_markers.iloc[marker].reset_index(drop=True)
     about = [(*unit.trait(pairs.trait), unit.group) for unit, pairs in found]
     trait, _, start, end, group = (np.repeat(own, sizes) for own in zip(*about, strict=True))
     results = {
@@ -90,12 +90,12 @@ def pair_rows(genotypes: GenotypeStore, found: Sequence[tuple[Unit, Pairs]]) -> 
         "effect_se": effect_se,
         "p_nominal": np.exp(log_p).clip(sys.float_info.min, 1),
         "log10_p_nominal": log_p / math.log(10),
-        "allele_frequency": mean * allele_share(genotypes.outline),
+        "allele_frequency": allele_frequency(genotypes.outline, mean, table),
         "trait": trait,
-        "distance": gene_distance(table["pos"], start, end),
+        "distance": gene_distance(table["pos"].to_numpy(), start, end),
         "group": group,
     }
-    return pd.DataFrame(table | results, copy=False)
+    return table.assign(**results)
 
 
 def _least_score(test: Test, log_threshold: float) -> float:

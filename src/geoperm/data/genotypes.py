@@ -64,8 +64,9 @@ class Described(Generic[Values]):
 
     `markers` may also have `cm`, the position on a genetic map, and `effect_allele` and
     `other_allele`: what the file calls the allele that the calls count, and the other one.
-    `swapped` marks where that is not the allele that the file counts. `marker_id` is the file's own
-    name for a marker that had to be given another.
+    `swapped` marks where that is not the allele that the file counts, and `shifted` where the 0 of
+    a backcross is its heterozygote. `marker_id` is the file's own name for a marker that had to be
+    given another.
     """
 
     calls: Values
@@ -106,6 +107,16 @@ def allele_share(genotypes: Genotypes) -> float:
         return 1 / genotypes.ploidy
     has_two = genotypes.kind == "binary" or genotypes.calls.shape[2:] == (2,)
     return 1.0 if has_two and genotypes.breeding != "backcross" else 0.5
+
+
+def allele_frequency(genotypes: Genotypes, mean: Array, markers: pd.DataFrame) -> Array:
+    """Of the effect allele, from the `mean` call at each of the markers. A copy number has none."""
+    shift = markers["shifted"].eq(True).to_numpy() if "shifted" in markers else 0
+    frequency = (mean + shift) * allele_share(genotypes)
+    is_copy_number = frequency > 1 + 1e-6
+    if genotypes.kind == "dosage" and "effect_allele" in markers:
+        is_copy_number |= markers["effect_allele"].astype("str").str.match("<CNV").to_numpy()
+    return np.where(is_copy_number, np.nan, frequency)
 
 
 def is_missing(calls: Array) -> BoolArray:

@@ -129,28 +129,30 @@ def settle(file: Interpreted, origins: pd.Series, lines: pd.Series, log: Log) ->
 
 def orient(file: Interpreted, genotypes: GenotypeStore, log: Log) -> GenotypeStore:
     """With one parent's allele counted along each chromosome of a cross."""
+    # Hybrids with a tester have either homozygote, so their codes stand for no parent.
+    by_parent = file.by_parent and np.unique(genotypes.markers.get("swapped", False)).size == 1
     genotypes, flipped = orient_by_neighbours(genotypes)
-    if not flipped.any():
+    markers = genotypes.markers
+    if "swapped" not in markers or not (swapped := markers["swapped"]).any():
         return genotypes
-    markers, count = genotypes.markers, counted(flipped.sum(), "marker")
-    if not file.by_parent:
-        log.recognised.append(
-            f"At {count} the other allele is counted, so as to follow one parent along each "
-            "chromosome. effect_allele says which."
+    if by_parent:
+        log.warnings.append(
+            f"{counted(flipped.sum(), 'marker')} whose alleles look swapped against the "
+            f"neighbours', and are swapped back: {listing(markers['marker'][flipped])}. "
+            "effect_allele says which code is counted."
         )
-        return genotypes
-    log.warnings.append(
-        f"{count} whose alleles look swapped against the neighbours', and are swapped back: "
-        f"{listing(markers['marker'][flipped])}. effect_allele says which code is counted."
-    )
-    if markers["effect_allele"].isna().all():  # else an effect's sign would be in doubt
+    elif flipped.any() or not swapped.all():
+        log.recognised.append(
+            f"At {counted(swapped.sum(), 'marker')} the other allele is counted, so as to follow "
+            "one parent along each chromosome. effect_allele says which."
+        )
+    if file.by_parent and markers["effect_allele"].isna().all():  # else a sign would be in doubt
         effect, other = file.code_alleles
-        named = {
-            "effect_allele": np.where(flipped, other, effect),
-            "other_allele": np.where(flipped, effect, other),
-        }
-        genotypes = replace(genotypes, markers=markers.assign(**named))
-    return genotypes
+        markers = markers.assign(
+            effect_allele=np.where(swapped, other, effect),
+            other_allele=np.where(swapped, effect, other),
+        )
+    return replace(genotypes, markers=markers)
 
 
 def _progeny(genotypes: GenotypeStore, parents: list[str]) -> CallMatrix:

@@ -133,7 +133,7 @@ def view_effect(shown: Shown) -> Effect:
         for level in (level for level, size in enumerate(sizes) if size):
             name = str(level)
             if len(alleles) == 2:
-                copies = 2 * row["allele_share"] * level
+                copies = 2 * row["allele_share"] * (level + row.get("shifted", 0))
                 name = f"{alleles[int(copies > 1)]}/{alleles[int(copies > 0)]}"
             classes.append((level, name, sums[level] / sizes[level]))
     of_founders = bool(study.genotypes.founders)

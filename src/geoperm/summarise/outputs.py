@@ -7,7 +7,7 @@ from geoperm.analysis.result import LocusResult, Result
 from geoperm.analysis.significant import Thresholds
 from geoperm.analysis.units import Unit
 from geoperm.analysis.windows import gene_distance
-from geoperm.data.genotypes import allele_share
+from geoperm.data.genotypes import allele_frequency, allele_share
 from geoperm.data.store import GenotypeStore
 from geoperm.permute.estimate import Flag
 from geoperm.summarise.records import as_table
@@ -40,11 +40,8 @@ def gather(
     traits, loci = _with_places(traits, places), _with_places(loci, places)
 
     traits["allele_share"] = allele_share(genotypes.outline)
-    traits["allele_frequency"] = traits["mean_genotype"] * traits["allele_share"]
-    is_copy_number = traits["effect_allele"].astype("str").str.match("<CNV")
-    traits.loc[is_copy_number | (traits["allele_frequency"] > 1 + 1e-6), "allele_frequency"] = (
-        np.nan
-    )
+    mean = traits["mean_genotype"].to_numpy(float)
+    traits["allele_frequency"] = allele_frequency(genotypes.outline, mean, traits)
     genes = [units[result.unit].trait(result.trait) for result in results]
     traits[["gene_start", "gene_end"]] = [(float(gene.start), float(gene.end)) for gene in genes]
     traits["distance"] = gene_distance(traits["pos"], traits["gene_start"], traits["gene_end"])
@@ -89,7 +86,8 @@ def effects_table(loci: pd.DataFrame) -> pd.DataFrame:
 def _places(genotypes: GenotypeStore, profiles: np.ndarray) -> pd.DataFrame:
     markers = genotypes.markers.iloc[profiles]
     places = markers.reindex(columns=_PLACE_COLUMNS)
-    places["swapped"] = markers.get("swapped", False)
+    for flag in ("swapped", "shifted"):
+        places[flag] = markers.get(flag, False)
     if "marker_id" in markers:
         places["marker_id"] = markers["marker_id"].fillna(markers["marker"])
     if "chrom_only" in markers:

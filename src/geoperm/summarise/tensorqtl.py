@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 _BETA_FIT = ["beta_shape1", "beta_shape2", "true_df", "pval_true_df"]
+_JUST_ABOVE = 1.00001
 
 
 def tensorqtl_table(traits: pd.DataFrame) -> pd.DataFrame:
@@ -16,8 +17,11 @@ def tensorqtl_table(traits: pd.DataFrame) -> pd.DataFrame:
     is_minor, is_swapped = frequency <= 0.5, tested["swapped"].eq(True)
     # A step of genotype is two copies between inbred lines, and otherwise one.
     step = np.maximum(2 * share, 1)
-    copies = step * tested["copies"]
-    others = tested["other_carriers"].mask(share == 1, tested["n"] - tested["carriers"])
+    is_shifted = tested["shifted"].eq(True)
+    copies = step * tested["copies"] + is_shifted * tested["n"]
+    others = tested["other_carriers"].mask(
+        (share == 1) | is_shifted, tested["n"] - tested["carriers"]
+    )
     are_diploid = (share >= 0.5) & frequency.notna()
     columns = {
         "phenotype_id": tested["trait"],
@@ -37,6 +41,6 @@ def tensorqtl_table(traits: pd.DataFrame) -> pd.DataFrame:
     }
     if "group" in tested:
         columns |= {"group_id": tested["group"], "group_size": tested["group_size"]}
-    return pd.DataFrame(columns).assign(
-        qval=tested["q_value"], pval_nominal_threshold=tested["midway_threshold"]
-    )
+    # If all traits are significant, the level is the last one's p. Its peak must still be below.
+    threshold = np.maximum(tested["midway_threshold"], tested["p_nominal"] * _JUST_ABOVE)
+    return pd.DataFrame(columns).assign(qval=tested["q_value"], pval_nominal_threshold=threshold)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.base.arrays import BoolArray, FloatArray, IntArray
-from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO
+from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO, allele_share
 from geoperm.data.matrix import CallMatrix
 from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.calls import centred, has_two_parents
@@ -73,6 +73,8 @@ def orient_by_neighbours(genotypes: GenotypeStore) -> tuple[GenotypeStore, BoolA
     if flipped.any():
         calls = flip(genotypes.calls, flipped, binary=genotypes.kind == "binary")
         genotypes = swap_allele_names(replace(genotypes, calls=calls), flipped)
+        if genotypes.kind == "binary" and allele_share(genotypes.outline) < 1:
+            genotypes = replace(genotypes, markers=genotypes.markers.assign(shifted=flipped))
     return genotypes, flipped
 
 

@@ -70,10 +70,10 @@ def class_counts(calls: Array | CallMatrix) -> IntArray:
 
 
 def equilibrium_counts(counts: IntArray) -> FloatArray:
-    """What Hardy and Weinberg expect of `class_counts`."""
-    called = counts.sum(axis=1)
-    p = (counts[:, 1] + 2 * counts[:, 2]) / np.maximum(2 * called, 1)
-    return called[:, None] * np.column_stack([(1 - p) ** 2, 2 * p * (1 - p), p**2])
+    """What `class_counts` would be on average, were each marker's alleles paired at random."""
+    a, b = counts[:, 1] + 2.0 * counts[:, 0], counts[:, 1] + 2.0 * counts[:, 2]
+    pairings = np.column_stack([a * (a - 1) / 2, a * b, b * (b - 1) / 2])
+    return pairings / np.maximum(a + b - 1, 1)[:, None]
 
 
 def as_numbers(calls: Array) -> FloatArray:
@@ -88,6 +88,13 @@ def centred(calls: Array) -> tuple[FloatArray, FloatArray]:
     values, weights = np.where(known, values, 0), known.astype(np.float32)
     means = values.sum(axis=1) / np.maximum(weights.sum(axis=1), 1)
     return (values - means[:, None]) * weights, weights
+
+
+def neighbours_r2(values: FloatArray) -> FloatArray:
+    """The squared correlation of each marker with the next."""
+    values = values - values.mean(axis=1, keepdims=True)
+    unit = values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-6)
+    return np.asarray(np.vecdot(unit[1:], unit[:-1]) ** 2)
 
 
 def chance_of_sum(parts: list[FloatArray], limit: float) -> float:

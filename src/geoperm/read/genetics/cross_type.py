@@ -11,7 +11,13 @@ from geoperm.data.matrix import CallMatrix
 from geoperm.data.store import GenotypeStore
 from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.genetics.alleles import swap_allele_names
-from geoperm.read.genetics.calls import class_counts, equilibrium_counts, on_x
+from geoperm.read.genetics.calls import (
+    centred,
+    class_counts,
+    equilibrium_counts,
+    neighbours_r2,
+    on_x,
+)
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.numbers import is_numeric, parse_number
 from geoperm.read.tables.source import Source
@@ -39,7 +45,7 @@ def guess_cross_type(levels: CallMatrix, words: dict[int, str], file: GenotypeFi
         if (stray := _unlinked_class(levels)) is not None:
             odd = stray
         else:
-            _refuse_misplaced_heterozygote(counts, words, file, is_scarce=odd == 1)
+            _refuse_misplaced_heterozygote(levels, counts, words, file, is_scarce=odd == 1)
     if odd is None:
         return "intercross"
     code = words[odd]
@@ -144,7 +150,12 @@ def _unlinked_class(levels: CallMatrix) -> int | None:
 
 
 def _refuse_misplaced_heterozygote(
-    counts: IntArray, words: dict[int, str], file: GenotypeFile, *, is_scarce: bool
+    levels: CallMatrix,
+    counts: IntArray,
+    words: dict[int, str],
+    file: GenotypeFile,
+    *,
+    is_scarce: bool,
 ) -> None:
     """Some programs number the two homozygotes first, or the heterozygote first."""
     as_read = _misfit(counts)
@@ -152,7 +163,8 @@ def _refuse_misplaced_heterozygote(
         other = counts[:, order]
         enough = counts[:, 1].sum() > equilibrium_counts(other)[:, order.index(1)].sum() / 2
         fits = _misfit(other) < (1.5 if is_scarce else max(1.5, as_read / 10))
-        if enough and fits and as_read > 3 + 5 * np.sqrt(2 / len(counts)):
+        misfits = as_read > 3 + 5 * np.sqrt(2 / len(counts))
+        if enough and fits and misfits and not _loosens_linkage(levels, order):
             meanings = ",".join(f"{words[level]}={to}" for to, level in enumerate(order))
             raise file.calls.source.error(
                 f'its genotypes are in the proportions of diploids only if "{words[order[1]]}" is '
@@ -160,6 +172,14 @@ def _refuse_misplaced_heterozygote(
                 f'set cross_type=intercross. If "{words[order[1]]}" means missing, set '
                 f'genotype_codes="{words[order[1]]}=NA".'
             )
+
+
+def _loosens_linkage(levels: CallMatrix, order: list[int]) -> bool:
+    """Selfed lines may fit those proportions too, but their markers then agree less well."""
+    calls = levels.read(np.s_[:_MARKERS_COMPARED])
+    reordered = np.array([*order, MISSING, MISSING, MISSING])[calls]
+    loss = neighbours_r2(centred(calls)[0]) - neighbours_r2(centred(reordered)[0])
+    return bool(loss.sum() > 5 * np.sqrt(len(loss)) / calls.shape[1])
 
 
 def _misfit(counts: IntArray) -> float:

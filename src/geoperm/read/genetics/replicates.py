@@ -10,10 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geoperm.base.arrays import BoolArray, FloatArray, IntArray
+from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.errors import InputError
 from geoperm.data.store import GenotypeStore
-from geoperm.read.genetics.calls import centred, chance_of_sum, on_samples, spread_markers
+from geoperm.read.genetics.calls import (
+    centred,
+    chance_of_sum,
+    neighbours_r2,
+    on_samples,
+    spread_markers,
+)
 from geoperm.read.log import Log, counted, listing
 
 # A distance is two samples' mean squared difference, as a share of the usual one.
@@ -23,6 +29,7 @@ _LIMITS = (_NOISY, _CLOSE, 0.03, 0.01, 0.003)  # below which replicates are soug
 _STRAGGLERS = 0.1  # for each pair below a limit, the most that may lie just above it
 _LINKED = 0.15  # the mean r² of neighbouring markers at which they show up one another's errors
 _IN_RUNS = 0.2  # of a pair's differences: if more than these follow another, they are inherited
+_RUNS_BY_CHANCE = 2
 _ROUNDING = 1e-4  # of a distance, which is computed in single precision
 _BLOCK = 1000  # samples handled at once, to bound memory
 _MARKERS_COMPARED = 2000
@@ -95,7 +102,7 @@ def _guessed_lines(genotypes: GenotypeStore, log: Log) -> pd.Series:
     log.warnings.append(
         f"{_tally(lines)}, going by their nearly identical genotypes: {_members(lines)}. If one is "
         "a mix-up instead, name it in exclude_samples. If they are distinct but close kin, set "
-        "replicates=keep and kinship=overall."
+        "replicates=keep and kinship=overall. To say which line each is of, give replicates=FILE."
     )
     return lines
 
@@ -121,12 +128,16 @@ def find_lines(genotypes: GenotypeStore, log: Log) -> pd.Series:
     pairs, distances = _near_pairs(comparison)
     line: IntArray = np.arange(len(samples))
     for limit in _LIMITS:
-        if _stand_apart(distances, limit, expected):
-            close = pairs[distances < limit]
-            found = _components(close[~_differ_in_runs(comparison, close)], len(samples))
-            if limit <= _CLOSE or _are_linked(comparison, found):
-                line = found
-                break
+        if not _stand_apart(distances, limit, expected):
+            continue
+        close = pairs[distances < limit]
+        runs = _excess_of_runs(comparison, close)
+        if runs.sum() > _RUNS_BY_CHANCE:  # a family, though some of its pairs differ too little
+            continue
+        found = _components(close[runs <= _RUNS_BY_CHANCE], len(samples))
+        if limit <= _CLOSE or _are_linked(comparison, found):
+            line = found
+            break
     close = pairs[(distances < _CLOSE) & (line[pairs[:, 0]] != line[pairs[:, 1]])]
     by_chance = expected(_CLOSE)
     if (
@@ -209,15 +220,15 @@ def _stand_apart(distances: FloatArray, limit: float, expected: Callable[[float]
     return bool(stragglers <= _STRAGGLERS * len(close) + min(3 * expected(reach), len(close)))
 
 
-def _differ_in_runs(comparison: _Comparison, pairs: IntArray) -> BoolArray:
-    """Which pairs differ at neighbouring markers far more often than errors would make them."""
+def _excess_of_runs(comparison: _Comparison, pairs: IntArray) -> FloatArray:
+    """How many more of each pair's differences follow another than errors could explain."""
     values, known = comparison.values.T, comparison.known.T > 0
     found = []
     for some in np.array_split(pairs, len(pairs) // _BLOCK + 1):
         one, other = some.T
         differs = (np.abs(values[one] - values[other]) > 0.5) & known[one] & known[other]
         count, adjacent = differs.sum(axis=1), (differs[:, 1:] & differs[:, :-1]).sum(axis=1)
-        found.append(adjacent > 2 + count * (_IN_RUNS + count / differs.shape[1]))
+        found.append(adjacent - count * (_IN_RUNS + count / differs.shape[1]))
     return np.concatenate(found)
 
 
@@ -225,9 +236,7 @@ def _are_linked(comparison: _Comparison, line: IntArray) -> bool:
     """Whether neighbouring markers go together among the lines. Only then can scattered
     differences be known for errors, since no crossovers would give them."""
     values = comparison.values[:, np.unique(line, return_index=True)[1]]
-    values = values - values.mean(axis=1, keepdims=True)
-    unit = values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-6)
-    squares = np.vecdot(unit[1:], unit[:-1]) ** 2
+    squares = neighbours_r2(values)
     return bool(squares.sum() > len(squares) * (_LINKED + 1 / values.shape[1]))
 
 

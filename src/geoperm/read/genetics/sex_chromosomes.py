@@ -159,7 +159,8 @@ def _partly_homozygous(calls: CallMatrix, autosomes: CallMatrix) -> bool:
     if (
         len(here) < _FEWEST_SAMPLES
         or elsewhere.mean() < 0.5
-        or not 0.1 < here.mean() / elsewhere.mean() < 0.75
+        or not 0.1 < here.mean() / min(elsewhere.mean(), 1) < 0.75
+        or np.mean(here < 0.2) < 0.25
     ):
         return False
     shortfall = elsewhere - here
