@@ -176,7 +176,7 @@ def test_common_alleles_keep_the_quick_comparison_and_its_answer_far_into_the_ta
     genotypes = sum(linked_markers(rng, 30, 200) for _ in range(2)).astype(np.int8)
     trait, covariates = genotypes[10] + rng.normal(size=200), rng.normal(size=(200, 15))
     ((design, scan),) = on_own_samples(build_markers(genotypes, "three_level"), trait, covariates)
-    assert scan.is_shuffled_freely
+    assert not scan.blocks and not scan.few_decide
     quick, exact = (
         permute(design, replace(scan, few_decide=few), Geometric(), Settings(precision=0.03))
         for few in (False, True)

@@ -17,7 +17,9 @@ from geoperm.clean.order import marker_order
 from geoperm.clean.plan import Plan
 from geoperm.data.store import GenotypeStore
 from geoperm.markers.build import check_genetic_model
+from geoperm.null_model.context import Context
 from geoperm.null_model.covariates import covariate_matrix, stratum_codes
+from geoperm.null_model.pairing import Pairing
 
 
 class Built(NamedTuple):
@@ -33,6 +35,7 @@ def build_study(
     covariates: pd.DataFrame | None,
     strata: pd.Series | None,
     given_kinship: FloatArray | None,
+    interaction: Context | Pairing | None,
     config: Mapping[str, Any],
 ) -> Built:
     """`strata` are those that were read. The plan has crossed them with any that it needs."""
@@ -40,7 +43,7 @@ def build_study(
     null = NullModel(
         stratum_codes(plan.strata, len(genotypes.samples)),
         None if covariates is None else covariate_matrix(covariates, strata),
-    )
+    ).with_interaction(interaction)
     related = relate_samples(config["kinship"], given_kinship, null, genotypes.unmerged())
     layout = Layout(config["model"], config["marker_order"])
     sampling: Facts = {"approximation": None}

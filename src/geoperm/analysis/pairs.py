@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from geoperm.data.store import GenotypeStore
 from geoperm.markers.interface import Design
 from geoperm.markers.streamed.design import StreamedDesign
 from geoperm.markers.streamed.genome import within
-from geoperm.scan.nominal import ChiSquare, Test, f_tail_score, log_p_of_each
+from geoperm.scan.nominal import ChiSquare, FTest, Test, f_tail_score, log_p_of_each
 from geoperm.scan.result import Scan
 from geoperm.scan.trait import scores_from
 
@@ -61,14 +61,16 @@ def find_pairs(study: Study, unit: Unit, scan: Scan, log_threshold: float) -> Pa
     if isinstance(design, StreamedDesign):
         is_kept = ~within(profiles, unit.without)
         profiles, scores = profiles[is_kept], scores[is_kept]
-    fits, log_p = np.full((5, len(profiles)), np.nan), np.full(len(profiles), np.inf)
+    fits, log_p = np.full((6, len(profiles)), np.nan), np.full(len(profiles), np.inf)
     for start in range(0, len(profiles), _MARKERS_AT_ONCE):
         some = slice(start, start + _MARKERS_AT_ONCE)
         fits[:, some] = _fits(design, scan, profiles[some])
-    columns, effect, effect_se, explained, mean = fits
+    columns, given, effect, effect_se, explained, mean = fits
     scores = np.sqrt(explained) if scan.tops else scores  # a streamed score has few digits
-    for count in np.unique(columns[columns > 0]):
-        test, own = _with_columns(scan.test, int(count)), columns == count
+    for count, fitted in np.unique(fits[:2, columns > 0].astype(int), axis=1).T.tolist():
+        test, own = replace(scan.test, columns=count), (columns == count) & (given == fitted)
+        if isinstance(test, FTest):
+            test = replace(test, df=design.model.df - count - fitted)
         log_p[own] = log_p_of_each(test, scores[own])
     passing = np.flatnonzero(log_p <= log_threshold + _ROUNDING)
     markers, of = study.window(unit).locator().members(profiles[passing])
@@ -83,7 +85,7 @@ def pair_rows(genotypes: GenotypeStore, found: Sequence[tuple[Unit, Pairs]]) -> 
         np.concatenate, zip(*(pairs[1:] for _, pairs in found), strict=True)
     )
     table = {name: own.array[marker] for name, own in genotypes.all_markers.items()}
-    about = [(*unit.trait(pairs.trait), unit.group) for unit, pairs in found]
+    about = [(*unit.trait(pairs.trait)[:4], unit.group) for unit, pairs in found]
     trait, _, start, end, group = (np.repeat(own, sizes) for own in zip(*about, strict=True))
     results = {
         "effect": effect,
@@ -107,29 +109,21 @@ def _least_score(test: Test, log_threshold: float) -> float:
     return max(score * (1 - _ROUGH), 0)
 
 
-def _with_columns(test: Test, columns: int) -> Test:
-    if isinstance(test, ChiSquare):
-        return replace(test, columns=columns)
-    return replace(test, df=test.df + test.columns - columns, columns=columns)
-
-
 def _fits(design: Design, scan: Scan, profiles: IntArray) -> FloatArray:
-    """Five rows: each marker's fitted columns, which are 0 if it cannot be tested; its effect,
-    standard error and share of the variance; and its mean genotype."""
+    """Rows: the `MarkerFits`, all 0 for a marker that cannot be tested; and the mean genotype."""
     if isinstance(design, StreamedDesign):
         design, profiles = design.on(profiles), np.arange(len(profiles))
-    model, fits = design.model, np.zeros((5, len(profiles)))
+    model, fits = design.model, np.zeros((6, len(profiles)))
     places = np.argsort(design.markers.order)[profiles]
     places = places[tested := design.testable[places]]
     genotypes = design.markers.first_columns[places][:, model.rows].astype(float)
-    fits[4, tested] = genotypes.mean(axis=1)
-    if design.width == 1 and not design.with_kinship:  # `effects`, for many at once
+    fits[-1, tested] = genotypes.mean(axis=1)
+    if design.width + design.markers.given == 1 and not design.with_kinship:  # the same, quicker
         residuals = model.residuals(genotypes)
         size = np.linalg.norm(residuals, axis=1)
         r, unit = residuals @ scan.y / size, scan.length / size
         noise = np.sqrt(np.maximum(1 - r * r, 0) / (model.df - 1))
-        fits[:4, tested] = np.ones(len(r)), r * unit, noise * unit, np.minimum(r * r, 1)
+        fits[:-1, tested] = np.ones(len(r)), 0 * r, r * unit, noise * unit, np.minimum(r * r, 1)
     elif len(places):
-        each = (design.effects(scan.y, scan.length, k) for k in places)
-        fits[:4, tested] = np.transpose([astuple(own)[:4] for own in each])
+        fits[:-1, tested] = design.fits(scan.y, scan.length, places)
     return fits

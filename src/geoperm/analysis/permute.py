@@ -1,5 +1,9 @@
 """The step that gives a scanned unit its permutation p-value, and so its result."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from geoperm.analysis.result import Carriers, Peak, Result, peak_of, probability
 from geoperm.analysis.scan import Scanned
 from geoperm.analysis.study import Study
@@ -9,6 +13,7 @@ from geoperm.markers.interface import Design
 from geoperm.permute.choose import permute, permute_group
 from geoperm.permute.shared_null import permute_shared
 from geoperm.scan.result import Scan
+from geoperm.scan.trait import transformed
 
 
 def permute_unit(
@@ -26,7 +31,7 @@ def permute_unit(
         permuted = permute_shared(designs[0], scans[0], geometric, settings)
     else:
         permuted = permute(designs[0], scans[0], geometric, settings)
-    design, scan = designs[best], scans[best]
+    design, scan = designs[best], _with_main_effect(study, scanned, scans[best], settings)
     return Result(
         unit=unit.number,
         trait=scan.name,
@@ -38,6 +43,20 @@ def permute_unit(
         group_size=len(scans),
         carriers=Carriers() if unit.is_genome_wide else _carriers(design, scan),
     )
+
+
+def _with_main_effect(study: Study, scanned: Scanned, scan: Scan, settings: Settings) -> Scan:
+    """Of paired lines, that is the peak's effect on their baselines."""
+    if not study.null.pairing:
+        return scan
+    design = study.design(scanned.unit, scan)
+    baseline = study.null.pairing.baseline(scanned.unit.trait(scan.name).row)
+    y = design.model.residuals(transformed(baseline[design.model.rows], settings))
+    if not (length := float(np.linalg.norm(y))):
+        return scan
+    fit = design.effects(y / length, length, design.markers.find(scan.marker))
+    effects = replace(scan.effects, main_effect=fit.effect, main_effect_se=fit.effect_se)
+    return replace(scan, effects=effects)
 
 
 def _carriers(design: Design, scan: Scan) -> Carriers:

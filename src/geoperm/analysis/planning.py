@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -24,8 +24,9 @@ def plan_units(
     genotypes: GenotypeStore | None,
     genes: pd.DataFrame | None,
     config: Mapping[str, Any],
+    contrasts: Sequence[str] = (),
 ) -> tuple[list[Unit], Facts]:
-    """A genome scan needs neither the genotypes nor the genes."""
+    """A genome scan needs neither the genotypes nor the genes. `contrasts` are a `Pairing`'s."""
     units, log, reach = one_unit_each(names), Log(), None
     if config.get("trait_groups"):
         units = _in_groups(units, read_trait_groups(config, names, log), log)
@@ -43,8 +44,19 @@ def plan_units(
         units = without_windows(units, genes, genotypes, reach, log)
         facts["trans_distance"] = reach if reach < math.inf else "chromosome"
         _check_pairs(len(names) * len(genotypes), suggestive_level(config))
+    if contrasts:
+        units = [_by_contrast(unit, contrasts) for unit in units]
     remarks = {"recognised": log.recognised, "warnings": log.warnings, "checksums": log.checksums()}
     return units, facts | remarks
+
+
+def _by_contrast(unit: Unit, contrasts: Sequence[str]) -> Unit:
+    traits = tuple(
+        Trait(f"{name} in {level}", row * len(contrasts) + k, start, end, name)
+        for name, row, start, end, _ in unit.traits
+        for k, level in enumerate(contrasts)
+    )
+    return unit._replace(traits=traits, group=unit.group or unit.traits[0].name)
 
 
 def _check_pairs(pairs: int, level: float) -> None:

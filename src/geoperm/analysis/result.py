@@ -31,6 +31,8 @@ class Peak(NamedTuple):
     heritability: float = math.nan
     variance_explained: float = math.nan
     mean_genotype: float = math.nan
+    main_effect: float = math.nan
+    main_effect_se: float = math.nan
 
 
 class LocusResult(NamedTuple):
@@ -99,6 +101,8 @@ def peak_of(scan: Scan, estimate: Estimate, window: slice) -> Peak:
         heritability=scan.effects.heritability,
         variance_explained=scan.effects.variance_explained,
         mean_genotype=scan.mean_genotype,
+        main_effect=scan.effects.main_effect,
+        main_effect_se=scan.effects.main_effect_se,
     )
 
 

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, lru_cache
 from pathlib import Path
 
@@ -21,8 +21,10 @@ from geoperm.markers.interface import Design, Markers
 from geoperm.markers.streamed.design import StreamedMarkers
 from geoperm.markers.streamed.genome import StreamedGenome
 from geoperm.markers.streamed.survey import GenomeSample
+from geoperm.null_model.context import Context
 from geoperm.null_model.kinship import Kinship, kinship_along
 from geoperm.null_model.linear import Model
+from geoperm.null_model.pairing import Pairing
 from geoperm.scan.result import Scan
 from geoperm.scan.scanner import Scanner
 
@@ -36,6 +38,16 @@ class NullModel:
     strata: IntArray
     covariates: FloatArray | None = None
     kinship: dict[Hashable, FloatArray] = field(default_factory=dict)  # by chromosome
+    context: Context | None = None  # of an interaction; its columns end the covariates
+    pairing: Pairing | None = None  # if instead the traits are lines' responses to a context
+
+    def with_interaction(self, interaction: Context | Pairing | None) -> "NullModel":
+        if not isinstance(interaction, Context):
+            return replace(self, pairing=interaction)
+        covariates = np.column_stack([self.on_all_samples().covariates, interaction.columns])
+        null = replace(self, covariates=covariates, context=interaction)
+        interaction.check_testable(null.on_all_samples())
+        return null
 
     def on_all_samples(self) -> Model:
         """Without the kinship."""
@@ -126,7 +138,8 @@ class Study:
 
     def _held(self, own: Genotypes, order: IntArray | None) -> Markers:
         kinship, model = self._kinship_along(own.markers["chrom"]), self.layout.genetic_model
-        return build_markers(own.calls, own.kind, order, model, kinship, own.founders)
+        context = self.null.context
+        return build_markers(own.calls, own.kind, order, model, kinship, own.founders, context)
 
     @cached_property
     def _map(self) -> tuple[pd.DataFrame, Callable[[], Locator]]:
@@ -138,7 +151,7 @@ class Study:
         assert self.layout.sample
         kinship = self._kinship_along(self.genotypes.markers["chrom"])
         return StreamedGenome(
-            self.genotypes, self.layout.sample, self.layout.genetic_model, kinship
+            self.genotypes, self.layout.sample, self.layout.genetic_model, kinship, self.null.context
         )
 
     def _kinship_along(self, chrom: pd.Series) -> Kinship | None:

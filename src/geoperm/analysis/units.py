@@ -12,6 +12,7 @@ class Trait(NamedTuple):
     row: int  # in the study's matrix of traits
     start: float = math.nan  # of its gene, under scope=cis
     end: float = math.nan
+    measured: str = ""  # the trait that was read, if this is one of several contrasts of it
 
 
 class Unit(NamedTuple):

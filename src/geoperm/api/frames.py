@@ -16,6 +16,7 @@ from geoperm.clean.order import correlation_order
 from geoperm.data.genotypes import Genotypes, Kind
 from geoperm.data.store import GenotypeStore
 from geoperm.markers.build import check_genetic_model, expected_genotypes
+from geoperm.null_model.context import Context
 from geoperm.null_model.covariates import covariate_matrix, stratum_codes
 from geoperm.null_model.kinship import (
     by_chromosome,
@@ -40,13 +41,17 @@ def study_from_frames(
     model: str = "additive",
     kinship: KinshipChoice = "none",
     chromosomes: pd.Series | None = None,
+    interaction: pd.Series | pd.DataFrame | str | None = None,
 ) -> tuple[Study, list[Unit]]:
     """The study, and a unit for each trait."""
     if marker_order not in ("map", "correlation"):
         raise InputError(f"marker_order is {marker_order!r}. Use one of: map, correlation.")
     if model not in ("additive", "full"):
         raise InputError(f"model is {model!r}. Use one of: additive, full.")
-    samples = _shared_samples(genotypes, traits)
+    samples, context = _shared_samples(genotypes, traits), None
+    if interaction is not None:
+        column = _context_column(interaction, covariates, samples)
+        samples, context = list(column.index), Context.of(column)
     values, founders = _numbers(genotypes, samples, "genotypes", complete=True), None
     kind: Kind = "probabilities"
     if _has_classes(genotypes):
@@ -68,7 +73,7 @@ def study_from_frames(
     study = Study(
         GenotypeStore.of(Genotypes(calls, markers, samples, kind, founders=founders)),
         _numbers(traits, samples, "traits", complete=False),
-        NullModel(stratum_codes(labels, len(samples)), columns, matrices),
+        NullModel(stratum_codes(labels, len(samples)), columns, matrices).with_interaction(context),
         Layout(model, marker_order, order),
     )
     return study, one_unit_each([str(name) for name in traits.index])
@@ -200,7 +205,26 @@ def _code_genotypes(values: Array) -> tuple[Array, Kind]:
     return (values - low).astype(np.float32), "dosage"
 
 
-def _by_sample(table: pd.DataFrame | pd.Series, samples: list[Any], name: str) -> pd.DataFrame:
+def _context_column(given: Any, covariates: Any, samples: list[Any]) -> pd.Series:
+    """On those of the samples that have a context."""
+    if isinstance(given, str):
+        table = pd.DataFrame() if covariates is None else _laid(covariates, samples, "covariates")
+        if given not in table:
+            raise InputError(f"interaction: no covariate is named {given!r}. Give one, or a Series.")
+        given = table[given]
+    table = _laid(given, samples, "interaction")
+    column = table.iloc[:, 0].replace([np.inf, -np.inf], np.nan).dropna()
+    if table.shape[1] > 1 or column.empty:
+        raise InputError(
+            f"interaction has the shape {np.shape(given)}, with values for {len(column)} of the "
+            "samples. Give one Series, whose index has the samples' names."
+        )
+    if lacking := len(samples) - len(column):
+        warnings.warn(f"{lacking} samples lack a context and are left out.", stacklevel=4)
+    return column.infer_objects()
+
+
+def _laid(table: pd.DataFrame | pd.Series, samples: list[Any], name: str) -> pd.DataFrame:
     """Samples x columns, from a table in either orientation."""
     frame = pd.DataFrame(table)
     if frame.columns.isin(samples).sum() > frame.index.isin(samples).sum():
@@ -208,7 +232,11 @@ def _by_sample(table: pd.DataFrame | pd.Series, samples: list[Any], name: str) -
     if frame.index.has_duplicates:
         twice = frame.index[frame.index.duplicated()][0]
         raise InputError(f"{name}: the sample {twice!r} appears twice. Rename or drop one.")
-    frame = frame.reindex(samples)
+    return frame.reindex(samples)
+
+
+def _by_sample(table: pd.DataFrame | pd.Series, samples: list[Any], name: str) -> pd.DataFrame:
+    frame = _laid(table, samples, name)
     if (lacking := (frame.isna() | frame.isin([np.inf, -np.inf])).any(axis=1)).any():
         raise InputError(
             f"{name}: no finite value for sample {lacking.idxmax()}. "

@@ -88,9 +88,9 @@ def _analyse(request: Request, with_pairs: bool, threads: int) -> QtlMap:
     config = request.config
     settings = Settings.of(config)
     inputs, _, study, (reading, *cleaning) = prepare(request)
-    names = list(inputs.traits.index)
+    names = inputs.names
     genes, placing = read_genes(config, names, inputs.genotypes)
-    units, planning = plan_units(names, study.genotypes, genes, config)
+    units, planning = plan_units(names, study.genotypes, genes, config, inputs.contrasts)
     facts = [reading, placing, *cleaning, planning]
 
     in_map_order = shard_of(units)

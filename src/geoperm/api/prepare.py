@@ -72,6 +72,7 @@ def prepare(request: Request) -> Prepared:
         inputs.covariates,
         inputs.strata,
         inputs.kinship,
+        inputs.interaction,
         config,
     )
     return Prepared(inputs, cleaned.plan, study, [describe(inputs), *cleaned.facts, facts])

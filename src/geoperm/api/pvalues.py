@@ -23,7 +23,7 @@ _COLUMNS = [
     *["n", "marker", "effect", "statistic", "lod", "p_nominal", "log10_p_nominal", "p_geometric"],
     *["p_perm", "log10_p_perm", "p_perm_se", "p_method", "note", "lod_threshold"],
     *["constant_markers", "geometric_note", "effect_se", "markers_tested", "heritability"],
-    "variance_explained",
+    *["variance_explained", "main_effect", "main_effect_se"],
 ]
 
 
@@ -48,6 +48,7 @@ def permutation_test(
     chromosomes: pd.Series | None = None,
     threads: int = 1,
     blocks: str = "auto",
+    interaction: pd.Series | pd.DataFrame | str | None = None,
 ) -> pd.DataFrame:
     """Find each trait's best marker and its genome-wide permutation p-value.
 
@@ -68,6 +69,9 @@ def permutation_test(
         each chromosome.
     chromosomes
         Each marker's chromosome, which "loco" and such a dict need.
+    interaction
+        A context for each sample, or the name of a covariate: test genotype x context. The samples
+        must be distinct individuals; for the same lines in each context, use `map_qtl`.
     threads
         The most threads to use. The result does not depend on it.
 
@@ -93,7 +97,7 @@ def permutation_test(
         **options,
     )
     study, units = study_from_frames(
-        genotypes, traits, covariates, strata, marker_order, model, kinship, chromosomes
+        genotypes, traits, covariates, strata, marker_order, model, kinship, chromosomes, interaction
     )
     table = as_table(Result, analyse_units(study, units, settings, threads, with_loci=False))
     markers = marker_names(genotypes)
@@ -113,6 +117,7 @@ def lod_threshold(
     kinship: KinshipChoice = "none",
     chromosomes: pd.Series | None = None,
     threads: int = 1,
+    interaction: pd.Series | pd.DataFrame | str | None = None,
     **options: Any,
 ) -> pd.Series:
     """Find the LOD score that each trait's shuffles reach with probability `level`.
@@ -126,7 +131,7 @@ def lod_threshold(
         raise InputError(f"level is {level!r}. Use a number between 0 and 1.")
     settings = Settings(**options)
     study, units = study_from_frames(
-        genotypes, traits, covariates, strata, marker_order, model, kinship, chromosomes
+        genotypes, traits, covariates, strata, marker_order, model, kinship, chromosomes, interaction
     )
 
     def solve(unit: Unit) -> float:
@@ -152,6 +157,7 @@ def lod_curves(
     chromosomes: pd.Series | None = None,
     threads: int = 1,
     blocks: str = "auto",
+    interaction: pd.Series | pd.DataFrame | str | None = None,
 ) -> pd.DataFrame:
     """Find each trait's LOD score at every marker. The arguments are `permutation_test`'s.
 
@@ -164,7 +170,7 @@ def lod_curves(
     options: dict = {"transform": transform, "binary_test": binary_test, "blocks": blocks}
     settings = Settings(**options)
     study, units = study_from_frames(
-        genotypes, traits, covariates, strata, "map", model, kinship, chromosomes
+        genotypes, traits, covariates, strata, "map", model, kinship, chromosomes, interaction
     )
     markers = marker_names(genotypes)
 

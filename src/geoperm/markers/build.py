@@ -6,6 +6,7 @@ from geoperm.base.arrays import Array, IntArray
 from geoperm.base.errors import InputError
 from geoperm.data.genotypes import Kind
 from geoperm.markers.interface import Markers
+from geoperm.null_model.context import Context
 from geoperm.null_model.kinship import Kinship
 
 
@@ -16,6 +17,7 @@ def build_markers(
     genetic_model: str = "additive",
     kinship: Kinship | None = None,
     founders: list[str] | None = None,
+    context: Context | None = None,
 ) -> Markers:
     """From complete genotypes, as `Genotypes` holds them.
 
@@ -23,11 +25,11 @@ def build_markers(
     """
     check_genetic_model(kind, genetic_model)
     has_dominance = genetic_model == "full" and kind == "three_level"
-    if kind in ("binary", "three_level") and not has_dominance and not kinship:
+    if kind in ("binary", "three_level") and not (has_dominance or kinship or context):
         from geoperm.markers.calls.panel import CallPanel
 
         return CallPanel(calls, order, three=kind == "three_level")
-    return build_columns(calls, kind, genetic_model, kinship, founders)
+    return build_columns(calls, kind, genetic_model, kinship, founders, context)
 
 
 def build_columns(
@@ -36,16 +38,18 @@ def build_columns(
     genetic_model: str,
     kinship: Kinship | None,
     founders: list[str] | None = None,
+    context: Context | None = None,
 ) -> Markers:
-    from geoperm.markers.columns.panel import ColumnPanel, DominancePanel, FounderPanel
+    from geoperm.markers.columns import panel
 
     if founders:
-        return FounderPanel(calls, founders, kinship)
-    genotype = expected_genotypes(calls)
-    if genetic_model == "full" and (kind == "three_level" or calls.shape[2:] == (3,)):
+        main: panel.ColumnPanel = panel.FounderPanel(calls, founders, kinship)
+    elif genetic_model == "full" and (kind == "three_level" or calls.shape[2:] == (3,)):
         heterozygous = calls[..., 1] if kind == "probabilities" else calls == 1
-        return DominancePanel(np.stack([genotype, heterozygous], axis=1), kinship)
-    return ColumnPanel(genotype[:, None], kinship)
+        main = panel.DominancePanel(np.stack([expected_genotypes(calls), heterozygous], 1), kinship)
+    else:
+        main = panel.ColumnPanel(expected_genotypes(calls)[:, None], kinship)
+    return panel.InteractionPanel(main, context) if context else main
 
 
 def check_genetic_model(kind: Kind, genetic_model: str) -> None:

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
+from geoperm.null_model.context import Context
 from geoperm.null_model.linear import Model
 
 Result = TypeVar("Result")
@@ -77,6 +78,21 @@ class Effects:
     variance_explained: float  # the share of what the rest of the model leaves
     terms: dict[str, tuple[float, float]] = field(default_factory=dict)  # effect and error
     heritability: float = math.nan
+    # Of an interaction:
+    given: int = 0  # columns that were fitted too, but not tested
+    main_effect: float = math.nan
+    main_effect_se: float = math.nan
+    tempered: float = 1.0  # what is left of the score, by the statistic that the shuffles have
+
+
+class MarkerFits(NamedTuple):
+    """As `Effects`, for many markers."""
+
+    columns: Array
+    given: Array
+    effect: FloatArray
+    effect_se: FloatArray
+    variance_explained: FloatArray
 
 
 class Fitted(NamedTuple):
@@ -99,7 +115,7 @@ class Tops(NamedTuple):
 class Design(ABC):
     """Markers under a model. A trait `y` is its residuals over the model's rows, of length 1."""
 
-    width: int = 1  # columns in a marker
+    width: int = 1  # columns that a marker tests
     with_kinship = False
 
     def __init__(self, markers: "Markers", model: Model) -> None:
@@ -123,6 +139,11 @@ class Design(ABC):
     def under(self, model: Model) -> "Design":
         """The same markers under another model."""
         return self.markers.under(model)
+
+    @property
+    def df(self) -> int:
+        """What is left, once a marker is fitted."""
+        return self.model.df - self.width - self.markers.given
 
     @property
     def stand_in(self) -> "Design":
@@ -169,12 +190,21 @@ class Design(ABC):
         """Traits x markers. A trait's best markers and their score do not depend on the others."""
         return np.array([self.scores(*own) for own in zip(traits, shifts, strict=True)])
 
+    def rough_scores(self, traits: FloatArray) -> FloatArray:
+        """As `scores_together`, but single precision will do."""
+        return self.scores_together(traits, np.zeros(len(traits)))
+
     def scores_at(self, y: FloatArray, shift: float, markers: IntArray) -> FloatArray:
         return self.scores(y, shift)[markers]
 
     @abstractmethod
     def effects(self, y: FloatArray, length: float, marker: int) -> Effects:
         """The fit of `length * y`."""
+
+    def fits(self, y: FloatArray, length: float, markers: IntArray) -> MarkerFits:
+        """For one or more testable markers."""
+        each = [self.effects(y, length, marker) for marker in markers]
+        return MarkerFits(*(np.array([vars(own)[k] for own in each]) for k in MarkerFits._fields))
 
     @abstractmethod
     def null(self, y: FloatArray, shift: float) -> Null:
@@ -215,10 +245,18 @@ class Markers(ABC):
     has_kinship = False
     left_out = 0  # markers that are given, but are not to be tested
     stands_for: FloatArray | None = None  # of a sample: how many of the genome's markers, each
-    counts_an_allele = True  # in its first column
+    is_of_streamed = False  # whether they are only a part of a streamed genome
+    context: Context | None = None  # of an interaction
+    given = 0  # so many of a marker's first columns are fitted, but not tested
+    # Weights on the columns' coefficients, for the effect and for an interaction's main effect.
+    reported: FloatArray = np.array([[1.0], [0.0]])
 
     @abstractmethod
     def under(self, model: Model) -> Design: ...
+
+    def least_squares(self, values: Array, model: Model) -> Design:
+        """For some of the markers' real-valued columns, with no regard to a kinship."""
+        raise NotImplementedError
 
     @abstractmethod
     def columns(self, marker: int) -> Array:

@@ -63,10 +63,13 @@ def _permute(
         estimates.append(estimate)
 
     estimate = max(estimates, key=lambda own: own.log_p)
-    if any(scan.blocks for _, scan in traits):
-        estimate = replace(estimate, flags=estimate.flags | Flag.IN_BLOCKS)
-    if best.means_differ:
-        estimate = replace(estimate, flags=estimate.flags | Flag.MEANS_DIFFER)
+    for flag, holds in (
+        (Flag.IN_BLOCKS, any(scan.blocks for _, scan in traits)),
+        (Flag.MEANS_DIFFER, best.means_differ),
+        (Flag.CURVED, best.is_curved),
+    ):
+        if holds:
+            estimate = replace(estimate, flags=estimate.flags | flag)
     return Permuted(estimate, best.test.lod(max(quantiles)))
 
 

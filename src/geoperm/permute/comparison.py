@@ -32,9 +32,10 @@ class Comparison:
 
 def comparisons(traits: Traits) -> list[Comparison]:
     """All must be passed. Whitening spreads an outlier over its relatives, in a pattern that no
-    shuffle has. So where a few samples decide, the traits must stand out without kinship too."""
+    shuffle has. So where a few samples decide, the traits must stand out without kinship too.
+    An interaction, which is never fitted again, must then stand out by its plain correlation."""
     design, scan = traits[0]
-    if len(traits) == 1 and scan.is_shuffled_freely:
+    if len(traits) == 1 and not (scan.blocks or scan.few_decide or design.markers.context):
         freed = design.model.basis.shape[1]
         null = null_of(design, scan)
         return [
@@ -42,14 +43,17 @@ def comparisons(traits: Traits) -> list[Comparison]:
                 null,
                 lambda score: to_shuffled(design, freed, score),
                 lambda score: from_shuffled(design, freed, score),
-                design.model.df + freed - design.width,
+                design.df + freed,
                 design.width,
                 bool(freed) and not design.markers.has_kinship,
                 scan.threshold > null.ceiling * 1.001,
             )
         ]
     found = [_compare(traits)]
-    if design.markers.has_kinship and any(scan.few_decide for _, scan in traits):
+    few_decide = any(scan.few_decide for _, scan in traits)
+    if few_decide and design.markers.context:
+        found.append(unadjusted_comparison(traits))
+    elif few_decide and design.markers.has_kinship:
         found.append(_compare([_rescanned(d.without_kinship(), s) for d, s in traits]))
     return found
 
@@ -63,7 +67,7 @@ def unadjusted_comparison(traits: Traits) -> Comparison:
     for design, scan in traits:
         y = np.zeros(whole.model.n)
         y[design.model.among(whole.model)] = scan.y
-        labels = _blocks([(design, scan)], whole.model)
+        labels = _spread_blocks([(design, scan)], whole.model)
         blocks = None if labels is None or not scan.blocks else scan.blocks._replace(labels=labels)
         rescanned.append(_rescanned(plain, replace(scan, y=y, blocks=blocks, few_decide=False)))
     return comparisons(rescanned)[0]
@@ -81,15 +85,17 @@ def best_trait(traits: Traits) -> int:
 
 def _compare(traits: Traits) -> Comparison:
     whole, best = _on_all_samples(traits).as_columns(), traits[best_trait(traits)]
-    model, blocks = whole.model, _blocks(traits, whole.model)
+    model, blocks, context = whole.model, _spread_blocks(traits, whole.model), whole.markers.context
+    if context:
+        blocks = context.blocks(model.rows, model.stratum if blocks is None else blocks)
     has_gaps = any(design.model.n < model.n for design, _ in traits)
     is_adjusted = not whole.with_kinship and (has_gaps or bool(model.basis.size))
-    if is_adjusted and (has_gaps or any(scan.few_decide for _, scan in traits)):
+    if is_adjusted and not context and (has_gaps or any(scan.few_decide for _, scan in traits)):
         fitted = [Fitted(d.model, s.y, _weight(d) / _weight(whole)) for d, s in traits]
         null, freed = whole.refitted_null(fitted, blocks), 0.0
     else:
         null = whole.joint_null([(design, scan.y) for design, scan in traits], blocks)
-        freed = model.freed_within(blocks)
+        freed = model.freed_within(blocks) + whole.markers.given
     power = _weight(best[0]) / _weight(whole)
 
     def there(score: float) -> float:
@@ -98,8 +104,8 @@ def _compare(traits: Traits) -> Comparison:
     def back(score: float) -> float:
         return _raised(from_shuffled(whole, freed, score), 1 / power)
 
-    df = round(model.df + freed) - whole.width
-    return Comparison(null.at(there(_score(*best))), there, back, df, whole.width, is_adjusted)
+    null = null.at(there(_score(*best) * best[1].effects.tempered))
+    return Comparison(null, there, back, round(whole.df + freed), whole.width, is_adjusted)
 
 
 def _on_all_samples(traits: Traits) -> Design:
@@ -111,7 +117,7 @@ def _on_all_samples(traits: Traits) -> Design:
     return fullest.under(Model(observed, fullest.model.strata, fullest.model.covariates))
 
 
-def _blocks(traits: Traits, whole: Model) -> IntArray | None:
+def _spread_blocks(traits: Traits, whole: Model) -> IntArray | None:
     """Those of the trait whose spread differs most clearly. Its gaps are one more block."""
     blocked = [(scan.blocks, design.model) for design, scan in traits if scan.blocks]
     if not blocked:
@@ -124,8 +130,8 @@ def _blocks(traits: Traits, whole: Model) -> IntArray | None:
 
 def _rescanned(design: Design, scan: Scan) -> tuple[Design, Scan]:
     score = float(design.scores(scan.y, 0.0).max())
-    test = replace(scan.test, shift=0.0)
-    return design, replace(scan, score=score, threshold=score, test=test)
+    test, effects = replace(scan.test, shift=0.0), replace(scan.effects, tempered=1.0)
+    return design, replace(scan, score=score, threshold=score, test=test, effects=effects)
 
 
 def _score(design: Design, scan: Scan) -> float:
@@ -135,7 +141,7 @@ def _score(design: Design, scan: Scan) -> float:
 
 def _weight(design: Design) -> float:
     """Times -log(1 - r^2), it gives a chi-square whatever the number of samples (Bartlett)."""
-    return design.model.df - design.width / 2 - 1
+    return design.df + design.width / 2 - 1
 
 
 def _raised(score: float, power: float) -> float:

@@ -20,6 +20,7 @@ class Flag(enum.Flag):
     DISTRUSTED = enum.auto()
     IN_BLOCKS = enum.auto()
     MEANS_DIFFER = enum.auto()
+    CURVED = enum.auto()
     NO_ESTIMATE = AT_FLOOR | UNADJUSTED | UNREACHED  # of the chance of the peak's own score
 
 
@@ -35,6 +36,8 @@ _NOTES = {
     "blocks of like spread",
     Flag.MEANS_DIFFER: "groups may differ in mean by more than the kinship explains: if so, add "
     "them as covariates",
+    Flag.CURVED: "it is curved in the context, which p_perm allows for and p_nominal does not: add "
+    "the context's square to the covariates for more power",
 }
 
 

@@ -51,7 +51,7 @@ def permute_shared(
             if scan.is_binary:
                 return SteppedTail(null, standard.name, finer)
             return SmoothTail(
-                null, design.model.df - design.width, design.width, standard.name, finer
+                null, design.df, design.width, standard.name, finer
             )
 
         tail = design.cached((standard.name, settings), estimate_null)
@@ -88,7 +88,7 @@ def _finer(settings: Settings, standard: _Standard) -> Settings:
 def _standard(design: Design, scan: Scan, settings: Settings) -> _Standard | None:
     model, n = design.model, design.model.n
     is_common = model.is_plain and n == len(model.observed) and not design.markers.has_kinship
-    if not is_common or settings.method != "importance":
+    if not is_common or design.markers.context or settings.method != "importance":
         return None
     if scan.is_binary:
         cases = int(np.count_nonzero(scan.y > 0))

@@ -24,7 +24,7 @@ _SURELY_PASSED = 20  # commoner markers expected above an atom, which then never
 def few_samples_decide(design: Design, y: FloatArray) -> bool:
     """For residuals y. It does not depend on which sample has which value."""
     model = design.model
-    if not model.basis.shape[1] and not design.markers.has_kinship:
+    if not (model.basis.shape[1] or design.markers.has_kinship or design.markers.context):
         return False  # the shuffles have the observed statistic as it is
     most = _ONE_WHITENED if design.markers.has_kinship else _ONE_SAMPLE
     if model.df < _FEWEST_DF or np.abs(y).max() ** 2 > most:
@@ -37,7 +37,7 @@ def few_samples_decide(design: Design, y: FloatArray) -> bool:
     carriers, ascending = np.arange(1, _FEW + 1), np.sort(y / np.sqrt(1 - model.leverages))
     sums = np.maximum(-ascending[:_FEW].cumsum(), ascending[::-1][:_FEW].cumsum())
     squares = np.minimum(sums**2 / carriers / (1 - carriers / model.n), 1)
-    tails = special.betainc((model.df - design.width) / 2, design.width / 2, 1 - squares)
+    tails = special.betainc(design.df / 2, design.width / 2, 1 - squares)
     others = (counts.sum() - rare.cumsum()) * tails
     atoms = rare / np.array([math.comb(model.n, k) for k in carriers], dtype=float)
     return bool(np.any((atoms > _NOTICEABLE * others) & (others < _SURELY_PASSED)))

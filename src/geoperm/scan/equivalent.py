@@ -12,14 +12,12 @@ from geoperm.scan.nominal import f_tail_score, log_f_tail
 def to_shuffled(design: Design, freed: float, score: float) -> float:
     if not freed:
         return score
-    df = design.model.df - design.width
-    log_p = log_f_tail(score, df, design.width)
-    return f_tail_score(log_p + design.log_extra_tests(log_p), df + freed, design.width)
+    log_p = log_f_tail(score, design.df, design.width)
+    return f_tail_score(log_p + design.log_extra_tests(log_p), design.df + freed, design.width)
 
 
 def from_shuffled(design: Design, freed: float, score: float) -> float:
     if not freed:
         return score
-    df = design.model.df - design.width
-    log_p = log_f_tail(score, df + freed, design.width)
-    return f_tail_score(log_p - design.log_extra_tests(log_p), df, design.width)
+    log_p = log_f_tail(score, design.df + freed, design.width)
+    return f_tail_score(log_p - design.log_extra_tests(log_p), design.df, design.width)

@@ -35,8 +35,4 @@ class Scan:
     few_decide: bool  # whether a few samples decide how high a shuffle can score
     means_differ: bool  # between groups, by more than the kinship explains
     tops: Tops | None = None  # of a streamed genome, which is too dear to scan again
-
-    @property
-    def is_shuffled_freely(self) -> bool:
-        """Whether plain shuffles of y within strata serve, with `threshold` to reach."""
-        return not self.blocks and not self.few_decide
+    is_curved: bool = False  # in the numeric context of an interaction

@@ -11,7 +11,7 @@ from geoperm.markers.streamed.design import StreamedDesign
 from geoperm.markers.streamed.tops import find_tops
 from geoperm.scan.nominal import f_tail_score
 from geoperm.scan.result import Scan, Untestable
-from geoperm.scan.trait import NO_MARKER, SCORE_TIE, Query, Residuals, at_peak, residuals_of
+from geoperm.scan.trait import SCORE_TIE, Query, Residuals, at_peak, no_marker, residuals_of
 
 _TOPS = 400  # markers that a null trait keeps, on average
 _ROOM = 5  # times as many may be kept, for a trait with loci
@@ -27,7 +27,7 @@ def scan_streamed(queries: Sequence[Query], settings: Settings) -> list[Scan | U
     if ready:
         markers = len(designs[0].markers.order)
         least = min(max(_TOPS / markers, 1.5 * settings.keep_pairs_below), 1)
-        floors = [f_tail_score(math.log(least), d.model.df - d.width, d.width) for d in designs]
+        floors = [f_tail_score(math.log(least), d.df, d.width) for d in designs]
         asked = [(design, trait.y) for design, (_, trait) in zip(designs, ready, strict=True)]
         every = find_tops(asked, np.array(floors), round(_ROOM * least * markers))
         for design, (k, trait), tops in zip(designs, ready, every, strict=True):
@@ -39,7 +39,7 @@ def _from_tops(
     design: StreamedDesign, trait: Residuals, tops: Tops, at: int | None, settings: Settings
 ) -> Scan | Untestable:
     if not tops.tested:
-        return Untestable(trait.name, design.model.n, NO_MARKER)
+        return Untestable(trait.name, design.model.n, no_marker(design))
     if at is not None:
         rivals = np.array([at])
     elif len(tops.markers):

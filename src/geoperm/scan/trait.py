@@ -19,7 +19,6 @@ from geoperm.scan.result import Scan, Untestable
 from geoperm.scan.scanner import Scanner
 
 MIN_SAMPLES = 6
-NO_MARKER = "no marker varies in this trait's samples"
 SCORE_TIE = 1e-11  # scores closer than this are equal, and the first marker stands for them
 _TRAITS_AT_ONCE = 32
 _SCORES_AT_ONCE = 2**22
@@ -110,14 +109,14 @@ def residuals_of(query: Query, settings: Settings) -> Residuals | Untestable:
     model, markers, low, high = design.model, design.markers, float(y.min()), float(y.max())
     if low == high:
         return Untestable(name, model.n, "constant trait")
-    if model.df - design.width < 2:
+    if design.df < 2:
         return Untestable(name, model.n, "too few values for the covariates and strata")
     residuals = model.residuals((y - low) / (high - low))
     length = math.sqrt(residuals @ residuals)
     if length < 1e-9:
         return Untestable(name, model.n, "constant trait after the covariates and strata")
     is_binary = not model.basis.shape[1] and not np.count_nonzero((low < y) & (y < high))
-    by_counts = is_binary and model.is_plain and not markers.has_kinship
+    by_counts = is_binary and model.is_plain and not (markers.has_kinship or markers.context)
     yates = by_counts and settings.binary_test == "yates" and not markers.not_two_genotypes
     shift = 0.5 / length if yates else 0.0
     return Residuals(name, residuals / length, length * (high - low), shift, is_binary, by_counts)
@@ -127,12 +126,18 @@ def _from_curve(
     design: Design, trait: Residuals, scores: FloatArray, settings: Settings
 ) -> Scan | Untestable:
     if not design.tested:
-        return Untestable(trait.name, design.model.n, NO_MARKER)
+        return Untestable(trait.name, design.model.n, no_marker(design))
     if design.tested < len(scores):
         scores = np.where(design.testable, scores, -1)
     tied = (scores >= scores.max() - SCORE_TIE).nonzero()[0]
     peak = int(tied[design.markers.order[tied].argmin()])
     return at_peak(design, trait, peak, float(scores[peak]), settings)
+
+
+def no_marker(design: Design) -> str:
+    if design.markers.context:
+        return "no marker has enough carriers in each level of the context"
+    return "no marker varies in this trait's samples"
 
 
 def at_peak(
@@ -145,7 +150,7 @@ def at_peak(
 ) -> Scan:
     model, markers, tested = design.model, design.markers, tops.tested if tops else design.tested
     effects = design.effects(trait.y, trait.length, peak)
-    test: Test = FTest(model.n, model.df - effects.columns, effects.columns)
+    test: Test = FTest(model.n, model.df - effects.given - effects.columns, effects.columns)
     if trait.by_counts:
         test = ChiSquare(model.n, effects.columns, trait.shift)
     blocks = find_blocks(design.stand_in, trait.y) if settings.blocks == "auto" else None
@@ -174,6 +179,7 @@ def at_peak(
         few_decide=few_decide,
         means_differ=design.means_differ(trait.y, peak),
         tops=tops,
+        is_curved=bool(markers.context and markers.context.curve(model, trait.y).is_clear),
     )
 
 

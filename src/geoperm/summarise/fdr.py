@@ -57,6 +57,7 @@ def _warnings(traits: pd.DataFrame) -> list[str]:
         "have weights too uneven to trust their error": flagged(traits, Flag.UNEVEN),
         "have only an upper bound for their p-value": flagged(traits, Flag.AT_FLOOR),
         "have only a rough guess at their p-value": flagged(traits, Flag.UNREACHED),
+        "are curved in the context, which costs them power": flagged(traits, Flag.CURVED),
         "have an equally high peak on another chromosome": traits["also_at"].notna(),
     }
     return [

@@ -38,7 +38,7 @@ def label_cis(
         return loci.assign(cis_trans=None, gene_chrom=None, gene_pos=np.nan)
     if window is None:
         window = label_reach(markers.groupby("chrom")["pos"].agg(np.ptp))
-    gene = genes.reindex(loci["trait"]).set_axis(loci.index)
+    gene = genes.reindex(loci["measured"]).set_axis(loci.index)
     near = (gene["end"] >= loci["interval_start"] - window) & (
         gene["start"] <= loci["interval_end"] + window
     )

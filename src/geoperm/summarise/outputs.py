@@ -33,7 +33,7 @@ def gather(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A table of the units, indexed by their numbers, and one of their loci, both on the map."""
     results = sorted(results, key=lambda result: result.unit)
-    traits = as_table(Result, results).drop(columns="loci").set_index("unit")
+    traits = as_table(Result, results).drop(columns=["loci", "suggestive"]).set_index("unit")
     loci = as_table(LocusResult, [locus for result in results for locus in result.loci])
     loci["trait"] = traits["trait"].reindex(loci["unit"]).array
     places = _places(genotypes, np.union1d(traits["profile"].dropna(), loci["profile"]).astype(int))
@@ -47,6 +47,8 @@ def gather(
     )
     genes = [units[result.unit].trait(result.trait) for result in results]
     traits[["gene_start", "gene_end"]] = [(float(gene.start), float(gene.end)) for gene in genes]
+    traits["measured"] = [gene.measured or gene.name for gene in genes]
+    loci["measured"] = traits["measured"].reindex(loci["unit"]).array
     traits["distance"] = gene_distance(traits["pos"], traits["gene_start"], traits["gene_end"])
     if any(unit.group for unit in units):
         traits["group"] = pd.Series([unit.group for unit in units], dtype="str")
@@ -62,7 +64,8 @@ def with_thresholds(traits: pd.DataFrame, thresholds: dict[int, Thresholds]) -> 
 
 def eqtl_table(traits: pd.DataFrame) -> pd.DataFrame:
     columns = [*EQTL_COLUMNS, *_GROUP_COLUMNS * ("group" in traits), "variance_explained"]
-    return traits[columns + ["marker_id"] * ("marker_id" in traits)].reset_index(drop=True)
+    columns += ["main_effect", "main_effect_se", *["marker_id"] * ("marker_id" in traits)]
+    return traits[columns].reset_index(drop=True)
 
 
 def loci_table(loci: pd.DataFrame) -> pd.DataFrame:

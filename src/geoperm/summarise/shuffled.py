@@ -15,7 +15,6 @@ from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design
 from geoperm.markers.streamed.chunks import read_doses
 from geoperm.markers.together import Contender, scan_terms, setup_terms, shuffled_peaks
-from geoperm.null_model.linear import Model
 from geoperm.scan.nominal import FTest, f_tail_score, log_f_tail
 from geoperm.scan.trait import MIN_SAMPLES, transformed
 from geoperm.summarise.crowds import Traits, crowd_sizes, false_peaks
@@ -52,7 +51,7 @@ def plan_shuffles(study: Study, tested: Sequence[Tested], settings: Settings) ->
     affordable = int(len(order) * _MOST_WORK / (len(rows) * (setup + count * scan)))
     chosen = [tested[k] for k in sorted(order[:affordable])]
     chosen.sort(key=lambda own: own.unit.without.start)  # those that share markers come together
-    return Plan(design, chosen, _within_strata(design.model, count, rng))
+    return Plan(design, chosen, _shuffles(design, count, rng))
 
 
 def significant_peaks(
@@ -114,7 +113,7 @@ def _prepare(study: Study, tested: Tested, settings: Settings) -> _Prepared:
     y = transformed(values[model.rows], settings)
     if len(tested.unit.traits) == 1 and len(set(y.tolist())) > 2:
         y = model.residuals((y - y[0]) / np.ptp(y))
-        score = FTest(model.n, model.df - design.width).score_at(tested.lod_threshold)
+        score = FTest(model.n, design.df).score_at(tested.lod_threshold)
         return _Prepared(design, [model.over_all_samples(y / math.sqrt(y @ y))], 0.0, score)
     scanned = scan_unit(study, tested.unit, settings)
     scan = scanned.named(tested.trait)
@@ -150,7 +149,10 @@ def _observed(traits: FloatArray, rows: list[int]) -> tuple[BoolArray, bool]:
     return counts > 0, bool(counts[counts > 0].min() < len(rows))
 
 
-def _within_strata(model: Model, count: int, rng: np.random.Generator) -> IntArray:
-    """A model's rows are sorted by stratum."""
-    shuffles = np.argsort(model.stratum + rng.random((count, model.n)), axis=1)
-    return np.vstack([np.arange(model.n), shuffles])
+def _shuffles(design: Design, count: int, rng: np.random.Generator) -> IntArray:
+    """Within strata, and within the blocks of a context."""
+    model, context = design.model, design.markers.context
+    blocks = context.blocks(model.rows, model.stratum) if context else model.stratum
+    shuffles = np.argsort(blocks + rng.random((count, model.n)), axis=1)
+    places = blocks.argsort(kind="stable").argsort()
+    return np.vstack([np.arange(model.n), shuffles[:, places]])

@@ -1,6 +1,5 @@
 """Real-valued markers under a model: each becomes orthonormal columns, orthogonal to the model."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -9,11 +8,12 @@ import numpy as np
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.kernels.product import Product, Shortcut, orthonormalise
 from geoperm.markers.columns.crowding import crowding
+from geoperm.markers.columns.fits import Fits, fit_markers
 from geoperm.markers.columns.levels import MarkerLevels, group_markers
 from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.columns.shortcut import NO_SHORTCUT, find_shortcut
 from geoperm.markers.columns.sphere import anchor_directions
-from geoperm.markers.interface import Design, Effects, Fitted, Markers, Null
+from geoperm.markers.interface import Design, Effects, Fitted, MarkerFits, Markers, Null
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Whitened
 
@@ -27,7 +27,7 @@ _NEAR_TOP = 1e-5  # scores this near the best are computed again, in double prec
 class ColumnDesign(Design):
     def __init__(self, markers: Markers, values: Array, model: Model) -> None:
         super().__init__(markers, model)
-        self.values, self.width = values, values.shape[1]
+        self.values, self.width = values, values.shape[1] - markers.given
 
     @cached_property
     def testable(self) -> BoolArray:
@@ -35,46 +35,57 @@ class ColumnDesign(Design):
 
     @cached_property
     def carriers(self) -> FloatArray:
-        basis = self._orthonormal[0]
+        basis = self._basis
         if self.width == 1:
             largest = np.maximum(basis.max(axis=(1, 2)), -basis.min(axis=(1, 2))) ** 2
         else:
             largest = np.einsum("kji,kji->ki", basis, basis).max(axis=1)
         return 1 / largest.astype(float).clip(1 / self.model.n, 1)
 
-    def under(self, model: Model) -> "ColumnDesign":
-        return ColumnDesign(self.markers, self.values, model)
-
     def scores(self, y: FloatArray, shift: float) -> FloatArray:
         return self.scores_together(y[None], np.zeros(1))[0]
 
+    def rough_scores(self, traits: FloatArray) -> FloatArray:
+        sums = traits.astype(np.float32) @ self._basis.reshape(-1, self.model.n).T
+        if self.width == 1:
+            return np.abs(sums, out=sums)
+        return np.linalg.norm(sums.reshape(len(traits), -1, self.width), axis=2)
+
     def scores_together(self, traits: FloatArray, shifts: FloatArray) -> FloatArray:
-        sums = traits.astype(np.float32) @ self._orthonormal[0].reshape(-1, self.model.n).T
-        scores = np.linalg.norm(sums.reshape(len(traits), -1, self.width).astype(float), axis=2)
+        scores = self.rough_scores(traits).astype(float)
         for y, own in zip(traits, scores, strict=True):
-            for marker in np.flatnonzero(own > max(own.max() - _NEAR_TOP, 0)).tolist():
-                own[marker] = np.linalg.norm(y @ np.linalg.qr(self._fitted_columns(marker))[0])
+            near = np.flatnonzero(own > max(own.max() - _NEAR_TOP, 0))
+            for some in (near[k : k + _FEWEST_ROWS] for k in range(0, len(near), _FEWEST_ROWS)):
+                own[some] = self._exact_scores(self._fit(y, some))
         return np.minimum(scores, 1)
 
     def effects(self, y: FloatArray, length: float, marker: int) -> Effects:
-        columns, kept = self._fitted_columns(marker), self._kept[marker]
-        solver = np.linalg.pinv(columns)
-        left = y - columns @ (solver @ y)
-        noise = math.sqrt(left @ left / max(self.model.df - len(solver), 1))
-
-        def estimate(weights: FloatArray) -> tuple[float, float]:
-            if not weights[kept].any():
-                return math.nan, math.nan
-            per_sample = length * weights[kept] @ solver
-            return float(per_sample @ y), noise * float(np.linalg.norm(per_sample))
-
+        fits, given = self._fit(y, np.array([marker])), self.markers.given
         terms = self.markers.terms(self.values[marker].T[self.model.rows])
-        first = estimate(np.eye(self.width)[0] * self.markers.counts_an_allele)
-        explained = max(1 - float(left @ left), 0)
-        return Effects(len(solver), *first, explained, {k: estimate(w) for k, w in terms.items()})
+        weights = length * np.vstack([self.markers.reported, *terms.values()])
+        first, main, *others = np.vstack(fits.estimates(weights, self.model.df)).T.tolist()
+        return Effects(
+            int(fits.kept[0, given:].sum()),
+            first[0],
+            first[1],
+            float(fits.explained[0]),
+            dict(zip(terms, map(tuple, others), strict=True)),
+            given=int(fits.kept[0, :given].sum()),
+            main_effect=main[0],
+            main_effect_se=main[1],
+        )
+
+    def fits(self, y: FloatArray, length: float, markers: IntArray) -> MarkerFits:
+        fits, given = self._fit(y, markers), self.markers.given
+        effect, error = fits.estimates(length * self.markers.reported[:1], self.model.df)
+        counts = fits.kept[:, given:].sum(axis=1), fits.kept[:, :given].sum(axis=1)
+        return MarkerFits(*counts, effect[:, 0], error[:, 0], fits.explained)
+
+    def under(self, model: Model) -> Design:
+        return self.markers.least_squares(self.values, model)
 
     def null(self, y: FloatArray, shift: float) -> ColumnNull:
-        basis = self._orthonormal[0]
+        basis = self._basis
         product = Product(
             basis, y[None].astype(np.float32), np.array([[0, len(basis)]]), 0.0, self._shortcut
         )
@@ -86,24 +97,37 @@ class ColumnDesign(Design):
     def joint_null(
         self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
     ) -> ColumnNull:
-        return join_nulls([self.null(y, 0) for _, y in traits]).within(blocks)
+        return join_nulls([self.null(self._filled(*own), 0) for own in traits]).within(blocks)
 
     def refitted_null(self, traits: Sequence[Fitted], blocks: IntArray | None) -> Null:
         from geoperm.markers.columns.refit import refitted_null  # which makes designs in its turn
 
         return refitted_null(self, traits, blocks)
 
-    def _fitted_columns(self, marker: int) -> Array:
-        columns = self.values[marker][self._kept[marker]]
-        return self.model.residuals(columns[:, self.model.rows].astype(float)).T
+    def _filled(self, own: Design, y: FloatArray) -> FloatArray:
+        """A trait with gaps has residuals of 0 there."""
+        return y if own.model is self.model else own.model.over_all_samples(y)[self.model.rows]
+
+    def _fit(self, y: FloatArray, markers: IntArray) -> Fits:
+        own = self.values[markers].take(self.model.rows, axis=2).astype(float)
+        columns = self.model.residuals(own.reshape(-1, self.model.n)).reshape(own.shape)
+        return fit_markers(columns, self._kept[markers], y, self.markers.given)
+
+    def _exact_scores(self, fits: Fits) -> FloatArray:
+        return np.sqrt(fits.tested_squares)
+
+    @property
+    def _basis(self) -> FloatArray:
+        """Markers x tested columns x rows."""
+        return self._orthonormal[0]
 
     @cached_property
     def _orthonormal(self) -> tuple[FloatArray, FloatArray]:
         """Markers x columns x rows; and markers x given columns x their weights on those."""
-        values, n = self.values, self.model.n
-        basis = np.empty((len(values), self.width, n), dtype=np.float32)
-        weights = np.empty((len(values), self.width, self.width), dtype=np.float32)
-        step = max(_VALUES_AT_ONCE // n, _FEWEST_ROWS) // self.width + 1
+        values, (markers, width, _), n = self.values, self.values.shape, self.model.n
+        basis = np.empty((markers, width, n), dtype=np.float32)
+        weights = np.empty((markers, width, width), dtype=np.float32)
+        step = max(_VALUES_AT_ONCE // n, _FEWEST_ROWS) // width + 1
         for some in (slice(first, first + step) for first in range(0, len(values), step)):
             block = values[some].take(self.model.rows, axis=2).astype(np.float32, copy=False)
             least = _CONSTANT * (1 + np.einsum("kji,kji->k", block, block))
@@ -118,7 +142,7 @@ class ColumnDesign(Design):
     @cached_property
     def _shortcut(self) -> Shortcut:
         is_sample = self.markers.stands_for is not None  # which is never scanned whole
-        if self.width > 1 or isinstance(self.model, Whitened) or is_sample:
+        if self.values.shape[1] > 1 or isinstance(self.model, Whitened) or is_sample:
             return NO_SHORTCUT
         return find_shortcut(self.values[:, 0], self._orthonormal[1][:, 0, 0], self.model)
 
@@ -126,10 +150,10 @@ class ColumnDesign(Design):
     def _centres(self) -> MarkerLevels:
         assert self.markers.stands_for is not None
         centres = np.flatnonzero(self.markers.stands_for)
-        return group_markers(self._orthonormal[0], centres, self.model.bounds)
+        return group_markers(self._basis, centres, self.model.bounds)
 
     @cached_property
     def _guides(self) -> tuple[FloatArray, FloatArray]:
-        basis, weights = self._orthonormal
+        basis, weights = self._basis, self._orthonormal[1][:, -self.width :, -self.width :]
         crowd = crowding(basis[:, 0]) if self.width == 1 else np.ones(len(basis))
         return anchor_directions(self.markers.class_weights @ weights), crowd

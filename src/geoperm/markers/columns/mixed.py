@@ -9,9 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
-from geoperm.markers.columns.design import ColumnDesign
-from geoperm.markers.columns.null import ColumnNull, join_nulls
-from geoperm.markers.interface import Design, Effects, Markers
+from geoperm.markers.columns.null import join_nulls
+from geoperm.markers.interface import Design, Effects, MarkerFits, Markers, Null
 from geoperm.null_model.kinship import Kinship
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Spectrum, Whitened
@@ -21,7 +20,7 @@ from geoperm.null_model.mixed import Spectrum, Whitened
 class _Part:
     """The markers that share a kinship matrix, and one trait, both whitened."""
 
-    design: ColumnDesign
+    design: Design
     y: FloatArray
     length: float  # of y before it was scaled
     heritability: float
@@ -32,8 +31,8 @@ class MixedDesign(Design):
 
     def __init__(self, markers: Markers, values: Array, model: Model, kinship: Kinship) -> None:
         super().__init__(markers, model)
-        self._values, self._kinship, self.width = values, kinship, values.shape[1]
-        self._last = threading.local()
+        self._values, self._kinship, self.width = values, kinship, values.shape[1] - markers.given
+        self._last, self._plain = threading.local(), markers.least_squares
 
     @property
     def testable(self) -> BoolArray:
@@ -56,10 +55,8 @@ class MixedDesign(Design):
         columns = self.model.residuals(values[own][:, self.model.rows].astype(float))
         return spectrum.means_differ(y, columns, self._parts(y)[k].heritability)
 
-    def without_kinship(self) -> ColumnDesign:
-        return self.reused(
-            "no kinship", lambda: ColumnDesign(self.markers, self._values, self.model)
-        )
+    def without_kinship(self) -> Design:
+        return self.reused("no kinship", lambda: self._plain(self._values, self.model))
 
     def scores(self, y: FloatArray, shift: float) -> FloatArray:
         return np.concatenate([part.design.scores(part.y, 0) for part in self._parts(y)])
@@ -70,30 +67,37 @@ class MixedDesign(Design):
         found = part.design.effects(part.y, length * part.length, own)
         return replace(found, heritability=part.heritability)
 
-    def null(self, y: FloatArray, shift: float) -> ColumnNull:
+    def fits(self, y: FloatArray, length: float, markers: IntArray) -> MarkerFits:
+        """The markers ascend."""
+        starts = self._kinship.starts
+        stretches = np.split(markers, markers.searchsorted(starts[1:]))
+        found = [
+            part.design.fits(part.y, length * part.length, own - start)
+            for part, own, start in zip(self._parts(y), stretches, starts, strict=True)
+            if len(own)
+        ]
+        return MarkerFits(*map(np.concatenate, zip(*found, strict=True)))
+
+    def null(self, y: FloatArray, shift: float) -> Null:
         return join_nulls([part.design.null(part.y, 0) for part in self._parts(y)])
 
     def joint_null(
         self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
-    ) -> ColumnNull:
-        return join_nulls([self._null_among(*own) for own in traits]).within(blocks)
-
-    def _null_among(self, own: Design, y: FloatArray) -> ColumnNull:
-        """A trait with gaps is whitened on its own samples, and has residuals of 0 at the rest."""
-        assert isinstance(own, MixedDesign)
-        if own.model.n == self.model.n:
-            return own.null(y, 0)
+    ) -> Null:
+        """A trait with gaps is whitened on its own samples."""
         nulls = []
-        for part, (spectrum, values) in zip(own._parts(y), self._stretches(), strict=True):
-            filled = np.zeros(self.model.n)
-            filled[own.model.among(self.model)] = part.y
-            model = Whitened(spectrum, part.heritability)
-            nulls.append(ColumnDesign(self.markers, values, model).null(filled, 0))
+        for own, y in traits:
+            assert isinstance(own, MixedDesign)
+            for part, (spectrum, values) in zip(own._parts(y), self._stretches(), strict=True):
+                whole = part.design
+                if own.model.n < self.model.n:
+                    whole = self._plain(values, Whitened(spectrum, part.heritability))
+                nulls.append(whole.joint_null([(part.design, part.y)], blocks))
         return join_nulls(nulls)
 
     @cached_property
     def _before_whitening(self) -> tuple[BoolArray, FloatArray]:
-        plain = ColumnDesign(self.markers, self._values, self.model)
+        plain = self._plain(self._values, self.model)
         return plain.testable, plain.carriers
 
     def _place(self, marker: int) -> tuple[int, int]:
@@ -114,7 +118,7 @@ class MixedDesign(Design):
                 model = Whitened(spectrum, spectrum.heritability(y))
                 white = model.residuals(y)
                 length = math.sqrt(white @ white)
-                design = ColumnDesign(self.markers, values, model)
+                design = self._plain(values, model)
                 self._last.parts.append(_Part(design, white / length, length, model.heritability))
             self._last.y = y
         return self._last.parts

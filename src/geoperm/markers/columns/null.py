@@ -1,9 +1,10 @@
 """A trait made ready for shuffling against real-valued markers."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -98,8 +99,9 @@ class ColumnNull(Null):
         )
 
 
-def join_nulls(nulls: list[ColumnNull]) -> ColumnNull:
+def join_nulls(parts: Sequence[Null]) -> ColumnNull:
     """The top score of them all, under one shuffle. Markers that several share are held once."""
+    nulls = cast(Sequence[ColumnNull], parts)
     if len(nulls) == 1:
         return nulls[0]
     distinct = {id(null.product.basis): null for null in nulls}

@@ -29,6 +29,7 @@ class StreamedMarkers(Markers):
         self.genome, self.without, self.left_out = genome, without, without.stop - without.start
         self.order, self.samples = genome.order, len(genome.store.samples)
         self.has_kinship = genome.kinship is not None
+        self.context, self.given = genome.context, genome.marker(0).given
 
     def under(self, model: Model) -> "StreamedDesign":
         return StreamedDesign(self, model, self.has_kinship)
@@ -54,7 +55,7 @@ class StreamedDesign(Design):
 
     def __init__(self, markers: StreamedMarkers, model: Model, with_kinship: bool) -> None:
         super().__init__(markers, model)
-        self.with_kinship, self.width = with_kinship, markers.columns(0).shape[1]
+        self.with_kinship, self.width = with_kinship, markers.columns(0).shape[1] - markers.given
 
     @property
     def stand_in(self) -> Design:

@@ -9,6 +9,7 @@ from geoperm.data.store import GenotypeStore
 from geoperm.markers.build import build_columns
 from geoperm.markers.interface import Design, Markers
 from geoperm.markers.streamed.survey import GenomeSample
+from geoperm.null_model.context import Context
 from geoperm.null_model.kinship import Kinship
 from geoperm.null_model.linear import Model
 
@@ -25,8 +26,9 @@ class StreamedGenome:
         sample: GenomeSample,
         genetic_model: str,
         kinship: Kinship | None,
+        context: Context | None = None,
     ) -> None:
-        self.store, self.sample, self.kinship = store, sample, kinship
+        self.store, self.sample, self.kinship, self.context = store, sample, kinship, context
         self._genetic_model, self.order = genetic_model, np.arange(len(store))
         self.marker = lru_cache(_MARKERS_KEPT)(lambda row: self.read(np.array([row])))
         self.sample_under = lru_cache(_DESIGNS_KEPT)(self._sample_under)
@@ -34,8 +36,10 @@ class StreamedGenome:
     def read(self, rows: IntArray) -> Markers:
         """Those markers, in memory. The rows ascend."""
         kinship = self.kinship and self.kinship.on(rows)
-        calls = self.store.read_calls(rows)
-        return build_columns(calls, self.store.kind, self._genetic_model, kinship)
+        calls, kind = self.store.read_calls(rows), self.store.kind
+        markers = build_columns(calls, kind, self._genetic_model, kinship, None, self.context)
+        markers.is_of_streamed = True
+        return markers
 
     @cached_property
     def _sampled(self) -> Markers:

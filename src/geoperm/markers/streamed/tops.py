@@ -79,12 +79,12 @@ def _one_pass(designs: list[StreamedDesign], scorers: list[_Scorer], found: High
 def _scorer(design: StreamedDesign, traits: list[FloatArray]) -> _Scorer:
     starts = range(0, len(traits), _TRAITS_AT_ONCE)
     blocks = [np.array(traits[first : first + _TRAITS_AT_ONCE]) for first in starts]
-    if design.width == 1:
+    if design.width + design.markers.given == 1:
         return (_Whitened if design.with_kinship else _Plain)(design, blocks)
 
     def by_design(rows: IntArray, _: FloatArray) -> tuple[BoolArray, Iterator[FloatArray]]:
         own = design.on(rows)
-        return own.testable, (own.scores_together(y, np.zeros(len(y))) for y in blocks)
+        return own.testable, (own.rough_scores(y) for y in blocks)
 
     return by_design
 

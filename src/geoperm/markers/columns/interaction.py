@@ -1,0 +1,140 @@
+"""Markers whose tested columns are their products with a context (docs/interactions.md)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from geoperm.base.arrays import BoolArray, FloatArray, IntArray
+from geoperm.kernels.product import Product
+from geoperm.markers.columns.design import ColumnDesign
+from geoperm.markers.columns.fits import Fits
+from geoperm.markers.columns.null import ColumnNull, join_nulls
+from geoperm.markers.columns.shortcut import NO_SHORTCUT
+from geoperm.markers.interface import Design, Effects
+from geoperm.null_model.context import FEWEST_CARRIERS, Context
+from geoperm.null_model.linear import Model
+
+_CARRIER = 0.2  # of a marker's range, by which a sample must differ from the mean of its level
+_OUTLIER = 4  # times the mean size of the residuals
+_LEAST_LEFT = 1e-4  # of the trait's squares, by a marker's main effect
+
+
+class ProductDesign(ColumnDesign):
+    """A marker scores by its products, less what it explains of them itself. With no covariates,
+    shuffles within the context's blocks have exactly this statistic."""
+
+    @cached_property
+    def testable(self) -> BoolArray:
+        return np.asarray(self._kept[:, self.markers.given :].any(axis=1) & self._has_carriers)
+
+    @property
+    def context(self) -> Context:
+        assert self.markers.context
+        return self.markers.context
+
+    @cached_property
+    def _basis(self) -> FloatArray:
+        return self._orthonormal[0][:, self.markers.given :] * self.testable[:, None, None]
+
+    @property
+    def _has_carriers(self) -> BoolArray:
+        genotypes = self.values[:, : self.markers.given]
+        enough = np.ones(len(genotypes), dtype=bool)
+        least = _CARRIER * (genotypes.max(axis=2) - genotypes.min(axis=2))[..., None]
+        for side in self.context.sides(self.model.rows).T:
+            own = genotypes.take(self.model.rows[side], axis=2)
+            own -= own.mean(axis=2, keepdims=True)
+            enough &= (np.abs(own, out=own) > least).any(axis=1).sum(axis=1) >= FEWEST_CARRIERS
+        return enough
+
+
+class InteractionDesign(ProductDesign):
+    """A marker scores the partial correlation of its products, given its own columns.
+
+    The null is Freedman and Lane's. A shuffle keeps the best main effect in place, and any curve
+    in the context, and deals out the rest. What it keeps enters as one more sample, in a block of
+    its own, so that the samplers see an ordinary sum.
+    """
+
+    def rough_scores(self, traits: FloatArray) -> FloatArray:
+        return super().rough_scores(traits) / np.sqrt(self._left_by_main_effects(traits))
+
+    def effects(self, y: FloatArray, length: float, marker: int) -> Effects:
+        """The shuffles allow for a main effect, but not for an outlier that passes for one."""
+        left = self._left_by_main_effects(np.array([y, _clipped(y)]), slice(marker, marker + 1))
+        tempered = min(math.sqrt(left[0, 0] / left[1, 0]), 1)
+        return replace(super().effects(y, length, marker), tempered=tempered)
+
+    def joint_null(
+        self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
+    ) -> ColumnNull:
+        assert blocks is not None
+        return join_nulls([self._null(self._filled(own, y), blocks) for own, y in traits])
+
+    def _exact_scores(self, fits: Fits) -> FloatArray:
+        return np.sqrt(fits.explained)
+
+    def _left_by_main_effects(self, traits: FloatArray, some: slice = slice(None)) -> FloatArray:
+        """Traits x markers."""
+        main = self._orthonormal[0][some, : self.markers.given]
+        squares = sum(np.square(traits.astype(np.float32) @ own.T) for own in main.swapaxes(0, 1))
+        return np.maximum(1 - squares, _LEAST_LEFT)
+
+    def _null(self, y: FloatArray, blocks: IntArray) -> ColumnNull:
+        model, kept = self.model, self.context.curve(self.model, y).fitted
+        scale = np.ones(len(self._basis), np.float32)
+        # In a whole genome, the markers that share a main effect are too few to matter.
+        if not self.markers.is_of_streamed:
+            clipped = _clipped(y - kept)
+            left = np.where(self.testable, self._left_by_main_effects(clipped[None])[0], 1)
+            main = self._orthonormal[0][left.argmin(), : self.markers.given]
+            kept, scale = kept + (main @ clipped) @ main * self.testable.any(), left**-0.5
+
+        freed = model.freed_within(blocks)
+        share = freed / (model.df + freed)  # of a residual's variance, which is other samples'
+        order, size = np.argsort(blocks, kind="stable"), float(np.linalg.norm(kept))
+        values = np.append(_unmixed(y - kept, blocks, share)[order], size * math.sqrt(1 - share))
+        basis = np.empty((len(scale), self.width, model.n + 1), np.float32)
+        np.multiply(self._in_order(order), scale[:, None, None], out=basis[..., :-1])
+        basis[..., -1] = self._basis @ (kept / (size or 1)).astype(np.float32) * scale[:, None]
+        spans = np.array([[0, len(basis)]])
+        product = Product(basis, values[None].astype(np.float32), spans, 0.0, NO_SHORTCUT)
+        bounds = np.concatenate([[0], np.bincount(blocks).cumsum(), [model.n + 1]])
+        return ColumnNull(product, bounds, lambda: self._guides)
+
+    def _in_order(self, order: IntArray) -> FloatArray:
+        """The basis. Most traits have the same blocks, so the last is kept."""
+        last = getattr(self, "_last", None)
+        if last is None or not np.array_equal(last[0], order):
+            last = self._last = order, self._basis.take(order, axis=2)
+        return last[1]
+
+    def _filled(self, own: Design, y: FloatArray) -> FloatArray:
+        """Gaps may fall mostly in one level. The trait then keeps the variance of its own score."""
+        filled = super()._filled(own, y)
+        if own.model.n == self.model.n:
+            return filled
+        return filled * math.sqrt(self._weighed(own.model, y) / self._weighed(self.model, filled))
+
+    def _weighed(self, model: Model, y: FloatArray) -> float:
+        """The trait's squares, with each sample weighing as it does in an interaction."""
+        columns = self.context.columns[model.rows]
+        columns = columns - columns.mean(axis=0)
+        weights = np.vecdot(columns, np.linalg.pinv(columns).T) + 1e-12
+        return model.n * float(np.average(y * y, weights=weights)) + 1e-12
+
+
+def _clipped(y: FloatArray) -> FloatArray:
+    limit = _OUTLIER * np.abs(y).mean()
+    return y.clip(-limit, limit)
+
+
+def _unmixed(residuals: FloatArray, blocks: IntArray, share: float) -> FloatArray:
+    """Fitting covariates draws each block's variance towards the mean, by that share. Undo it."""
+    means = np.bincount(blocks, residuals**2) / np.bincount(blocks)
+    own = np.maximum(1 - share * np.mean(residuals**2) / (means + 1e-30), 0.25) / (1 - share)
+    scaled = residuals * np.sqrt(own)[blocks]
+    return scaled * (np.linalg.norm(residuals) / (np.linalg.norm(scaled) or 1))

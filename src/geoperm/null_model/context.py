@@ -1,0 +1,126 @@
+"""The context of an interaction: the sex, treatment or amount by which a locus may differ."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from geoperm.base.arrays import BoolArray, FloatArray, IntArray
+from geoperm.base.errors import InputError
+from geoperm.base.natural import natural_key
+from geoperm.null_model.linear import Model
+
+FEWEST_CARRIERS = 3  # in each level
+_MOST_LEVELS = 24
+_BLOCK_WIDTH = 0.25  # standard deviations of a numeric context
+_SMALLEST_BLOCK = 4
+_CURVE_LEVEL = 0.01
+
+
+class Curve(NamedTuple):
+    fitted: FloatArray  # over the model's rows; 0 for a trait that is not curved
+    is_clear: bool  # whether it stands even if the trait's spread varies
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    name: str
+    values: FloatArray  # each sample's number, or the number of its level
+    levels: tuple[str, ...] = ()  # none for a number; the first is the reference
+
+    @classmethod
+    def of(cls, column: pd.Series) -> "Context":
+        """From a complete column. Levels are in the order of their names, or of its categories."""
+        name = "context" if column.name is None else str(column.name)
+        if column.nunique() < 2:
+            raise InputError(
+                f"interaction: {name} is {column.iloc[0]} in every sample that is analysed, so no "
+                "effect can differ by it. Name a context that varies."
+            )
+        if pd.api.types.is_numeric_dtype(column):
+            return cls(name, column.to_numpy(dtype=float))
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            levels = list(column.cat.remove_unused_categories().cat.categories.astype(str))
+        else:
+            levels = sorted(set(column.astype(str)), key=natural_key)
+        if len(levels) > _MOST_LEVELS:
+            raise InputError(
+                f"interaction: {name} has {len(levels):,} levels, and at most {_MOST_LEVELS} can "
+                "be tested. Merge some, or give the context as a number."
+            )
+        return cls(name, pd.Index(levels).get_indexer(column.astype(str)) * 1.0, tuple(levels))
+
+    @cached_property
+    def columns(self) -> FloatArray:
+        """Samples x columns: the number, or an indicator of each level but the reference."""
+        if not self.levels:
+            return self.values[:, None]
+        return (self.values[:, None] == np.arange(1, len(self.levels))) * 1.0
+
+    def sides(self, rows: IntArray) -> BoolArray:
+        """Those rows x the levels; or for a number, its lower and its upper half."""
+        own = self.values[rows]
+        if self.levels:
+            return own[:, None] == np.unique(own)
+        upper = own > np.median(own) if own.max() > np.median(own) else own == own.max()
+        return np.column_stack([~upper, upper])
+
+    def blocks(self, rows: IntArray, groups: IntArray) -> IntArray:
+        """Labels from 0, which divide those groups of the rows into samples of like context."""
+        own, labels = self.values[rows], np.zeros(len(rows), dtype=np.int64)
+        if self.levels:
+            labels = own.astype(np.int64)
+        else:
+            for members in (groups == group for group in np.unique(groups)):
+                starts = _block_starts(np.sort(own[members]), _BLOCK_WIDTH * own.std())
+                labels[members] = starts.searchsorted(own[members], "right")
+        return np.unique(groups * (labels.max() + 1) + labels, return_inverse=True)[1]
+
+    def curve(self, model: Model, y: FloatArray) -> Curve:
+        """What a number's square and cube explain of residuals y, if that is more than chance."""
+        own, straight = self.values[model.rows], Curve(np.zeros(model.n), False)
+        if self.levels or not own.std():
+            return straight
+        powers = ((own - own.mean()) / own.std()) ** np.array([[2], [3]])
+        axes, sizes, _ = np.linalg.svd(model.residuals(powers).T, full_matrices=False)
+        axes = axes[:, sizes > 1e-6 * math.sqrt(model.n)]
+        along, terms = y @ axes, axes.shape[1]
+        if not terms or model.df * (along @ along) < special.chdtri(terms, _CURVE_LEVEL):
+            return straight
+        left = axes * (y - axes @ along)[:, None] / (1 - np.sum(axes**2, axis=1) + 1e-9)[:, None]
+        robust = along @ np.linalg.pinv(left.T @ left) @ along  # by the sandwich variance
+        return Curve(axes @ along, bool(robust > special.chdtri(terms, _CURVE_LEVEL / 10)))
+
+    def check_testable(self, model: Model) -> None:
+        """For the model of all samples, which has the context among its covariates."""
+        sides = self.sides(model.rows)
+        left = (1 - model.leverages - 1 / model.sizes[model.stratum]) @ sides
+        names = self.levels or ("its lower half", "its upper half")
+        for name, size, df in zip(names, sides.sum(axis=0), left, strict=True):
+            if size <= FEWEST_CARRIERS:
+                raise InputError(
+                    f"interaction: {self.name} has only {size} of the samples in {name}, too few "
+                    "to compare genotypes. Check the spelling, merge it with another level, or "
+                    "name them in exclude_samples."
+                )
+            if df < 2:
+                raise InputError(
+                    f"interaction: the covariates and strata leave nothing to test in {name} of "
+                    f"{self.name}. Leave out those that single out its samples. If they name the "
+                    "line or person that was measured in each context, give that as replicates."
+                )
+
+
+def _block_starts(ascending: FloatArray, width: float) -> FloatArray:
+    """The least value of each block but the first. Blocks are narrow, and so they are small in the
+    tails, where samples weigh most. Ties stay together."""
+    cuts = [0]
+    while True:
+        last = max(ascending[cuts[-1]] + width, *ascending[cuts[-1] :][:_SMALLEST_BLOCK])
+        if (cut := int(ascending.searchsorted(last, "right"))) > len(ascending) - _SMALLEST_BLOCK:
+            return ascending[cuts[1:]]
+        cuts.append(cut)
