@@ -4,6 +4,8 @@ import itertools
 import random
 from typing import NamedTuple
 
+_CANDIDATES = 8000  # among which every pair occurs many times
+
 
 class Cell(NamedTuple):
     trait: str
@@ -13,15 +15,20 @@ class Cell(NamedTuple):
     kinship: str = "none"
     transform: str = "none"
     model: str = "additive"
-    windows: bool = False
+    scope: str = "genome"
     groups: bool = False
     later_loci: str = "none"
+    context: str = "none"
 
     @property
     def options(self) -> str:
         """Those that are not the default, in words."""
         chosen = (
-            name if value is True else f"{name}={value}" if name == "kinship" else value
+            name
+            if value is True
+            else f"{name}={value}"
+            if name in ("kinship", "context")
+            else value
             for name, value in self._asdict().items()
             if value != self._field_defaults.get(name, value)
         )
@@ -40,14 +47,15 @@ LEVELS: dict[str, tuple] = {
     "kinship": ("none", "overall", "loco"),
     "transform": ("none", "rank_normal"),
     "model": ("additive", "full"),
-    "windows": (False, True),
+    "scope": ("genome", "cis", "trans"),
     "groups": (False, True),
     "later_loci": ("none", "residual", "conditional", "stepwise"),
+    "context": ("none", "levels", "number", "paired"),
 }
 
 # Where three options have made false discoveries together, which no pair need show.
 HARD = [
-    Cell("mostly zero", "rare", covariates=True, windows=True),
+    Cell("mostly zero", "rare", covariates=True, scope="cis"),
     Cell("heavy-tailed", "rare", covariates=True),
     Cell("heavy-tailed", "rare", kinship="overall"),
     Cell("heavy-tailed", "cross", later_loci="stepwise"),
@@ -56,12 +64,16 @@ HARD = [
     Cell("binary", "panel", covariates=True),
     Cell("unequal", "panel", kinship="overall"),
     Cell("normal", "panel", kinship="overall"),
+    Cell("mostly zero", "rare", covariates=True, context="levels"),
+    Cell("heavy-tailed", "common", covariates=True, context="number"),
     Cell("shifted", "panel", kinship="overall"),
 ]
 
 
 def is_allowed(cell: Cell) -> bool:
     """A dosage or a founder's share says nothing of dominance."""
+    if cell.later_loci == "conditional" and cell.context != "none":  # which is refused
+        return False
     return cell.model == "additive" or cell.genotypes not in ("dosages", "founders")
 
 
@@ -77,7 +89,7 @@ def covering_cells() -> list[Cell]:
     """Each next cell adds the most pairs not yet seen. Of equals, one with about two options is
     taken, since one option can hide another's fault."""
     candidates, cells = every_cell(), list(HARD)
-    random.Random(0).shuffle(candidates)
+    candidates = random.Random(0).sample(candidates, _CANDIDATES)
     candidates.sort(key=lambda cell: abs(len(cell.options.split()) - 2))
     pairs = {cell: pairs_of(cell) for cell in candidates}
     unseen = set().union(*pairs.values()).difference(*map(pairs_of, cells))

@@ -84,7 +84,7 @@ def _run(keys: dict[str, Any], study: Study) -> Run:
     with requested(keys) as request:
         config = request.config
         inputs, _, built, facts = prepare(request)
-        names = list(inputs.traits.index)
+        names = inputs.names
         genes, _ = read_genes(config, names, inputs.genotypes)
         units, _ = plan_units(names, built.genotypes, genes, config)
         settings = Settings.of(config)

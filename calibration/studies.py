@@ -58,25 +58,52 @@ def simulate(cell: Cell, units: int, seed: tuple[int, ...]) -> Study:
         keys["trait_groups"] = pd.Series(
             [f"g{k // members}" for k in range(len(names))], names, name="group"
         )
-    if cell.windows:
-        genes = {"chrom": 1, "start": 20 * _SPACING, "end": 20 * _SPACING + 1}
-        keys |= {"scope": "cis", "trait_positions": pd.DataFrame(genes, names)}
-        keys["cis_window"] = 16 * _SPACING
+    if cell.scope != "genome":
+        chrom = 1 if cell.scope == "cis" else 2
+        genes = {"chrom": chrom, "start": 20 * _SPACING, "end": 20 * _SPACING + 1}
+        keys |= {"scope": cell.scope, "trait_positions": pd.DataFrame(genes, names)}
+        keys["cis_window" if cell.scope == "cis" else "trans_distance"] = 16 * _SPACING
 
-    shared = rng.normal(size=(units, SAMPLES)).repeat(members, axis=0)
-    noise = (shared + rng.normal(size=shared.shape)) / np.sqrt(2)
-    traits, planted = _shaped(cell.trait, mean, noise, group, rng), None
+    def draw(mean: np.ndarray) -> np.ndarray:
+        shared = rng.normal(size=(units, SAMPLES)).repeat(members, axis=0)
+        noise = (shared + rng.normal(size=shared.shape)) / np.sqrt(2)
+        return _shaped(cell.trait, mean, noise, group, rng)
+
+    traits, planted, weight = draw(mean), None, np.ones(SAMPLES)
+    if cell.context in ("levels", "number"):
+        c = (
+            1.0 * (rng.random(SAMPLES) < 0.4)
+            if cell.context == "levels"
+            else rng.gamma(4, 0.5, SAMPLES)
+        )
+        keys["interaction"] = pd.Series(c, samples, name="c")
+        weight = 2 * (c - c.mean()) / c.std()
+        if cell.trait != "binary":  # its spread follows the context, and a locus has a main effect
+            spread = np.exp(0.3 * (c - c.mean()) / c.std())
+            centre = mean if cell.trait in ("normal", "unequal", "with gaps") else traits.mean()
+            traits = _plant(people, centre + (traits - centre) * spread, cell.trait, rng, 0.6)[1]
     if cell.later_loci != "none":
-        locus, traits = _plant(people, traits, cell.trait, rng)
+        locus, traits = _plant(people, traits, cell.trait, rng, weight)
         planted = markers.index[locus]
         keys |= {"max_loci": 2, "threshold": cell.later_loci}
     keys["traits"] = pd.DataFrame(traits, names, samples)
+    if cell.context == "paired":
+        keys |= _paired(keys["traits"], draw(mean))
 
     groups = None if people.group is None else pd.Series([f"g{k}" for k in group], samples)
     is_sound = (
         cell.kinship == "overall" if people.are_related else groups is None or cell.covariates
     )
     return Study(keys, planted, groups, is_sound)
+
+
+def _paired(treated: pd.DataFrame, control: np.ndarray) -> dict[str, Any]:
+    """Each line in two conditions. Its covariates and strata are given by the line's name."""
+    table = pd.concat([treated, treated.where(treated.isna(), control)], axis=1)
+    table.columns = [f"{line}_{k}" for k in ("treated", "control") for line in treated.columns]
+    lines = [name.split("_") for name in table.columns]
+    samples = pd.DataFrame(lines, table.columns.rename("sample"), ["line", "condition"])
+    return {"traits": table, "replicates": samples, "interaction": "condition"}
 
 
 def _genotype_table(people: Population, markers: pd.Index, samples: list[str]) -> pd.DataFrame:
@@ -117,13 +144,16 @@ def _shaped(
 
 
 def _plant(
-    people: Population, traits: np.ndarray, kind: str, rng: np.random.Generator
+    people: Population, traits: np.ndarray, kind: str, rng: np.random.Generator, weight: Any
 ) -> tuple[int, np.ndarray]:
-    """A strong locus in the window, whose effect is additive on the scale of the values."""
+    """A strong locus in the window, whose effect is additive on the scale of the values.
+    If its `weight` differs between samples, it is an interaction."""
     doses = people.genotypes if people.genotypes.ndim == 2 else 2 * people.genotypes[:, 0]
     locus = 10 + int(doses[10:30].var(axis=1).argmax())
     dose = doses[locus]
     if kind == "binary":
         is_decided = rng.random(traits.shape) < 0.7
-        return locus, np.where(is_decided, rng.random(traits.shape) < dose / 2, traits)
-    return locus, traits + np.nanstd(traits, axis=1, keepdims=True) * 0.8 * dose / dose.std()
+        chance = np.where(weight > 0, dose / 2, 1 - dose / 2)
+        return locus, np.where(is_decided, rng.random(traits.shape) < chance, traits)
+    effect = 0.8 * weight * (dose - dose.mean()) / dose.std()
+    return locus, traits + np.nanstd(traits, axis=1, keepdims=True) * effect

@@ -8,6 +8,7 @@ traits: null           # optional where the genotype file has traits
 trait_positions: null  # gene positions, for cis and trans labels
 covariates: null       # a file, or names of columns
 strata: null           # a file, or names of columns; samples are shuffled within a stratum
+interaction: null      # a column or a file: test genotype x that context
 sample_map: null       # a table of the traits' sample names and the genotypes'
 replicates: auto       # or keep; or a file or a column that names each sample's line
 exclude_samples: null  # names of samples, or a file of them

@@ -20,6 +20,7 @@ with job() as this:
         covariates,
         strata,
         load(this.input.kinship),
+        load(this.input.interaction),
         this.settings,
     )
     logger.info("%d profiles x %d samples.", len(genotypes), len(genotypes.samples))

@@ -23,6 +23,7 @@ with job() as this:
         covariates,
         strata,
         load(this.input.kinship),
+        load(this.input.interaction),
         config,
     )
     names, genes = load(this.input.names), load(this.input.genes)

@@ -9,6 +9,7 @@ with job() as this:
     genotypes = genes = None
     if this.settings["scope"] != "genome":
         genotypes, genes = GenotypeStore.open(this.input.genotypes), load(this.input.genes)
-    units, facts = plan_units(load(this.input.names), genotypes, genes, this.settings)
+    names, contrasts = load(this.input.names), load(this.input.contrasts)
+    units, facts = plan_units(names, genotypes, genes, this.settings, contrasts)
     save(units, this.output.units)
     write_json(facts, this.output.facts)

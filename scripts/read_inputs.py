@@ -17,7 +17,9 @@ with job() as this:
     inputs.genotypes.save(this.output.genotypes)
     with atomic(this.output.matrix) as partial:
         np.save(partial, np.ascontiguousarray(inputs.traits.to_numpy()))
-    save(list(inputs.traits.index), this.output.names)
+    save(inputs.names, this.output.names)
+    save(inputs.interaction, this.output.interaction)
+    save(inputs.contrasts, this.output.contrasts)
     save((inputs.covariates, inputs.strata), this.output.design)
     save(inputs.kinship, this.output.kinship)
     write_json(understood, this.output.facts)

@@ -7,13 +7,14 @@ from calibration.cells import Cell, covering_cells, every_cell, pairs_of
 from calibration.judge import LEVELS, judge
 
 SLICE = [
-    Cell("mostly zero", "rare", covariates=True, windows=True),
+    Cell("mostly zero", "rare", covariates=True, scope="cis"),
     Cell("heavy-tailed", "rare", kinship="overall"),
     Cell("heavy-tailed", "cross", later_loci="stepwise"),
     Cell("with gaps", "rare", covariates=True, groups=True),
     Cell("binary", "panel", kinship="overall"),
     Cell("unequal", "panel", covariates=True, strata=True, transform="rank_normal"),
     Cell("counts", "relatives", model="full"),
+    Cell("heavy-tailed", "common", covariates=True, scope="trans", context="levels"),
 ]
 
 

@@ -11,6 +11,7 @@ from running import read, run, small_cross, summary
 from scipy import stats
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
+from selenium.webdriver.support.wait import WebDriverWait
 
 from geoperm.base.files import load
 from geoperm.report import packing
@@ -84,7 +85,7 @@ def test_every_significant_trait_opens_with_its_peak(browser, odd_run):
 def test_a_curve_and_its_effect_are_those_of_least_squares(browser, odd_run, cross):
     genotypes, markers, traits = cross
     open_report(browser, odd_run)
-    browser.find_element(By.ID, "search").send_keys("gene20", Keys.TAB, Keys.TAB * 10, Keys.ENTER)
+    browser.find_element(By.ID, "search").send_keys("gene20", Keys.TAB, Keys.TAB * 9, Keys.ENTER)
     assert opened(browser) == "gene20"
     row, values = read(odd_run).set_index("trait").loc["gene20"], traits.loc["gene20"]
     normal = stats.norm.ppf((values.rank() - 0.5) / 60)
@@ -272,13 +273,16 @@ def test_one_marker_one_null_trait_and_more_shards_than_traits(browser, tmp_path
     assert read(tmp_path, "loci.tsv").empty
     open_report(browser, tmp_path)
     text = browser.find_element(By.TAG_NAME, "body").text
-    for words in (
-        "No trait has an eQTL",
-        "Too few traits",
-        "no hits",
-        "no threshold for hotspots, as no trait is significant",
-        "pi0 cannot be",
-        "Software:",
-    ):
-        assert words in text
-    assert len(browser.find_elements(By.TAG_NAME, "img")) == 6
+    assert "No trait has an eQTL" in text and "Software:" in text and "pi0" not in text
+    headings = [heading.text for heading in browser.find_elements(By.TAG_NAME, "h2")]
+    assert headings == ["Warnings", "Traits", "Data", "Methods"]
+    assert len(browser.find_elements(By.TAG_NAME, "img")) == 1
+
+
+@pytest.mark.parametrize("width", [1200, 320])
+def test_the_first_screen_has_the_strongest_hit_drawn(browser, odd_run, width):
+    open_report(browser, odd_run, width)
+    best = read(odd_run).nsmallest(1, "log10_p_perm")["trait"].iloc[0].removeprefix("'")
+    WebDriverWait(browser, 20, 0.02).until(lambda _: text_of(browser, "#best-name") == best)
+    assert text_of(browser, "h2") == "Hits" and column(browser, 1)[0] == best
+    assert browser.find_element(By.CSS_SELECTOR, "#best svg").rect["y"] < 900

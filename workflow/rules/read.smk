@@ -55,6 +55,8 @@ rule read_inputs:
         names="results/work/trait_names.pkl",
         design="results/work/design.pkl",
         kinship="results/work/given_kinship.pkl",
+        interaction="results/work/interaction.pkl",
+        contrasts="results/work/contrasts.pkl",
         facts="results/work/inputs.json",
     log:
         "results/logs/read_inputs.log",
@@ -108,6 +110,7 @@ rule check:
         names=rules.read_inputs.output.names,
         design=rules.read_inputs.output.design,
         kinship=rules.read_inputs.output.kinship,
+        interaction=rules.read_inputs.output.interaction,
     log:
         "results/logs/check.log",
     localrule: True

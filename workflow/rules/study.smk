@@ -15,6 +15,7 @@ rule build_study:
         matrix=rules.read_inputs.output.matrix,
         design=rules.read_inputs.output.design,
         kinship=rules.read_inputs.output.kinship,
+        interaction=rules.read_inputs.output.interaction,
     output:
         study="results/work/study.pkl",
         kinship="results/kinship.tsv",
@@ -38,6 +39,7 @@ rule plan_units:
         **GROUPS,
         **PLACES,
         names=rules.read_inputs.output.names,
+        contrasts=rules.read_inputs.output.contrasts,
     output:
         units="results/work/units.pkl",
         facts="results/work/units.json",

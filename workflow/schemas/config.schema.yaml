@@ -5,7 +5,7 @@ additionalProperties: false
 # The headings of config/README.md, and so of `geoperm scan --help`.
 x-groups:
   Input files: [genotypes, markers, traits, trait_positions, trait_groups, covariates, strata,
-    sample_map, replicates, exclude_samples, dataset]
+    interaction, sample_map, replicates, exclude_samples, dataset]
   Reading: [format, orientation, genotype_codes, cross_type, ploidy, x_chrom, na_values, decimal,
     encoding, sheet, limits]
   Genotypes: [max_missing, min_maf, imputation, step, error_rate, marker_order]
@@ -41,6 +41,10 @@ properties:
     type: [string, number, array, 'null']
     description: Groups within which samples are permuted. A table whose columns are crossed, or names
       of columns of the cross file, the traits or the covariates.
+  interaction:
+    type: [string, number, 'null']
+    description: Test genotype x context, such as sex or a treatment. The name of a covariate or of
+      another column, or a table of one column.
   sample_map:
     type: [string, 'null']
     description: A table of the traits' sample names and the genotypes', where the two differ.

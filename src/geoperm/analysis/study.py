@@ -151,7 +151,11 @@ class Study:
         assert self.layout.sample
         kinship = self._kinship_along(self.genotypes.markers["chrom"])
         return StreamedGenome(
-            self.genotypes, self.layout.sample, self.layout.genetic_model, kinship, self.null.context
+            self.genotypes,
+            self.layout.sample,
+            self.layout.genetic_model,
+            kinship,
+            self.null.context,
         )
 
     def _kinship_along(self, chrom: pd.Series) -> Kinship | None:

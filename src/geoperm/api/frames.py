@@ -210,7 +210,9 @@ def _context_column(given: Any, covariates: Any, samples: list[Any]) -> pd.Serie
     if isinstance(given, str):
         table = pd.DataFrame() if covariates is None else _laid(covariates, samples, "covariates")
         if given not in table:
-            raise InputError(f"interaction: no covariate is named {given!r}. Give one, or a Series.")
+            raise InputError(
+                f"interaction: no covariate is named {given!r}. Give one, or a Series."
+            )
         given = table[given]
     table = _laid(given, samples, "interaction")
     column = table.iloc[:, 0].replace([np.inf, -np.inf], np.nan).dropna()

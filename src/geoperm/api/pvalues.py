@@ -97,7 +97,15 @@ def permutation_test(
         **options,
     )
     study, units = study_from_frames(
-        genotypes, traits, covariates, strata, marker_order, model, kinship, chromosomes, interaction
+        genotypes,
+        traits,
+        covariates,
+        strata,
+        marker_order,
+        model,
+        kinship,
+        chromosomes,
+        interaction,
     )
     table = as_table(Result, analyse_units(study, units, settings, threads, with_loci=False))
     markers = marker_names(genotypes)
@@ -131,7 +139,15 @@ def lod_threshold(
         raise InputError(f"level is {level!r}. Use a number between 0 and 1.")
     settings = Settings(**options)
     study, units = study_from_frames(
-        genotypes, traits, covariates, strata, marker_order, model, kinship, chromosomes, interaction
+        genotypes,
+        traits,
+        covariates,
+        strata,
+        marker_order,
+        model,
+        kinship,
+        chromosomes,
+        interaction,
     )
 
     def solve(unit: Unit) -> float:

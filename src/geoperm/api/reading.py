@@ -19,7 +19,7 @@ _KEYS = (
     *("markers", "covariates", "strata", "replicates", "exclude_samples", "format", "orientation"),
     *("genotype_codes", "cross_type", "x_chrom", "na_values", "decimal", "encoding", "sheet"),
     *("limits", "max_missing", "min_maf", "imputation", "step", "error_rate", "marker_order"),
-    *("model", "kinship", "sample_map", "ploidy"),
+    *("model", "kinship", "sample_map", "ploidy", "interaction"),
 )
 _UNMAPPED = "unmapped"  # in place of a chromosome, for kinship=loco
 
@@ -35,6 +35,7 @@ class StudyFrames:
     strata: pd.Series | None  # those given, crossed with those that X and selective typing need
     kinship: KinshipChoice  # "none", a matrix, or one for each chromosome
     model: str
+    interaction: pd.Series | None  # None too if lines are paired: the traits are then responses
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -87,6 +88,7 @@ def read_study(genotypes: Given, traits: Given | None = None, **keys: Any) -> St
         plan.strata,
         _kinship(study),
         model,
+        study.null.context and study.null.context.as_series(clean.samples),
     )
 
 

@@ -54,6 +54,10 @@ class Context:
             )
         return cls(name, pd.Index(levels).get_indexer(column.astype(str)) * 1.0, tuple(levels))
 
+    def as_series(self, samples: list[str]) -> pd.Series:
+        own = self.levels and pd.Categorical.from_codes(self.values.astype(int), self.levels)
+        return pd.Series(own if self.levels else self.values, samples, name=self.name)
+
     @cached_property
     def columns(self) -> FloatArray:
         """Samples x columns: the number, or an indicator of each level but the reference."""

@@ -50,9 +50,7 @@ def permute_shared(
             null, finer = design.null(standard.y, standard.shift), _finer(settings, standard)
             if scan.is_binary:
                 return SteppedTail(null, standard.name, finer)
-            return SmoothTail(
-                null, design.df, design.width, standard.name, finer
-            )
+            return SmoothTail(null, design.df, design.width, standard.name, finer)
 
         tail = design.cached((standard.name, settings), estimate_null)
         if reading := tail.read(scan.score):

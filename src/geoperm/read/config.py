@@ -40,6 +40,11 @@ def complete_config(given: Mapping[str, Any], root: Path) -> dict[str, Any]:
         problems.append(f"config: {named[0]} is set, but genotypes is not. Name that file too.")
     if config["method"] == "geometric" and config["flips"] == 0:
         problems.append("config: method=geometric needs flips above 0.")
+    if config["interaction"] and config["threshold"] == "conditional":
+        problems.append(
+            "config: threshold=conditional takes out a locus's main effect but not its "
+            "interaction, which would be found again. With interaction, use stepwise or residual."
+        )
     if problems:
         raise InputError(*problems)
     return config

@@ -48,7 +48,7 @@ class Contents:
     traits: dict[str, pd.DataFrame]  # by file
     cross_columns: pd.DataFrame  # of the genotype file
     columns: pd.DataFrame  # of the traits
-    design: dict[str, pd.DataFrame]  # "covariates" and "strata", where they are files
+    design: dict[str, pd.DataFrame]  # covariates, strata and a context, by the key of their file
     origins: dict[str, str]  # a sample's name in the genotypes, where that is not its own
     lines: pd.Series | None  # each sample's line, if a table of replicates gives it
     excluded: list[str]
@@ -60,7 +60,8 @@ def read_files(
 ) -> Contents | None:
     """None if the genotypes cannot be read. Every problem goes to the log."""
     choices = {
-        key: names_or_path(config.get(key)) for key in ("covariates", "strata", "exclude_samples")
+        key: names_or_path(config.get(key))
+        for key in ("covariates", "strata", "interaction", "exclude_samples")
     }
     choices["replicates"] = names_or_path(options.replicates if options.names_lines else None)
     paths = {
@@ -79,7 +80,7 @@ def read_files(
         with log.gathering():
             given = read_map(read_table(sources["markers"]))
     read = read_beside_bimbam if file_format == "bimbam" else read_table
-    for key in ("traits", "covariates", "strata", "replicates", "sample_map"):
+    for key in ("traits", "covariates", "strata", "interaction", "replicates", "sample_map"):
         if key in sources:
             with log.gathering():
                 tables[key] = read(sources[key])
@@ -117,7 +118,7 @@ def _understand(
         with log.gathering():
             excluded = read_sample_list(sources["exclude_samples"])
 
-    named = {*names["covariates"], *names["strata"], *names["replicates"]}
+    named = {*names["covariates"], *names["strata"], *names["interaction"], *names["replicates"]}
     has_x = (
         options.x_chrom != "none"
         and known is not None
@@ -148,7 +149,10 @@ def _understand(
             if not traits:
                 source = sources.get("traits", file.calls.source)
                 raise source.error("no traits were found. Give them as traits.")
-    for key in ("covariates", "strata"):
+    has_context = "replicates" in tables and set(names["interaction"]) & {
+        *tables["replicates"].header
+    }
+    for key in ("covariates", "strata", "interaction", *["replicates"] * bool(has_context)):
         if key in tables:
             with log.gathering():
                 design[key] = _read_design(tables[key], [*genotyped, *origins], named)
@@ -182,16 +186,15 @@ def _given_names(
 def _given_lines(
     tables: dict[str, Table], headings: list[str], genotyped: list[str]
 ) -> pd.Series | None:
-    """From the table of replicates, or from a column of the traits that names genotyped lines."""
+    """From the table of replicates, or from a column of another that names genotyped lines."""
     if "replicates" in tables:
         return read_lines(tables["replicates"], genotyped)
-    traits = tables.get("traits")
-    if traits is None or len(headings) != 1 or headings[0] not in traits.header:
-        return None
-    lines = traits.column(traits.header.index(headings[0]))
-    if set(lines).isdisjoint(genotyped) or sample_column(traits, headings[0]) is None:
-        return None
-    return read_lines(traits, genotyped, headings[0])
+    for table in filter(None, map(tables.get, ("traits", "covariates"))):
+        if len(headings) == 1 and headings[0] in table.header:
+            lines = table.column(table.header.index(headings[0]))
+            if set(lines) & set(genotyped) and sample_column(table, headings[0]) is not None:
+                return read_lines(table, genotyped, headings[0])
+    return None
 
 
 def _lay_traits(

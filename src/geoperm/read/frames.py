@@ -38,7 +38,7 @@ def _as_taken(key: str, value: Any) -> Any:
         )
     if isinstance(value, pd.Series):
         value = value.to_frame(key if value.name is None else value.name)
-    if key == "covariates" and isinstance(value, pd.DataFrame):
+    if key in ("covariates", "interaction") and isinstance(value, pd.DataFrame):
         return value.apply(_in_words)
     return value
 

@@ -10,7 +10,9 @@ from geoperm.base.arrays import FloatArray
 from geoperm.base.errors import InputError
 from geoperm.base.natural import natural_key
 from geoperm.data.store import GenotypeStore
+from geoperm.null_model.context import Context
 from geoperm.null_model.kinship import given_matrix
+from geoperm.null_model.pairing import Pairing
 from geoperm.read.checks.adjustments import (
     build_design,
     complete_samples,
@@ -25,6 +27,7 @@ from geoperm.read.formats.kinship_file import read_kinship
 from geoperm.read.formats.traits import gather_traits
 from geoperm.read.genetics.genes import place_genes, read_gene_positions
 from geoperm.read.genetics.line_means import Lines, takes_means
+from geoperm.read.genetics.paired import PairedLines, are_paired, split_by_context
 from geoperm.read.genetics.replicates import choose_lines
 from geoperm.read.genetics.samples import from_origins, with_own_rows
 from geoperm.read.interpret import orient, settle
@@ -48,6 +51,12 @@ class Inputs:
     reading: Log  # what was understood of the files
     kinship: FloatArray | None  # samples x samples, if a file gives it
     lines: pd.Series  # the line of each sample of the traits, whether or not its mean was taken
+    names: list[str]  # of the traits as they were read; a pairing may give each several rows
+    interaction: Context | Pairing | None
+
+    @property
+    def contrasts(self) -> tuple[str, ...]:
+        return self.interaction.contrasts if isinstance(self.interaction, Pairing) else ()
 
 
 def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
@@ -67,10 +76,12 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
         raise InputError(*dict.fromkeys(log.problems))
 
     origins = _match_samples(config, contents, log)
-    covariates, strata, given_lines = _choose_design(config, options, contents, origins, log)
+    covariates, strata, contexts, given_lines = _choose_design(
+        config, options, contents, origins, log
+    )
     groups = from_origins(contents.calls.groups, origins)
     groups = groups.loc[:, groups.nunique() > 1]
-    samples = complete_samples(list(origins.index), [covariates, strata, groups], log)
+    samples = complete_samples(list(origins.index), [covariates, strata, groups, contexts], log)
     if len(samples) < _FEWEST_SAMPLES:
         raise InputError(f"Too few samples remain to test a marker. {log.warnings[-1]}")
     origins, traits = origins[samples], gather_traits(contents.traits, samples)
@@ -80,9 +91,10 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
 
     lines = choose_lines(contents.calls.genotypes, origins, given_lines, log)
     genotypes = settle(contents.calls, origins, lines, log)
+    names, means, interaction = list(traits.index), *_by_line(lines, contexts, traits, options, log)
     analysed = pd.Series(samples, samples)
-    if takes_means(lines, log, keep=options.replicates == "keep"):
-        means, analysed = Lines(lines), lines.drop_duplicates()
+    if means:
+        analysed = means.firsts
         genotypes, traits = means.genotypes(genotypes), means.traits(traits)
         covariates, (strata, groups) = means.design(covariates, [strata, groups], log)
     genotypes = orient(contents.calls, genotypes, log)
@@ -90,7 +102,25 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
     kinship = _given_kinship(config, contents, analysed, origins, log)
     log.warnings += genotype_warnings(genotypes) + doubts
     log.drop_repeats()
-    return Inputs(genotypes, traits, *model, log, kinship, lines)
+    return Inputs(genotypes, traits, *model, log, kinship, lines, names, interaction)
+
+
+def _by_line(
+    lines: pd.Series, contexts: pd.DataFrame, traits: pd.DataFrame, options: ReadOptions, log: Log
+) -> tuple[Lines | None, Context | Pairing | None]:
+    """How samples become lines, if they do; and the interaction on what is then analysed."""
+    keep = options.replicates == "keep"
+    if contexts.columns.empty:
+        return Lines(lines) if takes_means(lines, log, keep=keep) else None, None
+    context = contexts.iloc[:, 0].reindex(lines.index)
+    if not keep and are_paired(lines, context, log):
+        paired = PairedLines(lines, context, traits, log)
+        return paired, paired.pairing
+    if takes_means(
+        lines := lines if keep else split_by_context(lines, context, log), log, keep=keep
+    ):
+        return Lines(lines), Context.of(context[lines.drop_duplicates().index])
+    return None, Context.of(context)
 
 
 def _given_kinship(
@@ -120,30 +150,38 @@ def _choose_design(
     contents: Contents,
     origins: pd.Series,
     log: Log,
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series | None]:
-    """Covariates, strata and the samples' lines, each from a table or from named columns."""
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.Series | None]:
+    """Covariates, strata, any context and the samples' lines, from tables or named columns."""
     chosen = {key: with_own_rows(table, origins) for key, table in contents.design.items()}
     columns = join_columns(
         from_origins(contents.cross_columns, origins),
         with_own_rows(contents.columns, origins),
         chosen.get("covariates", pd.DataFrame()),
+        chosen.get("replicates", pd.DataFrame()),
     )
-    for key in ("covariates", "strata"):
+    for key in ("covariates", "strata", "interaction"):
         if isinstance(names := names_or_path(config.get(key)), list):
             with log.gathering():
                 chosen[key] = pick_columns(key, names, columns)
+        columns = join_columns(columns, chosen.get(key, pd.DataFrame()))
     lines = contents.lines
     if lines is None and options.names_lines:
         with log.gathering():
             lines = pick_columns("replicates", [str(options.replicates)], columns).iloc[:, 0]
     log.stop_on_problems()
     covariates, strata = chosen["covariates"], chosen["strata"]
+    if len((contexts := chosen["interaction"]).columns) > 1:
+        raise InputError(
+            f"interaction: {config['interaction']} gives {listing(contexts.columns)}, and there "
+            "can be only one context. Name one column, or give a table of just that."
+        )
+    contexts = with_types(contexts, "interaction")
     if "covariates" not in contents.design:
-        return with_types(covariates, "covariates"), strata, lines
+        return with_types(covariates, "covariates"), strata, contexts, lines
     # A column that is named for another purpose is no longer a covariate.
     taken = [options.replicates, *([] if "strata" in contents.design else strata.columns)]
     covariates = covariates.drop(columns=taken, errors="ignore")
-    return with_types(covariates, str(config["covariates"])), strata, lines
+    return with_types(covariates, str(config["covariates"])), strata, contexts, lines
 
 
 def _match_samples(config: Mapping[str, Any], contents: Contents, log: Log) -> pd.Series:
@@ -166,7 +204,8 @@ def _match_samples(config: Mapping[str, Any], contents: Contents, log: Log) -> p
     files = [(str(config["genotypes"]), typed.difference(matched.values()))]
     files += [(file, set(table) - set(matched)) for file, table in contents.traits.items()]
     for key, table in contents.design.items():
-        files.append((str(config[key]), set(table.index).difference(matched, matched.values())))
+        if key != "replicates":
+            files.append((str(config[key]), set(table.index).difference(matched, matched.values())))
     for file, names in files:
         if unused := sorted(names - excluded, key=natural_key):
             log.unmatched.setdefault(file, []).extend(unused)

@@ -8,7 +8,7 @@ from typing import Any
 from geoperm.base.errors import InputError
 
 FILE_KEYS = ("genotypes", "markers", "traits", "trait_positions")  # those that a dataset has too
-FILE_OR_NAMES = ("covariates", "strata", "replicates", "exclude_samples")
+FILE_OR_NAMES = ("covariates", "strata", "interaction", "replicates", "exclude_samples")
 INPUTS = (*FILE_KEYS, *FILE_OR_NAMES, "sample_map", "trait_groups", "kinship")
 ORIENTATIONS = ("samples_in_columns", "samples_in_rows")
 DECIMALS = ("point", "comma")

@@ -88,7 +88,10 @@ def _scan(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         against = "marker off its gene's chromosome"
     elif distance is not None:
         against = f"marker more than {distance:,.10g} map units from its gene"
-    if summary["test"] != "additive" or summary["kinship"] != "none":
+    if (context := summary["interaction"]) and not context["paired"]:
+        test = f"least squares, for the interaction of {_TESTED[summary['test']]} with "
+        test += f"{context['name']}, given both" + f" and {', '.join(adjusted)}" * bool(adjusted)
+    elif summary["test"] != "additive" or summary["kinship"] != "none":
         test = f"regression on {_TESTED[summary['test']]}"
         test += f", adjusted for {', '.join(adjusted)}" * bool(adjusted)
     elif adjusted:
@@ -99,6 +102,7 @@ def _scan(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
     else:
         test = "additive linear regression, or for a binary trait the chi-square test for trend"
     return [
+        _pairing(context) if context and context["paired"] else "",
         "Traits were transformed to normal quantiles of their ranks."
         * (settings["transform"] == "rank_normal"),
         f"Each trait was tested against each {against} by {test}.",
@@ -106,6 +110,16 @@ def _scan(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         "The traits of a group were tested together, each on its own samples, and one "
         "permutation served them all." * bool(settings["trait_groups"]),
     ]
+
+
+def _pairing(context: dict[str, Any]) -> str:
+    name, levels = context["name"], [level for level, _ in context["levels"]]
+    response = f"slope on {name}"
+    if len(levels) == 2:
+        response = f"difference between {levels[1]} and {levels[0]}"
+    elif levels:
+        response = f"difference between each {name} and the rest, with one p-value for them all,"
+    return f"To test genotype by {name}, each line's {response} was taken as the trait."
 
 
 def _permutation(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
@@ -125,7 +139,7 @@ def _permutation(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]
         subject = "permutation p-value of each trait's best variant"
     if settings["scope"] == "trans":
         subject = "genome-wide p-value of each trait's best marker"
-    sampled = summary["approximation"]
+    sampled, context = summary["approximation"], summary["interaction"]
     return [
         f"The {subject} came from {' and from '.join(used)}." * bool(used),
         effort,
@@ -134,7 +148,10 @@ def _permutation(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]
         "true p-value."
         if sampled and sampled["counted"] != "exactly"
         else "",
-        "Residuals on the covariates were permuted." * bool(summary["covariates"]),
+        f"Residuals were permuted among samples alike in {context['name']}, allowing for a main "
+        "effect of the genotype (Freedman and Lane 1983, doi:10.1080/07350015.1983.10509354)."
+        if context and not context["paired"]
+        else "Residuals on the covariates were permuted." * bool(summary["covariates"]),
         f"Samples were permuted within {len(summary['strata'])} strata."
         * (len(summary["strata"]) > 1),
         f"For {summary['in_blocks']:,} traits whose spread differed between groups of samples, "

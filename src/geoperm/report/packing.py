@@ -16,7 +16,7 @@ from geoperm.analysis.units import NOTHING, Unit
 from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.base.settings import Settings
 from geoperm.markers.together import setup_terms
-from geoperm.report.text import as_json
+from geoperm.report.text import as_json, shortened
 from geoperm.report.view import (
     Effect,
     Region,
@@ -143,9 +143,10 @@ def _effect(effect: Effect, row: Row) -> tuple[Record, list[Array]]:
     terms = {name: [_short(number) for number in fit] for name, fit in effect.terms.items()}
     if effect.of_founders:
         return {"founders": list(terms.items())}, []
-    x, doses = _in_steps(effect.genotype, effect.genotype.min())
+    across = effect.series.x if effect.series else effect.genotype
+    x, doses = _in_steps(across, across.min())
     y, values = _in_steps(effect.values, effect.values.min())
-    order = np.lexsort((y, x))
+    order = np.lexsort((y, x, effect.series.of) if effect.series else (y, x))
     record = {
         "se": _short(row["effect_se"]),
         "allele": row["effect_allele"] if isinstance(row["effect_allele"], str) else None,
@@ -155,6 +156,13 @@ def _effect(effect: Effect, row: Row) -> tuple[Record, list[Array]]:
         "doses": doses,
         "values": values,
     }
+    if series := effect.series:
+        lines = [[[float(f"{at:.7g}") for at in point] for point in own] for own in series.lines]
+        record |= {"n": len(x), "title": shortened(series.title, 24), "along": series.along}
+        record["series"] = list(
+            zip(series.labels, np.bincount(series.of).tolist(), lines, strict=True)
+        )
+        record["main"] = [_short(row["main_effect"]), _short(row["main_effect_se"])]
     return record, [x[order], y[order]]
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from geoperm.analysis.windows import gene_distance
 from geoperm.data.store import GenotypeStore
+from geoperm.read.checks.describe import describe_context
 from geoperm.report.folders import without_folders
 from geoperm.report.methods import methods_paragraph
 from geoperm.report.text import as_json
@@ -18,6 +19,8 @@ from geoperm.summarise.genome import Genome, with_genes
 _PAGE_BYTES = 9_900_000
 _TABLE_BYTES = 5_500_000
 _TRAIT_FIGURE_BYTES = 1_500_000  # the curves get what these leave
+_FEWEST_HITS = 5  # for a figure of them all to say more than their table does
+_FEWEST_TRAITS = 20  # for a histogram
 _SCRIPTS = ["draw.js", "viewer.js", "map.js", "report.js"]
 _COLUMNS = {
     "trait": "Trait",
@@ -56,8 +59,15 @@ def render_report(
     names = list(summary["trait_figures"])
     drawn = [_inline(trait_folder / f"{stem}.png") for stem in summary["trait_figures"].values()]
     is_cis = summary["settings"]["scope"] == "cis"
+    is_streamed = (summary["approximation"] or {}).get("counted") in ("near", "widely")
     columns = _CIS_COLUMNS if is_cis else _COLUMNS
     columns = columns | ({"group": "Group"} if "group" in loci else {})
+    if summary["interaction"]:
+        columns = columns | {"effect": "Interaction"}
+    optional = ("chrom", "pos", "effect", "cis_trans")
+    empty = [key for key in optional if loci[key].isna().all()] + ["rank"] * (
+        loci["rank"] < 2
+    ).all()
     hits, axes = _hits(traits, loci, [*columns, "unit"]), {}
     if not is_cis:
         markers = genotypes.all_markers
@@ -71,7 +81,11 @@ def render_report(
         "figures": {path.stem: _inline(path) for path in figures if path.suffix == ".png"},
         "trait_figures": list(zip(names, _fitting(drawn, _TRAIT_FIGURE_BYTES), strict=False)),
         "is_cis": is_cis,
+        "sections": _sections(summary),
+        "scan": "regional plot" if is_cis else "Manhattan plot" if is_streamed else "LOD curve",
+        "context": summary["interaction"] and describe_context(summary["interaction"]),
         "columns": columns,
+        "empty": empty,
         "hits": _fitting(_rows(hits), _TABLE_BYTES),
         "axes": as_json(axes),
         "methods": methods_paragraph(summary),
@@ -81,6 +95,25 @@ def render_report(
     template = environment.get_template("report.html")
     room = _PAGE_BYTES - len(template.render(context, curves=[]).encode())
     return template.render(context, curves=_fitting(curves["traits"], room))
+
+
+def _sections(summary: dict[str, Any]) -> dict[str, str]:
+    """Those that have something to show, by their id, with the answer first."""
+    is_cis, hits = summary["settings"]["scope"] == "cis", summary["significant"]
+    is_mapped = len(summary["spans"]) > 0 and hits >= _FEWEST_HITS
+    sections = {
+        "hits": ("Hits", hits),
+        "warnings": (f"Warnings ({len(summary['warnings'])})", summary["warnings"]),
+        "distances": ("Distance", is_cis and is_mapped),
+        "genome": ("Genome", not is_cis and summary["cis"] + summary["trans"] >= _FEWEST_HITS),
+        "hotspots": ("Hotspots", not is_cis and (is_mapped or summary["hotspots"]["passing"])),
+        "traits": ("Traits", len(summary["trait_figures"]) > (hits == 1)),
+        "pvalues": ("P-values", summary["traits_tested"] >= _FEWEST_TRAITS),
+        "tests": ("Effective tests", summary["effective_tests"]["slope"] is not None),
+        "data": ("Data", True),
+        "methods": ("Methods", True),
+    }
+    return {key: title for key, (title, has_content) in sections.items() if has_content}
 
 
 def _hits(traits: pd.DataFrame, loci: pd.DataFrame, columns: list[str]) -> pd.DataFrame:

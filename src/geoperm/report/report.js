@@ -14,7 +14,9 @@ function draw() {
   for (const row of page) {
     const line = body.insertRow();
     line.insertCell().append(Object.assign(tag("button", row.trait), { title: row.trait }));
-    for (const key of keys.slice(1, headers.length)) line.insertCell().textContent = format(row[key], key);
+    for (const { hidden, dataset: { key } } of headers.slice(1)) {
+      Object.assign(line.insertCell(), { hidden, textContent: format(row[key], key) });
+    }
     line.addEventListener("click", () => show(row, matching));
   }
   element("shown").textContent = page.length
@@ -53,4 +55,7 @@ element("search").addEventListener("input", search);
 element("previous").addEventListener("click", () => turn(-PAGE));
 element("next").addEventListener("click", () => turn(PAGE));
 draw();
+const [best] = rows;
+showBest(best);
+addEventListener("resize", () => showBest(best));
 if (element("map")) startMap(rows);

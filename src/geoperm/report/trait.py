@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from geoperm.base.arrays import FloatArray
+from geoperm.report.contexts import Series
 from geoperm.report.genome import draw_genome
-from geoperm.report.style import BLUE, GREEN, GREY, INK, VERMILION, dots, panels
+from geoperm.report.style import BLUE, GREEN, GREY, INK, PALETTE, VERMILION, dots, panels
 from geoperm.report.text import shortened
 from geoperm.report.view import Effect, Manhattan, Row, is_bound
 from geoperm.summarise.genome import Genome
@@ -60,13 +61,33 @@ def plot_effect(axes: Axes, row: Row, effect: Effect) -> None:
     if effect.of_founders:
         _plot_founders(axes, row, effect.terms)
         return
-    jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(effect.values)) * bool(effect.classes)
-    dots(axes, effect.genotype + jitter, effect.values)
-    if effect.classes:
+    series, where = effect.series, f"at {shortened(row['marker'], 20)}"
+    axes.set(xlabel=f"{effect.counted}\n{where}", ylabel="trait value")
+    if series:
+        _plot_series(axes, series, effect.values)
+    else:
+        jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(effect.values))
+        dots(axes, effect.genotype + jitter * bool(effect.classes), effect.values)
+    if series and series.along:
+        axes.set_xlabel(f"{series.along}\nby genotype {where}")
+    elif effect.classes:
         levels, labels, means = zip(*effect.classes, strict=True)
-        axes.hlines(means, np.subtract(levels, 0.3), np.add(levels, 0.3), color=INK)
+        if not series:
+            axes.hlines(means, np.subtract(levels, 0.3), np.add(levels, 0.3), color=INK)
         axes.set_xticks(levels, labels, size=9.5 if len("".join(labels)) < 16 else 6)
-    axes.set(xlabel=f"{effect.counted}\nat {shortened(row['marker'], 20)}", ylabel="trait value")
+
+
+def _plot_series(axes: Axes, series: Series, values: FloatArray) -> None:
+    lines = []
+    for k, line in enumerate(series.lines):
+        color, style = PALETTE[k % len(PALETTE)], ("-", "--", ":", "-.")[k // len(PALETTE) % 4]
+        dots(axes, series.x[series.of == k], values[series.of == k], color, 6, alpha=0.45)
+        lines += axes.plot(*line.T, color=color, linestyle=style, linewidth=1.8)
+    labels = [f" {label}" for label in series.labels]  # matplotlib drops one that begins with _
+    size, columns = (8, 3) if len(labels) <= 3 else (6, max(len(labels) // 3, 3))
+    close = {"handlelength": 1, "handletextpad": 0, "columnspacing": 0.6, "labelspacing": 0.1}
+    place = {"loc": "lower right", "bbox_to_anchor": (1.12, 0.97)}
+    axes.legend(lines, labels, fontsize=size, ncols=columns, **place, **close)
 
 
 def _plot_founders(axes: Axes, row: Row, terms: dict[str, tuple[float, float]]) -> None:

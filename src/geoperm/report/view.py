@@ -14,6 +14,7 @@ from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design
 from geoperm.permute.estimate import Flag
+from geoperm.report.contexts import Series, in_context
 from geoperm.report.text import shortened
 from geoperm.scan.nominal import ChiSquare, log_p_of_each
 from geoperm.scan.result import Scan
@@ -51,6 +52,7 @@ class Effect(NamedTuple):
     classes: list[tuple[int, str, float]]  # each genotype, its name and its mean; none for doses
     terms: dict[str, tuple[float, float]]  # for a test of several columns: effects and errors
     of_founders: bool
+    series: Series | None  # of an interaction
 
 
 class Shown(NamedTuple):
@@ -120,8 +122,16 @@ def _nominal(shown: Shown) -> tuple[IntArray, FloatArray]:
 
 def view_effect(shown: Shown) -> Effect:
     study, unit, design, scan, row = shown
-    genotype = design.markers.columns(design.markers.find(scan.marker))[scan.observed, 0]
-    values = study.traits[unit.trait(scan.name).row][scan.observed]
+    genotype = design.markers.columns(design.markers.find(scan.marker))[:, 0].astype(float)
+    values, context, kept = (
+        study.traits[unit.trait(scan.name).row],
+        study.null.context,
+        scan.observed,
+    )
+    if pairing := study.null.pairing:  # its samples are shown, and not its lines' responses
+        values, context = pairing.measured(unit.trait(scan.name).row), pairing.context
+        genotype, kept = genotype[pairing.line], kept[pairing.line] & ~np.isnan(values)
+    genotype, values = genotype[kept], values[kept]
     nearest = np.rint(genotype).astype(int)
     named = [row["other_allele"], row["effect_allele"]]
     alleles = [shortened(allele, 6) for allele in named if isinstance(allele, str)]
@@ -136,8 +146,11 @@ def view_effect(shown: Shown) -> Effect:
                 copies = 2 * row["allele_share"] * level
                 name = f"{alleles[int(copies > 1)]}/{alleles[int(copies > 0)]}"
             classes.append((level, name, sums[level] / sizes[level]))
-    of_founders = bool(study.genotypes.founders)
-    return Effect(genotype.astype(float), values, counted, classes, scan.effects.terms, of_founders)
+    of_founders, series = bool(study.genotypes.founders), None
+    if context and not of_founders:
+        names = {level: name for level, name, _ in classes}
+        series = in_context(context, context.values[kept], genotype, values, names, counted)
+    return Effect(genotype, values, counted, classes, scan.effects.terms, of_founders, series)
 
 
 def is_bound(row: Row) -> bool:

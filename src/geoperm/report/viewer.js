@@ -1,5 +1,6 @@
-// One trait's scan and effect, from the records that curves.py packs.
+// One trait's scan and effect, from the records that packing.py packs.
 const LD_CLASSES = [["r² < 0.2", GREY], ["0.2 to 0.5", SKY], ["0.5 to 0.8", BLUE], ["0.8 to 1", ORANGE]];
+const PALETTE = [BLUE, ORANGE, GREEN, VERMILION, "#CC79A7", SKY];
 const HEIGHT = 260;
 const viewer = element("viewer");
 let records = null; // read when the first trait is opened
@@ -15,18 +16,18 @@ async function inflate(text) {
 }
 
 const within = ([low, high], step, steps = 255) => low + (step / steps) * (high - low);
-const caption = (id, ...parts) => element(id).nextElementSibling.replaceChildren(...parts);
+const caption = (holder, ...parts) => holder.nextElementSibling.replaceChildren(...parts);
 const plusMinus = (effect, se) => (se ? `${effect} (SE ${Number(se.toPrecision(2))})` : String(effect));
 
-function scanPlot(record, x, description) {
+function scanPlot(holder, record, x, description) {
   const y = [record.floor ?? 0, 1.05 * Math.max(record.top, record.bar)];
-  return new Plot(element("curve"), HEIGHT, { x, y }, description);
+  return new Plot(holder, HEIGHT, { x, y }, description);
 }
 
 // A LOD curve; or, of a genome of which only the markers above a floor are known, a Manhattan plot.
-function drawCurve(record, take, loci) {
+function drawCurve(holder, record, take, loci) {
   const isSparse = "floor" in record;
-  const plot = scanPlot(record, extent(axes.loci), `${isSparse ? "Manhattan plot" : "LOD curve"} of ${record.trait}`);
+  const plot = scanPlot(holder, record, extent(axes.loci), `${isSparse ? "Manhattan plot" : "LOD curve"} of ${record.trait}`);
   plot.genome("x", axes.loci);
   plot.numbers("y", isSparse ? "-log10 nominal p" : "LOD");
   if (record.without) plot.band("x", record.without, GREEN, 0.4);
@@ -44,12 +45,12 @@ function drawCurve(record, take, loci) {
   plot.dots(places.map((x) => [x, plot.ranges.y[0]]), ORANGE, 8, { opacity: 1 });
   const level = `The dashed line is the 5% genome-wide threshold, ${record.bar.toFixed(2)}. `;
   const near = record.without ? [" ", colorKey("near its gene, and not tested", GREEN)] : [];
-  caption("curve", level, places.length ? colorKey(places.length > 1 ? "its loci" : "its locus", ORANGE) : "", ...near);
+  caption(holder, level, places.length ? colorKey(places.length > 1 ? "its loci" : "its locus", ORANGE) : "", ...near);
 }
 
-function drawRegion(record, take) {
+function drawRegion(holder, record, take) {
   const ends = [...record.span, ...record.gene];
-  const plot = scanPlot(record, padded([Math.min(...ends), Math.max(...ends)], 0.02), `Regional plot of ${record.trait}`);
+  const plot = scanPlot(holder, record, padded([Math.min(...ends), Math.max(...ends)], 0.02), `Regional plot of ${record.trait}`);
   plot.band("x", record.gene.sort((a, b) => a - b), GREEN, 0.4);
   plot.numbers("x", record.ruler[1], record.ruler[0]);
   plot.numbers("y", "-log10 nominal p");
@@ -59,37 +60,47 @@ function drawRegion(record, take) {
   plot.dots([record.peak], VERMILION, 9, { opacity: 1, class: "peak" });
   plot.threshold(record.bar, INK);
   const legend = [...LD_CLASSES, ["peak", VERMILION], ["gene", GREEN]].flatMap((key) => [colorKey(...key), " "]);
-  caption("curve", "The dashed line is the 5% threshold. ", ...legend);
+  caption(holder, "The dashed line is the 5% threshold. ", ...legend);
 }
 
-function drawSamples(record, take) {
-  const [doses, values] = [take(record.n), take(record.n)], { classes } = record;
-  const jitter = (k) => (classes.length ? 0.4 * (((k * 0.618034) % 1) - 0.5) : 0);
+function drawSamples(holder, record, take) {
+  const [doses, values] = [take(record.n), take(record.n)], classes = record.along ? [] : record.classes;
+  const jitter = (k) => (classes.length && !record.series ? 0.4 * (((k * 0.618034) % 1) - 0.5) : 0);
   const x = classes.length ? [classes[0][0] - 0.5, classes.at(-1)[0] + 0.5] : padded(record.doses);
-  const plot = new Plot(element("effect"), HEIGHT, { x, y: padded(record.values) }, `${record.trait} by genotype`);
+  const plot = new Plot(holder, HEIGHT, { x, y: padded(record.values) }, `${record.trait} by genotype`);
   if (classes.length) plot.axis("x", record.counted, classes);
-  else plot.numbers("x", record.counted);
+  else plot.numbers("x", record.along ?? record.counted);
   plot.numbers("y", "trait value");
   const points = doses.map((dose, k) => [within(record.doses, dose) + jitter(k), within(record.values, values[k])]);
+  const said = `${record.n} samples at the highest peak, before any transform or covariate.`;
+  if (record.series) return caption(holder, `By ${record.title}: `, ...drawSeries(plot, record.series, points), said);
   plot.dots(points, BLUE, 4, { class: "samples" });
   plot.lines(classes.map(([level, , mean]) => [[level - 0.3, mean], [level + 0.3, mean]]), INK, 2, { class: "means" });
-  caption("effect", `${record.n} samples at the highest peak, before any transform or covariate.`);
+  caption(holder, said);
 }
 
-function drawFounders({ founders, trait }) {
+// An interaction's samples, which come one series after another. Returns their keys.
+function drawSeries(plot, series, points) {
+  const color = (k) => PALETTE[k % PALETTE.length];
+  series.forEach(([, size], k) => plot.dots(points.splice(0, size), color(k), 4, { class: "samples", opacity: 0.45 }));
+  series.forEach(([, , line], k) => plot.lines([line], color(k), 2.5, { class: "fitted" }));
+  return series.flatMap(([label], k) => [colorKey(label, color(k)), k + 1 < series.length ? " " : ". "]);
+}
+
+function drawFounders(holder, { founders, trait }) {
   const names = founders.map(([name], k) => [k, name.slice(0, 12)]);
   const fits = founders.flatMap(([, [effect, se]], k) => (effect === null ? [] : [[effect, 1.96 * se, k]]));
   const bars = fits.map(([effect, margin, k]) => [[effect - margin, k], [effect + margin, k]]);
   const ends = [0, ...bars.flat().map(([x]) => x)];
   const ranges = { x: padded([Math.min(...ends), Math.max(...ends)]), y: [names.length - 0.5, -0.5] };
   const height = Math.max(HEIGHT, 50 + 13 * names.length);
-  const plot = new Plot(element("effect"), height, ranges, `Founders' effects on ${trait}`, names.map(([, name]) => name));
+  const plot = new Plot(holder, height, ranges, `Founders' effects on ${trait}`, names.map(([, name]) => name));
   plot.numbers("x", "effect");
   plot.axis("y", "founder", names);
   plot.lines([ranges.y.map((y) => [0, y])], GREY, 1);
   plot.lines(bars, BLUE, 1.5);
   plot.dots(fits.map(([effect, , k]) => [effect, k]), BLUE, 7, { opacity: 1, class: "founders" });
-  caption("effect", "At the highest peak, against the mean, with 95% intervals.");
+  caption(holder, "At the highest peak, against the mean, with 95% intervals.");
 }
 
 function describe(row, record, isAlone) {
@@ -101,7 +112,8 @@ function describe(row, record, isAlone) {
     `LOD ${row.lod}`,
     `p ${own.bound ? "≤" : "="} ${format(row.log10_p_perm, "log10_p_perm")}`,
     row.q_value !== null && `q = ${format(row.q_value, "q_value")}`,
-    row.effect !== null && `effect ${plusMinus(row.effect, own.se)}${own.allele ? ` towards ${own.allele.length > 12 ? `${own.allele.slice(0, 11)}…` : own.allele}` : ""}`,
+    row.effect !== null && `${record?.series ? "interaction" : "effect"} ${plusMinus(row.effect, own.se)}${own.allele ? ` towards ${own.allele.length > 12 ? `${own.allele.slice(0, 11)}…` : own.allele}` : ""}`,
+    typeof own.main?.[0] === "number" && `main effect ${plusMinus(Number(own.main[0].toPrecision(3)), own.main[1])}`,
     typeof own.dominance?.[0] === "number" && `dominance ${plusMinus(Number(own.dominance[0].toPrecision(3)), own.dominance[1])}`,
     row.cis_trans,
   ];
@@ -111,29 +123,48 @@ function describe(row, record, isAlone) {
   return line;
 }
 
-async function show(row, list) {
+async function unpack(row) {
   records ??= new Map(embedded("curves").map((record) => [record.unit, record]));
-  const record = records.get(row.unit), own = (shown = { row, list });
+  const record = records.get(row.unit);
   const loci = rows.filter(({ unit }) => unit === row.unit).sort((a, b) => a.rank - b.rank);
-  const take = record && window.DecompressionStream && (await inflate(record.bytes));
-  if (own !== shown) return;
-  element("viewer-name").textContent = row.trait;
-  element("facts").replaceChildren(...loci.map((locus) => describe(locus, record, loci.length === 1 && row.rank === 1)));
+  return { record, loci, take: record && window.DecompressionStream && (await inflate(record.bytes)) };
+}
+
+function tell(holder, { record, loci }) {
+  holder.replaceChildren(...loci.map((locus) => describe(locus, record, loci.length === 1 && locus.rank === 1)));
   if (record?.group) {
     const [name, size] = record.group;
-    element("facts").append(tag("p", `It is the best of the ${size} traits of ${name}; p, q and the threshold are the group's.`));
+    holder.append(tag("p", `It is the best of the ${size} traits of ${name}; p, q and the threshold are the group's.`));
   }
-  element("plots").hidden = !take;
-  element("absent").hidden = Boolean(take);
-  element("absent").firstChild.textContent = record
+}
+
+function drawTrait(plots, { record, loci, take }) {
+  const [scan, effect] = plots.querySelectorAll("figure > div");
+  (record.span ? drawRegion : drawCurve)(scan, record, take, loci);
+  (record.founders ? drawFounders : drawSamples)(effect, record, take);
+}
+
+// The strongest hit is drawn on the page itself.
+async function showBest(row) {
+  const trait = await unpack(row);
+  element("best-name").textContent = row.trait;
+  tell(element("best-facts"), trait);
+  element("best").hidden = !trait.take;
+  if (trait.take) drawTrait(element("best"), trait);
+}
+
+async function show(row, list) {
+  const own = (shown = { row, list }), trait = await unpack(row);
+  if (own !== shown) return;
+  element("viewer-name").textContent = row.trait;
+  tell(element("facts"), trait);
+  element("plots").hidden = !trait.take;
+  element("absent").hidden = Boolean(trait.take);
+  element("absent").firstChild.textContent = trait.record
     ? "This browser is too old to unpack the plots."
     : "This trait's plot was left out, to keep the report small.";
   if (!viewer.open) viewer.showModal();
-  if (!take) return;
-  if (record.span) drawRegion(record, take);
-  else drawCurve(record, take, loci);
-  if (record.founders) drawFounders(record);
-  else drawSamples(record, take);
+  if (trait.take) drawTrait(element("plots"), trait);
 }
 
 function showNeighbour(step) {

@@ -46,7 +46,8 @@ def control_fdr(traits: pd.DataFrame, fdr: float, method: str) -> Discoveries:
     pi0, trouble = storey_pi0(p.to_numpy())
     q = pd.Series(_benjamini_hochberg(p.to_numpy()), index=p.index, dtype=float)
     q = (q * pi0 if method == "storey" else q).reindex(traits.index)
-    warnings = [f"pi0 cannot be estimated, as {trouble}. It is taken to be 1."] if trouble else []
+    warnings = [f"pi0 cannot be estimated, as {trouble}. It is taken to be 1."]
+    warnings *= bool(trouble) and method == "storey"
     return Discoveries(traits.assign(q_value=q, significant=q <= fdr), pi0, warnings)
 
 

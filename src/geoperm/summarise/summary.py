@@ -30,16 +30,20 @@ def _headline(facts: dict[str, Any], settings: dict[str, Any]) -> str:
     method = FDR_NAMES[settings["fdr_method"]]
     rate = f"a false discovery rate of {100 * settings['fdr']:g}% ({method})"
     noun = "group" if settings["trait_groups"] else "trait"
+    where = {"genome": "an", "cis": "a cis", "trans": "a trans"}[settings["scope"]]
+    found = f"{where} eQTL" + (
+        f" that differs by {own['name']}" if (own := facts["interaction"]) else ""
+    )
+    kind, tested = (
+        "permutation" if settings["scope"] == "cis" else "genome-wide",
+        facts["traits_tested"],
+    )
     if not facts["significant"]:
-        return f"No {noun} has an eQTL at {rate}, among {facts['traits_tested']:,} tested."
-    if settings["scope"] == "cis":
-        found, kind = "a cis eQTL", "permutation"
-    elif settings["scope"] == "trans":
-        found, kind = "a trans eQTL", "genome-wide"
-    else:
-        found, kind = "an eQTL", "genome-wide"
+        return f"No {noun} has {found} at {rate}, among {tested:,} tested."
+    if tested == 1:
+        return f"The {noun} has {found}, with a {kind} p-value of {facts['p_cutoff']:.3g}."
     verb = "has" if facts["significant"] == 1 else "have"
     return (
-        f"{facts['significant']:,} of {facts['traits_tested']:,} {noun}s {verb} {found} at {rate}, "
+        f"{facts['significant']:,} of {tested:,} {noun}s {verb} {found} at {rate}, "
         f"with a {kind} p-value of at most {facts['p_cutoff']:.3g}."
     )

@@ -82,7 +82,7 @@ class ColumnDesign(Design):
         return MarkerFits(*counts, effect[:, 0], error[:, 0], fits.explained)
 
     def under(self, model: Model) -> Design:
-        return self.markers.least_squares(self.values, model)
+        return ColumnDesign(self.markers, self.values, model)
 
     def null(self, y: FloatArray, shift: float) -> ColumnNull:
         basis = self._basis

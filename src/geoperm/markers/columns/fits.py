@@ -43,4 +43,4 @@ def fit_markers(columns: FloatArray, kept: BoolArray, y: FloatArray, given: int)
     stacked = np.zeros((markers, width + 1, n + width))
     stacked[:, :width, :n], stacked[:, width, :n] = columns * kept[..., None], y
     stacked[:, :width, n:] = np.eye(width) * np.where(kept, 1e-30, 1)[..., None]
-    return Fits(kept, np.linalg.qr(stacked.swapaxes(1, 2), mode="r"), given)
+    return Fits(kept, np.asarray(np.linalg.qr(stacked.swapaxes(1, 2), mode="r")), given)

@@ -30,6 +30,9 @@ class ProductDesign(ColumnDesign):
     def testable(self) -> BoolArray:
         return np.asarray(self._kept[:, self.markers.given :].any(axis=1) & self._has_carriers)
 
+    def under(self, model: Model) -> Design:
+        return self.markers.least_squares(self.values, model)
+
     @property
     def context(self) -> Context:
         assert self.markers.context
@@ -85,7 +88,7 @@ class InteractionDesign(ProductDesign):
 
     def _null(self, y: FloatArray, blocks: IntArray) -> ColumnNull:
         model, kept = self.model, self.context.curve(self.model, y).fitted
-        scale = np.ones(len(self._basis), np.float32)
+        scale: FloatArray = np.ones(len(self._basis), np.float32)
         # In a whole genome, the markers that share a main effect are too few to matter.
         if not self.markers.is_of_streamed:
             clipped = _clipped(y - kept)

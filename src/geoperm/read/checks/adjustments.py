@@ -63,8 +63,8 @@ def complete_samples(samples: list[str], tables: list[pd.DataFrame], log: Log) -
     if lacking.any():
         names = listing(dict.fromkeys(gaps.columns[gaps.any()]))
         log.warnings.append(
-            f"{counted(lacking.sum(), 'sample')} left out for lack of a covariate or stratum "
-            f"({names}): {listing(gaps.index[lacking])}."
+            f"{counted(lacking.sum(), 'sample')} left out for lack of a covariate, stratum or "
+            f"context ({names}): {listing(gaps.index[lacking])}."
         )
     return list(gaps.index[~lacking])
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from geoperm.null_model.context import Context
+from geoperm.null_model.pairing import Pairing
 from geoperm.read.inputs import Inputs
 from geoperm.read.log import listing
 
@@ -31,16 +33,31 @@ def describe(inputs: Inputs) -> dict[str, Any]:
         "chromosomes": chrom.dropna().unique().tolist(),
         "spans": dict(zip(spans.index, spans.to_numpy().tolist(), strict=True)),
         "x_chrom": genotypes.x_chrom,
-        "traits": len(inputs.traits),
+        "traits": len(inputs.names),
         "missing_genotypes": float(genotypes.missing_by_sample.sum() / calls),
         "missing_traits": float(np.isnan(inputs.traits.to_numpy()).mean()),
         "cross_type": genotypes.kind,
         "covariates": [] if inputs.covariates is None else list(inputs.covariates.columns),
         "strata": {str(label): int(size) for label, size in strata.items()},
+        "interaction": _interaction(inputs.interaction),
         "recognised": reading.recognised,
         "warnings": reading.warnings,
         "checksums": reading.checksums(),
     }
+
+
+def _interaction(interaction: Context | Pairing | None) -> dict[str, Any] | None:
+    if interaction is None:
+        return None
+    context = interaction if isinstance(interaction, Context) else interaction.context
+    sizes = [int(np.sum(context.values == k)) for k in range(len(context.levels))]
+    levels = [list(own) for own in zip(context.levels, sizes, strict=True)]
+    return {"name": context.name, "levels": levels, "paired": context is not interaction}
+
+
+def describe_context(context: dict[str, Any]) -> str:
+    levels = listing([f"{level} ({size})" for level, size in context["levels"]], 10)
+    return f"{context['name']}: {levels or 'a number'}" + "; paired by line" * context["paired"]
 
 
 def describe_text(summary: dict[str, Any]) -> str:
@@ -56,6 +73,8 @@ def describe_text(summary: dict[str, Any]) -> str:
         "Covariates": listing(summary["covariates"], 10) or "none",
         "Strata": listing(strata, 10) or "none",
     }
+    if summary["interaction"]:
+        facts["Context"] = describe_context(summary["interaction"])
     unmatched = [f"{file}: {listing(names, 10)}" for file, names in summary["unmatched"].items()]
     sections = {
         "Recognised": summary["recognised"],

@@ -37,10 +37,12 @@ def takes_means(lines: pd.Series, log: Log, *, keep: bool) -> bool:
 class Lines:
     """The samples, grouped by line. Lines come in the order of their first members."""
 
+    summary = "mean or share of a level"
+
     def __init__(self, lines: pd.Series) -> None:
         self._lines = lines
         codes, names = pd.factorize(lines)
-        self.names = list(names)
+        self.names, self.firsts = list(names), lines.drop_duplicates()
         self._order = np.argsort(codes, kind="stable")
         self._starts = np.flatnonzero(np.diff(codes[self._order], prepend=-1))
 
@@ -56,9 +58,8 @@ class Lines:
 
         agreed = genotypes.calls.recoded(by_line)
         male = None if genotypes.male is None else self._sums(~genotypes.male[None])[0] == 0
-        firsts = self._lines.drop_duplicates()
         pedigree = genotypes.pedigree and genotypes.pedigree.on_samples(
-            dict(zip(firsts, firsts.index, strict=True))
+            dict(zip(self.firsts, self.firsts.index, strict=True))
         )
         return replace(genotypes, calls=agreed, samples=self.names, male=male, pedigree=pedigree)
 
@@ -79,9 +80,10 @@ class Lines:
             names = listing(dict.fromkeys(column.name for column in varying))
             log.recognised.append(
                 f"Replicates differ in {names}. "
-                "If lines do too, each line's mean or share of a level is a covariate."
+                f"If lines do too, each line's {self.summary} is a covariate."
             )
             means = self.traits(pd.get_dummies(pd.concat(varying, axis=1), dtype=float).T).T
+            means = means.fillna(means.mean()).fillna(0)  # of lines whose traits are missing too
             kept[0] = pd.concat(
                 [kept[0], _adding_to(means, kept[0], pd.concat(kept[1:], axis=1))], axis=1
             )

@@ -1,0 +1,59 @@
+"""The trait at an interaction's peak: by genotype in each level, or along a numeric context."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.null_model.context import Context
+from geoperm.report.text import shortened
+
+_MOST_VALUES = 3  # of a number that is drawn as levels are
+_DODGE = 0.6  # of a genotype's step, over which the levels are set side by side
+
+
+class Series(NamedTuple):
+    """Samples of one colour, and the line through them."""
+
+    labels: list[str]
+    of: IntArray  # each sample's
+    x: FloatArray
+    lines: list[FloatArray]  # for each, points x 2
+    title: str
+    along: str | None  # the name of the x axis, if it is not the genotype
+
+
+def in_context(
+    context: Context,
+    c: FloatArray,
+    genotype: FloatArray,
+    values: FloatArray,
+    classes: dict[int, str],
+    counted: str,
+) -> Series:
+    """`c`, `genotype` and `values` are of the samples shown. Doses have no `classes`."""
+    if not context.levels and len(np.unique(c)) > _MOST_VALUES:
+        kinds, of = np.unique(np.rint(genotype).astype(int), return_inverse=True)
+        lines = [_straight(c[of == k], values[of == k]) for k in range(len(kinds))]
+        labels = [classes.get(kind, f"about {kind}") for kind in kinds.tolist()]
+        return Series(labels, of, c, lines, counted, shortened(context.name, 24))
+
+    levels, of = np.unique(c, return_inverse=True)
+    labels = [context.levels[int(k)] if context.levels else f"{k:g}" for k in levels]
+    x, line = genotype, _straight
+    if classes:
+        x, line = np.rint(genotype) + _DODGE * ((of + 0.5) / len(levels) - 0.5), _through_means
+    lines = [line(x[of == k], values[of == k]) for k in range(len(levels))]
+    if classes:
+        x = x + np.random.default_rng(0).uniform(-0.3, 0.3, len(x)) * _DODGE / len(levels)
+    return Series([shortened(own, 12) for own in labels], of, x, lines, context.name, None)
+
+
+def _straight(x: FloatArray, y: FloatArray) -> FloatArray:
+    away, ends = x - x.mean(), np.array([x.min(), x.max()])
+    return np.column_stack([ends, y.mean() + (ends - x.mean()) * (away @ y) / (away @ away or 1)])
+
+
+def _through_means(x: FloatArray, y: FloatArray) -> FloatArray:
+    places, of = np.unique(x, return_inverse=True)
+    return np.column_stack([places, np.bincount(of, y) / np.bincount(of)])
