@@ -95,9 +95,9 @@ class Context:
         along, terms = y @ axes, axes.shape[1]
         if not terms or model.df * (along @ along) < special.chdtri(terms, _CURVE_LEVEL):
             return straight
-        left = axes * (y - axes @ along)[:, None] / (1 - np.sum(axes**2, axis=1) + 1e-9)[:, None]
+        left = axes * y[:, None]
         robust = along @ np.linalg.pinv(left.T @ left) @ along  # by the sandwich variance
-        return Curve(axes @ along, bool(robust > special.chdtri(terms, _CURVE_LEVEL / 10)))
+        return Curve(axes @ along, bool(robust > special.chdtri(terms, _CURVE_LEVEL)))
 
     def check_testable(self, model: Model) -> None:
         """For the model of all samples, which has the context among its covariates."""

@@ -147,7 +147,7 @@ def _effect(effect: Effect, row: Row) -> tuple[Record, list[Array]]:
     x, doses = _in_steps(across, across.min())
     y, values = _in_steps(effect.values, effect.values.min())
     order = np.lexsort((y, x, effect.series.of) if effect.series else (y, x))
-    record = {
+    record: Record = {
         "se": _short(row["effect_se"]),
         "allele": row["effect_allele"] if isinstance(row["effect_allele"], str) else None,
         "dominance": terms.get("dominance"),

@@ -1,5 +1,7 @@
 """One trait's figure."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -85,9 +87,9 @@ def _plot_series(axes: Axes, series: Series, values: FloatArray) -> None:
         lines += axes.plot(*line.T, color=color, linestyle=style, linewidth=1.8)
     labels = [f" {label}" for label in series.labels]  # matplotlib drops one that begins with _
     size, columns = (8, 3) if len(labels) <= 3 else (6, max(len(labels) // 3, 3))
-    close = {"handlelength": 1, "handletextpad": 0, "columnspacing": 0.6, "labelspacing": 0.1}
-    place = {"loc": "lower right", "bbox_to_anchor": (1.12, 0.97)}
-    axes.legend(lines, labels, fontsize=size, ncols=columns, **place, **close)
+    close: dict[str, Any] = {"handlelength": 1, "handletextpad": 0, "columnspacing": 0.6}
+    close |= {"labelspacing": 0.1, "loc": "lower right", "bbox_to_anchor": (1.12, 0.97)}
+    axes.legend(lines, labels, fontsize=size, ncols=columns, **close)
 
 
 def _plot_founders(axes: Axes, row: Row, terms: dict[str, tuple[float, float]]) -> None:
