@@ -67,7 +67,7 @@ def _with_row_names(source: Source) -> pd.DataFrame | None:
     rows = rows[1:] if rows and len(rows[0][1]) == 1 else rows  # TASSEL counts the samples first
     if len(rows) < 3 or any(len(cells) != len(rows) + 1 for _, cells in rows):
         return None
-    if not all(map(is_numeric, rows[0][1][1:])):
+    if 2 * sum(map(is_numeric, rows[0][1][1:])) <= len(rows):
         return None
     names = [cells[0] for _, cells in rows]
     values = [_row_of_numbers(source, line, cells[1:]) for line, cells in rows]

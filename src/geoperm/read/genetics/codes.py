@@ -257,7 +257,13 @@ def _refuse_unknown(
 ) -> None:
     known = listing(code.upper() for code, to in meanings.items() if to != MISSING and uses[code])
     strays = [i for i, code in enumerate(codes) if code in uses and code not in meanings]
-    or_ploidy = " If they count the copies of a polyploid, set ploidy." * _counts_copies(uses)
+    or_else = " If they count the copies of a polyploid, set ploidy." * _counts_copies(uses)
+    for low in (-1, 0, 1):
+        if uses.keys() == set(map(str, range(low, low + 4))):
+            or_else += (
+                f' Either "{low}" or "{low + 3}" may mean missing: set genotype_codes="{low}=NA" '
+                f'or "{low + 3}=NA".'
+            )
     likely = [i for i in strays if not _MARKS_OF_MISSING.fullmatch(codes[i])]
     if sum(uses[code] for code in {codes[i] for i in likely}) > _GENOTYPE_SHARE * uses.total():
         words = listing(
@@ -266,13 +272,13 @@ def _refuse_unknown(
         raise InputError(
             f"{calls.first_use(likely[0])}. Its codes are {words}, which are not the two or three "
             "genotypes of a cross of two parents in any known spelling. If they are so, give each "
-            f"code's meaning in genotype_codes.{or_ploidy}"
+            f"code's meaning in genotype_codes.{or_else}"
         )
     problems = [
         f"{calls.first_use(i)} ({counted(uses[codes[i]], 'call')} in all), which is not among the "
         f"genotype codes{f' {known}' if known else ''}. Correct it, or give each code's meaning in "
         f'genotype_codes; if it means missing, set genotype_codes="{shorten(calls.words[i])}=NA".'
-        + or_ploidy
+        + or_else
         for i in strays[:_CODES_SHOWN]
     ]
     if len(strays) > _CODES_SHOWN:

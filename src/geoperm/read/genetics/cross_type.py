@@ -53,7 +53,7 @@ def guess_cross_type(levels: CallMatrix, words: dict[int, str], file: GenotypeFi
         return "inbred"
     if odd == 1 and totals[1] > _SLIPS:
         file.calls.source.warn(
-            f'"{code}" is in only {totals[1] / totals.sum():.2%} of the calls. It is kept, as the '
+            f'"{code}" is in {totals[1] / totals.sum():.2%} of the calls. It is kept, as the '
             "heterozygote of lines that are mostly inbred. If it means missing, or is not to be "
             "trusted, set cross_type=inbred."
         )
@@ -138,7 +138,7 @@ def _ignores_linkage(levels: CallMatrix, suspect: int) -> bool:
 
 
 def _unlinked_class(levels: CallMatrix) -> int | None:
-    """A homozygote's code that, however common, alone says nothing of the next marker's."""
+    """The code that, however common, alone says nothing of the next marker's."""
     calls = levels.read(np.s_[:_MARKERS_COMPARED])
     linkage = []
     for level in range(3):
@@ -146,7 +146,7 @@ def _unlinked_class(levels: CallMatrix) -> int | None:
         linkage.append((has[1:] * has[:-1]).sum() / max((has**2).sum(), 1))
     weakest, next_weakest, _ = np.sort(linkage)
     is_alone = next_weakest > max(0.15, 6 / np.sqrt(calls.size)) and weakest < next_weakest / 8
-    return int(np.argmin(linkage)) if is_alone and np.argmin(linkage) != 1 else None
+    return int(np.argmin(linkage)) if is_alone else None
 
 
 def _refuse_misplaced_heterozygote(

@@ -30,6 +30,7 @@ _STRAGGLERS = 0.1  # for each pair below a limit, the most that may lie just abo
 _LINKED = 0.15  # the mean r² of neighbouring markers at which they show up one another's errors
 _IN_RUNS = 0.2  # of a pair's differences: if more than these follow another, they are inherited
 _RUNS_BY_CHANCE = 2
+_MANY_PAIRS = 3
 _ROUNDING = 1e-4  # of a distance, which is computed in single precision
 _BLOCK = 1000  # samples handled at once, to bound memory
 _MARKERS_COMPARED = 2000
@@ -135,7 +136,13 @@ def find_lines(genotypes: GenotypeStore, log: Log) -> pd.Series:
         if runs.sum() > _RUNS_BY_CHANCE:  # a family, though some of its pairs differ too little
             continue
         found = _components(close[runs <= _RUNS_BY_CHANCE], len(samples))
-        if limit <= _CLOSE or _are_linked(comparison, found):
+        if len(close) >= _MANY_PAIRS:
+            is_proven = limit <= _CLOSE or _are_linked(comparison, found)
+        elif np.ptp(chrom):  # a stray pair may be only the closest of many relatives
+            is_proven = limit == _LIMITS[-1] or _are_linked(comparison, found)
+        else:  # and along a lone chromosome, even strangers may agree
+            is_proven = limit == _LIMITS[-1] and chrom[0] < 0
+        if is_proven:
             line = found
             break
     close = pairs[(distances < _CLOSE) & (line[pairs[:, 0]] != line[pairs[:, 1]])]
@@ -213,7 +220,7 @@ def _stand_apart(distances: FloatArray, limit: float, expected: Callable[[float]
     if not len(close):
         return False
     by_chance = expected(close.max() + _ROUNDING)
-    if by_chance >= (0.01 if len(close) < 3 else len(close) / 20):
+    if by_chance >= (0.01 if len(close) < _MANY_PAIRS else len(close) / 20):
         return False
     reach = min(3 * limit, 1.5 * _NOISY)
     stragglers = np.count_nonzero((distances >= limit) & (distances < reach))
