@@ -1,0 +1,85 @@
+"""A streamed genome against the same genome in memory, and against plain shuffling."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from oracles import shuffled_pvalue
+
+import geoperm
+from benchmarks.cohort import cohort_calls
+from geoperm.analysis import large
+
+SAMPLES, MARKERS = [f"s{k}" for k in range(150)], 3000
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.fixture(scope="module")
+def study():
+    rng = np.random.default_rng(0)
+    calls = cohort_calls(len(SAMPLES), MARKERS, rng)
+    names = pd.Index([f"v{k}" for k in range(MARKERS)], name="marker")
+    place = {
+        "chrom": np.arange(MARKERS) // 1000 + 1,
+        "pos": (np.arange(MARKERS) % 1000 + 1) * 50_000,
+    }
+    noise = rng.normal(size=(4, len(SAMPLES)))
+    latent = (
+        noise
+        + [[0], [0.5], [0.9], [0.7]] * calls[[400, 400, 1500, 2600]]
+        + [[0], [0], [0], [0.9]] * calls[200]
+    )
+    latent[1], latent[2, :9] = np.exp(latent[1]), np.nan
+    traits = pd.DataFrame(latent, list("abcd"), SAMPLES)
+    genes = pd.DataFrame({"chrom": [1, 2, 3, 2], "start": 2e7, "end": 2e7}, traits.index)
+    return {
+        "genotypes": pd.DataFrame(calls, names, SAMPLES),
+        "traits": traits,
+        "markers": pd.DataFrame(place, names),
+        "trait_positions": genes,
+        "covariates": pd.DataFrame(rng.normal(size=(len(SAMPLES), 2)), SAMPLES, ["x", "z"]),
+    }
+
+
+def streamed(**keys):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(large, "FEWEST_MARKERS", 100)
+        found = geoperm.map_qtl(**keys)
+    assert found.summary["approximation"]["counted"] != "exactly"
+    return found
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"scope": "genome", "max_loci": 2, "threshold": "stepwise"},
+        {"kinship": "loco"},
+        {"model": "full"},
+        {"trait_groups": pd.Series(list("xxyy"), list("abcd"), name="group")},
+        {"interaction": pd.Series(np.arange(150) % 2, SAMPLES)},
+    ],
+    ids=lambda keys: list(keys)[-1],
+)
+def test_it_has_the_peaks_and_nearly_the_p_values_of_the_exact_sampler(study, keys):
+    keys = study | {"scope": "trans", "precision": 0.07, "keep_pairs_below": 1e-3} | keys
+    found, exact = streamed(**keys), geoperm.map_qtl(**keys)
+    same = ["trait", "marker", "lod", "effect", "markers_tested"]
+    for table in ("eqtl", "loci"):
+        ours, theirs = (getattr(own, table).filter(same) for own in (found, exact))
+        pd.testing.assert_frame_equal(ours, theirs, rtol=1e-4)
+    pd.testing.assert_frame_equal(found.suggestive_pairs, exact.suggestive_pairs, rtol=1e-3)
+    ratios = (found.eqtl["p_perm"] / exact.eqtl["p_perm"])[exact.eqtl["p_perm"] > 1e-12]
+    assert np.abs(np.log(ratios)).max() < np.log(1.4)
+    np.testing.assert_allclose(found.eqtl["lod_threshold"], exact.eqtl["lod_threshold"], rtol=0.08)
+
+
+def test_a_skewed_trait_has_the_p_value_of_plain_shuffling_away_from_its_gene(study):
+    keys = study | {"scope": "trans", "traits": study["traits"].iloc[:2], "precision": 0.02}
+    found, markers = streamed(**keys).eqtl, study["markers"]
+    for k, (_, gene) in enumerate(study["trait_positions"].iloc[:2].iterrows()):
+        is_near = (markers["chrom"] == gene["chrom"]) & ((markers["pos"] - 2e7).abs() <= 5e6)
+        calls, rng = study["genotypes"][~is_near].to_numpy(), np.random.default_rng(k)
+        calls = calls[calls.std(axis=1) > 0]
+        trait, covariates = study["traits"].iloc[k].to_numpy(), study["covariates"].to_numpy()
+        p = shuffled_pvalue(calls, trait, rng, 10_000, covariates=covariates)
+        assert found["markers_tested"][k] == len(calls)
+        assert found["p_perm"][k] == pytest.approx(p, rel=0.1, abs=3 * np.sqrt(p / 10_000))
