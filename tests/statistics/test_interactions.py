@@ -145,7 +145,7 @@ def test_blocks_are_runs_of_the_context_within_the_groups(values, count):
 def test_the_lod_by_sex_is_rqtls_interactive_less_its_additive(shared_data, need, tmp_path):
     need(has_rqtl(), "R/qtl is not installed")
     tables = geoperm.read_study(
-        shared_data / "formats/qtl2/b6btbr.zip", interaction="sex", model="full"
+        shared_data / "formats/qtl2/b6btbr.zip", interaction="sex", model="full", step=20
     )
     chances = tables.genotypes.loc[tables.markers.index[tables.markers["chrom"] == "19"]]
     trait = tables.traits.iloc[:1]

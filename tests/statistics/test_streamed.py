@@ -54,7 +54,7 @@ def streamed(**keys):
         {"scope": "genome", "max_loci": 2, "threshold": "stepwise"},
         {"kinship": "loco"},
         {"model": "full"},
-        {"trait_groups": pd.Series(list("xxyy"), list("abcd"), name="group")},
+        {"trait_groups": pd.Series(list("xyzy"), list("abcd"), name="group")},
         {"interaction": pd.Series(np.arange(150) % 2, SAMPLES)},
     ],
     ids=lambda keys: list(keys)[-1],
@@ -80,6 +80,6 @@ def test_a_skewed_trait_has_the_p_value_of_plain_shuffling_away_from_its_gene(st
         calls, rng = study["genotypes"][~is_near].to_numpy(), np.random.default_rng(k)
         calls = calls[calls.std(axis=1) > 0]
         trait, covariates = study["traits"].iloc[k].to_numpy(), study["covariates"].to_numpy()
-        p = shuffled_pvalue(calls, trait, rng, 10_000, covariates=covariates)
+        p, _ = shuffled_pvalue(calls, trait, rng, 10_000, covariates=covariates)
         assert found["markers_tested"][k] == len(calls)
         assert found["p_perm"][k] == pytest.approx(p, rel=0.1, abs=3 * np.sqrt(p / 10_000))

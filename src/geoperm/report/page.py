@@ -64,10 +64,8 @@ def render_report(
     columns = columns | ({"group": "Group"} if "group" in loci else {})
     if summary["interaction"]:
         columns = columns | {"effect": "Interaction"}
-    optional = ("chrom", "pos", "effect", "cis_trans")
-    empty = [key for key in optional if loci[key].isna().all()] + ["rank"] * (
-        loci["rank"] < 2
-    ).all()
+    empty = [key for key in ("chrom", "pos", "effect", "cis_trans") if loci[key].isna().all()]
+    empty += [] if (loci["rank"] > 1).any() else ["rank"]
     hits, axes = _hits(traits, loci, [*columns, "unit"]), {}
     if not is_cis:
         markers = genotypes.all_markers

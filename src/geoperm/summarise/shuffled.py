@@ -155,4 +155,4 @@ def _shuffles(design: Design, count: int, rng: np.random.Generator) -> IntArray:
     blocks = context.blocks(model.rows, model.stratum) if context else model.stratum
     shuffles = np.argsort(blocks + rng.random((count, model.n)), axis=1)
     places = blocks.argsort(kind="stable").argsort()
-    return np.vstack([np.arange(model.n), shuffles[:, places]])
+    return np.vstack([np.arange(model.n), shuffles.take(places, axis=1)])
