@@ -20,7 +20,6 @@ from geoperm.base.errors import InputError
 from geoperm.base.settings import Settings
 from geoperm.loci.forward import further_loci
 from geoperm.markers.build import build_markers
-from geoperm.markers.columns import null as column_null
 from geoperm.markers.columns.shortcut import NO_SHORTCUT
 from geoperm.markers.columns.sphere import cauchy_density, draw_cauchy, log_sphere_mean
 from geoperm.permute.direct import Shuffles
@@ -141,7 +140,7 @@ def test_weights_too_uneven_to_trust_are_flagged(rng, monkeypatch):
     values = rng.random((5, 120)) * 2
     tables = frames(values, values[2] + rng.normal(0, 0.1, 120))
     assert pd.isna(permutation_test(*tables, precision=0.1)["note"][0])
-    monkeypatch.setattr(column_null, "_MOST_LEVELS", 12)
+    monkeypatch.setattr("geoperm.markers.columns.sampler._MOST_LEVELS", 12)
     assert "too uneven" in permutation_test(*tables, precision=0.1)["note"][0]
 
 

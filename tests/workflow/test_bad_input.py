@@ -1,6 +1,5 @@
 """Mistakes stop the run before any shard, with a plain message."""
 
-import dataclasses
 import inspect
 import re
 import sys
@@ -85,6 +84,6 @@ def test_the_defaults_the_schema_and_the_docs_are_in_step():
         r"^\| `(\w+)` \|", (ROOT / "config/README.md").read_text(), re.MULTILINE
     )
     assert set(defaults) == set(schema["properties"]) == set(documented)
-    assert dataclasses.asdict(Settings()).items() <= defaults.items()
+    assert Settings.of(defaults) == Settings() and set(vars(Settings())) <= set(defaults)
     for name, parameter in inspect.signature(permutation_test).parameters.items():
         assert parameter.default == getattr(Settings(), name, parameter.default)

@@ -10,7 +10,7 @@ from snakemake.io import is_flagged
 from geoperm.cluster.profile import offer_commands
 from geoperm.base.digests import REMEMBERED_IN, file_digest
 from geoperm.base.errors import InputError, stop_message
-from geoperm.base.settings import suggestive_level
+from geoperm.base.suggestive import suggestive_level
 from geoperm.paper.download import ORIGINALS, is_address
 from geoperm.read.formats.companions import companion_files, kinship_ids
 from geoperm.read.formats.pieces import plan_pieces

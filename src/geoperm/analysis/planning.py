@@ -11,7 +11,7 @@ from geoperm.analysis.units import Trait, Unit, one_unit_each
 from geoperm.analysis.windows import default_reach, trans_reach, with_windows, without_windows
 from geoperm.base.errors import InputError
 from geoperm.base.facts import Facts
-from geoperm.base.settings import suggestive_level
+from geoperm.base.suggestive import suggestive_level
 from geoperm.data.store import GenotypeStore
 from geoperm.read.formats.trait_groups import read_trait_groups
 from geoperm.read.log import Log, counted, listing

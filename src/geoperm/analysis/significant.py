@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.analysis.pairs import nominal_pairs
-from geoperm.analysis.scan import scan_unit
+from geoperm.analysis.scan import scan_together, scan_unit
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import GENOME, Unit
 from geoperm.base.parallel import stream_traits
@@ -42,8 +42,11 @@ def significant_pairs(
     cutoff = hits["p_perm"].max()
     midway = np.fmax(cutoff, (cutoff + table["p_perm"][~table["significant"]].min()) / 2)
 
+    chosen = [unit for unit in units if unit.number in hits.index]
+    known = scan_together(study, chosen, settings, threads) if study.layout.sample else None
+
     def pairs_of(unit: Unit) -> Passing:
-        row, scanned = hits.loc[unit.number], scan_unit(study, unit, settings)
+        row, scanned = hits.loc[unit.number], scan_unit(study, unit, settings, known)
         scan = scanned.named(row["trait"])
         group = [(study.design(unit, own), own) for own in scanned.scans]
         design, others = study.design(unit, scan), group if len(group) > 1 else None
@@ -66,4 +69,4 @@ def significant_pairs(
         thresholds = Thresholds(threshold, wider)
         return Passing(unit.number, thresholds, pairs.assign(p_nominal_threshold=threshold))
 
-    return stream_traits(pairs_of, [unit for unit in units if unit.number in hits.index], threads)
+    return stream_traits(pairs_of, chosen, threads)

@@ -9,8 +9,7 @@ from typing import Any, ClassVar, Literal, get_args, get_origin, get_type_hints
 import numpy as np
 
 from geoperm.base.errors import InputError
-
-_SUGGESTIVE = 1e-5  # as in tensorQTL and QTLtools
+from geoperm.base.suggestive import suggestive_level
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,14 +60,6 @@ class Settings:
         """Seed one use of random numbers, whichever shard or thread the trait is in."""
         text = repr((int(self.seed), trait, purpose)).encode()
         return np.uint64(int.from_bytes(hashlib.blake2b(text, digest_size=8).digest()))
-
-
-def suggestive_level(config: Mapping[str, Any]) -> float:
-    """`keep_pairs_below` as a number, which is 0 for none."""
-    level = config.get("keep_pairs_below")
-    if level == "auto":
-        return _SUGGESTIVE * (config["scope"] == "trans")
-    return 0 if level in (None, "none") else float(level)
 
 
 class PaperSettings(Settings):

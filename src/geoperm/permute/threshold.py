@@ -23,8 +23,7 @@ _PAST_TIES = 1e-5  # a quantile may be a score that far more than `level` of the
 _SLOPE = 0.9  # of log p on log nominal p, as it usually is
 _STEPS = 30
 _NEAR = 0.4  # in log p; over so short a step, an error in that slope hardly matters
-_FORESEEN = 3  # in log p; so far does a guess follow its parabola
-_SAME_FACTOR = 4.5  # in log p; over this, a guess is off by about the same factor
+_SAME_FACTOR = 4.5  # in log p; over this, a guess follows its parabola, and errs by one factor
 _HEAVY_TAILS = 4  # the kurtosis from which the slope may be far from that, and changes quickly
 
 
@@ -108,7 +107,7 @@ def peaks_quantile(
     for _ in range(_STEPS):
         gap = min(max(target - guess.log_unit, -_SAME_FACTOR), _SAME_FACTOR)
         score = min(score * (guess.rescaling(gap) if guess.rescaling else 0.9), 1)
-        if abs(gap) < _FORESEEN:
+        if abs(gap) < _SAME_FACTOR:
             break
         guess = null.at(score).sampler(key)
     if is_near and not scan.few_decide:

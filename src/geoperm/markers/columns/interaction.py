@@ -94,7 +94,8 @@ class InteractionDesign(ProductDesign):
             clipped = _clipped(y - kept)
             left = np.where(self.testable, self._left_by_main_effects(clipped[None])[0], 1)
             main = self._orthonormal[0][left.argmin(), : self.markers.given]
-            kept, scale = kept + (main @ clipped) @ main * self.testable.any(), left**-0.5
+            effect = (main @ clipped) @ main * self.testable.any()
+            kept, scale = kept + effect, self._left_by_main_effects(effect[None])[0] ** -0.5
 
         freed = model.freed_within(blocks)
         share = freed / (model.df + freed)  # of a residual's variance, which is other samples'

@@ -1,0 +1,14 @@
+"""The key `keep_pairs_below`. The rules read it too, where NumPy may be absent."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_IN_TRANS = 1e-5  # as in tensorQTL and QTLtools
+
+
+def suggestive_level(config: Mapping[str, Any]) -> float:
+    """As a number, which is 0 for none."""
+    level = config.get("keep_pairs_below")
+    if level == "auto":
+        return _IN_TRANS * (config["scope"] == "trans")
+    return 0 if level in (None, "none") else float(level)
