@@ -54,6 +54,7 @@ lowest:
 
 calibrate: setup
 	$(VENV)/python -m calibration
+	$(VENV)/python -m calibration.contexts
 
 bench: setup
 	$(VENV)/python benchmarks/speed.py
@@ -65,4 +66,8 @@ bench: setup
 	$(VENV)/python benchmarks/peers.py
 	$(VENV)/python benchmarks/scale.py
 	$(VENV)/python benchmarks/cis.py
+	$(VENV)/python benchmarks/interactions.py
+	$(VENV)/python benchmarks/trans.py
+	$(VENV)/python benchmarks/trans_accuracy.py
+	$(VENV)/python benchmarks/trans_scale.py benchmarks/results/cohorts
 	$(VENV)/python benchmarks/cis_scale.py benchmarks/results/cohorts

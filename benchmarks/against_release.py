@@ -13,12 +13,15 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import DATA, ROOT, YEAST, machine, record
+from common import DATA, MICE, RESULTS, ROOT, YEAST, machine, mice, record
 
 CALLS, DOSAGES = DATA / "human" / "calls", DATA / "human" / "dosages"
 _CIS = ["--scope", "cis", "--min-maf", "0.05"]
 _CALLS = [CALLS / "genotypes.chr22.vcf.gz", CALLS / "genes.50percent.chr22.bed.gz", *_CIS]
 _CALLS += ["--covariates", CALLS / "genes.covariates.pc50.txt.gz"]
+_DOSAGES = [DOSAGES / "genotypes.vcf.gz", DOSAGES / "phenotypes.bed.gz", *_CIS]
+_DOSAGES += ["--covariates", DOSAGES / "covariates.txt.gz"]
+_MICE_TRAITS = RESULTS / "mice.tsv"
 WHOLE_RUNS = {
     "yeast": [
         YEAST / "genotypes.tsv",
@@ -28,10 +31,9 @@ WHOLE_RUNS = {
     ],
     "calls": [*_CALLS, "--transform", "rank_normal"],
     "raw calls": _CALLS,
-    "dosages": [
-        *[DOSAGES / "genotypes.vcf.gz", DOSAGES / "phenotypes.bed.gz", *_CIS],
-        *["--covariates", DOSAGES / "covariates.txt.gz", "--transform", "rank_normal"],
-    ],
+    "dosages": [*_DOSAGES, "--transform", "rank_normal"],
+    "raw dosages": _DOSAGES,
+    "mice": [f"{MICE}.bed", _MICE_TRAITS, "--kinship", "overall"],
     "recla": [DATA / "multiparent" / "recla.zip", "--kinship", "loco"],
 }
 # Yeast's profiles, from Python: how many traits, and the keywords.
@@ -78,6 +80,9 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     given, figures = parser.parse_intermixed_args(), {}
     print(machine())
+    if "mice" in given.studies:
+        RESULTS.mkdir(exist_ok=True)
+        mice(1500)[1].rename("t{}".format).to_csv(_MICE_TRAITS, sep="\t", float_format="%.4f")
     for study in given.studies:
         times: list[list[float]] = []
         while len(times) < given.rounds:

@@ -8,8 +8,19 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from bed_reader import open_bed
-from common import DATA, FIGURES, Work, baseline, compare, machine, record, repeated, whole
+from common import (
+    DATA,
+    FIGURES,
+    MICE,
+    Work,
+    baseline,
+    compare,
+    machine,
+    mice,
+    record,
+    repeated,
+    whole,
+)
 from cyvcf2 import VCF
 from scale import measure
 from threadpoolctl import threadpool_limits
@@ -17,7 +28,6 @@ from threadpoolctl import threadpool_limits
 from geoperm.data.simulate import simulate_cross
 
 ROUNDS = 3
-MICE = DATA / "mouse" / "mouse_hs1940"
 
 
 def warm(genotypes: pd.DataFrame) -> Work:
@@ -60,17 +70,8 @@ def on_dosages() -> None:
 
 
 def on_mice(folder: Path) -> None:
-    with open_bed(f"{MICE}.bed") as bed:
-        calls = pd.DataFrame(bed.read().T, columns=bed.iid)
-        chrom, family = pd.Series(bed.chromosome), pd.Series(bed.father, bed.iid) + " " + bed.mother
-    calls = calls.T.fillna(calls.mean(axis=1)).T.astype(np.float32)
-    family = family[family != "0 0"].sort_values()
-    largest = family.groupby(family).transform("size").sort_values(ascending=False, kind="stable")
-    some, rng = calls[largest.index[:250]], np.random.default_rng(0)
-    background = rng.normal(size=(1000, len(some))) @ some.to_numpy()
-    traits = background / background.std(axis=1, keepdims=True) + rng.normal(size=(1000, 250))
-    traits[::4] += some.to_numpy()[rng.integers(len(some), size=250)]
-    traits = pd.DataFrame(traits, columns=some.columns)
+    calls, traits, chrom = mice(1000)
+    some = calls[traits.columns]
     overall = partial(whole, some, kinship="overall")
     compare("baseline / overall, 1,000 traits", ">= 2", warm(some), overall(traits), 1)
     loco = whole(some, traits[:25], kinship="loco", chromosomes=chrom)

@@ -16,7 +16,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import ROOT, baseline, job_usage, machine, record, seconds, snakemake
+from common import (
+    ONE_THREAD,
+    ROOT,
+    baseline,
+    job_usage,
+    machine,
+    processor_seconds,
+    record,
+    seconds,
+    snakemake,
+)
 from threadpoolctl import threadpool_limits
 
 from geoperm.base.files import load
@@ -42,20 +52,10 @@ TARGETS = {
     "dosages": {"tensorQTL": "6, aim 15", "baseline": "1.6"},
 }
 OPTIONS = {"scope": "cis", "transform": "rank_normal", "min_maf": 0.05}
-ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 Peer = tuple[float, pd.Series]  # seconds for all the genes, and the p-values of the subset
 
 call = partial(subprocess.run, check=True, capture_output=True)
-
-
-def processor_seconds(words: list[str | Path], folder: Path) -> float:
-    before = os.times()
-    call(words, cwd=folder)
-    after = os.times()
-    return (
-        after.children_user + after.children_system - before.children_user - before.children_system
-    )
 
 
 def write_subset(folder: Path, bed: pd.DataFrame, samples: list[str]) -> None:

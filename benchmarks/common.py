@@ -1,6 +1,7 @@
 """The data and the baseline that the benchmarks share."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 import pandas as pd
+from bed_reader import open_bed
 from llvmlite.binding import get_host_cpu_name
 from threadpoolctl import threadpool_info
 
@@ -24,8 +26,10 @@ ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "benchmarks" / "results"
 DATA = ROOT.parent / "shared" / "data"
 YEAST = DATA / "yeast"
+MICE = DATA / "mouse" / "mouse_hs1940"
 BASELINE_PERMUTATIONS = 10_000
 ROUNDS = 5
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 FIGURES: dict[str, dict[str, object]] = {}
 
 Work = tuple[Callable[[], object], float]  # a call, and the units of work in it
@@ -42,6 +46,29 @@ def yeast() -> tuple[pd.DataFrame, pd.DataFrame]:
     profiles = pd.read_csv(YEAST / "reference_profiles.tsv", sep="\t", index_col=0)
     traits = pd.read_csv(YEAST / "expression.tsv.gz", sep="\t", index_col=0)
     return profiles, traits[profiles.columns]
+
+
+def mice(count: int) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series]:
+    """All calls; heritable traits of 250 mice in large families, a quarter of them with a locus;
+    and the markers' chromosomes."""
+    with open_bed(f"{MICE}.bed") as bed:
+        calls = pd.DataFrame(bed.read().T, columns=bed.iid)
+        chrom, family = pd.Series(bed.chromosome), pd.Series(bed.father, bed.iid) + " " + bed.mother
+    calls = calls.T.fillna(calls.mean(axis=1)).T.astype(np.float32)
+    family = family[family != "0 0"].sort_values()
+    largest = family.groupby(family).transform("size").sort_values(ascending=False, kind="stable")
+    some, rng = calls[largest.index[:250]], np.random.default_rng(0)
+    background = rng.normal(size=(count, len(some))) @ some.to_numpy()
+    traits = background / background.std(axis=1, keepdims=True) + rng.normal(size=(count, 250))
+    traits[::4] += some.to_numpy()[rng.integers(len(some), size=len(traits[::4]))]
+    return calls, pd.DataFrame(traits, columns=some.columns), chrom
+
+
+def processor_seconds(words: list[str | Path], folder: Path) -> float:
+    """Of a command and all that it starts, on one thread."""
+    before = sum(os.times()[2:4])
+    subprocess.run(words, cwd=folder, env=os.environ | ONE_THREAD, check=True, capture_output=True)
+    return sum(os.times()[2:4]) - before
 
 
 def baseline(genotypes: pd.DataFrame, maxima: bool = True) -> Callable[[], object]:

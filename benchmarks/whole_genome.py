@@ -17,14 +17,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import ROOT, Usage, job_usage, record
+from hlc import HLC, hlc_samples
 
-HLC = Path("/usr/share/doc/gemma/example/HLC.bed.gz")
 TRAITS = 5
 TABLES = [f"results/genotypes/{name}.tsv" for name in ("profiles", "members", "dropped")]
 
 
 def write_traits(path: Path) -> None:
-    samples = pd.read_csv(HLC.with_name("HLC.fam.gz"), sep=r"\s+", header=None, dtype=str)[1]
+    samples = hlc_samples()
     values = np.random.default_rng(0).normal(size=(TRAITS, len(samples))).round(4)
     table = pd.DataFrame(values, [f"trait{k}" for k in range(TRAITS)], samples)
     table.to_csv(path, sep="\t", index_label="trait")
@@ -52,8 +52,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Measure the reading and cleaning of a genome.")
     parser.add_argument("--release", type=Path, help="a checkout to compare with")
     release = parser.parse_args().release
-    if not HLC.is_file():
-        sys.exit(f"{HLC} is absent. Install Debian's gemma-doc.")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_traits(traits := folder / "traits.tsv")

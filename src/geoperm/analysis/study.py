@@ -129,6 +129,7 @@ class Study:
             own.calls[without] = own.calls[without, :1]  # constant, and so not tested
             markers = self._held(own, self.layout.genome_order)
             markers.left_out = without.stop - without.start
+            markers.serves_many = without == NOTHING
         if self._lender:
             scanner = self._lender.on(markers)
         else:

@@ -29,7 +29,8 @@ class Shortcut(NamedTuple):
 
     walk: Walk  # empty, if there is no shortcut
     scale: Float32x1  # one over the length of each marker's residuals
-    fitted: Float32x2  # orthonormal rows that span the model
+    fitted: Float32x2  # orthonormal rows that span the model,
+    whitening: Float32x2  # or else the matrix that makes a shuffle's residuals
 
 
 class Product(NamedTuple):
@@ -102,6 +103,10 @@ def _scan_by_walk(shortcut: Shortcut, threshold: float, table: Array) -> tuple[L
             along += row[i] * load(table, i)
         for i in range(len(row)):
             store(table, i, load(table, i) - row[i] * along)
+    if len(shortcut.whitening):
+        dealt, table = table, lane_table(len(table) + TILE)
+        for first in range(0, len(shortcut.whitening), TILE):
+            multiply_tile(shortcut.whitening, first, dealt, table[first:])
     scoring = Scoring(np.zeros_like(shortcut.scale), shortcut.scale, 0.0, threshold)
     return scan_lanes(shortcut.walk, scoring, table)
 

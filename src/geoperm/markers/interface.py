@@ -245,6 +245,7 @@ class Markers(ABC):
     has_kinship = False
     left_out = 0  # markers that are given, but are not to be tested
     stands_for: FloatArray | None = None  # of a sample: how many of the genome's markers, each
+    serves_many = False  # traits, so that dear preparations pay
     is_of_streamed = False  # whether they are only a part of a streamed genome
     context: Context | None = None  # of an interaction
     given = 0  # so many of a marker's first columns are fitted, but not tested

@@ -12,8 +12,10 @@ import numpy as np
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.kernels.lanes import LANES
 from geoperm.kernels.peaks import walk_peaks
+from geoperm.kernels.product import Product
 from geoperm.markers.calls.design import CallDesign
 from geoperm.markers.columns.null import ColumnNull
+from geoperm.markers.columns.turned import WalkedNull
 from geoperm.markers.interface import Design
 
 _COLUMNS_AT_ONCE = 512
@@ -83,12 +85,13 @@ def _by_product(
 ) -> tuple[FloatArray, IntArray]:
     """Under kinship, each part of the genome has the trait whitened in its own way."""
     null = design.null(trait.y, trait.shift)
+    if isinstance(null, WalkedNull):
+        return _by_whitened_walk(design, null.walked.product, trait.cut, shuffles)
     assert isinstance(null, ColumnNull)
     basis, step = null.product.basis, _COLUMNS_AT_ONCE // design.width + 1
     best, places = np.full(len(shuffles), trait.cut**2, np.float32), np.full(len(shuffles), -1)
     for values, (start, stop) in zip(null.product.values, null.product.spans, strict=True):
-        dealt = design.model.residuals(values[shuffles])
-        dealt /= np.maximum(np.linalg.norm(dealt, axis=1, keepdims=True), 1e-3)
+        dealt = _refitted(design, values[shuffles])
         for first in range(start, stop, step):
             some = basis[first : min(first + step, stop)]
             sums = (some.reshape(-1, len(values)) @ dealt.T).reshape(len(some), design.width, -1)
@@ -97,3 +100,24 @@ def _by_product(
             higher = top > best
             best[higher], places[higher] = top[higher], first + squares[:, higher].argmax(axis=0)
     return np.sqrt(best), places
+
+
+def _by_whitened_walk(
+    design: Design, product: Product, cut: float, shuffles: IntArray
+) -> tuple[FloatArray, IntArray]:
+    """Each lane has a shuffle of the one trait, which the kernel leaves as it is."""
+    (walk, scale, no_covariates, whitening), n = product.shortcut, design.model.n
+    dealt = np.zeros((-(-len(shuffles) // LANES) * LANES, n), np.float32)
+    dealt[: len(shuffles)] = _refitted(design, product.values[0][shuffles]) @ whitening
+    rows, limits = np.arange(n, dtype=np.uint32), np.array([[0] * LANES, [cut] * LANES], np.float32)
+    found = [
+        walk_peaks(walk, scale, rows, no_covariates, table.T.copy(), limits, rows[None], n)
+        for table in dealt.reshape(-1, LANES, n)
+    ]
+    tops, places = np.concatenate(found, axis=2)[:, 0, : len(shuffles)]
+    return tops, places.astype(int)
+
+
+def _refitted(design: Design, dealt: FloatArray) -> FloatArray:
+    left = design.model.residuals(dealt)
+    return left / np.maximum(np.linalg.norm(left, axis=1, keepdims=True), 1e-3)

@@ -77,15 +77,15 @@ class Whitened(Model):
     def __init__(self, spectrum: Spectrum, heritability: float) -> None:
         vars(self).update(vars(spectrum.model))
         self.heritability, self._vectors = heritability, spectrum.vectors
-        self._weights = (1 + heritability * (spectrum.values - 1)) ** -0.5
+        self.weights = (1 + heritability * (spectrum.values - 1)) ** -0.5
 
     def residuals(self, y: FloatArray) -> FloatArray:
         plain = super().residuals(y)
-        if y.dtype == np.float32:  # many markers, for which one product beats two
+        if y.dtype == np.float32 and y.size > self.n**2 / 2:  # one product then beats two
             return plain @ self._root
-        return (plain @ self._vectors * self._weights) @ self._vectors.T
+        return ((plain @ self._vectors * self.weights) @ self._vectors.T).astype(y.dtype)
 
     @cached_property
     def _root(self) -> FloatArray:
-        half = (self._vectors * np.sqrt(self._weights)).astype(np.float32)
+        half = (self._vectors * np.sqrt(self.weights)).astype(np.float32)
         return half @ half.T

@@ -54,7 +54,7 @@ class ColumnDesign(Design):
     def scores_together(self, traits: FloatArray, shifts: FloatArray) -> FloatArray:
         scores = self.rough_scores(traits).astype(float)
         for y, own in zip(traits, scores, strict=True):
-            near = np.flatnonzero(own > max(own.max() - _NEAR_TOP, 0))
+            near = near_top(own)
             for some in (near[k : k + _FEWEST_ROWS] for k in range(0, len(near), _FEWEST_ROWS)):
                 own[some] = self._exact_scores(self._fit(y, some))
         return np.minimum(scores, 1)
@@ -157,3 +157,8 @@ class ColumnDesign(Design):
         basis, weights = self._basis, self._orthonormal[1][:, -self.width :, -self.width :]
         crowd = crowding(basis[:, 0]) if self.width == 1 else np.ones(len(basis))
         return anchor_directions(self.markers.class_weights @ weights), crowd
+
+
+def near_top(scores: FloatArray) -> IntArray:
+    """The markers that rounding may have kept from being the best."""
+    return np.flatnonzero(scores > max(scores.max() - _NEAR_TOP, 0))

@@ -15,6 +15,7 @@ from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.kernels.coupling import solve_couplings
 from geoperm.kernels.product import Product
 from geoperm.kernels.sketch import Events
+from geoperm.markers.columns.alike import alike_events
 from geoperm.markers.columns.levels import group_values, log_labellings
 from geoperm.markers.columns.sphere import log_sphere_mean
 
@@ -25,6 +26,9 @@ _BLIND = 0.02  # the share of picks that ignore the guesses, lest one be far too
 _TURNS = 3
 _NEWTON_STEPS = 4
 _AT_ONCE = 1024
+_FEW_EVENTS = 256  # each of which is guessed on its own
+_WELL_WITHIN = 0.7  # of the largest S, below which like events have like chances
+_MANY_STRATA = 4  # which then need fewer bins each
 
 
 class Picks(NamedTuple):
@@ -62,7 +66,8 @@ class AnchorPicker:
         unexplained = max(1 - product.threshold**2, 1e-3)
         self._levels = group_values(product.values, bounds, _LOST * unexplained, 32)
         self._log_labellings = log_labellings(self._levels)
-        self.bins = min(round(_BINS / math.sqrt(unexplained)), 64)
+        fewer = min(math.sqrt(_MANY_STRATA / (len(bounds) - 1)), 1)
+        self.bins = max(min(round(fewer * _BINS / math.sqrt(unexplained)), 64), 6)
         # Under a tilt, S scatters across the event's direction too, which adds to its length.
         across = (self._width - 1) * unexplained / max(n - len(bounds) + 1 - self._width, 1)
         self._target = math.sqrt(max(product.threshold**2 - across, product.threshold**2 / 4))
@@ -71,7 +76,7 @@ class AnchorPicker:
         sites, each, _ = self._anchors.shape
         site, directions = np.repeat(np.arange(sites), each), self._anchors.reshape(-1, self._width)
         start = np.full(len(site), n * max(self._target, 1 / n))
-        found = self._solve(self._events(site, directions), start, free=True)
+        found = self._solve_by_kind(self._events(site, directions), start)
         if self._width > 1 and (hard := _NEAR_REACH * found[3] < self._target).any():
             directions[hard] = self._furthest(site[hard], directions[hard])
             found[:, hard] = self._solve(
@@ -153,6 +158,21 @@ class AnchorPicker:
     def _events(self, site: IntArray, direction: FloatArray) -> Events:
         directions = direction.reshape(-1, self._width).astype(np.float32)
         return Events(self._part[site], self._marker[site], directions)
+
+    def _solve_by_kind(self, events: Events, start: FloatArray) -> FloatArray:
+        """As `_solve`. Near the largest S, every detail counts, and an event is solved itself."""
+        if self._width > 1 or len(start) <= _FEW_EVENTS:
+            return self._solve(events, start, free=True)
+
+        def solve(some: IntArray) -> FloatArray:
+            return self._solve(Events(*(own[some] for own in events)), start[some], free=True)
+
+        example, kind = alike_events(self._product, self.bounds, events)
+        found = solve(example)[:, kind]
+        is_near = _WELL_WITHIN * found[3] < self._target
+        is_near[example] = False
+        found[:, is_near] = solve(np.flatnonzero(is_near))
+        return found
 
     def _solve(self, events: Events, theta: FloatArray, free: bool) -> FloatArray:
         """Theta, log E exp(theta (S - target)), the variance of S, and a bound on S."""

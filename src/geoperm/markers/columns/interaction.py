@@ -18,6 +18,7 @@ from geoperm.null_model.context import FEWEST_CARRIERS, Context
 from geoperm.null_model.linear import Model
 
 _CARRIER = 0.2  # of a marker's range, by which a sample must differ from the mean of its level
+_MARKERS_AT_ONCE = 256
 _OUTLIER = 4  # times the mean size of the residuals
 _LEAST_LEFT = 1e-4  # of the trait's squares, by a marker's main effect
 
@@ -44,14 +45,15 @@ class ProductDesign(ColumnDesign):
 
     @property
     def _has_carriers(self) -> BoolArray:
-        genotypes = self.values[:, : self.markers.given]
-        enough = np.ones(len(genotypes), dtype=bool)
-        least = _CARRIER * (genotypes.max(axis=2) - genotypes.min(axis=2))[..., None]
-        for side in self.context.sides(self.model.rows).T:
-            own = genotypes.take(self.model.rows[side], axis=2)
-            own -= own.mean(axis=2, keepdims=True)
-            enough &= (np.abs(own, out=own) > least).any(axis=1).sum(axis=1) >= FEWEST_CARRIERS
-        return enough
+        sides, enough = self.context.sides(self.model.rows).T, []
+        for first in range(0, len(self.values), _MARKERS_AT_ONCE):
+            some = self.values[first : first + _MARKERS_AT_ONCE, : self.markers.given]
+            some = some.transpose(2, 1, 0).copy()  # samples first, for quick sums over them
+            least, counts = _CARRIER * np.ptp(some, axis=0), []
+            for own in (some[self.model.rows[side]] for side in sides):
+                counts.append((np.abs(own - own.mean(axis=0)) > least).any(axis=1).sum(axis=0))
+            enough.append(np.min(counts, axis=0) >= FEWEST_CARRIERS)
+        return np.concatenate(enough)
 
 
 class InteractionDesign(ProductDesign):

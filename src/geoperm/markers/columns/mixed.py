@@ -4,12 +4,17 @@ import math
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
-from geoperm.markers.columns.null import join_nulls
+from geoperm.kernels.product import Product
+from geoperm.markers.columns.crowding import crowding
+from geoperm.markers.columns.design import near_top
+from geoperm.markers.columns.null import ColumnNull, join_nulls
+from geoperm.markers.columns.sphere import anchor_directions
+from geoperm.markers.columns.turned import Turned, WalkedNull
 from geoperm.markers.interface import Design, Effects, MarkerFits, Markers, Null
 from geoperm.null_model.kinship import Kinship
 from geoperm.null_model.linear import Model
@@ -20,10 +25,10 @@ from geoperm.null_model.mixed import Spectrum, Whitened
 class _Part:
     """The markers that share a kinship matrix, and one trait, both whitened."""
 
-    design: Design
+    design: Design  # which whitens the markers only when it must
+    model: Whitened
     y: FloatArray
     length: float  # of y before it was scaled
-    heritability: float
 
 
 class MixedDesign(Design):
@@ -53,19 +58,28 @@ class MixedDesign(Design):
         k, own = self._place(marker)
         spectrum, values = self._stretches()[k]
         columns = self.model.residuals(values[own][:, self.model.rows].astype(float))
-        return spectrum.means_differ(y, columns, self._parts(y)[k].heritability)
+        return spectrum.means_differ(y, columns, self._parts(y)[k].model.heritability)
 
     def without_kinship(self) -> Design:
         return self.reused("no kinship", lambda: self._plain(self._values, self.model))
 
     def scores(self, y: FloatArray, shift: float) -> FloatArray:
-        return np.concatenate([part.design.scores(part.y, 0) for part in self._parts(y)])
+        if not self._turned:
+            return np.concatenate([part.design.scores(part.y, 0) for part in self._parts(y)])
+        found = []
+        for part, turned, (_, values) in zip(
+            self._parts(y), self._turned, self._stretches(), strict=True
+        ):
+            found.append(scores := turned.rough_scores(part.model, part.y).astype(float))
+            if len(near := near_top(scores)):
+                scores[near] = self._plain(values[near], part.model).scores(part.y, 0)
+        return np.minimum(np.concatenate(found), 1)
 
     def effects(self, y: FloatArray, length: float, marker: int) -> Effects:
-        k, own = self._place(marker)
-        part = self._parts(y)[k]
-        found = part.design.effects(part.y, length * part.length, own)
-        return replace(found, heritability=part.heritability)
+        part = self._parts(y)[self._place(marker)[0]]
+        design = self._plain(self._values[marker : marker + 1], part.model)
+        found = design.effects(part.y, length * part.length, 0)
+        return replace(found, heritability=part.model.heritability)
 
     def fits(self, y: FloatArray, length: float, markers: IntArray) -> MarkerFits:
         """The markers ascend."""
@@ -79,7 +93,23 @@ class MixedDesign(Design):
         return MarkerFits(*map(np.concatenate, zip(*found, strict=True)))
 
     def null(self, y: FloatArray, shift: float) -> Null:
-        return join_nulls([part.design.null(part.y, 0) for part in self._parts(y)])
+        (part, *others), turned = self._parts(y), self._turned
+        if others or not turned or not (shortcut := turned[0].shortcut(part.model)):
+            return join_nulls([own.design.null(own.y, 0) for own in self._parts(y)])
+        basis, spans = (
+            cache(lambda: turned[0].basis(part.model)),
+            np.array([[0, len(self._values)]]),
+        )
+        lacking, values = (
+            np.empty((0, 1, self.model.n), np.float32),
+            part.y[None].astype(np.float32),
+        )
+
+        def guides() -> tuple[FloatArray, FloatArray]:
+            return anchor_directions(np.ones((len(basis()), 1, 1))), crowding(basis()[:, 0])
+
+        product = Product(lacking, values, spans, 0.0, shortcut)
+        return WalkedNull(ColumnNull(product, self.model.bounds, guides), basis)
 
     def joint_null(
         self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
@@ -91,9 +121,22 @@ class MixedDesign(Design):
             for part, (spectrum, values) in zip(own._parts(y), self._stretches(), strict=True):
                 whole = part.design
                 if own.model.n < self.model.n:
-                    whole = self._plain(values, Whitened(spectrum, part.heritability))
+                    whole = self._plain(values, Whitened(spectrum, part.model.heritability))
                 nulls.append(whole.joint_null([(part.design, part.y)], blocks))
         return join_nulls(nulls)
+
+    @cached_property
+    def _turned(self) -> list[Turned]:
+        """Only for a design that serves many traits, and has markers of one column."""
+        if (
+            self._values.shape[1] > 1
+            or not self.markers.serves_many
+            or not self.model.observed.all()
+        ):
+            return []
+        testable = np.split(self.testable, self._kinship.starts[1:])
+        stretches = zip(self._stretches(), testable, strict=True)
+        return [Turned(spectrum, values[:, 0], own) for (spectrum, values), own in stretches]
 
     @cached_property
     def _before_whitening(self) -> tuple[BoolArray, FloatArray]:
@@ -119,6 +162,6 @@ class MixedDesign(Design):
                 white = model.residuals(y)
                 length = math.sqrt(white @ white)
                 design = self._plain(values, model)
-                self._last.parts.append(_Part(design, white / length, length, model.heritability))
+                self._last.parts.append(_Part(design, model, white / length, length))
             self._last.y = y
         return self._last.parts

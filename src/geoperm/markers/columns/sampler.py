@@ -22,7 +22,7 @@ from geoperm.markers.columns.sphere import log_sphere_table
 _NOISE = 0.5  # the variance of theta S that the values within levels may add
 _MOST_LEVELS = 128
 _MOST_LIKINGS = 2**19  # samples x levels; 130 MB
-_STEERED_DRAWS = 4
+_STEERED_DRAWS = 6
 
 Deal = Callable[[Pack, Proposal, np.uint64, int, int], FloatArray]
 

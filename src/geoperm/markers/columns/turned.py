@@ -1,0 +1,78 @@
+"""Markers on a kinship's eigenvectors, where a trait's whitening is only a weight for each axis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from geoperm.base.arrays import Array, BoolArray, FloatArray
+from geoperm.kernels.product import Shortcut
+from geoperm.kernels.walk import Walk
+from geoperm.markers.columns.null import ColumnNull
+from geoperm.markers.columns.shortcut import SHORTEST, find_walk
+from geoperm.markers.interface import Null, Sampler
+from geoperm.null_model.mixed import Spectrum, Whitened
+
+
+class Turned:
+    """For markers x all samples. It serves every trait that has the spectrum's samples."""
+
+    def __init__(self, spectrum: Spectrum, values: Array, testable: BoolArray) -> None:
+        self._values, self._model, self._testable = values, spectrum.model, testable
+        self._vectors = spectrum.vectors.astype(np.float32)
+        own = values.take(self._model.rows, axis=1).astype(np.float32, copy=False)
+        self._turned = self._model.residuals(own) @ self._vectors
+        self._squares = np.square(self._turned)
+
+    def scale(self, model: Whitened) -> FloatArray:
+        """One over each whitened marker's length; 0 if it cannot be tested."""
+        squares = self._squares @ np.square(model.weights, dtype=np.float32)
+        return self._testable / np.sqrt(np.maximum(squares, 1e-12))
+
+    def rough_scores(self, model: Whitened, y: FloatArray) -> FloatArray:
+        """For a whitened trait."""
+        along = (y @ self._vectors * model.weights).astype(np.float32)
+        return np.abs(self._turned @ along) * self.scale(model)
+
+    def basis(self, model: Whitened) -> FloatArray:
+        basis = self._turned @ (self._vectors * model.weights.astype(np.float32)).T
+        basis *= self.scale(model)[:, None]
+        return basis[:, None]
+
+    def shortcut(self, model: Whitened) -> Shortcut | None:
+        """Whitening is symmetric. So it may be done to each shuffle, in place of each marker."""
+        if not self._walk or (scale := self.scale(model)).max() > 1 / SHORTEST:
+            return None
+        whitening = model.residuals(np.eye(model.n, dtype=np.float32))
+        return Shortcut(self._walk, scale, np.empty((0, model.n), np.float32), whitening)
+
+    @cached_property
+    def _walk(self) -> Walk | None:
+        return find_walk(self._values, self._model, self._model.n**2)
+
+
+@dataclass(frozen=True)
+class WalkedNull(Null):
+    """Plain shuffles need only the walk. The markers are whitened if the sampler asks for them."""
+
+    walked: ColumnNull  # which lacks them
+    basis: Callable[[], FloatArray]
+
+    @property
+    def threshold(self) -> float:
+        return self.walked.threshold
+
+    @property
+    def ceiling(self) -> float:
+        return self.walked.ceiling
+
+    def at(self, threshold: float) -> "WalkedNull":
+        return replace(self, walked=self.walked.at(threshold))
+
+    def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
+        return self.walked.maxima(key, first, blocks)
+
+    def sampler(self, key: np.uint64) -> Sampler:
+        product = self.walked.product._replace(basis=self.basis())
+        return replace(self.walked, product=product).sampler(key)
