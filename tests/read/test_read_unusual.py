@@ -40,6 +40,19 @@ def test_relatives_are_not_replicates(name, seed, tmp_path):
     assert len(read_inputs(config).genotypes.samples) == lines
 
 
+@pytest.mark.parametrize("size", [5, 16])
+@pytest.mark.parametrize("are_errors", [True, False])
+def test_errors_are_told_from_a_familys_own_markers(are_errors, size, tmp_path):
+    """No markers are linked, and either way two of a group differ at 7% of them."""
+    rng = np.random.default_rng(0)
+    lines = np.repeat(rng.random((400, 8)) < 0.5, size, axis=1)
+    at_risk = 0.036 if are_errors else np.repeat(rng.random((400, 8)) < 0.14, size, axis=1) / 2
+    copies = 2 * (lines ^ (rng.random(lines.shape) < at_risk))
+    population = populations.Population(copies, np.repeat(list("12345"), 80))
+    config = populations.write(tmp_path, rng, population, "counts", rng.normal(size=(1, 8 * size)))
+    assert len(read_inputs(config).genotypes.samples) == (8 if are_errors else 8 * size)
+
+
 def test_replicates_are_found_among_sister_lines(tmp_path):
     rng = np.random.default_rng(0)
     population = populations.sister_lines(rng, 40)

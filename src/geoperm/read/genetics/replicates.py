@@ -28,6 +28,7 @@ _NOISY = 0.25  # for replicates that were genotyped with many errors
 _LIMITS = (_NOISY, _CLOSE, 0.03, 0.01, 0.003)  # below which replicates are sought, in turn
 _STRAGGLERS = 0.1  # for each pair below a limit, the most that may lie just above it
 _LINKED = 0.15  # the mean r² of neighbouring markers at which they show up one another's errors
+_DENSE = 20  # markers to a chromosome, at which an inherited stretch would span several
 _IN_RUNS = 0.2  # of a pair's differences: if more than these follow another, they are inherited
 _RUNS_BY_CHANCE = 2
 _MANY_PAIRS = 3
@@ -128,6 +129,7 @@ def find_lines(genotypes: GenotypeStore, log: Log) -> pd.Series:
 
     pairs, distances = _near_pairs(comparison)
     line: IntArray = np.arange(len(samples))
+    is_dense = chrom.min() >= 0 and len(chrom) >= _DENSE * len(np.unique(chrom))
     for limit in _LIMITS:
         if not _stand_apart(distances, limit, expected):
             continue
@@ -138,6 +140,7 @@ def find_lines(genotypes: GenotypeStore, log: Log) -> pd.Series:
         found = _components(close[runs <= _RUNS_BY_CHANCE], len(samples))
         if len(close) >= _MANY_PAIRS:
             is_proven = limit <= _CLOSE or _are_linked(comparison, found)
+            is_proven = is_proven or (is_dense and not _share_differences(comparison, found))
         elif np.ptp(chrom):  # a stray pair may be only the closest of many relatives
             is_proven = limit == _LIMITS[-1] or _are_linked(comparison, found)
         else:  # and along a lone chromosome, even strangers may agree
@@ -245,6 +248,17 @@ def _are_linked(comparison: _Comparison, line: IntArray) -> bool:
     values = comparison.values[:, np.unique(line, return_index=True)[1]]
     squares = neighbours_r2(values)
     return bool(squares.sum() > len(squares) * (_LINKED + 1 / values.shape[1]))
+
+
+def _share_differences(comparison: _Comparison, line: IntArray) -> bool:
+    """Whether members of a line depart from it at the same markers, as those of a family would."""
+    observed = expected = 0.0
+    for own in np.flatnonzero(np.bincount(line) > 3):
+        values, known = comparison.values[:, line == own], comparison.known[:, line == own]
+        departures = ((np.abs(values - np.median(values, axis=1)[:, None]) > 0.5) * known).sum(1)
+        observed += departures @ (departures - 1)
+        expected += departures.sum() ** 2 / len(departures)
+    return bool(observed > 2 * expected)
 
 
 def _components(pairs: IntArray, samples: int) -> IntArray:
