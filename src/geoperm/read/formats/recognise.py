@@ -1,6 +1,7 @@
 """The format of a file, from its first bytes."""
 
 import re
+from functools import lru_cache
 
 from geoperm.read.tables.excel import is_workbook
 from geoperm.read.tables.source import Source
@@ -48,7 +49,11 @@ def recognise(source: Source) -> str | None:
         return None
     if head == b"PK\x03\x04":
         return "qtl2"
-    text = source.opening_text().replace('"', "")
+    return _by_text(source.opening_text().replace('"', ""))
+
+
+@lru_cache(maxsize=1)  # several steps ask of the same file
+def _by_text(text: str) -> str | None:
     return next((name for name, sign in _TEXT_SIGNS.items() if sign.search(text)), None)
 
 
