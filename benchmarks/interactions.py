@@ -78,10 +78,10 @@ def tensorqtl(study: Study, units: list[Unit], folder: Path) -> None:
         same += theirs["pval_gi"][testable].min() > row["pval_gi"] * 0.999
         seconds.append(row["seconds"])
     print(
-        f"    tensorQTL: {1000 * np.mean(seconds):.0f} ms a gene; the same peak for {same} of {len(units)};"
+        f"    tensorQTL: {1000 * np.mean(seconds):.0f} ms; the same peak for {same} of {len(units)}"
     )
     print(
-        f"    p differs by at most a share, and the effects by standard errors, of {np.max(gaps, axis=0)}"
+        f"    largest gaps, as a share of p and of the two effects' errors: {np.max(gaps, axis=0)}"
     )
 
 

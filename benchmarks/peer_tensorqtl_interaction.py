@@ -1,4 +1,4 @@
-"""tensorQTL's interaction scan of each window, with eigenMT's count of tests, for interactions.py."""
+"""tensorQTL's interaction scan of each window, with eigenMT's count, for interactions.py."""
 
 import sys
 import time

@@ -2,8 +2,8 @@
 
 python benchmarks/trans_accuracy.py [--shuffles N] [POPULATION ...]
 
-Plain shuffling is Freedman and Lane's, in NumPy alone. Shuffles at known quantiles of its top scores
-are given to geoperm as traits, so their true p-values are known.
+Plain shuffling is Freedman and Lane's, in NumPy alone. Shuffles at known quantiles of the top
+score are given to geoperm as traits, so their true p-values are known.
 """
 
 import argparse

@@ -9,7 +9,7 @@ import pandas as pd
 import geoperm
 from calibration.populations import SAMPLES, population
 
-_TRAITS = 300
+_TRAITS = 2000
 _EFFECT = 0.4  # in standard deviations of the noise, for one of the genotype
 _STUDIES: list[tuple] = [
     ("common", "covariates"),

@@ -12,7 +12,7 @@ from oracles import linked_markers, partitions
 from running import TABLE, digest, read, run, summary, write_small_cross
 from scipy import stats
 
-from geoperm.paper.shortest import partitions_at
+from geoperm.paper.shortest import flipped_markers, partitions_at
 
 SMALL = {"paper_traits": 40, "paper_figure2_traits": 6, "paper_partitions": 10}
 DOWNLOAD = "results/yeast/original/yeast.rda"
@@ -96,3 +96,11 @@ def test_simulated_partitions_are_uniform_among_those_at_the_distance():
     kinds, counts = np.unique(drawn, axis=0, return_counts=True)
     np.testing.assert_array_equal(kinds, np.unique(expected, axis=0))
     assert stats.chisquare(counts).pvalue > 0.001
+
+
+def test_a_flipped_marker_is_at_the_distance_and_has_the_split():
+    rng = np.random.default_rng(0)
+    profile = linked_markers(rng, 1, 30)
+    drawn = np.array(flipped_markers(profile, r := 4 + (profile.sum() + 1) % 2, 15, 200, rng))
+    differ = (drawn != profile).sum(axis=1)
+    assert set(np.minimum(differ, 30 - differ)) == {r} and set(drawn.sum(axis=1)) == {15}

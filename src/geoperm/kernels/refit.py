@@ -102,7 +102,7 @@ def own_scores(refit: Refit, parts: Array, markers: Array, places: Array) -> Arr
 def _plain_squares(plain: Product, table: Array, squares: Array) -> None:
     """Each marker's squared score for each column of `table`, which is centred in each stratum."""
     markers, width, n = plain.basis.shape
-    (parent, carry, start, sample, change), scale, _ = plain.shortcut
+    (parent, carry, start, sample, change), scale, _, _ = plain.shortcut
     if len(scale):
         for k in range(markers):
             total = load(squares, parent[k]) if carry[k] else lanes(0)

@@ -44,9 +44,9 @@ def comparison(
     return table.assign(ours=ours, ratio=(table["ours"] / table["paper"]).round(3))
 
 
-def quartile_means(figure2: pd.DataFrame) -> pd.Series:
+def quartile_means(figure2: pd.DataFrame, column: str = "ratio") -> pd.Series:
     small = figure2[figure2["log10_p_nominal"] <= math.log10(LARGEST_NOMINAL)]
-    return small.groupby("quartile")["ratio"].mean().reindex(QUARTILES)
+    return small.groupby("quartile")[column].mean().reindex(QUARTILES)
 
 
 def _data(facts: dict[str, Any], markers: pd.DataFrame) -> list[Row]:
@@ -70,11 +70,15 @@ def _data(facts: dict[str, Any], markers: pd.DataFrame) -> list[Row]:
 
 def _figure2(figure2: pd.DataFrame, traits: pd.DataFrame) -> list[Row]:
     means = zip(QUARTILES, PAPER_QUARTILE_MEANS, quartile_means(figure2), strict=True)
+    flipped = zip(
+        QUARTILES, PAPER_QUARTILE_MEANS, quartile_means(figure2, "ratio_flipped"), strict=True
+    )
     near = traits[(traits["log10_nominal"] - math.log10(LARGEST_NOMINAL)).abs() < 0.15]
     at_cutoff = LARGEST_NOMINAL * 10 ** (near["log10_direct"] - near["log10_nominal"]).median()
     return [
         ("Figure 2", "traits", 88, figure2["trait"].nunique()),
         *(("Figure 2", f"mean ratio at P = {q}", paper, ours) for q, paper, ours in means),
+        *(("Figure 2", f"the same at P = {q}, by flipping markers", a, b) for q, a, b in flipped),
         ("Figure 2", "smallest ratio", 0.4, figure2["ratio"].min()),
         ("Figure 2", "permutation p at nominal 2e-4, from", 0.05, at_cutoff),
         ("Figure 2", "permutation p at nominal 2e-4, to", 0.10, at_cutoff),

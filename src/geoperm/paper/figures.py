@@ -21,13 +21,16 @@ _TRUSTED_DIRECT = math.log10(2e-4)  # 100 exceedances in 500,000
 
 def plot_figure2(ratios: pd.DataFrame) -> Figure:
     figure, panels = new_figure(10, 3.6, ncols=3, sharex=True, sharey=True)
-    means = quartile_means(ratios)
+    ways = {"ratio": ("drawn uniformly", BLUE), "ratio_flipped": ("flipped markers", ORANGE)}
     for axes, quartile, printed in zip(panels, QUARTILES, PAPER_QUARTILE_MEANS, strict=True):
         part = ratios[ratios["quartile"] == quartile]
-        dots(axes, part["log10_p_nominal"], part["ratio"], size=14)
+        for column, (way, color) in ways.items():
+            label = f"{way}: mean {quartile_means(ratios, column)[quartile]:.2f}"
+            dots(axes, part["log10_p_nominal"], part[column], color, 14, label=label)
+        axes.legend(loc="lower left")
         axes.axhline(1, color=INK, linewidth=0.8)
         axes.axvline(math.log10(LARGEST_NOMINAL), color=GREY, linestyle="--")
-        title = f"P near {quartile}: mean {means[quartile]:.2f} (paper {printed:.2f})"
+        title = f"P near {quartile}; the paper's mean is {printed:.2f}"
         axes.set(title=title, xlabel=NOMINAL)
     panels[0].set(ylabel="P(r, alpha) / simulated mean", ylim=(0, None))
     return figure

@@ -26,6 +26,7 @@ _BATCH = 200
 def shortest_distance(sample: Sample, traits: int, partitions: int, shuffles: int) -> pd.DataFrame:
     """P(r, alpha) over the simulated mean, at the r where P is nearest each quartile."""
     study, rng, rows = sample.in_map_order(), sample.rng("partitions"), []
+    second = sample.rng("flipped markers")
     for scan in sample.scans[:traits]:
         design = study.design(scan.observed)
         capture = capture_curve(design, scan, sample.settings)
@@ -36,20 +37,27 @@ def shortest_distance(sample: Sample, traits: int, partitions: int, shuffles: in
             r = int(np.abs(capture - quartile).argmin())
             found = list(partitions_at(profiles, r, split, partitions, rng))
             mean = _mean_capture(design, scan, found, shuffles, rng)
-            ratio = capture[r] / mean if mean > 0 and 0 < capture[r] < 1 else math.nan
-            log10_p = scan.test.log_p(scan.score) / math.log(10)
-            rows.append((scan.name, log10_p, quartile, r, capture[r], len(found), mean, ratio))
-    columns = [
-        "trait",
-        "log10_p_nominal",
-        "quartile",
-        "r",
-        "capture",
-        "partitions",
-        "simulated",
-        "ratio",
-    ]
-    return pd.DataFrame(rows, columns=columns)
+            others = flipped_markers(profiles, r, split, partitions, second)
+            other = _mean_capture(design, scan, others, shuffles, second)
+            ratio, flipped = (
+                capture[r] / own if own > 0 and 0 < capture[r] < 1 else math.nan
+                for own in (mean, other)
+            )
+            about = scan.name, scan.test.log_p(scan.score) / math.log(10), quartile, r, capture[r]
+            rows.append((*about, len(found), mean, ratio, other, flipped))
+    columns = ["trait", "log10_p_nominal", "quartile", "r", "capture", "partitions", "simulated"]
+    return pd.DataFrame(rows, columns=[*columns, "ratio", "simulated_flipped", "ratio_flipped"])
+
+
+def flipped_markers(
+    profiles: Array, r: int, split: int, count: int, rng: np.random.Generator
+) -> list[BoolArray]:
+    """Random profiles, each with r samples flipped. Another profile may then be nearer than r."""
+    centres, lost = _centres(profiles, r, split)
+    if not len(possible := np.flatnonzero(lost >= 0)):
+        return []
+    picks = rng.choice(possible, count)
+    return list(_flipped(centres[picks], lost[picks], r, rng))
 
 
 def partitions_at(
@@ -60,23 +68,15 @@ def partitions_at(
     One that is at r from k profiles is proposed k times as often, so only 1 in k is kept. There
     may be fewer than `count`, where such partitions are very rare.
     """
-    centres = np.concatenate([profiles, 1 - profiles]).astype(np.float32)
-    n, sizes = centres.shape[1], centres.sum(axis=1, dtype=float)
-    lost = (r + sizes - split) / 2  # ones to flip, for `split` ones to be left after r flips
-    possible = (
-        (lost % 1 == 0) & (lost >= 0) & (lost <= np.minimum(r, sizes)) & (r - lost <= n - sizes)
-    )
+    centres, lost = _centres(profiles, r, split)
+    n, sizes, possible = centres.shape[1], centres.sum(axis=1, dtype=float), lost >= 0
     if not possible.any():
         return
     a, m = lost[possible], sizes[possible]
     chance = special.softmax(_log_choose(m, a) + _log_choose(n - m, r - a))
     for _ in range(math.ceil(count * _TRIES_A_PARTITION / _BATCH)):
         picks = rng.choice(np.flatnonzero(possible), _BATCH, p=chance)
-        rank = (
-            (rng.random((_BATCH, n)) - centres[picks]).argsort(axis=1).argsort(axis=1)
-        )  # ones first
-        flipped = (rank < lost[picks, None]) | (rank >= n - r + lost[picks, None])
-        proposals = (centres[picks] == 1) ^ flipped
+        proposals = _flipped(centres[picks], lost[picks], r, rng)
         distances = sizes + split - 2 * (proposals.astype(np.float32) @ centres.T)
         keep = (distances.min(axis=1) == r) & (
             rng.random(_BATCH) * (distances == r).sum(axis=1) < 1
@@ -84,6 +84,22 @@ def partitions_at(
         yield from proposals[keep][:count]
         if (count := count - int(keep.sum())) <= 0:
             return
+
+
+def _centres(profiles: Array, r: int, split: int) -> tuple[FloatArray, FloatArray]:
+    """The profiles and their complements; and how many ones each must lose, for `split` ones to be
+    left after r flips. That is -1 where it cannot be."""
+    centres = np.concatenate([profiles, 1 - profiles]).astype(np.float32)
+    n, sizes = centres.shape[1], centres.sum(axis=1, dtype=float)
+    lost = (r + sizes - split) / 2
+    possible = (lost % 1 == 0) & (lost <= np.minimum(r, sizes)) & (r - lost <= n - sizes)
+    return centres, np.where(possible & (lost >= 0), lost, -1)
+
+
+def _flipped(centres: FloatArray, lost: FloatArray, r: int, rng: np.random.Generator) -> BoolArray:
+    rank = (rng.random(centres.shape) - centres).argsort(axis=1).argsort(axis=1)  # ones first
+    flips = (rank < lost[:, None]) | (rank >= centres.shape[1] - r + lost[:, None])
+    return np.asarray((centres == 1) ^ flips)
 
 
 def _log_choose(n: FloatArray, k: FloatArray) -> FloatArray:
