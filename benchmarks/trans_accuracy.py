@@ -2,8 +2,8 @@
 
 python benchmarks/trans_accuracy.py [--shuffles N] [POPULATION ...]
 
-Plain shuffling is Freedman and Lane's, in NumPy alone. Shuffles at known quantiles of the top
-score are given to geoperm as traits, so their true p-values are known.
+Plain shuffling is Freedman and Lane's, in NumPy alone. geoperm gives the same trait's p-value at
+quantiles of the shuffles' top score.
 """
 
 import argparse
@@ -21,15 +21,18 @@ from hlc import COVARIATES, HLC, KINDS, hlc_samples, shaped
 from scipy import linalg
 
 from geoperm.analysis.chain import analyse_units
+from geoperm.analysis.scan import scan_unit
 from geoperm.analysis.study import Layout, Study
 from geoperm.analysis.units import one_unit_each
 from geoperm.api.prepare import prepare, requested
 from geoperm.base.arrays import Array
 from geoperm.base.settings import Settings
+from geoperm.permute.comparison import comparisons
+from geoperm.permute.importance import importance_pvalue
 
 LEVELS = np.array([0.5, 0.2, 0.05, 0.01])
-_EFFECTS = (0.3, 0.36, 0.42)  # of a locus, which puts p between about 1e-3 and 1e-14
-_SAMPLES, _MARKERS, _AT_ONCE = 400, 40_000, 2048
+_EFFECTS = (0.3, 0.38, 0.46)  # of a locus, which puts p between about 1e-3 and 1e-14
+_SAMPLES, _MARKERS, _AT_ONCE = 400, 60_000, 2048
 
 
 def _rare(rng: np.random.Generator, most: int) -> Array:
@@ -76,8 +79,9 @@ def build(name: str, folder: Path, rng: np.random.Generator) -> tuple[Study, dic
     else:
         samples = hlc_samples()
     keys["traits"] = pd.DataFrame(rng.normal(size=(2, len(samples))), ["a", "b"], samples)
-    keys["covariates"] = pd.DataFrame(rng.normal(size=(len(samples), COVARIATES)), samples)
-    keys["covariates"] = keys["covariates"].add_prefix("x")
+    if name not in ("rare", "singletons"):  # whose atoms Freedman and Lane's scheme would blur
+        covariates = pd.DataFrame(rng.normal(size=(len(samples), COVARIATES)), samples)
+        keys["covariates"] = covariates.add_prefix("x")
     with requested(keys) as request:
         prepared = prepare(request)
     return prepared.study, prepared.facts[-1]["approximation"]
@@ -91,7 +95,7 @@ def pvalues(study: Study, traits: Array, precision: float) -> Array:
 
 
 def over_shuffling(study: Study, trait: Array, count: int, rng: np.random.Generator) -> Array:
-    fitted = linalg.orth(np.column_stack([np.ones(len(trait)), study.null.covariates]))
+    fitted = linalg.orth(np.column_stack([np.ones(len(trait)), study.null.on_all_samples().covariates]))
 
     def unit(rows: Array) -> Array:
         left = (rows - rows @ fitted @ fitted.T).astype(np.float32)
@@ -101,9 +105,14 @@ def over_shuffling(study: Study, trait: Array, count: int, rng: np.random.Genera
     for rows in np.array_split(np.arange(len(study.genotypes)), len(study.genotypes) // _AT_ONCE):
         sums = shuffles @ unit(study.genotypes.read_calls(rows).astype(float)).T
         tops = np.maximum(tops, np.abs(sums, out=sums).max(axis=1))
-    ranks = np.rint(LEVELS[:, None] * count).astype(int) + np.arange(-2, 3)
-    found = pvalues(study, shuffles[np.argsort(-tops)[ranks.ravel()]].astype(float), 0.04)
-    return np.mean(found.reshape(ranks.shape) / ((ranks + 1) / count), axis=1)
+    scores = np.quantile(tops, 1 - LEVELS, method="nearest")
+    true = np.mean(tops >= scores[:, None] * (1 - 1e-5), axis=1)
+
+    own, (whole,) = Study(study.genotypes, trait[None], study.null, study.layout), one_unit_each(["y"])
+    (scan,) = scan_unit(own, whole, Settings(blocks="none")).scans
+    (comparison,) = comparisons([(own.design(whole, scan), scan)])
+    nulls = (comparison.null.at(comparison.to_shuffled(score)) for score in scores)
+    return np.array([importance_pvalue(null, 0.02, np.uint64(0)).p for null in nulls]) / true
 
 
 def over_exact(study: Study, kind: str, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -21,6 +21,7 @@ _MOST_CALLS_HELD = 6e7  # the exact sampler needs up to 25 bytes for each
 _NEAR = 1024  # markers on each side
 _SHUFFLES = 512  # for each of two traits
 _PEAKS = (0.01, 0.05, 0.2, 0.5, 1)  # about where the mean number of peaks is estimated
+_LIMITS = (1, 0.25)
 _PRECISION = 0.02
 _TOLERANCE = 0.1
 
@@ -51,7 +52,8 @@ def _check(design: StreamedDesign, rng: np.random.Generator) -> Check:
     """Shuffle a normal and a log-normal trait against the whole genome.
 
     If L is right, L(top score) is exponential with mean 1. Its mean is estimated from the shuffles
-    with L below 1, since large p-values matter little.
+    with L below a limit, since large p-values matter little. The limit is lower for the skewed
+    trait: its outlier meets one rare allele or another, never two, so only a small L is its p.
     """
     model, exposure, events = design.model, 0.0, 0
     normal = special.ndtri((rng.permutation(model.n) + 0.5) / model.n)
@@ -60,9 +62,10 @@ def _check(design: StreamedDesign, rng: np.random.Generator) -> Check:
     dealt = [model.residuals(y[own]) for y, own in zip(traits, shuffles, strict=True)]
     tops = find_tops([(design, y) for y in np.vstack(dealt)], np.zeros(shuffles.size // model.n), 1)
     highest = np.array([own.scores.max(initial=own.floor) for own in tops], dtype=float)
-    for y, own in zip(traits, highest.reshape(len(traits), -1), strict=True):
+    for y, own, limit in zip(traits, highest.reshape(len(traits), -1), _LIMITS, strict=True):
         peaks = _peaks_at(design, y, own)
-        exposure, events = exposure + np.minimum(peaks, 1).sum(), events + int(np.sum(peaks < 1))
+        exposure += np.minimum(peaks, limit).sum()
+        events += int(np.sum(peaks < limit))
     return Check(
         float(max(exposure, 1)) / max(events, 1), math.hypot(max(events, 1) ** -0.5, _PRECISION)
     )

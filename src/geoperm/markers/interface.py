@@ -34,6 +34,8 @@ class Sampler(NamedTuple):
     origins: Callable[[], IntArray] | None = None
     # By what to multiply the threshold, for `log_unit` to change by about so much.
     rescaling: Callable[[float], float] | None = None
+    # Whether one value decides. It meets one rare allele or another, so peaks are not independent.
+    has_one_peak: bool = False
 
 
 class Null(ABC):

@@ -24,10 +24,10 @@ def importance_pvalue(
     """p = sum of P(A_k) E[1 / N | A_k], where N counts the events A_k that hold.
 
     If N counts only those near A_k, the sum is the mean number L of separate peaks. Those come
-    nearly as a Poisson process does, so p = 1 - exp(-L).
+    nearly as a Poisson process does, so p = 1 - exp(-L); and p is never more than L.
     A p that is clearly below the floor is left rough.
     """
-    draw, log_unit, fewest, origins, _ = sampler = null.sampler(key)
+    draw, log_unit, fewest, origins, _, has_one_peak = sampler = null.sampler(key)
     limit = max(math.ceil(_WORK_BOUND / precision**2 / LANES), 8 * fewest)
     limit = min(limit, _MOST_FROM_A_SAMPLE) if origins else limit
 
@@ -35,9 +35,12 @@ def importance_pvalue(
         log_sum, error = log_unit + math.log(scores.mean() or 1), _relative_se(scores, origins)
         if not null.counts_peaks:
             return Estimate(min(log_sum, 0.0), error, "importance", work=scores.size)
-        peaks = math.exp(min(max(log_sum, -50), 6))
-        log_p = math.log(-math.expm1(-peaks)) + min(log_sum + 50, 0)
-        error *= peaks / math.expm1(peaks)
+        peaks, log_p = math.exp(min(max(log_sum, -50), 6)), min(log_sum, 0)
+        if has_one_peak:
+            error /= max(peaks, 1) ** 2
+        else:
+            log_p = math.log(-math.expm1(-peaks)) + min(log_sum + 50, 0)
+            error *= peaks / math.expm1(peaks)
         return Estimate(log_p, error, "importance", Flag.NONE, scores.size, log_sum, sampler)
 
     scores = draw(0, fewest)

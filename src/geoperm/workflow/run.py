@@ -136,6 +136,7 @@ class Run:
             ("Table: ", "eqtl.tsv"),
             ("Loci:  ", "loci.tsv"),
             ("Pairs: ", "pairs.parquet"),
+            ("Pairs: ", "suggestive_pairs.parquet"),
             ("Report:", "report.html"),
         ):
             if self.has(name):

@@ -14,7 +14,7 @@ from scipy import special
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.kernels.coupling import solve_couplings
 from geoperm.kernels.product import Product
-from geoperm.kernels.sketch import Events
+from geoperm.kernels.sketch import Events, Levels
 from geoperm.markers.columns.alike import alike_events
 from geoperm.markers.columns.levels import group_values, log_labellings
 from geoperm.markers.columns.sphere import log_sphere_mean
@@ -28,6 +28,7 @@ _NEWTON_STEPS = 4
 _AT_ONCE = 1024
 _FEW_EVENTS = 256  # each of which is guessed on its own
 _WELL_WITHIN = 0.7  # of the largest S, below which like events have like chances
+_APART = 4  # values at each end
 _MANY_STRATA = 4  # which then need fewer bins each
 
 
@@ -64,8 +65,7 @@ class AnchorPicker:
         self._product, self.bounds = product, bounds
         _, self._width, n = product.basis.shape
         unexplained = max(1 - product.threshold**2, 1e-3)
-        self._levels = group_values(product.values, bounds, _LOST * unexplained, 32)
-        self._log_labellings = log_labellings(self._levels)
+        self._levels = self._grouped()
         fewer = min(math.sqrt(_MANY_STRATA / (len(bounds) - 1)), 1)
         self.bins = max(min(round(fewer * _BINS / math.sqrt(unexplained)), 64), 6)
         # Under a tilt, S scatters across the event's direction too, which adds to its length.
@@ -160,24 +160,34 @@ class AnchorPicker:
         return Events(self._part[site], self._marker[site], directions)
 
     def _solve_by_kind(self, events: Events, start: FloatArray) -> FloatArray:
-        """As `_solve`. Near the largest S, every detail counts, and an event is solved itself."""
-        if self._width > 1 or len(start) <= _FEW_EVENTS:
+        """As `_solve`. Near the largest S, every detail counts: a rare allele gets there only with
+        the very highest values. So such an event is solved itself, and with those values apart."""
+        if self._width > 1:
             return self._solve(events, start, free=True)
 
-        def solve(some: IntArray) -> FloatArray:
-            return self._solve(Events(*(own[some] for own in events)), start[some], free=True)
+        def solve(some: IntArray, levels: Levels | None = None) -> FloatArray:
+            return self._solve(Events(*(own[some] for own in events)), start[some], True, levels)
 
-        example, kind = alike_events(self._product, self.bounds, events)
-        found = solve(example)[:, kind]
-        is_near = _WELL_WITHIN * found[3] < self._target
-        is_near[example] = False
-        found[:, is_near] = solve(np.flatnonzero(is_near))
+        if len(start) > _FEW_EVENTS:
+            example, kind = alike_events(self._product, self.bounds, events)
+            found = solve(example)[:, kind]
+        else:
+            found = solve(np.arange(len(start)))
+        if len(near := np.flatnonzero(_WELL_WITHIN * found[3] < self._target)):
+            apart = max(_APART // (len(self.bounds) - 1), 1)
+            found[:, near] = solve(near, self._grouped(apart))
         return found
 
-    def _solve(self, events: Events, theta: FloatArray, free: bool) -> FloatArray:
+    def _grouped(self, apart: int = 0) -> Levels:
+        lost = _LOST * max(1 - self._product.threshold**2, 1e-3)
+        return group_values(self._product.values, self.bounds, lost, 32, apart)
+
+    def _solve(
+        self, events: Events, theta: FloatArray, free: bool, levels: Levels | None = None
+    ) -> FloatArray:
         """Theta, log E exp(theta (S - target)), the variance of S, and a bound on S."""
-        basis, start = self._product.basis, theta.astype(np.float32)
-        solved = solve_couplings(basis, self._levels, events, self.bins, self._target, start, free)
+        basis, start, levels = self._product.basis, theta.astype(np.float32), levels or self._levels
+        solved = solve_couplings(basis, levels, events, self.bins, self._target, start, free)
         facts = solved[:, -4:].T.astype(float)
-        facts[1] -= self._log_labellings[events.part]
+        facts[1] -= log_labellings(levels)[events.part]
         return facts

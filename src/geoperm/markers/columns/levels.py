@@ -28,8 +28,11 @@ def group_markers(basis: FloatArray, marker: IntArray, bounds: IntArray) -> Mark
     return MarkerLevels(marker, values, levels, float(np.quantile(levels.lost, 0.75)))
 
 
-def group_values(values: FloatArray, bounds: IntArray, tolerance: float, most: int) -> Levels:
-    """Levels for parts x samples, that leave about `tolerance` of each part's sum of squares."""
+def group_values(
+    values: FloatArray, bounds: IntArray, tolerance: float, most: int, apart: int = 0
+) -> Levels:
+    """Levels for parts x samples, that leave about `tolerance` of each part's sum of squares.
+    So many values at each end of a stratum are kept `apart`, each as a level of its own."""
     parts, n = values.shape
     stratum = np.arange(len(bounds) - 1).repeat(np.diff(bounds))
     order = np.array([np.lexsort((row, stratum)) for row in values])
@@ -38,6 +41,9 @@ def group_values(values: FloatArray, bounds: IntArray, tolerance: float, most: i
     for first, stop in pairwise(bounds):
         within = tolerance * (stop - first) / n
         cuts = [cut_levels(row[first:stop], _FEWEST, most, within) for row in ascending]
+        if apart:
+            ends = np.arange(min(apart, stop - first) + 1)
+            cuts = [np.unique([*own, *ends, *(stop - first - ends)]) for own in cuts]
         padded = np.full((parts, max(map(len, cuts)) - 1), stop)
         for row, own in zip(padded, cuts, strict=True):
             row[: len(own) - 1] = first + own[:-1]

@@ -22,6 +22,7 @@ from geoperm.markers.columns.sites import SitePicker, Sites
 from geoperm.markers.interface import Null, Sampler
 
 _WALK_ROUNDING = 5e-6
+_ONE_DECIDES = 0.9  # of the threshold, if one term of a sum can be that large
 _FEWEST_SAMPLED = 2  # blocks; counts near an event vary less than those of a whole window
 
 
@@ -94,9 +95,9 @@ class ColumnNull(Null):
         scores = partial(Dealer(product, picker, crowding, sample, self.centres, deal).scores, key)
         if not sample:
             return Sampler(scores, picker.log_total)
-        return Sampler(
-            scores, picker.log_total, _FEWEST_SAMPLED, lambda: sample.origins, picker.rescaling
-        )
+        largest = np.abs(product.values).max() * np.abs(product.basis[choice.marker]).max()
+        facts = picker.log_total, _FEWEST_SAMPLED, lambda: sample.origins, picker.rescaling
+        return Sampler(scores, *facts, bool(largest > _ONE_DECIDES * product.threshold))
 
 
 def join_nulls(parts: Sequence[Null]) -> ColumnNull:
