@@ -95,7 +95,9 @@ def pvalues(study: Study, traits: Array, precision: float) -> Array:
 
 
 def over_shuffling(study: Study, trait: Array, count: int, rng: np.random.Generator) -> Array:
-    fitted = linalg.orth(np.column_stack([np.ones(len(trait)), study.null.on_all_samples().covariates]))
+    fitted = linalg.orth(
+        np.column_stack([np.ones(len(trait)), study.null.on_all_samples().covariates])
+    )
 
     def unit(rows: Array) -> Array:
         left = (rows - rows @ fitted @ fitted.T).astype(np.float32)
@@ -108,7 +110,10 @@ def over_shuffling(study: Study, trait: Array, count: int, rng: np.random.Genera
     scores = np.quantile(tops, 1 - LEVELS, method="nearest")
     true = np.mean(tops >= scores[:, None] * (1 - 1e-5), axis=1)
 
-    own, (whole,) = Study(study.genotypes, trait[None], study.null, study.layout), one_unit_each(["y"])
+    own, (whole,) = (
+        Study(study.genotypes, trait[None], study.null, study.layout),
+        one_unit_each(["y"]),
+    )
     (scan,) = scan_unit(own, whole, Settings(blocks="none")).scans
     (comparison,) = comparisons([(own.design(whole, scan), scan)])
     nulls = (comparison.null.at(comparison.to_shuffled(score)) for score in scores)

@@ -60,7 +60,9 @@ def _check(design: StreamedDesign, rng: np.random.Generator) -> Check:
     traits = [y / np.linalg.norm(y) for y in model.residuals(np.array([normal, np.exp(normal)]))]
     shuffles = np.argsort(model.stratum + rng.random((len(traits), _SHUFFLES, model.n)))
     dealt = [model.residuals(y[own]) for y, own in zip(traits, shuffles, strict=True)]
-    tops = find_tops([(design, y) for y in np.vstack(dealt)], np.zeros(shuffles.size // model.n), 1)
+    tops = find_tops(
+        [(design, y) for y in np.vstack(dealt)], np.tile([0, 1], (2 * _SHUFFLES, 1)), 1
+    )
     highest = np.array([own.scores.max(initial=own.floor) for own in tops], dtype=float)
     for y, own, limit in zip(traits, highest.reshape(len(traits), -1), _LIMITS, strict=True):
         peaks = _peaks_at(design, y, own)

@@ -1,6 +1,5 @@
 """Scan many traits against a streamed genome, in one pass."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +14,7 @@ from geoperm.scan.trait import SCORE_TIE, Query, Residuals, at_peak, no_marker, 
 
 _TOPS = 400  # markers that a null trait keeps, on average
 _ROOM = 5  # times as many may be kept, for a trait with loci
+_MARGIN = 1.5  # over `keep_pairs_below`, all of whose pairs are kept
 _ROUNDING = 1e-3  # of a streamed score; any that may be the highest is computed again
 
 
@@ -26,10 +26,11 @@ def scan_streamed(queries: Sequence[Query], settings: Settings) -> list[Scan | U
     scans: dict[int, Scan | Untestable] = {}
     if ready:
         markers = len(designs[0].markers.order)
-        least = min(max(_TOPS / markers, 1.5 * settings.keep_pairs_below), 1)
-        floors = [f_tail_score(math.log(least), d.df, d.width) for d in designs]
+        wanted = _MARGIN * settings.keep_pairs_below or 1e-300
+        levels = np.log(np.minimum([max(_TOPS / markers, wanted), wanted], 1))
+        limits = [[f_tail_score(level, d.df, d.width) for level in levels] for d in designs]
         asked = [(design, trait.y) for design, (_, trait) in zip(designs, ready, strict=True)]
-        every = find_tops(asked, np.array(floors), round(_ROOM * least * markers))
+        every = find_tops(asked, np.array(limits), _ROOM * _TOPS)
         for design, (k, trait), tops in zip(designs, ready, every, strict=True):
             scans[k] = _from_tops(design, trait, tops, queries[k].at, settings)
     return [own if isinstance(own, Untestable) else scans[k] for k, own in enumerate(found)]

@@ -22,13 +22,15 @@ Asked = tuple[StreamedDesign, FloatArray]  # a design, and a trait under it
 _Scorer = Callable[[IntArray, FloatArray], tuple[BoolArray, Iterator[FloatArray]]]
 
 
-def find_tops(asked: Sequence[Asked], floors: FloatArray, most: int) -> list[Tops]:
-    """For each trait, the markers that score above its floor; but no more than `most`."""
+def find_tops(asked: Sequence[Asked], limits: FloatArray, most: int) -> list[Tops]:
+    """For each trait, the markers that score above the first of its two limits. Of those below the
+    second, only so many are kept as make `most` in all."""
     found: dict[int, Tops] = {}
     for groups in _passes(asked, most):
         numbers = [k for group in groups for k in group]
         scorers = [_scorer(asked[group[0]][0], [asked[k][1] for k in group]) for group in groups]
-        tops = _one_pass([asked[k][0] for k in numbers], scorers, Highest(floors[numbers], most))
+        highest = Highest(limits[numbers, 0], most, limits[numbers, 1])
+        tops = _one_pass([asked[k][0] for k in numbers], scorers, highest)
         found.update(zip(numbers, tops, strict=True))
     return [found[k] for k in range(len(asked))]
 

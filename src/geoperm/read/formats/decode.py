@@ -100,7 +100,7 @@ def _join_pieces(decoded: Decoded, source: Source) -> GenotypeFile:
     beside = plink_companions(source) if first.format == "plink" else None
     known = site_map(replace(source, path=beside[0]) if beside else source, sites)
     file = GenotypeFile(
-        Calls.from_values(source, known.index.tolist(), first.samples, values),
+        Calls.from_values(source, known.index, first.samples, values),
         {} if are_floats else ALLELE_COUNTS,
         cross_type,
         ploidy=max(piece.ploidy for piece in pieces) or None,

@@ -35,7 +35,7 @@ class Calls:
     """Genotypes as the file spells them."""
 
     source: Source
-    markers: list[str]
+    markers: Sequence[str]
     samples: list[str]
     words: list[str]
     index: CallMatrix  # into `words`; or floats, which are the numbers themselves
@@ -57,7 +57,7 @@ class Calls:
     def from_values(
         cls,
         source: Source,
-        markers: list[str],
+        markers: Sequence[str],
         samples: list[str],
         values: CallMatrix,
         counts: Iterable[str] = ALLELE_COUNTS,
@@ -91,7 +91,7 @@ class Calls:
     def reordered(self, order: IntArray) -> "Calls":
         return replace(
             self,
-            markers=[self.markers[i] for i in order],
+            markers=pd.Index(self.markers, dtype="str")[order],
             index=self.index.take(order),
             place=lambda marker, sample: self.place(order[marker], sample),
         )

@@ -22,6 +22,7 @@ from geoperm.read.tables.rectangle import Table, headless_table, table_from_line
 from geoperm.read.tables.source import Source
 
 _CALLS_AT_ONCE = 2**22
+_SITES_AT_ONCE = 2**17
 _BIM = {6: "CHROM ID CM POS ALT REF", 5: "CHROM ID POS ALT REF"}  # by the number of columns
 _BED_MAGIC = b"\x6c\x1b\x01"
 _LEADING = 6  # columns before the genotypes, in a .raw or a .traw
@@ -79,18 +80,28 @@ def _read_variants(source: Source) -> Table:
 
 def variant_sites(variants: Table) -> pd.DataFrame:
     """To PLINK, chromosome 0 and a negative position are unknown, and so is a column of zeros."""
-    column = variants.header.index
-    chroms, bp = variants.column(column("CHROM")), positions(variants, column("POS"))
-    ids, written = variants.column(column("ID")), variants.column(column("POS"))
-    markers = variant_names(ids, chroms, written)
-    chroms = ["" if chrom == "0" else chrom for chrom in chroms]
-    read_cm = spare_positions if bp.any() else positions
-    cm = read_cm(variants, column("CM")) if "CM" in variants.header else np.zeros(len(bp))
-    sites = pd.DataFrame({"marker": markers, "chrom": chroms}, dtype="str")
-    sites["pos"] = np.where(bp < 0, np.nan, bp) if bp.any() else cm
+    column, rows = variants.header.index, range(1, len(variants.rows))
+    starts = range(0, max(len(rows), 1), _SITES_AT_ONCE)
+    parts = [variants.take_rows([0, *rows[k : k + _SITES_AT_ONCE]]) for k in starts]
+    sites = pd.concat(map(_named_sites, parts), ignore_index=True)
+    bp, cm = np.concatenate([positions(own, column("POS")) for own in parts]), np.zeros(len(sites))
+    if "CM" in variants.header:
+        read_cm = spare_positions if bp.any() else positions
+        cm = np.concatenate([read_cm(own, column("CM")) for own in parts])
+    sites.insert(2, "pos", np.where(bp < 0, np.nan, bp) if bp.any() else cm)
     if np.nan_to_num(cm).any():
-        sites["cm"] = cm
-    return sites.join(allele_table(*(variants.column(column(name)) for name in ("ALT", "REF"))))
+        sites.insert(3, "cm", cm)
+    return sites
+
+
+def _named_sites(variants: Table) -> pd.DataFrame:
+    ids, chroms, written, alt, ref = (
+        variants.column(variants.header.index(name))
+        for name in ("ID", "CHROM", "POS", "ALT", "REF")
+    )
+    names = {"marker": variant_names(ids, chroms, written), "chrom": chroms}
+    sites = pd.DataFrame(names, dtype="str").replace({"chrom": {"0": ""}})
+    return sites.join(allele_table(alt, ref))
 
 
 def _check_pgen_size(source: Source, markers: int, samples: int) -> None:

@@ -53,12 +53,14 @@ def marker_map(
     cm: FloatArray | None = None,
 ) -> pd.DataFrame:
     source.limit("markers", len(markers))
-    names = distinct(source, markers, "marker")
-    table = _placed(names, chroms, pos=pos)
-    if names != list(markers):
-        table["marker_id"] = pd.Series(markers, table.index, "str").where(table.index != markers)
+    given = pd.Series(markers, dtype="str")  # which holds millions of names in little room
+    if given.duplicated().any() or (given == "").any():
+        table = _placed(distinct(source, given.tolist(), "marker"), chroms, pos=pos)
+        table["marker_id"] = given.where(table.index != given).array
+    else:
+        table = _placed(given, chroms, pos=pos)
     if (lacking := np.isnan(pos)).any():  # unmapped, but a peak there can name its chromosome
-        named = _placed(list(table.index), chroms, pos=np.zeros(len(pos)))["chrom"].where(lacking)
+        named = _placed(table.index, chroms, pos=np.zeros(len(pos)))["chrom"].where(lacking)
         table = table.assign(chrom_only=named) if named.notna().any() else table
     return table if cm is None else table.assign(cm=np.where(table["chrom"].isna(), np.nan, cm))
 
@@ -66,7 +68,7 @@ def marker_map(
 def site_map(source: Source, sites: pd.DataFrame) -> pd.DataFrame:
     """From a decoder's table of sites."""
     places = (sites[name].to_numpy() for name in ("pos", "cm") if name in sites)
-    return marker_map(source, sites["marker"].tolist(), sites["chrom"].tolist(), *places)
+    return marker_map(source, sites["marker"].array, sites["chrom"].array, *places)
 
 
 def variant_names(ids: Sequence[str], chroms: Sequence[str], pos: Sequence[str]) -> list[str]:
@@ -147,8 +149,8 @@ def _is_filled(table: Table, heading: str) -> bool:
 
 def _placed(names: Sequence[str], chroms: Sequence[str], **places: FloatArray) -> pd.DataFrame:
     """What lacks a chromosome or a position has neither."""
-    spelling = {chrom: _without_decimals(chrom) for chrom in set(chroms)}
-    chrom = pd.array([spelling[chrom] for chrom in chroms], dtype="str")
+    codes, spellings = pd.factorize(pd.array(chroms, dtype="str"))
+    chrom = pd.array(list(map(_without_decimals, spellings)), dtype="str")[codes]
     table = pd.DataFrame({"chrom": chrom, **places}, index=pd.Index(names, dtype="str"))
     table.loc[table["chrom"].str.casefold().isin(_UNPLACED) | table.isna().any(axis=1)] = np.nan
     return table

@@ -1,5 +1,7 @@
 """Markers put in the order of their map."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -21,13 +23,15 @@ def choose_map(own: pd.DataFrame | None, given: pd.DataFrame | None) -> pd.DataF
 
 
 def arrange_markers(
-    source: Source, markers: list[str], known: pd.DataFrame | None
+    source: Source, markers: Sequence[str], known: pd.DataFrame | None
 ) -> tuple[pd.DataFrame, IntArray]:
     """The markers in map order, and where each of them is in `markers`."""
+    names = pd.Index(markers, dtype="str")
+    is_own = known is not None and known.index.equals(names)  # which spares a costly look-up
     if known is None:
         source.warn("no map was given, so the markers are unmapped. Give one as markers.")
         known = pd.DataFrame({"chrom": pd.array([], dtype="str"), "pos": np.empty(0)})
-    elif (known.index.get_indexer(pd.Index(markers)) < 0).all():
+    elif not is_own and (known.index.get_indexer(names) < 0).all():
         raise source.error(
             f"none of its markers ({listing(markers, 3)}) is in the map, which has "
             f"{listing(known.index, 3)}. Use the same names in both, or set orientation."
@@ -35,7 +39,8 @@ def arrange_markers(
     codes, spellings = pd.factorize(known["chrom"], use_na_sentinel=False)
     chroms = pd.array(match_chromosomes(spellings, spellings), dtype="str")
     one_spelling = chroms[codes]
-    table = known.assign(chrom=one_spelling, tie=np.arange(len(known))).reindex(markers)
+    table = known.assign(chrom=one_spelling, tie=np.arange(len(known)))
+    table = table if is_own else table.reindex(names)
     unmapped = table["chrom"].isna().to_numpy()
     if len(known) and unmapped.any():
         source.warn(
