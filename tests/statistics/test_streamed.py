@@ -84,3 +84,18 @@ def test_a_skewed_trait_has_the_p_value_of_plain_shuffling_away_from_its_gene(st
         p, _ = shuffled_pvalue(calls, trait, rng, 10_000, covariates=covariates)
         assert found["markers_tested"][k] == len(calls)
         assert found["p_perm"][k] == pytest.approx(p, rel=0.15, abs=3 * np.sqrt(p / 10_000))
+
+
+def test_an_outlier_that_some_singleton_must_carry_has_a_p_value_of_1(study):
+    """Whether it stands far out, or only just above the next highest value."""
+    calls, rng = study["genotypes"].copy(), np.random.default_rng(0)
+    calls.iloc[::10] = np.eye(150, dtype=np.int8)[np.arange(300) % 150]
+    traits = rng.lognormal(size=(6, 150)) * (rng.random((6, 150)) < 0.2)
+    traits[:, :2] = np.outer([30, 30, 30, 60, 90, 200], [1, 0.99]) * np.array(
+        [[1, 1]] * 3 + [[1, 0.3]] * 3
+    )
+    keys = {"genotypes": calls, "traits": pd.DataFrame(traits, list("abcdef"), SAMPLES)}
+    found = streamed(markers=study["markers"], **keys).eqtl
+    assert (
+        found["p_perm"].min() > 0.85 and not found["note"].astype(str).str.contains("guess").any()
+    )

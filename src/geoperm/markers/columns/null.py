@@ -46,7 +46,7 @@ class ColumnNull(Null):
         at random, or in step where the terms repeat."""
         n = self.product.values.shape[1]
         repeats = any(2 * len(np.unique(values)) < n for values in self.product.values)
-        tolerance = 5e-7 + threshold * max(1.5e-7 * math.sqrt(n), 2e-8 * n * repeats)
+        tolerance = 5e-7 + threshold * max(1.5e-7 * math.sqrt(n), 6e-8 * n * repeats)
         tolerance += _WALK_ROUNDING * bool(len(self.product.shortcut.scale))
         product = self.product._replace(threshold=max(min(threshold, 1) - tolerance, 0.0))
         return replace(self, product=product)

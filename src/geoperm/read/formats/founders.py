@@ -55,7 +55,7 @@ def read_pedigree(
     cross_info: pd.DataFrame | None,
 ) -> Pedigree:
     """`codes` are the control file's, and `cross_info` is samples x columns of text."""
-    alleles = _founder_alleles(founders, population, calls.markers, codes)
+    alleles = _founder_alleles(founders, population, list(calls.markers), codes)
     if cross_info is None:
         return Pedigree(alleles)
     count = population.founders
