@@ -1,4 +1,4 @@
-"""What the two importance samplers do with a block's weighted draws (docs/method.md, step 7)."""
+"""What the two importance samplers do with a block's draws (docs/method/sampling.md, step 7)."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The importance sampler for real-valued markers. docs/method.md derives it.
+"""The importance sampler for real-valued markers. docs/method/sampling.md derives it.
 
 A block takes LANES events. For each it deals the trait's levels to the samples a few times, under
 the event's tilt. It keeps LANES of the shuffles that reach the threshold, and scans each.

@@ -1,6 +1,6 @@
 """Hand a marker's genotypes to a trait's values, so that their sum just reaches a target.
 
-These are steps 4 and 5 of the sampler in docs/method.md, for LANES events at a time. With two
+These are steps 4 and 5 in docs/method/sampling.md, for LANES events at a time. With two
 genotypes rather than `three`, half of the arithmetic is skipped.
 """
 

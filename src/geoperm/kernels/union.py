@@ -1,4 +1,4 @@
-"""The importance sampler for the union of the markers' events. docs/method.md derives it.
+"""The importance sampler for the union of the markers' events. docs/method/sampling.md derives it.
 
 A block picks LANES events, draws a few tilted arrangements for each, keeps LANES of those that
 reach the threshold, and scans the genome under each to count the events that hold with it.

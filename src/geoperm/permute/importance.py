@@ -1,4 +1,4 @@
-"""The permutation p-value as the volume of a union, by importance sampling (docs/method.md)."""
+"""The p-value as the volume of a union, by importance sampling (docs/method/sampling.md)."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""One null for many traits: those with the same values on the same design (docs/method.md).
+"""One null for many traits: those with the same values and design (docs/method/sampling.md).
 
 Whether a trait shares goes by its own values alone, never by the other traits of the study.
 """

@@ -1,4 +1,4 @@
-"""p as a function of the top score, for a null that many traits share (docs/method.md).
+"""p as a function of the top score, for a null that many traits share (docs/method/sampling.md).
 
 Every point of it is estimated when first needed, at a place and with random numbers that depend on
 the null alone. So no trait's result depends on which others have been read.

@@ -1,7 +1,7 @@
 """Blocks of like spread, within which a trait is shuffled where a free shuffle would mislead.
 
 If some samples vary more than others, and certain alleles are mostly theirs, those alleles score
-high by chance more often than a free shuffle allows. Both must hold (docs/method.md).
+high by chance more often than a free shuffle allows. Both must hold (docs/method/adjusting.md).
 """
 
 import math

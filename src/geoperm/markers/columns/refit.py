@@ -1,5 +1,5 @@
 """The exact null of traits with covariates or gaps: genotypes are shuffled against the traits and
-their models together, and the models are fitted again (docs/method.md)."""
+their models together, and the models are fitted again (docs/method/adjusting.md)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
