@@ -133,3 +133,9 @@ def test_a_damaged_file_is_left_for_the_reader_to_report(content, tmp_path):
     (tmp_path / "g").write_bytes(content)
     size = size_of({"genotypes": tmp_path / "g", "traits": tmp_path / "g", "kinship": "loco"})
     assert size.memory_mb(1, 60, 1) == 900
+
+
+def test_a_streamed_genome_asks_for_its_names_and_not_for_its_calls():
+    size = Size(values=700 * 20_000, calls=700 * 5e6, samples=700)
+    assert 2000 < size.memory_mb(1 / size.default_shards(), 60, 1) < 4000
+    assert 500 < 20_000 / size.default_shards() < 1000

@@ -19,6 +19,7 @@ from geoperm.read.tables.source import is_file
 
 _STARTED_IN = "GEOPERM_STARTED_IN"
 _STREAMED_LIMITS = {"markers": 200_000_000, "unpacked_mb": 10_000_000}  # the files stay on disk
+_MOST_IN_TRANS = 20_000  # samples; a job needs about 1 MB for each
 _KINSHIPS = ("auto", "none", "overall", "loco")
 
 
@@ -35,7 +36,8 @@ def complete_config(given: Mapping[str, Any], root: Path) -> dict[str, Any]:
     errors = jsonschema.Draft202012Validator(schema).iter_errors(config)
     problems = [problem for error in errors for problem in _explain(error)]
     if config["scope"] != "genome" and not problems:
-        config["limits"] = _STREAMED_LIMITS | plain.get("limits", {})
+        samples = {"samples": _MOST_IN_TRANS} if config["scope"] == "trans" else {}
+        config["limits"] = _STREAMED_LIMITS | samples | plain.get("limits", {})
     if not config["genotypes"] and (named := [key for key in FILE_KEYS if config[key]]):
         problems.append(f"config: {named[0]} is set, but genotypes is not. Name that file too.")
     if config["method"] == "geometric" and config["flips"] == 0:

@@ -23,7 +23,7 @@ from geoperm.report.style import (
 )
 from geoperm.summarise.genome import Genome, Spans, with_genes
 
-_MOST_LABELS = 30
+_LETTER, _LINE = 0.075, 0.12  # inches, in a chromosome's name
 _NO_LOCI = "No significant locus has a place on the map."
 
 
@@ -49,11 +49,14 @@ def draw_genome(axes: Axes, genome: Genome, side: str = "x", subject: str = "") 
     align: dict[str, Any] = (
         {"ha": "center", "va": "top"} if side == "x" else {"ha": "right", "va": "center"}
     )
-    every = -(-len(genome.names) // _MOST_LABELS)
-    middles = (genome.edges[:-1] + genome.edges[1:]) / 2
-    for middle, name in zip(middles[::every], genome.names[::every], strict=True):
-        x, y = (middle, 0)[::turn]
-        axes.text(x, y, name, size=8, transform=outside, **align)
+    middles, free = (genome.edges[:-1] + genome.edges[1:]) / 2, -np.inf
+    inches = axes.bbox.size[side == "y"] / axes.figure.dpi / np.ptp(genome.edges)
+    for middle, name in zip(middles, genome.names, strict=True):
+        half = (_LETTER * len(name) if side == "x" else _LINE) / 2
+        if middle * inches - half > free:  # or it would touch the last
+            x, y = (middle, 0)[::turn]
+            axes.text(x, y, name, size=8, transform=outside, **align)
+            free = middle * inches + half
 
 
 def plot_eqtl_map(loci: pd.DataFrame, markers: pd.DataFrame, spans: Spans) -> Figure:
@@ -91,7 +94,7 @@ def plot_hotspots(
     if is_cis.any():
         _bars(axes, starts, ends, peaks[is_cis], ORANGE, "cis")
     if threshold := facts["threshold"]:
-        label = f"threshold by shuffling, {facts['shuffled']:,}"
+        label = f"threshold by {'simulation' if facts['simulated'] else 'shuffling'}, {facts['shuffled']:,}"
         axes.axhline(facts["shuffled"], color=VERMILION, linestyle="--", linewidth=1, label=label)
         if threshold > facts["shuffled"]:
             label = f"by scattering, {threshold:,}"

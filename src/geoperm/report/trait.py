@@ -45,7 +45,7 @@ def _along_genome(
     if len(near := genome.markers[without]):
         axes.axvspan(near[0], near[-1], color=GREEN, alpha=0.3, linewidth=1.5, zorder=0)
         axes.text(
-            0.8, 1.04, "near its gene", color=GREEN, size=8.5, ha="right", transform=axes.transAxes
+            0.77, 1.04, "near its gene", color=GREEN, size=8.5, ha="right", transform=axes.transAxes
         )
     axes.text(1, 1.04, label, color=VERMILION, size=8.5, ha="right", transform=axes.transAxes)
     draw_genome(axes, genome)

@@ -73,7 +73,7 @@ function drawSamples(holder, record, take) {
   plot.numbers("y", "trait value");
   const points = doses.map((dose, k) => [within(record.doses, dose) + jitter(k), within(record.values, values[k])]);
   const said = `${record.n} samples at the highest peak, before any transform or covariate.`;
-  if (record.series) return caption(holder, `By ${record.title}: `, ...drawSeries(plot, record.series, points), said);
+  if (record.series) return caption(holder, `By ${record.title}: `, ...drawSeries(plot, record.series, points), tag("div", said));
   plot.dots(points, BLUE, 4, { class: "samples" });
   plot.lines(classes.map(([level, , mean]) => [[level - 0.3, mean], [level + 0.3, mean]]), INK, 2, { class: "means" });
   caption(holder, said);
@@ -84,7 +84,7 @@ function drawSeries(plot, series, points) {
   const color = (k) => PALETTE[k % PALETTE.length];
   series.forEach(([, size], k) => plot.dots(points.splice(0, size), color(k), 4, { class: "samples", opacity: 0.45 }));
   series.forEach(([, , line], k) => plot.lines([line], color(k), 2.5, { class: "fitted" }));
-  return series.flatMap(([label], k) => [colorKey(label, color(k)), k + 1 < series.length ? " " : ". "]);
+  return series.flatMap(([label], k) => [colorKey(label, color(k)), " "]);
 }
 
 function drawFounders(holder, { founders, trait }) {

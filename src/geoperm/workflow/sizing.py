@@ -19,6 +19,10 @@ _VALUES_IN_WINDOWS = 5e5  # the same under scope=cis
 _VALUES_WORTH_SPLITTING = 2e5
 _MOST_SHARDS = 1000
 _CALLS_IN_A_WINDOW = 6e7  # 6,000 variants in 10,000 samples
+_STREAMED = 200_000  # markers, of which no cross has so many
+_LONG = 1e6  # markers, from which a shard should be about one pass over the genome
+_MARKERS_SAMPLED = 40_000  # which cost as much memory as a streamed genome's sample does
+_BYTES_A_MARKER = 300  # for its name and place
 # A human's, since the map has not been read.
 _CHROMOSOMES = 23
 _GENOME_CM = 3500
@@ -34,6 +38,11 @@ class Size:
     samples: float = 0
     states: int = 1  # numbers held for each call: the probabilities of its genotypes or founders
     kinships: int = 0  # matrices of samples x samples
+    has_founders: bool = False
+
+    @property
+    def _markers(self) -> float:
+        return self.calls / self.samples if self.samples else 0
 
     @property
     def is_small(self) -> bool:
@@ -47,18 +56,21 @@ class Size:
 
     @property
     def _calls_held(self) -> float:
-        return min(self.calls, _CALLS_IN_A_WINDOW) if self.in_windows else self.calls
+        if self.in_windows:
+            return min(self.calls, _CALLS_IN_A_WINDOW)
+        is_streamed = self._markers >= _STREAMED and not self.has_founders
+        return _MARKERS_SAMPLED * self.samples if is_streamed else self.calls
 
     def default_shards(self) -> int:
         if self.values < _VALUES_WORTH_SPLITTING:
             return 1
-        each = _VALUES_IN_WINDOWS if self.in_windows else _VALUES_A_SHARD
+        each = _VALUES_IN_WINDOWS if self.in_windows or self._markers > _LONG else _VALUES_A_SHARD
         return min(2 * math.ceil(self.values / each / 2), _MOST_SHARDS)
 
     def memory_mb(self, share: float, bytes_a_value: float, attempt: int) -> int:
         """For a job that holds that share of the traits."""
         traits = bytes_a_value * share * self.values
-        genotypes = 30 * self.states * self._calls_held
+        genotypes = 30 * self.states * self._calls_held + _BYTES_A_MARKER * self._markers
         # Each matrix is held with its eigenvectors and its root, for two sets of samples.
         kinship = (60 + 36 * self.kinships) * self.samples**2 if self.kinships else 0
         return attempt * round(900 + (traits + genotypes + kinship) / 1e6)
@@ -96,4 +108,5 @@ def input_size(files: Mapping[str, str], companions: list[Path], config: Mapping
         samples=samples.count,
         states=samples.founders or (3 if by_genotype else 1),
         kinships=_CHROMOSOMES if kinship == "loco" else int(has_kinship),
+        has_founders=samples.founders > 0,
     )
