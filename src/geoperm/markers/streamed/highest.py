@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.base.arrays import Array, FloatArray, IntArray
+
+_TYPES = np.int32, np.int32, np.float32  # of the entries that are held
 
 
 class Entries(NamedTuple):
@@ -20,11 +22,12 @@ class Highest:
     def __init__(self, floor: FloatArray, most: int, ceiling: FloatArray | float = np.inf) -> None:
         self.floor, self._most = floor.astype(np.float32), most
         self._ceiling, self._room = np.broadcast_to(ceiling, len(floor)), 2 * most * len(floor)
-        self._held = [Entries(np.empty(0, int), np.empty(0, int), np.empty(0, np.float32))]
+        self._held = [[np.empty(0, kind)] for kind in _TYPES]
         self._count = 0
 
     def add(self, entries: Entries) -> None:
-        self._held.append(entries)
+        for held, values, kind in zip(self._held, entries, _TYPES, strict=True):
+            held.append(values.astype(kind))
         self._count += len(entries.owner)
         if self._count > self._room:
             self._prune()
@@ -32,18 +35,23 @@ class Highest:
     def entries(self) -> Entries:
         """By owner, and then in the order in which they came."""
         self._prune()
-        return self._held[0]
+        (owner,), (marker,), (value,) = self._held
+        return Entries(owner, marker.astype(np.int64), value)
 
     def _prune(self) -> None:
-        owner, marker, value = map(np.concatenate, zip(*self._held, strict=True))
-        order = owner.argsort(kind="stable")
-        owner, marker, value = owner[order], marker[order], value[order]
+        self._keep(np.concatenate(self._held[0]).argsort(kind="stable"))
+        (owner,), _, (value,) = self._held
         starts = owner.searchsorted(np.arange(len(self.floor) + 1))
         for k in np.flatnonzero(np.diff(starts) > self._most):
             own = value[starts[k] : starts[k + 1]]
             enough = np.partition(own, -self._most - 1)[-self._most - 1]
             self.floor[k] = max(self.floor[k], min(enough, self._ceiling[k]))
-        kept = value > self.floor[owner]
-        self._held = [Entries(owner[kept], marker[kept], value[kept])]
-        self._count = len(self._held[0].owner)
-        self._room = max(self._room, 2 * self._count)
+        self._keep(value > self.floor[owner])
+        self._count = len(self._held[0][0])
+        self._room = max(self._room, 3 * self._count // 2)
+
+    def _keep(self, index: Array) -> None:
+        """One field at a time, so that only one is ever held twice."""
+        for held in self._held:
+            held[:] = [np.concatenate(held)]
+            held[0] = held[0][index]
