@@ -50,7 +50,7 @@ def draw_genome(axes: Axes, genome: Genome, side: str = "x", subject: str = "") 
         {"ha": "center", "va": "top"} if side == "x" else {"ha": "right", "va": "center"}
     )
     middles, free = (genome.edges[:-1] + genome.edges[1:]) / 2, -np.inf
-    inches = axes.bbox.size[side == "y"] / axes.figure.dpi / np.ptp(genome.edges)
+    inches = axes.bbox.size[int(side == "y")] / axes.figure.dpi / np.ptp(genome.edges)
     for middle, name in zip(middles, genome.names, strict=True):
         half = (_LETTER * len(name) if side == "x" else _LINE) / 2
         if middle * inches - half > free:  # or it would touch the last

@@ -110,7 +110,10 @@ def _describe(doses: FloatArray, model: Model) -> tuple[IntArray, IntArray, Floa
 
 
 def _unit_residuals(doses: FloatArray, model: Model) -> FloatArray:
-    left = model.residuals(doses.take(model.rows, axis=1))
+    """Less exactly than `Model.residuals`, and in half the time."""
+    span = np.vstack([model.indicators.T, model.basis.T]).astype(np.float32)
+    left = doses.take(model.rows, axis=1)
+    left -= (left @ span.T) @ span
     left /= np.sqrt(np.maximum(np.einsum("ki,ki->k", left, left), 1e-6))[:, None]
     return left
 
