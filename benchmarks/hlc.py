@@ -1,4 +1,7 @@
-"""A study on HLC, from Debian's gemma-doc: 427 people at 358,499 markers, with simulated traits."""
+"""A study on HLC, from Debian's gemma-doc: 427 people at 358,499 markers, with simulated traits.
+
+python benchmarks/hlc.py TRAITS writes so many, and their covariates, into the present folder.
+"""
 
 import gzip
 import sys
@@ -66,3 +69,7 @@ def write_hlc_study(folder: Path, traits: int) -> None:
     doses = np.array([2, 1, 1, 0])[codes.reshape(len(codes), -1)[:, : len(samples)]]
     genes = markers[markers["pos"] > 1].sample(traits, random_state=1)
     write_traits(folder, samples, genes, doses[doses.std(axis=1) > 0.5][:40])
+
+
+if __name__ == "__main__":
+    write_hlc_study(Path(), int(sys.argv[1]))

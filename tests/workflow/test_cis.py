@@ -120,7 +120,7 @@ def test_the_report_is_of_a_cis_scan(done):
     page = (done[0] / "results/report.html").read_text()
     for words in ("a cis eQTL", "eGenes", "Distance to the gene", "regional plot of g0", "200,000"):
         assert words in page
-    assert "no threshold for hotspots" in page and "intercross" not in page
+    assert "Hotspots" not in page and "intercross" not in page
 
 
 def test_each_egene_opens_its_region(browser, done):
