@@ -85,7 +85,7 @@ def test_iron_is_permuted_within_sex_and_typing_group(shared_data, tmp_path):
     assert "would drop 36 of 66 markers" in report
     assert "scanned by Haley-Knott regression" in report
     assert read(tmp_path).set_index("trait")["chrom"].to_dict() == {"liver": "16", "spleen": "9"}
-    assert "defined for two genotypes only" in report
+    assert "defined for two genotypes only" not in report  # p_geometric was not asked for
 
 
 def test_matrixeqtls_sample_with_its_covariates(shared_data, tmp_path):

@@ -108,8 +108,8 @@ def permutation_test(
         interaction,
     )
     table = as_table(Result, analyse_units(study, units, settings, threads, with_loci=False))
-    markers = marker_names(genotypes)
-    table["marker"] = [None if pd.isna(k) else markers[k] for k in table["profile"]]
+    markers = [*marker_names(genotypes).tolist(), None]
+    table["marker"] = [markers[k] for k in table["profile"].fillna(-1).tolist()]
     return table[_COLUMNS].set_axis(traits.index.to_flat_index().rename("trait"))
 
 

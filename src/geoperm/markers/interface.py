@@ -70,7 +70,7 @@ class Null(ABC):
         """An unbiased importance sampler for the chance of reaching the threshold."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Effects:
     """One marker's least-squares fit, in the unit of the trait."""
 

@@ -55,7 +55,7 @@ def _permute(
             quantile = comparison.from_shuffled(quantile)
             estimate = estimate_tail(comparison.null, shuffles, name, geometric, settings)
         quantiles.append(quantile)
-        has_failed = estimate.flags & (Flag.UNREACHED | Flag.UNEVEN)
+        has_failed = estimate.flags and estimate.flags & (Flag.UNREACHED | Flag.UNEVEN)
         if comparison.is_adjusted and (has_failed or comparison.is_beyond):
             plain = unadjusted_comparison(traits)
             estimate = estimate_tail(plain.null, shuffled(plain), name, Geometric(), settings)
@@ -63,13 +63,12 @@ def _permute(
         estimates.append(estimate)
 
     estimate = max(estimates, key=lambda own: own.log_p)
-    for flag, holds in (
-        (Flag.IN_BLOCKS, any(scan.blocks for _, scan in traits)),
-        (Flag.MEANS_DIFFER, best.means_differ),
-        (Flag.CURVED, best.is_curved),
-    ):
-        if holds:
-            estimate = replace(estimate, flags=estimate.flags | flag)
+    if any(scan.blocks for _, scan in traits):
+        estimate = replace(estimate, flags=estimate.flags | Flag.IN_BLOCKS)
+    if best.means_differ:
+        estimate = replace(estimate, flags=estimate.flags | Flag.MEANS_DIFFER)
+    if best.is_curved:
+        estimate = replace(estimate, flags=estimate.flags | Flag.CURVED)
     return Permuted(estimate, best.test.lod(max(quantiles)))
 
 

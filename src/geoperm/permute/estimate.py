@@ -41,7 +41,7 @@ _NOTES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Estimate:
     log_p: float
     relative_se: float  # NaN for the paper's estimator, whose error is mostly bias

@@ -15,7 +15,7 @@ class Untestable:
     reason: str
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Scan:
     name: str
     observed: BoolArray

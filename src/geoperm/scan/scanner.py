@@ -26,7 +26,8 @@ class Scanner:
         self._take(markers)
 
     def design(self, observed: BoolArray) -> Design:
-        return (self._complete if observed.all() else self._design)(observed.tobytes())
+        key = observed.tobytes()
+        return (self._design if 0 in key else self._complete)(key)
 
     def on(self, markers: Markers) -> "Scanner":
         """The same samples with other markers, such as the next window's."""

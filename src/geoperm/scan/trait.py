@@ -106,7 +106,8 @@ class Residuals(NamedTuple):
 
 def residuals_of(query: Query, settings: Settings) -> Residuals | Untestable:
     design, name, y, _ = query
-    model, markers, low, high = design.model, design.markers, float(y.min()), float(y.max())
+    model, markers = design.model, design.markers
+    low, high = float(y[y.argmin()]), float(y[y.argmax()])  # quicker than min and max, on so few
     if low == high:
         return Untestable(name, model.n, "constant trait")
     if design.df < 2:
@@ -129,8 +130,8 @@ def _from_curve(
         return Untestable(trait.name, design.model.n, no_marker(design))
     if design.tested < len(scores):
         scores = np.where(design.testable, scores, -1)
-    tied = (scores >= scores.max() - SCORE_TIE).nonzero()[0]
-    peak = int(tied[design.markers.order[tied].argmin()])
+    tied = (scores >= scores[scores.argmax()] - SCORE_TIE).nonzero()[0]
+    peak = int(tied[design.markers.order[tied].argmin() if len(tied) > 1 else 0])
     return at_peak(design, trait, peak, float(scores[peak]), settings)
 
 
@@ -211,8 +212,9 @@ def transformed(y: FloatArray, settings: Settings) -> FloatArray:
     """The values, or the normal quantiles of their mid-ranks r, at (r - 1/2) / n."""
     if settings.transform == "none":
         return y
-    ascending = np.sort(y)
-    return _quantiles(len(y))[ascending.searchsorted(y) + ascending.searchsorted(y, "right")]
+    ascending, twice = y[order := y.argsort()], np.empty(len(y), np.intp)
+    twice[order] = ascending.searchsorted(ascending) + ascending.searchsorted(ascending, "right")
+    return _quantiles(len(y))[twice]
 
 
 @lru_cache(64)
