@@ -2,6 +2,7 @@
 
 python benchmarks/against_release.py CHECKOUT [--rounds N] [STUDY ...]
 
+The ratio is of the least times, since a shared machine only ever adds; the range is of the rounds.
 Both sides must have compiled their kernels, so the first round is not counted if it compiles.
 """
 
@@ -48,10 +49,12 @@ _CALL = """
 import time, numpy, pandas, geoperm
 genotypes, traits = (pandas.read_table(file, index_col=0) for file in {files})
 numbers = pandas.DataFrame(numpy.random.default_rng(0).normal(size=(112, 5)), genotypes.columns)
-for count in (50, {count}):
+times = []
+for count in (50, {count}, {count}, {count}):
     start = time.process_time()
     geoperm.permutation_test(genotypes, traits[:count], {keywords})
-print(time.process_time() - start)
+    times.append(time.process_time() - start)
+print(min(times[1:]))
 """
 
 
@@ -91,10 +94,13 @@ def main() -> None:
             )
             if ours and theirs:
                 times.append([ours, theirs])
-        low, figures[study], high = np.quantile(np.divide(*np.transpose(times)), [0, 0.5, 1])
-        ours, theirs = np.median(times, axis=0)
+        ours, theirs = np.min(times, axis=0)
+        figures[study], (low, high) = (
+            ours / theirs,
+            np.quantile(np.divide(*np.transpose(times)), [0, 1]),
+        )
         ratio = f"{figures[study]:5.2f} ({low:.2f}-{high:.2f})"
-        print(f"{study:<12}{ratio}  {ours:.1f} s / {theirs:.1f} s", flush=True)
+        print(f"{study:<12}{ratio}  {ours:.2f} s / {theirs:.2f} s", flush=True)
     record("against_release", figures)
 
 
