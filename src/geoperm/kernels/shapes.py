@@ -3,39 +3,37 @@
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import Float32x1, Float32x3, Int64x1, kernel
+from geoperm.kernels.compiler import Float32x1, Float32x3, Int64x1, helper, kernel
 from geoperm.kernels.sketch import extremes
+
+
+@helper
+def _moments(x: Array) -> tuple[float, float, float, float]:
+    """The mean, and three central moments."""
+    first = second = third = fourth = np.float32(0)
+    for i in range(len(x)):
+        square = x[i] * x[i]
+        first, second = first + x[i], second + square
+        third, fourth = third + square * x[i], fourth + square * square
+    m, b, c, d = first / len(x), second / len(x), third / len(x), fourth / len(x)
+    return m, b - m * m, c - 3 * m * b + 2 * m**3, d - 4 * m * c + 6 * m * m * b - 3 * m**4
 
 
 @kernel
 def describe_sums(basis: Float32x3, values: Float32x1, bounds: Int64x1) -> Array:
-    """Markers x 5, of the first column: the mean, variance and about the third cumulant of its sum
-    with values that are shuffled within strata; and its least and greatest entry."""
-    found = np.zeros((len(basis), 5), np.float32)
+    """Markers x 6, of the first column: the mean and variance of its sum with values that are
+    shuffled within strata, and about the next two cumulants; its least and its greatest entry."""
+    found = np.zeros((len(basis), 6), np.float32)
     for s in range(len(bounds) - 1):
-        own = values[bounds[s] : bounds[s + 1]]
-        size, mean = len(own), np.float32(0)
-        second = third = np.float32(0)
-        for x in own:
-            mean += x / size
-        for x in own:
-            second, third = second + (x - mean) ** 2, third + (x - mean) ** 3
-        second, third = second / max(size - 1, 1), third / size
+        size = bounds[s + 1] - bounds[s]
+        mean, second, third, fourth = _moments(values[bounds[s] : bounds[s + 1]])
         for k in range(len(basis)):
-            g = basis[k, 0, bounds[s] : bounds[s + 1]]
-            total = squares = cubes = np.float32(0)
-            for i in range(size):
-                total, squares, cubes = (
-                    total + g[i],
-                    squares + g[i] * g[i],
-                    cubes + g[i] * g[i] * g[i],
-                )
-            centre = total / size
-            found[k, 0] += total * mean
-            found[k, 1] += (squares - total * centre) * second
-            found[k, 2] += (cubes - 3 * centre * squares + 2 * total * centre * centre) * third
+            centre, g2, g3, g4 = _moments(basis[k, 0, bounds[s] : bounds[s + 1]])
+            found[k, 0] += size * centre * mean
+            found[k, 1] += size * size / max(size - 1, 1) * g2 * second
+            found[k, 2] += size * g3 * third
+            found[k, 3] += size * (g4 * (fourth - 3 * second**2) - 3 * g2**2 * (fourth - second**2))
+    moved = bounds[-1] - (bounds[-1] - bounds[-2] == 1)  # a last sample on its own stays in place
     for k in range(len(basis)):
-        found[k, 3], found[k, 4] = extremes(
-            basis[k, 0, : bounds[-1] - (bounds[-1] - bounds[-2] == 1)]
-        )
+        found[k, 4], found[k, 5] = extremes(basis[k, 0, :moved])
     return found

@@ -82,7 +82,11 @@ class Context:
             for members in (groups == group for group in np.unique(groups)):
                 starts = _block_starts(np.sort(own[members]), _BLOCK_WIDTH * own.std())
                 labels[members] = starts.searchsorted(own[members], "right")
-        return np.unique(groups * (labels.max() + 1) + labels, return_inverse=True)[1]
+        labels = np.unique(groups * (labels.max() + 1) + labels, return_inverse=True)[1]
+        # The sampler deals in this order, and steers best if the samples that weigh least are last.
+        weights = np.square(self.columns[rows] - self.columns[rows].mean(axis=0)).sum(axis=1)
+        heaviest = np.argsort(-np.bincount(labels, weights) / np.bincount(labels), kind="stable")
+        return heaviest.argsort()[labels]
 
     def curve(self, model: Model, y: FloatArray) -> Curve:
         """What a number's square and cube explain of residuals y, if that is more than chance."""

@@ -28,6 +28,7 @@ _NEWTON_STEPS = 4
 _AT_ONCE = 1024
 _FEW_EVENTS = 256  # each of which is guessed on its own
 _WELL_WITHIN = 0.7  # of the largest S, below which like events have like chances
+_GUESSED_LEVELS = 100  # in all strata together, for a first guess
 _APART = 4  # values at each end
 _MANY_STRATA = 4  # which then need fewer bins each
 
@@ -173,14 +174,17 @@ class AnchorPicker:
             found = solve(example)[:, kind]
         else:
             found = solve(np.arange(len(start)))
-        if len(near := np.flatnonzero(_WELL_WITHIN * found[3] < self._target)):
+        # Small strata bring the largest S nearer, and blur what single values do.
+        within = _WELL_WITHIN ** min(_MANY_STRATA / (len(self.bounds) - 1), 1) ** 0.5
+        if len(near := np.flatnonzero(within * found[3] < self._target)):
             apart = max(_APART // (len(self.bounds) - 1), 1)
             found[:, near] = solve(near, self._grouped(apart))
         return found
 
     def _grouped(self, apart: int = 0) -> Levels:
         lost = _LOST * max(1 - self._product.threshold**2, 1e-3)
-        return group_values(self._product.values, self.bounds, lost, 32, apart)
+        most = 32 if apart else max(min(32, _GUESSED_LEVELS // (len(self.bounds) - 1)), 5)
+        return group_values(self._product.values, self.bounds, lost, most, apart)
 
     def _solve(
         self, events: Events, theta: FloatArray, free: bool, levels: Levels | None = None

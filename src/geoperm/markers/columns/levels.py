@@ -40,7 +40,7 @@ def group_values(
     ascending, starts = values[rows, order].astype(float), []
     for first, stop in pairwise(bounds):
         within = tolerance * (stop - first) / n
-        cuts = [cut_levels(row[first:stop], _FEWEST, most, within) for row in ascending]
+        cuts = [cut_levels(row[first:stop], min(_FEWEST, most), most, within) for row in ascending]
         if apart:
             ends = np.arange(min(apart, stop - first) + 1)
             cuts = [np.unique([*own, *ends, *(stop - first - ends)]) for own in cuts]
