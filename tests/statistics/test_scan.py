@@ -8,9 +8,12 @@ from hypothesis import strategies as st
 from oracles import frames, linked_markers
 from scipy import integrate, stats
 
+from benchmarks.cohort import cohort_calls
 from geoperm import permutation_test
 from geoperm.base.errors import InputError
+from geoperm.markers.calls.panel import CallPanel
 from geoperm.scan.nominal import ChiSquare, FTest, f_tail_score, log_f_tail, log_p_of_each
+from geoperm.scan.scanner import Scanner
 
 
 @given(st.integers(0, 10**6), st.integers(16, 80))
@@ -128,3 +131,19 @@ def test_many_nominal_p_values_at_once_are_those_of_each(test):
     expected = [test.log_p(score) for score in scores]
     assert min(expected) < -900
     np.testing.assert_allclose(log_p_of_each(test, scores), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("rows", [slice(0, 40), slice(130, 131), slice(77, 500), slice(300, 600)])
+@pytest.mark.parametrize("is_cohort", [False, True])
+def test_a_run_of_prepared_markers_scans_and_shuffles_as_those_markers_alone(rng, rows, is_cohort):
+    calls = cohort_calls(80, 600, rng) if is_cohort else linked_markers(rng, 600, 80)
+    covariates, trait, key = rng.normal(size=(80, 3)), rng.normal(size=80), np.uint64(1)
+    found = []
+    for markers in (CallPanel(calls).windows()(rows), CallPanel(calls[rows])):
+        design = Scanner(markers, None, covariates).design(np.ones(80, bool))
+        y = design.model.residuals(trait)
+        found.append(
+            [design.scores(y, 0.0), design.carriers, design.null(y, 0.0).maxima(key, 0, 2)]
+        )
+    for part, alone in zip(*found, strict=True):
+        np.testing.assert_allclose(part, alone, rtol=1e-4, atol=1e-9)

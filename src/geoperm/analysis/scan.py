@@ -59,7 +59,7 @@ def scan_units(study: Study, units: list[Unit], settings: Settings) -> Iterator[
     """One after another, for a caller that looks at each window while it is open."""
     for first in range(0, len(units), _UNITS_A_PASS):
         some = units[first : first + _UNITS_A_PASS]
-        known = scan_together(study, some, settings) if study.layout.sample else None
+        known = scan_together(study, some, settings)
         yield from (scan_unit(study, unit, settings, known) for unit in some)
 
 

@@ -29,6 +29,8 @@ from geoperm.scan.result import Scan
 from geoperm.scan.scanner import Scanner
 
 EVERYWHERE = ""  # in place of a chromosome, for a kinship that serves them all
+_STRETCH, _MOST_IN_STRETCH = 4096, 5000  # markers; samples
+_CALLS = ("binary", "three_level")
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,7 @@ class Study:
         self._lender: Scanner | None = None  # of its models, to the next window
         # Windows come in map order, so a kinship's decompositions serve many in a row.
         self._kinship = lru_cache(2)(lambda chrom: Kinship([null.kinship[chrom]]))
+        self._stretch = lru_cache(2)(self._prepare_stretch)
 
     def save(self, path: Path) -> None:
         """All but the genotypes and the traits, which are in files of their own already."""
@@ -118,10 +121,9 @@ class Study:
     def _open(self, rows: slice, without: slice = NOTHING) -> Window:
         locator: Callable[[], Locator]
         if rows != GENOME:
-            own = self.genotypes.read(rows)
-            table = own.markers.assign(profile=np.arange(len(own.markers)))
-            order = marker_order(GenotypeStore.of(own), self.layout.marker_order)
-            markers, locator = self._held(own, order), cache(lambda: Locator(table))
+            table = self.genotypes.markers.iloc[rows].reset_index(drop=True)
+            table = table.assign(profile=np.arange(len(table)))
+            markers, locator = self._in_window(rows), cache(lambda: Locator(table))
         elif self.layout.sample:
             (table, locator), markers = self._map, StreamedMarkers(self._streamed, without)
         else:
@@ -136,6 +138,27 @@ class Study:
             scanner = Scanner(markers, self.null.strata, self.null.covariates)
         self._lender = scanner
         return Window(rows, scanner, table, locator, without)
+
+    def _in_window(self, rows: slice) -> Markers:
+        """Neighbouring windows overlap, so hard calls are prepared a stretch at a time. A window's
+        stretch depends on that window alone, and so does its result."""
+        start, stop = rows.start // _STRETCH * _STRETCH, -(-rows.stop // _STRETCH) * _STRETCH
+        if self._may_be_calls and (within := self._stretch(start, min(stop, len(self.genotypes)))):
+            return within(slice(rows.start - start, rows.stop - start))
+        own = self.genotypes.read(rows)
+        return self._held(own, marker_order(GenotypeStore.of(own), self.layout.marker_order))
+
+    def _prepare_stretch(self, start: int, stop: int) -> Callable[[slice], Markers] | None:
+        own = self.genotypes.read(slice(start, stop))
+        return self._held(own, None).windows() if own.kind in _CALLS else None
+
+    @cached_property
+    def _may_be_calls(self) -> bool:
+        is_plain = not (self.null.kinship or self.null.context)
+        is_plain &= self.layout.genetic_model == "additive"
+        is_long = len(self.genotypes) > _STRETCH and len(self.null.strata) <= _MOST_IN_STRETCH
+        are_calls = (self.genotypes.held_as or self.genotypes.kind) in _CALLS
+        return is_plain and is_long and are_calls and self.layout.marker_order != "correlation"
 
     def _held(self, own: Genotypes, order: IntArray | None) -> Markers:
         kinship, model = self._kinship_along(own.markers["chrom"]), self.layout.genetic_model

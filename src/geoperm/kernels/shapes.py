@@ -8,7 +8,7 @@ from geoperm.kernels.sketch import extremes
 
 
 @helper
-def _moments(x: Array) -> tuple[float, float, float, float]:
+def _moments(x: Array) -> tuple[np.float32, ...]:
     """The mean, and three central moments."""
     first = second = third = fourth = np.float32(0)
     for i in range(len(x)):

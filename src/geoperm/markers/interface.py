@@ -257,6 +257,10 @@ class Markers(ABC):
     @abstractmethod
     def under(self, model: Model) -> Design: ...
 
+    def windows(self) -> Callable[[slice], "Markers"] | None:
+        """A way to take runs of the markers, if those can share what has been prepared."""
+        return None
+
     def least_squares(self, values: Array, model: Model) -> Design:
         """For some of the markers' real-valued columns, with no regard to a kinship."""
         raise NotImplementedError

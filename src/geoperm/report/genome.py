@@ -94,7 +94,8 @@ def plot_hotspots(
     if is_cis.any():
         _bars(axes, starts, ends, peaks[is_cis], ORANGE, "cis")
     if threshold := facts["threshold"]:
-        label = f"threshold by {'simulation' if facts['simulated'] else 'shuffling'}, {facts['shuffled']:,}"
+        way = "simulation" if facts["simulated"] else "shuffling"
+        label = f"threshold by {way}, {facts['shuffled']:,}"
         axes.axhline(facts["shuffled"], color=VERMILION, linestyle="--", linewidth=1, label=label)
         if threshold > facts["shuffled"]:
             label = f"by scattering, {threshold:,}"

@@ -6,6 +6,8 @@ A quantity becomes bytes, in 255 steps over its range, which is finer than the p
 import base64
 import math
 import zlib
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -34,6 +36,7 @@ from geoperm.summarise.genome import Genome, Spans, chromosome_ruler
 _MOST_BYTES = 9_000_000  # more than any page has room for
 _MOST_WORK = 2e12  # products summed; a minute or two
 _WINDOW_TERMS = 400  # for each call, to read and prepare a window
+_AT_ONCE = 512  # traits
 _MOST_STEPS = 2000
 _COLUMNS = 1000  # across a region
 
@@ -46,27 +49,31 @@ def pack_curves(
     """`traits` has a record in JSON for each, strongest first, as far as room and time allow.
     `steps` says where on the genome the values of every LOD curve belong."""
     hits = table[table["significant"]].sort_values("log10_p_perm", kind="stable")
-    records: list[str] = []
-    steps, size, work = None, 0, 0.0
     rows = list(zip(map(units.__getitem__, hits.index), hits.to_dict("records"), strict=True))
-    for shown in rescan(study, rows, settings):
-        unit, row, markers = shown.unit, shown.row, study.window(shown.unit).markers
-        if unit.is_genome_wide:
-            steps = steps or _Steps(markers, spans)
-            scan, curve = (_manhattan if shown.scan.tops else _genome)(shown, steps)
-            scan |= {"without": steps.ends(unit.without)} if unit.without != NOTHING else {}
-        else:
-            scan, curve = _region(view_region(shown), row)
-        effect, samples = _effect(view_effect(shown), row)
-        about = {"unit": unit.number, "trait": row["trait"], "n": row["n"], "bound": is_bound(row)}
-        group = {"group": [row["group"], row["group_size"]]} if row["group_size"] > 1 else {}
-        records.append(
-            as_json(about | group | scan | effect | {"bytes": _deflated(curve + samples)})
-        )
-        size, work = size + len(records[-1]), work + len(unit.traits) * _work(shown, len(markers))
-        if size > _MOST_BYTES or work > _MOST_WORK:
-            break
-    return {"traits": records, "steps": steps.places if steps else []}
+    records: list[str] = []
+    steps, work = cache(lambda: _Steps(study.genotypes.all_markers, spans)), 0.0
+    while rows and sum(map(len, records)) <= _MOST_BYTES and work <= _MOST_WORK:
+        # More at a time as they prove cheap; and in map order, since neighbours share work.
+        count = min(int((_MOST_WORK - work) * len(records) / (work or 1)) + 1, _AT_ONCE)
+        some, rows, packed = rows[:count], rows[count:], {}
+        for shown in rescan(study, sorted(some, key=lambda own: own[0].window.start), settings):
+            packed[shown.unit.number] = _record(shown, steps)
+            work += len(shown.unit.traits) * _work(shown, len(study.window(shown.unit).markers))
+        records += [packed[unit.number] for unit, _ in some]
+    return {"traits": records, "steps": steps().places if steps.cache_info().currsize else []}
+
+
+def _record(shown: Shown, steps: Callable[[], "_Steps"]) -> str:
+    unit, row = shown.unit, shown.row
+    if unit.is_genome_wide:
+        scan, curve = (_manhattan if shown.scan.tops else _genome)(shown, steps())
+        scan |= {"without": steps().ends(unit.without)} if unit.without != NOTHING else {}
+    else:
+        scan, curve = _region(view_region(shown), row)
+    effect, samples = _effect(view_effect(shown), row)
+    about = {"unit": unit.number, "trait": row["trait"], "n": row["n"], "bound": is_bound(row)}
+    group = {"group": [row["group"], row["group_size"]]} if row["group_size"] > 1 else {}
+    return as_json(about | group | scan | effect | {"bytes": _deflated(curve + samples)})
 
 
 def _work(shown: Shown, markers: int) -> float:

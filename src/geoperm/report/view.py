@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +67,8 @@ class Shown(NamedTuple):
 
 
 def rescan(study: Study, rows: Sequence[tuple[Unit, Row]], settings: Settings) -> Iterator[Shown]:
-    scans = scan_units(study, [unit for unit, _ in rows], settings)
+    """For drawing, which needs no blocks."""
+    scans = scan_units(study, [unit for unit, _ in rows], replace(settings, blocks="none"))
     for (unit, row), scanned in zip(rows, scans, strict=True):
         scan = scanned.named(row["trait"])
         yield Shown(study, unit, study.design(unit, scan), scan, row)

@@ -125,5 +125,28 @@ class CallDesign(Design):
         )
 
 
+class PartDesign(CallDesign):
+    """A run of another's markers, which has done the work that goes by the marker."""
+
+    def __init__(self, markers: Markers, calls: Packed, whole: CallDesign, rows: slice) -> None:
+        Design.__init__(self, markers, whole.model)
+        self.calls, self.stratum_bits, self._whole, self._rows = (
+            calls,
+            whole.stratum_bits,
+            whole,
+            rows,
+        )
+        self.counts, self._sums = whole.counts[rows], whole._sums[rows]
+        self.shuffle_scale, self.scale = whole.shuffle_scale[rows], whole.scale[rows]
+
+    @cached_property
+    def carriers(self) -> FloatArray:
+        return self._whole.carriers[self._rows]
+
+    @cached_property
+    def _separations(self) -> FloatArray:
+        return self._whole._separations[:, self._rows.start : self._rows.stop - 1]
+
+
 def _inverse_root(squares: FloatArray, least: FloatArray | float) -> FloatArray:
     return (squares > least) / np.sqrt(np.maximum(squares, least))

@@ -19,8 +19,8 @@ class Alike(NamedTuple):
 
 
 def alike_events(product: Product, bounds: IntArray, events: Events) -> Alike:
-    """For markers of one column. A kind has one part and, within a step, the same normal tail, the
-    same corrections for skewness and kurtosis, and the same gain from the trait's most extreme value."""
+    """For markers of one column. A kind has one part and, within a step, the same normal tail,
+    corrections for skewness and kurtosis, and gain from the trait's most extreme value."""
     terms = np.empty((4, len(events.part)))
     for part, ((start, stop), values) in enumerate(zip(product.spans, product.values, strict=True)):
         own = np.flatnonzero(events.part == part)

@@ -22,7 +22,7 @@ class Highest:
     def __init__(self, floor: FloatArray, most: int, ceiling: FloatArray | float = np.inf) -> None:
         self.floor, self._most = floor.astype(np.float32), most
         self._ceiling, self._room = np.broadcast_to(ceiling, len(floor)), 2 * most * len(floor)
-        self._held = [[np.empty(0, kind)] for kind in _TYPES]
+        self._held: list[list[Array]] = [[np.empty(0, kind)] for kind in _TYPES]
         self._count = 0
 
     def add(self, entries: Entries) -> None:
