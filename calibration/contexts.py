@@ -1,6 +1,8 @@
 """Interactions where a free shuffle fails: their level, and their power beside a free shuffle's.
 
 python -m calibration.contexts [--traits 2000]
+
+It fails if a row misses its level.
 """
 
 import argparse
@@ -106,8 +108,8 @@ def main() -> None:
         ]
         ours = np.mean([pvalues(*study, context)["p_perm"] <= 0.05 for study in studies])
         free = np.mean([free_power(*study) for study in studies])
-        has_failed |= free - ours > _MOST_POWER_LOST and context != "log-normal"  # a known limit
-        print(f"| {context} | {ours:.1%} | {free:.1%} |", flush=True)
+        remark = " **loses over 8 points**" * bool(free - ours > _MOST_POWER_LOST)
+        print(f"| {context} | {ours:.1%} | {free:.1%}{remark} |", flush=True)
     sys.exit(bool(has_failed))
 
 

@@ -12,7 +12,7 @@ from oracles import linked_markers, partitions
 from running import TABLE, digest, read, run, summary, write_small_cross
 from scipy import stats
 
-from geoperm.paper.shortest import flipped_markers, partitions_at
+from geoperm.paper.shortest import partitions_at
 
 SMALL = {"paper_traits": 40, "paper_figure2_traits": 6, "paper_partitions": 10}
 DOWNLOAD = "results/yeast/original/yeast.rda"
@@ -98,9 +98,12 @@ def test_simulated_partitions_are_uniform_among_those_at_the_distance():
     assert stats.chisquare(counts).pvalue > 0.001
 
 
-def test_a_flipped_marker_is_at_the_distance_and_has_the_split():
-    rng = np.random.default_rng(0)
-    profile = linked_markers(rng, 1, 30)
-    drawn = np.array(flipped_markers(profile, r := 4 + (profile.sum() + 1) % 2, 15, 200, rng))
-    differ = (drawn != profile).sum(axis=1)
-    assert set(np.minimum(differ, 30 - differ)) == {r} and set(drawn.sum(axis=1)) == {15}
+def test_flipping_markers_favours_a_partition_that_is_near_several():
+    rng, profiles = np.random.default_rng(0), np.array([[1, 1, 1, 1, 0, 0, 0, 0]] * 2)
+    profiles[1, [3, 4]] = 0, 1
+    drawn = np.array(list(partitions_at(profiles, 2, 4, 8000, rng, uniform=False)))
+    kinds, counts = np.unique(drawn, axis=0, return_counts=True)
+    differ = (kinds[:, None] != profiles).sum(axis=2)
+    near = (np.minimum(differ, 8 - differ) == 2).sum(axis=1)
+    assert set(near) == {1, 2}
+    assert stats.chisquare(counts, near * len(drawn) / near.sum()).pvalue > 0.001

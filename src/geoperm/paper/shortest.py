@@ -37,7 +37,7 @@ def shortest_distance(sample: Sample, traits: int, partitions: int, shuffles: in
             r = int(np.abs(capture - quartile).argmin())
             found = list(partitions_at(profiles, r, split, partitions, rng))
             mean = _mean_capture(design, scan, found, shuffles, rng)
-            others = flipped_markers(profiles, r, split, partitions, second)
+            others = list(partitions_at(profiles, r, split, partitions, second, uniform=False))
             other = _mean_capture(design, scan, others, shuffles, second)
             ratio, flipped = (
                 capture[r] / own if own > 0 and 0 < capture[r] < 1 else math.nan
@@ -49,37 +49,27 @@ def shortest_distance(sample: Sample, traits: int, partitions: int, shuffles: in
     return pd.DataFrame(rows, columns=[*columns, "ratio", "simulated_flipped", "ratio_flipped"])
 
 
-def flipped_markers(
-    profiles: Array, r: int, split: int, count: int, rng: np.random.Generator
-) -> list[BoolArray]:
-    """Random profiles, each with r samples flipped. Another profile may then be nearer than r."""
-    centres, lost = _centres(profiles, r, split)
-    if not len(possible := np.flatnonzero(lost >= 0)):
-        return []
-    picks = rng.choice(possible, count)
-    return list(_flipped(centres[picks], lost[picks], r, rng))
-
-
 def partitions_at(
-    profiles: Array, r: int, split: int, count: int, rng: np.random.Generator
+    profiles: Array, r: int, split: int, count: int, rng: np.random.Generator, uniform: bool = True
 ) -> Iterator[BoolArray]:
     """Uniform draws from the partitions whose nearest profile is at distance r.
 
     One that is at r from k profiles is proposed k times as often, so only 1 in k is kept. There
-    may be fewer than `count`, where such partitions are very rare.
+    may be fewer than `count`, where such partitions are very rare. If not `uniform`, a draw is
+    just a random profile with r samples flipped, unless that brings another profile nearer.
     """
     centres, lost = _centres(profiles, r, split)
     n, sizes, possible = centres.shape[1], centres.sum(axis=1, dtype=float), lost >= 0
     if not possible.any():
         return
     a, m = lost[possible], sizes[possible]
-    chance = special.softmax(_log_choose(m, a) + _log_choose(n - m, r - a))
+    chance = special.softmax(uniform * (_log_choose(m, a) + _log_choose(n - m, r - a)))
     for _ in range(math.ceil(count * _TRIES_A_PARTITION / _BATCH)):
         picks = rng.choice(np.flatnonzero(possible), _BATCH, p=chance)
         proposals = _flipped(centres[picks], lost[picks], r, rng)
         distances = sizes + split - 2 * (proposals.astype(np.float32) @ centres.T)
         keep = (distances.min(axis=1) == r) & (
-            rng.random(_BATCH) * (distances == r).sum(axis=1) < 1
+            rng.random(_BATCH) * (distances == r).sum(axis=1) * uniform < 1
         )
         yield from proposals[keep][:count]
         if (count := count - int(keep.sum())) <= 0:
