@@ -82,7 +82,7 @@ def test_a_support_interval_reaches_the_flanking_markers(rng, scanned, supported
 
 def test_cis_means_near_the_interval_on_the_same_chromosome():
     loci = pd.DataFrame(
-        {"trait": list("abcde"), "chrom": "1", "interval_start": 40, "interval_end": 50}
+        {"measured": list("abcde"), "chrom": "1", "interval_start": 40, "interval_end": 50}
     )
     genes = pd.DataFrame({"chrom": list("1112"), "start": [45, 52, 60, 45]}, list("abcd"))
     genes["end"] = genes["start"] + 1

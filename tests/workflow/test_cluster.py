@@ -45,6 +45,12 @@ def queue(cluster, *options):
     return finish(["squeue", "--noheader", *options], env=cluster).splitlines()
 
 
+def inputs_were_read_once(folder):
+    """No job of the cluster has read them again, after the study was built from them."""
+    work = folder / "results" / "work"
+    return (work / "inputs.json").stat().st_mtime < (work / "study.pkl").stat().st_mtime
+
+
 def test_the_slurm_profile_runs_a_shard_as_one_job(cluster, local, tmp_path):
     config, expected = local
     before = queue(cluster, "--states=all")
@@ -55,6 +61,7 @@ def test_the_slurm_profile_runs_a_shard_as_one_job(cluster, local, tmp_path):
     words = command(tmp_path / "run", TABLE, *profile("slurm", tmp_path, **changes), **config)
     finish(words, **started_in(tmp_path, cluster))
     assert digest(tmp_path / "run" / TABLE) == expected
+    assert inputs_were_read_once(tmp_path / "run")
     requests = queue(cluster, "--states=all", "--sort=i", "--format=%C %m %a")[len(before) :]
     assert requests == ["1 900M my_account"] * 2
 
@@ -76,6 +83,7 @@ def test_a_job_is_cancelled_and_the_released_profile_finishes_the_run(cluster, l
     redone = jobs(finish(words, **started_in(old, cluster)))
     assert redone["permute_traits"] == 1
     assert "read_inputs" not in redone
+    assert inputs_were_read_once(folder)
     assert digest(folder / TABLE) == expected
 
 
