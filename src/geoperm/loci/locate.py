@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from geoperm.base.arrays import IntArray
 from geoperm.clean.merge import describe_places
 from geoperm.markers.interface import Design
 from geoperm.scan.result import Scan
-from geoperm.scan.trait import SCORE_TIE, scores_from
-
-LOD_DROP = 1.5
+from geoperm.scan.trait import SCORE_TIE, scores_from, support_floor
 
 
 class Support(NamedTuple):
@@ -27,7 +26,7 @@ class Locator:
 
     def __init__(self, markers: pd.DataFrame) -> None:
         self._markers = markers
-        self._names, self._pos = markers["marker"].array, markers["pos"].to_numpy()
+        self._names, self._pos = pa.array(markers["marker"]), markers["pos"].to_numpy()
         self._chrom = pd.factorize(markers["chrom"])[0]  # -1 where unmapped
         profile = markers["profile"].to_numpy()
         self._by_profile = profile.argsort(kind="stable")
@@ -42,8 +41,7 @@ class Locator:
         return markers[order], of[order]
 
     def support(self, design: Design, scan: Scan) -> Support:
-        bar = scan.test.score_at(max(scan.test.lod(scan.score) - LOD_DROP, 0)) - SCORE_TIE
-        profiles, scores = scores_from(design, scan, max(bar, 0))
+        profiles, scores = scores_from(design, scan, support_floor(scan))
         markers, of = self.members(profiles)
         peak = self._by_profile[self._starts[scan.marker]]  # it goes by this one's name
         home, chrom = self._chrom[peak], self._chrom[markers]
@@ -55,7 +53,7 @@ class Locator:
             start,
             end,
             None if elsewhere is None else describe_places(elsewhere),
-            ",".join(self._names[twins[twins != peak]].tolist()) or None,
+            ",".join([self._names[k].as_py() for k in twins.tolist() if k != peak]) or None,
         )
 
     def _flanks(self, supported: IntArray) -> tuple[float, float]:

@@ -20,8 +20,10 @@ from geoperm.scan.scanner import Scanner
 
 MIN_SAMPLES = 6
 SCORE_TIE = 1e-11  # scores closer than this are equal, and the first marker stands for them
+_LOD_DROP = 1.5
 _TRAITS_AT_ONCE = 32
 _SCORES_AT_ONCE = 2**22
+_MOST_KEPT = 1000  # scores
 
 
 class Query(NamedTuple):
@@ -92,7 +94,7 @@ def scan_design(
     scores = design.scores(trait.y, trait.shift)
     if at is not None:
         scores = np.where(design.markers.order == at, scores, -1)
-    return _from_curve(design, trait, scores, settings)
+    return _from_curve(design, trait, scores, settings, design.with_kinship and at is None)
 
 
 class Residuals(NamedTuple):
@@ -124,15 +126,25 @@ def residuals_of(query: Query, settings: Settings) -> Residuals | Untestable:
 
 
 def _from_curve(
-    design: Design, trait: Residuals, scores: FloatArray, settings: Settings
+    design: Design, trait: Residuals, curve: FloatArray, settings: Settings, keep: bool = False
 ) -> Scan | Untestable:
+    """With `keep`, the scan holds the scores that the peak's support interval needs."""
     if not design.tested:
         return Untestable(trait.name, design.model.n, no_marker(design))
-    if design.tested < len(scores):
-        scores = np.where(design.testable, scores, -1)
+    scores = np.where(design.testable, curve, -1) if design.tested < len(curve) else curve
     tied = (scores >= scores[scores.argmax()] - SCORE_TIE).nonzero()[0]
     peak = int(tied[design.markers.order[tied].argmin() if len(tied) > 1 else 0])
-    return at_peak(design, trait, peak, float(scores[peak]), settings)
+    scan = at_peak(design, trait, peak, float(scores[peak]), settings)
+    if keep:
+        floor, curve = support_floor(scan), _as_given(design, curve)
+        if len(markers := np.flatnonzero(curve >= floor)) <= _MOST_KEPT:
+            scan.summit = Tops(markers, curve[markers], floor, design.tested)
+    return scan
+
+
+def support_floor(scan: Scan) -> float:
+    """The least score within the peak's support interval."""
+    return max(scan.test.score_at(max(scan.test.lod(scan.score) - _LOD_DROP, 0)) - SCORE_TIE, 0)
 
 
 def no_marker(design: Design) -> str:
@@ -186,8 +198,12 @@ def at_peak(
 
 def score_curve(design: Design, scan: Scan) -> FloatArray:
     """Every marker's score, in the order in which the markers were given."""
-    curve = np.empty(len(design.markers.order))
-    curve[design.markers.order] = design.scores(scan.y, scan.test.shift)
+    return _as_given(design, design.scores(scan.y, scan.test.shift))
+
+
+def _as_given(design: Design, scores: FloatArray) -> FloatArray:
+    curve = np.empty(len(scores))
+    curve[design.markers.order] = scores
     return curve
 
 
@@ -196,8 +212,9 @@ def scores_from(design: Design, scan: Scan, least: float = -1) -> tuple[IntArray
 
     Without `least`, all that are at hand: of a streamed genome, only the highest.
     """
-    if scan.tops and not 0 <= least <= scan.tops.floor:
-        markers, scores = scan.tops[:2]
+    kept = scan.tops if scan.tops and not 0 <= least <= scan.tops.floor else None
+    if kept := (scan.summit if scan.summit and least >= scan.summit.floor else kept):
+        markers, scores = kept[:2]
         return markers[scores >= least], scores[scores >= least]
     curve = score_curve(design, scan)
     return (markers := np.flatnonzero(curve >= least)), curve[markers]
