@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geoperm.base.files import write_text
@@ -16,6 +17,9 @@ def table_text(table: pd.DataFrame, header: bool = True) -> str:
     text_columns = [name for name, kind in table.dtypes.items() if kind in (object, "str")]
     risky = [name for name in text_columns if _may_have_formula(table[name])]
     safe = table.assign(**{name: table[name].map(_defuse) for name in risky})
+    for place in (k for k, kind in enumerate(table.dtypes) if kind == "float64"):
+        numbers = table.iloc[:, place].tolist()  # pandas takes four times as long over each
+        safe.isetitem(place, np.array([f"{x:.12g}" if x == x else "NA" for x in numbers], object))
     return safe.rename(columns=_defuse).to_csv(
         sep="\t", na_rep="NA", index=False, header=header, float_format="%.12g", lineterminator="\n"
     )

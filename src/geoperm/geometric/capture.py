@@ -76,7 +76,7 @@ def capture_table(names: list[str], curves: list[FloatArray | None]) -> pd.DataF
     rows = []
     for name, curve in zip(names, curves, strict=True):
         if curve is not None:
-            first = int(np.append(curve == 1, False).argmin())
+            first = int(np.concatenate([curve == 1, [False]]).argmin())
             values = curve[first : curve.nonzero()[0].max(initial=-1) + 1].tolist() or [0]
-            rows.append((name, first, ",".join([f"{value:.4g}" for value in values])))
+            rows.append((name, first, ("%.4g," * len(values) % tuple(values))[:-1]))
     return pd.DataFrame(rows, columns=["trait", "first_r", "capture"])
