@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,12 +28,13 @@ from geoperm.scan.trait import scores_from
 _ROUNDING = 1e-9  # in log p
 _ROUGH = 1e-3  # of a score
 _MARKERS_AT_ONCE = 512
-_TRAITS_AT_ONCE = 256
+_ROWS_AT_ONCE = 2**16
 
 
 def all_pairs(study: Study, unit: Unit, settings: Settings) -> list[pd.DataFrame]:
     """A table for each trait that can be tested."""
-    return [nominal_pairs(study, unit, scan) for scan in scan_unit(study, unit, settings).scans]
+    found = (find_pairs(study, unit, scan, 0) for scan in scan_unit(study, unit, settings).scans)
+    return [pair_rows(study.genotypes, [(unit, pairs)]) for pairs in found]
 
 
 def suggestive_pairs(study: Study, scanned: Scanned, settings: Settings) -> tuple[Pairs, ...]:
@@ -45,13 +46,22 @@ def suggestive_pairs(study: Study, scanned: Scanned, settings: Settings) -> tupl
 def suggestive_rows(
     genotypes: GenotypeStore, units: list[Unit], results: list[Result]
 ) -> Iterator[pd.DataFrame]:
-    found = [(units[own.unit], pairs) for own in results for pairs in own.suggestive]
-    for first in range(0, len(found), _TRAITS_AT_ONCE):
-        yield pair_rows(genotypes, found[first : first + _TRAITS_AT_ONCE])
+    found = ((units[own.unit], pairs) for own in results for pairs in own.suggestive)
+    return pair_tables(genotypes, found)
 
 
-def nominal_pairs(study: Study, unit: Unit, scan: Scan, log_threshold: float = 0) -> pd.DataFrame:
-    return pair_rows(study.genotypes, [(unit, find_pairs(study, unit, scan, log_threshold))])
+def pair_tables(
+    genotypes: GenotypeStore, found: Iterable[tuple[Unit, Pairs]]
+) -> Iterator[pd.DataFrame]:
+    """Many traits to a table, since a small one costs more to make than its pairs to find."""
+    waiting, rows = [], 0
+    for unit, pairs in found:
+        waiting.append((unit, pairs))
+        if (rows := rows + len(pairs.marker)) >= _ROWS_AT_ONCE:
+            yield pair_rows(genotypes, waiting)
+            waiting, rows = [], 0
+    if waiting:
+        yield pair_rows(genotypes, waiting)
 
 
 def find_pairs(study: Study, unit: Unit, scan: Scan, log_threshold: float) -> Pairs:
@@ -74,15 +84,15 @@ def find_pairs(study: Study, unit: Unit, scan: Scan, log_threshold: float) -> Pa
         log_p[own] = log_p_of_each(test, scores[own])
     passing = np.flatnonzero(log_p <= log_threshold + _ROUNDING)
     markers, of = study.window(unit).locator().members(profiles[passing])
-    results = (values[passing[of]] for values in (effect, effect_se, log_p, mean))
-    return Pairs(scan.name, unit.window.start + markers, *results)
+    at, markers = passing[of], unit.window.start + markers
+    return Pairs(scan.name, markers, effect[at], effect_se[at], log_p[at], mean[at])
 
 
 def pair_rows(genotypes: GenotypeStore, found: Sequence[tuple[Unit, Pairs]]) -> pd.DataFrame:
     """One or more traits' pairs, on the map."""
     sizes = [len(pairs.marker) for _, pairs in found]
     marker, effect, effect_se, log_p, mean = map(
-        np.concatenate, zip(*(pairs[1:] for _, pairs in found), strict=True)
+        np.concatenate, zip(*(pairs[1:6] for _, pairs in found), strict=True)
     )
     table = genotypes.all_markers.iloc[marker].reset_index(drop=True)
     about = [(*unit.trait(pairs.trait)[:4], unit.group) for unit, pairs in found]
@@ -90,14 +100,19 @@ def pair_rows(genotypes: GenotypeStore, found: Sequence[tuple[Unit, Pairs]]) -> 
     results = {
         "effect": effect,
         "effect_se": effect_se,
-        "p_nominal": np.exp(log_p).clip(sys.float_info.min, 1),
+        "p_nominal": nominal_p(log_p),
         "log10_p_nominal": log_p / math.log(10),
         "allele_frequency": allele_frequency(genotypes.outline, mean, table),
         "trait": trait,
         "distance": gene_distance(table["pos"].to_numpy(), start, end),
         "group": group,
+        "p_nominal_threshold": np.repeat([pairs.threshold for _, pairs in found], sizes),
     }
     return table.assign(**results)
+
+
+def nominal_p(log_p: FloatArray) -> FloatArray:
+    return np.exp(log_p).clip(sys.float_info.min, 1)
 
 
 def _least_score(test: Test, log_threshold: float) -> float:

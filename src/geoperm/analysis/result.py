@@ -60,6 +60,7 @@ class Pairs(NamedTuple):
     effect_se: FloatArray
     log_p: FloatArray
     mean_genotype: FloatArray
+    threshold: float = math.nan  # the nominal p that a significant trait's pairs pass
 
 
 class Result(NamedTuple):

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from geoperm.analysis.pairs import nominal_pairs
+from geoperm.analysis.pairs import find_pairs, nominal_p, pair_tables
+from geoperm.analysis.result import Pairs
 from geoperm.analysis.scan import scan_together, scan_unit
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import GENOME, Unit
@@ -25,16 +27,15 @@ class Thresholds(NamedTuple):
     midway: float  # tensorQTL's level, between that and the next p-value; only for a cis window
 
 
-class Passing(NamedTuple):
-    unit: int
-    threshold: Thresholds
-    pairs: pd.DataFrame
-
-
 def significant_pairs(
-    study: Study, units: list[Unit], table: pd.DataFrame, settings: Settings, threads: int = 1
-) -> Iterator[Passing]:
-    """For each of those units that is significant.
+    study: Study,
+    units: list[Unit],
+    table: pd.DataFrame,
+    settings: Settings,
+    thresholds: dict[int, Thresholds],
+    threads: int = 1,
+) -> Iterator[pd.DataFrame]:
+    """Of those units that are significant. Their `thresholds` are filled in as the pairs are read.
 
     `table` has the discoveries of the whole study, whose largest p-value is the level to meet.
     """
@@ -45,7 +46,7 @@ def significant_pairs(
     chosen = [unit for unit in units if unit.number in hits.index]
     known = scan_together(study, chosen, settings, threads) if study.layout.sample else None
 
-    def pairs_of(unit: Unit) -> Passing:
+    def pairs_of(unit: Unit) -> list[tuple[Unit, Pairs]]:
         row, scanned = hits.loc[unit.number], scan_unit(study, unit, settings, known)
         scan = scanned.named(row["trait"])
         group = [(study.design(unit, own), own) for own in scanned.scans]
@@ -59,14 +60,15 @@ def significant_pairs(
         log_level = scan.test.log_p(scan.score)
         if level > math.exp(log_level):
             log_level = math.log(level)
-        pairs = pd.concat([nominal_pairs(study, unit, own, log_level) for own in scanned.scans])
+        found = [find_pairs(study, unit, own, log_level) for own in scanned.scans]
         # Rounding must not leave a pair above the threshold that is written beside it.
-        threshold = max(math.exp(log_level), pairs["p_nominal"].max())
+        threshold = max(nominal_p(own.log_p).max(initial=math.exp(log_level)) for own in found)
         wider = math.nan
         if unit.window != GENOME:
             is_near = midway < _NEAR * cutoff
             wider = threshold * midway / cutoff if is_near else max(nominal_at(midway), threshold)
-        thresholds = Thresholds(threshold, wider)
-        return Passing(unit.number, thresholds, pairs.assign(p_nominal_threshold=threshold))
+        thresholds[unit.number] = Thresholds(threshold, wider)
+        return [(unit, pairs._replace(threshold=threshold)) for pairs in found]
 
-    return stream_traits(pairs_of, chosen, threads)
+    found = chain.from_iterable(stream_traits(pairs_of, chosen, threads))
+    return pair_tables(study.genotypes, found)

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from geoperm.analysis.chain import analyse_units
 from geoperm.analysis.pairs import suggestive_rows
 from geoperm.analysis.planning import plan_units
-from geoperm.analysis.significant import significant_pairs
+from geoperm.analysis.significant import Thresholds, significant_pairs
 from geoperm.analysis.units import shard_of
 from geoperm.api.prepare import Given, Request, prepare, requested
 from geoperm.base.errors import InputError
@@ -100,11 +100,11 @@ def _analyse(request: Request, with_pairs: bool, threads: int) -> QtlMap:
     traits = discoveries.table
     loci, labelling = label_loci(traits, loci, genes, study.genotypes, config)
 
-    pairs, thresholds = None, {}
+    pairs = None
+    thresholds: dict[int, Thresholds] = {}
     if with_pairs:
-        passing = list(significant_pairs(study, in_map_order, traits, settings, threads))
-        pairs = pairs_table(own.pairs for own in passing)
-        thresholds = {own.unit: own.threshold for own in passing}
+        passing = significant_pairs(study, in_map_order, traits, settings, thresholds, threads)
+        pairs = pairs_table(passing)
         facts += [{"pairs": len(pairs)}] if config["scope"] == "cis" else []
     suggestive = None
     if settings.keep_pairs_below:
