@@ -2,7 +2,7 @@
 
 python -m calibration.contexts [--traits 2000]
 
-It fails if a row misses its level.
+It fails if a row misses its level, or loses too much power.
 """
 
 import argparse
@@ -42,6 +42,8 @@ NULLS: dict[str, tuple[str, Callable[[Array, Array, Array], Array]]] = {
     "spread exp(0.4 c)": ("normal", lambda e, c, g: e * np.exp(0.4 * c)),
     "spread exp(0.3 c), main effect": ("skewed", lambda e, c, g: g + e * np.exp(0.3 * c)),
     "the same": ("log-normal", lambda e, c, g: g + e * np.exp(0.3 * c)),
+    "spread exp(0.3 c) alone": ("skewed", lambda e, c, g: e * np.exp(0.3 * c)),
+    "the same, alone": ("log-normal", lambda e, c, g: e * np.exp(0.3 * c)),
     "spread grows with the genotype": ("two levels", lambda e, c, g: e * np.exp(0.25 * g)),
     "main effect at that locus": ("has a locus", lambda e, c, g: 0.5 * g + e),
     "depends on c squared": ("normal", lambda e, c, g: 0.7 * c * c + e),
@@ -108,8 +110,8 @@ def main() -> None:
         ]
         ours = np.mean([pvalues(*study, context)["p_perm"] <= 0.05 for study in studies])
         free = np.mean([free_power(*study) for study in studies])
-        remark = " **loses over 8 points**" * bool(free - ours > _MOST_POWER_LOST)
-        print(f"| {context} | {ours:.1%} | {free:.1%}{remark} |", flush=True)
+        has_failed |= free - ours > _MOST_POWER_LOST
+        print(f"| {context} | {ours:.1%} | {free:.1%} |", flush=True)
     sys.exit(bool(has_failed))
 
 
