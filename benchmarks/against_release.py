@@ -95,10 +95,8 @@ def main() -> None:
             if ours and theirs:
                 times.append([ours, theirs])
         ours, theirs = np.min(times, axis=0)
-        figures[study], (low, high) = (
-            ours / theirs,
-            np.quantile(np.divide(*np.transpose(times)), [0, 1]),
-        )
+        figures[study] = ours / theirs
+        low, high = np.quantile(np.divide(*np.transpose(times)), [0, 1])
         ratio = f"{figures[study]:5.2f} ({low:.2f}-{high:.2f})"
         print(f"{study:<12}{ratio}  {ours:.2f} s / {theirs:.2f} s", flush=True)
     record("against_release", figures)

@@ -10,6 +10,7 @@ import pandas as pd
 from geoperm.base.files import write_text
 
 _FORMULA = re.compile(r"(?![-+]?[\d.]+$)(?=[-+=@\t\r])")
+_FLOAT = "%.12g"
 
 
 def table_text(table: pd.DataFrame, header: bool = True) -> str:
@@ -19,9 +20,9 @@ def table_text(table: pd.DataFrame, header: bool = True) -> str:
     safe = table.assign(**{name: table[name].map(_defuse) for name in risky})
     for place in (k for k, kind in enumerate(table.dtypes) if kind == "float64"):
         numbers = table.iloc[:, place].tolist()  # pandas takes four times as long over each
-        safe.isetitem(place, np.array([f"{x:.12g}" if x == x else "NA" for x in numbers], object))
+        safe.isetitem(place, np.array([_FLOAT % x if x == x else "NA" for x in numbers], object))
     return safe.rename(columns=_defuse).to_csv(
-        sep="\t", na_rep="NA", index=False, header=header, float_format="%.12g", lineterminator="\n"
+        sep="\t", na_rep="NA", index=False, header=header, float_format=_FLOAT, lineterminator="\n"
     )
 
 

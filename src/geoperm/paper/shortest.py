@@ -63,14 +63,14 @@ def partitions_at(
     if not possible.any():
         return
     a, m = lost[possible], sizes[possible]
-    chance = special.softmax(uniform * (_log_choose(m, a) + _log_choose(n - m, r - a)))
+    log_ways = _log_choose(m, a) + _log_choose(n - m, r - a)
+    chance = special.softmax(log_ways if uniform else np.zeros(len(m)))
     for _ in range(math.ceil(count * _TRIES_A_PARTITION / _BATCH)):
         picks = rng.choice(np.flatnonzero(possible), _BATCH, p=chance)
         proposals = _flipped(centres[picks], lost[picks], r, rng)
         distances = sizes + split - 2 * (proposals.astype(np.float32) @ centres.T)
-        keep = (distances.min(axis=1) == r) & (
-            rng.random(_BATCH) * (distances == r).sum(axis=1) * uniform < 1
-        )
+        times_proposed = (distances == r).sum(axis=1) if uniform else 1
+        keep = (distances.min(axis=1) == r) & (rng.random(_BATCH) * times_proposed < 1)
         yield from proposals[keep][:count]
         if (count := count - int(keep.sum())) <= 0:
             return

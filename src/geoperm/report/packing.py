@@ -6,8 +6,6 @@ A quantity becomes bytes, in 255 steps over its range, which is finer than the p
 import base64
 import math
 import zlib
-from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -51,7 +49,8 @@ def pack_curves(
     hits = table[table["significant"]].sort_values("log10_p_perm", kind="stable")
     rows = list(zip(map(units.__getitem__, hits.index), hits.to_dict("records"), strict=True))
     records: list[str] = []
-    steps, work = cache(lambda: _Steps(study.genotypes.all_markers, spans)), 0.0
+    is_genome_wide = any(unit.is_genome_wide for unit, _ in rows)
+    steps, work = _Steps(study.genotypes.all_markers, spans) if is_genome_wide else None, 0.0
     while rows and sum(map(len, records)) <= _MOST_BYTES and work <= _MOST_WORK:
         # More at a time as they prove cheap; and in map order, since neighbours share work.
         count = min(int((_MOST_WORK - work) * len(records) / (work or 1)) + 1, _AT_ONCE)
@@ -60,14 +59,15 @@ def pack_curves(
             packed[shown.unit.number] = _record(shown, steps)
             work += len(shown.unit.traits) * _work(shown, len(study.window(shown.unit).markers))
         records += [packed[unit.number] for unit, _ in some]
-    return {"traits": records, "steps": steps().places if steps.cache_info().currsize else []}
+    return {"traits": records, "steps": steps.places if steps else []}
 
 
-def _record(shown: Shown, steps: Callable[[], "_Steps"]) -> str:
+def _record(shown: Shown, steps: "_Steps | None") -> str:
     unit, row = shown.unit, shown.row
     if unit.is_genome_wide:
-        scan, curve = (_manhattan if shown.scan.tops else _genome)(shown, steps())
-        scan |= {"without": steps().ends(unit.without)} if unit.without != NOTHING else {}
+        assert steps
+        scan, curve = (_manhattan if shown.scan.tops else _genome)(shown, steps)
+        scan |= {"without": steps.ends(unit.without)} if unit.without != NOTHING else {}
     else:
         scan, curve = _region(view_region(shown), row)
     effect, samples = _effect(view_effect(shown), row)

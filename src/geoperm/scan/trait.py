@@ -212,12 +212,14 @@ def scores_from(design: Design, scan: Scan, least: float = -1) -> tuple[IntArray
 
     Without `least`, all that are at hand: of a streamed genome, only the highest.
     """
-    kept = scan.tops if scan.tops and not 0 <= least <= scan.tops.floor else None
-    if kept := (scan.summit if scan.summit and least >= scan.summit.floor else kept):
-        markers, scores = kept[:2]
-        return markers[scores >= least], scores[scores >= least]
-    curve = score_curve(design, scan)
-    return (markers := np.flatnonzero(curve >= least)), curve[markers]
+    if scan.summit and least >= scan.summit.floor:
+        markers, scores = scan.summit[:2]
+    elif scan.tops and not 0 <= least <= scan.tops.floor:
+        markers, scores = scan.tops[:2]
+    else:
+        curve = score_curve(design, scan)
+        return (markers := np.flatnonzero(curve >= least)), curve[markers]
+    return markers[scores >= least], scores[scores >= least]
 
 
 def null_of(design: Design, scan: Scan) -> Null:

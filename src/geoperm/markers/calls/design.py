@@ -130,12 +130,8 @@ class PartDesign(CallDesign):
 
     def __init__(self, markers: Markers, calls: Packed, whole: CallDesign, rows: slice) -> None:
         Design.__init__(self, markers, whole.model)
-        self.calls, self.stratum_bits, self._whole, self._rows = (
-            calls,
-            whole.stratum_bits,
-            whole,
-            rows,
-        )
+        self._whole, self._rows = whole, rows
+        self.calls, self.stratum_bits = calls, whole.stratum_bits
         self.counts, self._sums = whole.counts[rows], whole._sums[rows]
         self.shuffle_scale, self.scale = whole.shuffle_scale[rows], whole.scale[rows]
 

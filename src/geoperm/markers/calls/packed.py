@@ -39,10 +39,8 @@ class Packed:
         part.parent = (self.parent[rows].astype(np.int64) - rows.start).clip(0)
         part.solitude = self.solitude[2 * rows.start : 2 * rows.stop]
         parent, rest = part.parent.astype(np.uint32), min(rows.start + LOOKBACK, rows.stop)
-        head, steps = (
-            list_steps(part.genotypes[:LOOKBACK], parent),
-            slice(*start[[rest, rows.stop]]),
-        )
+        head = list_steps(part.genotypes[:LOOKBACK], parent)
+        steps = slice(start[rest], start[rows.stop])
         later = start[rest + 1 : rows.stop + 1] - start[rest] + head[1][-1]
         tail = carry[rest : rows.stop], later, sample[steps], change[steps]
         joined = map(np.concatenate, zip(head, tail, strict=True))
