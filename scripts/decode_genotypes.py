@@ -1,5 +1,6 @@
 """Decode one piece of a genotype file onto the disk."""
 
+import geoperm.kernels.compiler  # noqa: F401  Numba is then imported once, by the warm process
 from geoperm.base.files import atomic, save
 from geoperm.read.formats.decode import decode_piece
 from geoperm.read.formats.pieces import Piece

@@ -76,7 +76,7 @@ def test_a_support_interval_reaches_the_flanking_markers(rng, scanned, supported
     genotypes = rng.integers(2, size=(6, 100))
     genotypes[supported] = genotypes[supported[0]]
     design, scan = scanned(genotypes, 3 * genotypes[supported[0]] + rng.normal(size=100))
-    table = {"marker": list("abcdef"), "chrom": "1", "pos": range(10, 70, 10), "profile": range(6)}
+    table = {"marker": list("abcdef"), "chrom": "1", "pos": range(10, 70, 10)}
     assert Locator(pd.DataFrame(table)).support(design, scan)[:2] == ends
 
 

@@ -81,18 +81,18 @@ def test_the_sampler_agrees_with_full_enumeration(rng, columns):
 
 @pytest.mark.parametrize("columns", [1, 2, 7])
 def test_the_sampler_agrees_with_plain_shuffling(rng, columns):
-    z = []
+    z, count = [], 200_000  # whose error the z-scores of a case share
     for shape, rare, groups in itertools.product(SHAPES.values(), [False, True], [1, 3]):
         values, strata = soft_markers(rng, 12, 60, columns, rare), np.arange(60) % groups
         trait = shape(rng.normal(size=60))
         trait[:3] = np.nan
         best = multiple_correlations(values[..., 3:], np.eye(groups)[strata[3:]])
-        shuffled = shuffles(trait[3:], 100_000, rng, strata[3:])
+        shuffled = shuffles(trait[3:], count, rng, strata[3:])
         scores = best(shuffled)
-        trait[3:] = shuffled[np.argsort(scores)[-2000]]
+        trait[3:] = shuffled[np.argsort(scores)[-count // 50]]
         expected = np.mean(scores >= best(trait[3:]) - 1e-9)
-        p, error = estimates(null_of(*scan_columns(values, trait, strata)), 8, first=len(z))
-        z += list((p - expected) / np.hypot(error, math.sqrt(expected / 100_000)))
+        p, error = estimates(null_of(*scan_columns(values, trait, strata)), 16, 0.07, len(z))
+        z += list((p - expected) / np.hypot(error, math.sqrt(expected / count)))
     assert_standard(z)
 
 
@@ -112,7 +112,7 @@ def test_far_in_the_tail_seeds_differ_as_their_errors_say(rng, columns, rare):
 
 def test_hard_calls_as_real_numbers_agree_with_the_sampler_of_calls(scanned, rng):
     genotypes, z = sum(linked_markers(rng, 30, 150) for _ in range(2)), []
-    for shape, effect, k in itertools.product(SHAPES.values(), [0.7, 1.2, 2], range(10)):
+    for shape, effect, k in itertools.product(SHAPES.values(), [0.7, 1.2, 2], range(30)):
         trait = shape(effect * genotypes[k] + rng.normal(size=150))
         p, error = estimates(null_of(*scanned(genotypes, trait)), 1, 0.03, first=1000 + len(z))
         q, other = estimates(null_of(*scan_columns(genotypes[:, None], trait)), 1, first=len(z))

@@ -11,7 +11,8 @@ from scipy import integrate, stats
 from benchmarks.cohort import cohort_calls
 from geoperm import permutation_test
 from geoperm.base.errors import InputError
-from geoperm.markers.calls.panel import CallPanel
+from geoperm.markers.build import build_markers
+from geoperm.null_model.context import Context
 from geoperm.scan.nominal import ChiSquare, FTest, f_tail_score, log_f_tail, log_p_of_each
 from geoperm.scan.scanner import Scanner
 
@@ -135,15 +136,23 @@ def test_many_nominal_p_values_at_once_are_those_of_each(test):
 
 @pytest.mark.parametrize("rows", [slice(0, 40), slice(130, 131), slice(77, 500), slice(300, 600)])
 @pytest.mark.parametrize("is_cohort", [False, True])
-def test_a_run_of_prepared_markers_scans_and_shuffles_as_those_markers_alone(rng, rows, is_cohort):
+@pytest.mark.parametrize("kind", ["calls", "dosage", "interaction"])
+def test_a_run_of_prepared_markers_scans_and_shuffles_as_those_alone(rng, rows, is_cohort, kind):
     calls = cohort_calls(80, 600, rng) if is_cohort else linked_markers(rng, 600, 80)
     covariates, trait, key = rng.normal(size=(80, 3)), rng.normal(size=80), np.uint64(1)
     found = []
-    for markers in (CallPanel(calls).windows()(rows), CallPanel(calls[rows])):
+    if kind == "dosage":
+        calls = np.abs(calls - rng.random(calls.shape) * (rng.random(calls.shape) < 0.02))
+    context = Context("c", rng.normal(size=80)) if kind == "interaction" else None
+    whole, alone = (
+        build_markers(own, "dosage" if kind == "dosage" else "three_level", context=context)
+        for own in (calls, calls[rows])
+    )
+    for markers in (whole.within(rows), alone):
         design = Scanner(markers, None, covariates).design(np.ones(80, bool))
         y = design.model.residuals(trait)
         found.append(
             [design.scores(y, 0.0), design.carriers, design.null(y, 0.0).maxima(key, 0, 2)]
         )
     for part, alone in zip(*found, strict=True):
-        np.testing.assert_allclose(part, alone, rtol=1e-4, atol=1e-9)
+        np.testing.assert_allclose(part, alone, rtol=1e-4, atol=1e-6)

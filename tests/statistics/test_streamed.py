@@ -60,7 +60,7 @@ def streamed(**keys):
     ids=lambda keys: list(keys)[-1],
 )
 def test_it_has_the_peaks_and_nearly_the_p_values_of_the_exact_sampler(study, keys):
-    keys = study | {"scope": "trans", "precision": 0.07, "keep_pairs_below": 1e-3} | keys
+    keys = study | {"scope": "trans", "precision": 0.05, "keep_pairs_below": 1e-3} | keys
     found, exact = streamed(**keys), geoperm.map_qtl(**keys)
     same = ["trait", "marker", "lod", "effect", "markers_tested"]
     for table in ("eqtl", "loci"):

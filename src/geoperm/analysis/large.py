@@ -15,6 +15,7 @@ from geoperm.markers.streamed.survey import GenomeSample, choose_centres, with_n
 from geoperm.markers.streamed.tops import find_tops
 from geoperm.null_model.linear import Model
 from geoperm.permute.importance import importance_pvalue
+from geoperm.scan.equivalent import to_shuffled
 
 FEWEST_MARKERS = 20_000
 _MOST_CALLS_HELD = 6e7  # the exact sampler needs up to 25 bytes for each
@@ -49,7 +50,7 @@ def sample_genome(store: GenotypeStore, model: Model) -> tuple[GenomeSample | No
 
 
 def _check(design: StreamedDesign, rng: np.random.Generator) -> Check:
-    """Shuffle a normal and a log-normal trait against the whole genome.
+    """Scan shuffles of a normal and a log-normal trait against the whole genome, as null traits.
 
     If L is right, L(top score) is exponential with mean 1. Its mean is estimated from the shuffles
     with L below a limit, since large p-values matter little. The limit is lower for the skewed
@@ -57,15 +58,14 @@ def _check(design: StreamedDesign, rng: np.random.Generator) -> Check:
     """
     model, exposure, events = design.model, 0.0, 0
     normal = special.ndtri((rng.permutation(model.n) + 0.5) / model.n)
-    traits = [y / np.linalg.norm(y) for y in model.residuals(np.array([normal, np.exp(normal)]))]
-    shuffles = np.argsort(model.stratum + rng.random((len(traits), _SHUFFLES, model.n)))
-    dealt = [model.residuals(y[own]) for y, own in zip(traits, shuffles, strict=True)]
-    tops = find_tops(
-        [(design, y) for y in np.vstack(dealt)], np.tile([0, 1], (2 * _SHUFFLES, 1)), 1
-    )
+    shuffles = np.argsort(model.stratum + rng.random((len(_LIMITS), _SHUFFLES, model.n)))
+    dealt = model.residuals(np.vstack([normal[shuffles[0]], np.exp(normal)[shuffles[1]]]))
+    dealt /= np.linalg.norm(dealt, axis=1, keepdims=True)
+    tops = find_tops([(design, y) for y in dealt], np.tile([0, 1], (len(dealt), 1)), 1)
     highest = np.array([own.scores.max(initial=own.floor) for own in tops], dtype=float)
-    for y, own, limit in zip(traits, highest.reshape(len(traits), -1), _LIMITS, strict=True):
-        peaks = _peaks_at(design, y, own)
+    for traits, own, limit in zip(np.split(dealt, 2), np.split(highest, 2), _LIMITS, strict=True):
+        typical = traits[np.abs(traits).max(axis=1).argsort()[_SHUFFLES // 2]]
+        peaks = _peaks_at(design, typical, own)
         exposure += np.minimum(peaks, limit).sum()
         events += int(np.sum(peaks < limit))
     return Check(
@@ -78,7 +78,8 @@ def _peaks_at(design: StreamedDesign, y: FloatArray, highest: FloatArray) -> Flo
     do on rare alleles, are spread over the step that their score makes."""
     null, key = design.null(y, 0), np.uint64(0)
     scores = np.unique(np.quantile(highest, np.exp(-np.array([*_PEAKS, 2])), method="nearest"))
-    logs = [importance_pvalue(null.at(score), _PRECISION, key).log_peaks for score in scores]
+    nulls = (null.at(to_shuffled(design, design.model.basis.shape[1], own)) for own in scores)
+    logs = [importance_pvalue(own, _PRECISION, key).log_peaks for own in nulls]
     at_least = (highest[:, None] <= highest * (1 + 1e-5)).sum(axis=1)
     rank = len(highest) - highest.argsort().argsort()
     return np.exp(np.interp(highest**2, scores**2, logs)) * rank / at_least

@@ -1,6 +1,7 @@
 """The step that finds a unit's further loci, and every locus's support interval."""
 
 from dataclasses import replace
+from functools import partial
 
 from geoperm.analysis.pairs import suggestive_pairs
 from geoperm.analysis.result import LocusResult, Result, peak_of
@@ -17,7 +18,7 @@ def select_loci(
     if not scanned.scans:
         return result
     unit, scan = scanned.unit, scanned.named(result.trait)
-    design, locate = study.design(unit, scan), study.window(unit).locator().support
+    design, locate = study.design(unit, scan), partial(study.locator.support, window=unit.window)
     if settings.method == "geometric" and study.genotypes.breeding == "unrelated":
         settings = replace(settings, flips=0)  # the paper's estimator is for no locus of theirs
     home, loci = locate(design, scan), []

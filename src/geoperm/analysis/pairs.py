@@ -83,8 +83,8 @@ def find_pairs(study: Study, unit: Unit, scan: Scan, log_threshold: float) -> Pa
             test = replace(test, df=design.model.df - count - fitted)
         log_p[own] = log_p_of_each(test, scores[own])
     passing = np.flatnonzero(log_p <= log_threshold + _ROUNDING)
-    markers, of = study.window(unit).locator().members(profiles[passing])
-    at, markers = passing[of], unit.window.start + markers
+    markers, of = study.locator.members(unit.window.start + profiles[passing])
+    at = passing[of]
     return Pairs(scan.name, markers, effect[at], effect_se[at], log_p[at], mean[at])
 
 

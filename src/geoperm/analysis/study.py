@@ -1,9 +1,9 @@
 """A study: the genotypes, the traits and the null model. Every step starts from one."""
 
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +29,9 @@ from geoperm.scan.result import Scan
 from geoperm.scan.scanner import Scanner
 
 EVERYWHERE = ""  # in place of a chromosome, for a kinship that serves them all
-_STRETCH, _MOST_IN_STRETCH = 4096, 5000  # markers; samples
+_STRIDE = 8192  # markers from one stretch to the next
+_MOST_CALLS = 5000  # at each marker of a stretch
+_REAL_OVER_CALL = 5  # in memory
 _CALLS = ("binary", "three_level")
 
 
@@ -74,8 +76,6 @@ class Window:
 
     rows: slice  # of the study's genotypes
     scanner: Scanner
-    markers: pd.DataFrame  # each one's name, place and alleles, and its `profile` in the scanner
-    locator: Callable[[], Locator]
     without: slice
 
 
@@ -92,7 +92,7 @@ class Study:
         self._lender: Scanner | None = None  # of its models, to the next window
         # Windows come in map order, so a kinship's decompositions serve many in a row.
         self._kinship = lru_cache(2)(lambda chrom: Kinship([null.kinship[chrom]]))
-        self._stretch = lru_cache(2)(self._prepare_stretch)
+        self._stretch = lru_cache(2)(lambda *ends: self._held(genotypes.read(slice(*ends)), None))
 
     def save(self, path: Path) -> None:
         """All but the genotypes and the traits, which are in files of their own already."""
@@ -118,16 +118,20 @@ class Study:
         """The unit's markers, under the model by which one of its traits was scanned."""
         return self.window(unit).scanner.design(scan.observed)
 
+    @cached_property
+    def locator(self) -> Locator:
+        merged = self.genotypes.merged_from
+        if merged is None:
+            return Locator(self.genotypes.markers)
+        return Locator(merged, merged["profile"].to_numpy())
+
     def _open(self, rows: slice, without: slice = NOTHING) -> Window:
-        locator: Callable[[], Locator]
         if rows != GENOME:
-            table = self.genotypes.markers.iloc[rows].reset_index(drop=True)
-            table = table.assign(profile=np.arange(len(table)))
-            markers, locator = self._in_window(rows), cache(lambda: Locator(table))
+            markers = self._in_window(rows)
         elif self.layout.sample:
-            (table, locator), markers = self._map, StreamedMarkers(self._streamed, without)
+            markers = StreamedMarkers(self._streamed, without)
         else:
-            (table, locator), own = self._map, self.genotypes.read()
+            own = self.genotypes.read()
             own.calls[without] = own.calls[without, :1]  # constant, and so not tested
             markers = self._held(own, self.layout.genome_order)
             markers.left_out = without.stop - without.start
@@ -137,38 +141,33 @@ class Study:
         else:
             scanner = Scanner(markers, self.null.strata, self.null.covariates)
         self._lender = scanner
-        return Window(rows, scanner, table, locator, without)
+        return Window(rows, scanner, without)
 
     def _in_window(self, rows: slice) -> Markers:
-        """Neighbouring windows overlap, so hard calls are prepared a stretch at a time. A window's
+        """Neighbouring windows overlap, so markers are prepared a stretch at a time. A window's
         stretch depends on that window alone, and so does its result."""
-        start, stop = rows.start // _STRETCH * _STRETCH, -(-rows.stop // _STRETCH) * _STRETCH
-        if self._may_be_calls and (within := self._stretch(start, min(stop, len(self.genotypes)))):
-            return within(slice(rows.start - start, rows.stop - start))
-        own = self.genotypes.read(rows)
-        return self._held(own, marker_order(GenotypeStore.of(own), self.layout.marker_order))
-
-    def _prepare_stretch(self, start: int, stop: int) -> Callable[[slice], Markers] | None:
-        own = self.genotypes.read(slice(start, stop))
-        return self._held(own, None).windows() if own.kind in _CALLS else None
+        if not self._has_stretches:
+            own = self.genotypes.read(rows)
+            return self._held(own, marker_order(GenotypeStore.of(own), self.layout.marker_order))
+        start, stop = rows.start // _STRIDE * _STRIDE, -(-rows.stop // _STRIDE) * _STRIDE
+        stretch = self._stretch(start, min(max(stop, start + 2 * _STRIDE), len(self.genotypes)))
+        return stretch.within(slice(rows.start - start, rows.stop - start))
 
     @cached_property
-    def _may_be_calls(self) -> bool:
-        is_plain = not (self.null.kinship or self.null.context)
-        is_plain &= self.layout.genetic_model == "additive"
-        is_long = len(self.genotypes) > _STRETCH and len(self.null.strata) <= _MOST_IN_STRETCH
-        are_calls = (self.genotypes.held_as or self.genotypes.kind) in _CALLS
-        return is_plain and is_long and are_calls and self.layout.marker_order != "correlation"
+    def _has_stretches(self) -> bool:
+        """Not if each trait has its own whitening, or if a stretch would take too much memory."""
+        genotypes, context = self.genotypes, self.null.context
+        is_plain = self.layout.genetic_model == "additive" and not genotypes.founders
+        is_plain &= not self.null.kinship and self.layout.marker_order != "correlation"
+        size = len(genotypes.samples)
+        if context or genotypes.kind not in _CALLS:
+            size *= _REAL_OVER_CALL * (1 + (context.columns.shape[1] if context else 0))
+        return is_plain and len(genotypes) > _STRIDE / 2 and size <= _MOST_CALLS
 
     def _held(self, own: Genotypes, order: IntArray | None) -> Markers:
         kinship, model = self._kinship_along(own.markers["chrom"]), self.layout.genetic_model
         context = self.null.context
         return build_markers(own.calls, own.kind, order, model, kinship, own.founders, context)
-
-    @cached_property
-    def _map(self) -> tuple[pd.DataFrame, Callable[[], Locator]]:
-        table = self.genotypes.all_markers
-        return table, cache(lambda: Locator(table))
 
     @cached_property
     def _streamed(self) -> StreamedGenome:

@@ -146,10 +146,11 @@ def _with_means(genotypes: Genotypes) -> Genotypes:
 
 
 def _filled(calls: Array, kind: Kind) -> FloatArray:
-    unknown, values = is_unknown(calls), calls.astype(np.float32)
+    unknown, values = is_unknown(calls), calls.astype(np.float32, order="C")
     if kind == "dosage":
         means = values.mean(axis=1, where=~unknown)
     else:  # whole numbers add up to the same in any order, and this is the faster
         means = (calls * ~unknown).sum(axis=1, dtype=np.int32) / row_counts(~unknown)
-    values[unknown] = np.repeat(means, row_counts(unknown))
+    places = np.flatnonzero(unknown)
+    values.reshape(-1)[places] = means[places // calls.shape[1]]
     return np.stack([1 - values, values], -1) if kind == "binary" else values

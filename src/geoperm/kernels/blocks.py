@@ -3,9 +3,9 @@
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import helper
+from geoperm.kernels.compiler import Float32x1, Float64x1, Int64x1, Key, helper, kernel
 from geoperm.kernels.lanes import LANES
-from geoperm.kernels.streams import uniform
+from geoperm.kernels.streams import open_stream, uniform
 
 
 @helper
@@ -36,3 +36,15 @@ def lane_scores(
         scores[index % LANES] += weights[index] * mean_share / draws
     for lane in range(LANES):
         scores[chosen[lane] % LANES] += (shares[lane] - mean_share) * total / (LANES * draws)
+
+
+@kernel
+def choose_draws(weights: Float64x1, key: Key, block: int) -> Array:
+    return resample(weights, open_stream(key, block))
+
+
+@kernel
+def score_block(
+    weights: Float64x1, chosen: Int64x1, reached: Float32x1, crowding: Float64x1, scores: Float64x1
+) -> None:
+    lane_scores(weights, chosen, reached, crowding, scores)

@@ -31,6 +31,7 @@ Float64x3 = Annotated[Array, types.float64[:, :, ::1]]
 Float64x4 = Annotated[Array, types.float64[:, :, :, ::1]]
 Boolx1 = Annotated[Array, types.boolean[::1]]
 Int8x2 = Annotated[Array, types.int8[:, ::1]]
+Int32x2 = Annotated[Array, types.int32[:, ::1]]
 Int32x3 = Annotated[Array, types.int32[:, :, ::1]]
 Int64x1 = Annotated[Array, types.int64[::1]]
 Int64x2 = Annotated[Array, types.int64[:, ::1]]
@@ -41,12 +42,18 @@ Bytes = Annotated[Array, types.Array(types.uint8, 1, "C", readonly=True)]
 Key = Annotated[np.uint64, types.uint64]
 
 _njit: Any = partial(numba.njit, nogil=True, error_model="numpy")
+_inlined: Any = partial(_njit, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 
 
 def helper(function: Function) -> Function:
     """Compile a function into the kernels that call it."""
-    return _njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    return _inlined(function)
+
+
+def unordered(function: Function) -> Function:
+    """A helper whose sums may be taken in any order, and so with vector instructions."""
+    return _inlined(function, fastmath={"reassoc", "contract"})
 
 
 def kernel(function: Function) -> Function:
@@ -73,7 +80,7 @@ class Kernel:
         return self._compiled(*arguments, **keywords)
 
     def _load(self) -> Any:
-        compile_ = _njit(self.signatures, cache=True)
+        compile_ = _njit(self.signatures, cache=True, no_cfunc_wrapper=True)
         with locked_cache(self._folder, self._source) as files:
             if not any(files.glob("*.nbc")):
                 announce_compiling()

@@ -5,6 +5,7 @@ LLVM vector, so it lives in whatever vector registers the processor has, and a k
 reads like scalar code. Arithmetic and comparisons accept a plain number on either side.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -16,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import helper
+from geoperm.kernels.compiler import helper, unordered
 
 LANES = 64
 Lanes = Any  # exists only inside compiled code
@@ -24,6 +25,8 @@ Lanes = Any  # exists only inside compiled code
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
 _BYTES = ir.VectorType(ir.IntType(8), LANES)
+_LONGS = ir.VectorType(ir.IntType(64), LANES)
+_FLAGS = ir.VectorType(ir.IntType(1), LANES)
 
 
 class _VectorType(types.Type):
@@ -33,8 +36,7 @@ class _VectorType(types.Type):
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: types.Type) -> None:
-        vector = _FLOATS if numba_type == _LANES else ir.VectorType(ir.IntType(1), LANES)
-        super().__init__(manager, numba_type, vector)
+        super().__init__(manager, numba_type, _FLOATS if numba_type == _LANES else _FLAGS)
 
 
 _LANES, _MASK = _VectorType("Lanes"), _VectorType("Mask")
@@ -43,9 +45,12 @@ _LANES, _MASK = _VectorType("Lanes"), _VectorType("Mask")
 def _as_vector(context: Any, builder: Any, value: Any, kind: types.Type) -> Any:
     if isinstance(kind, _VectorType):
         return value
-    number = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(_FLOATS(None), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INTS(None))
+    return repeated(builder, context.cast(builder, value, kind, types.float32), _FLOATS)
+
+
+def repeated(builder: Any, number: Any, vector: Any) -> Any:
+    first = builder.insert_element(vector(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
 
 
 def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -129,6 +134,7 @@ smaller = _operation(lambda ir_, a, b: ir_.select(ir_.fcmp_ordered("<", a, b), a
 absolute = _operation(lambda ir_, a: _keep_bits(ir_, a, 0x7FFFFFFF))
 root = _operation(_root)
 count = _operation(_count, types.int64)
+flags = _operation(lambda ir_, mask: ir_.bitcast(mask, ir.IntType(LANES)), types.uint64)
 truncate = _operation(lambda ir_, a: ir_.sitofp(ir_.fptosi(a, _INTS), _FLOATS))
 power_of_two = _operation(_power_of_two)
 # A positive number is mantissa * 2 ** exponent, with the mantissa in [1, 2).
@@ -162,8 +168,35 @@ def _store(_: Any, table: Any, row: Any, value: Any) -> Any:
     return types.none(table, row, value), generate
 
 
+@intrinsic
+def _gather(_: Any, table: Any, columns: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = cgutils.create_struct_proxy(signature.args[0])(context, builder, values[0])
+        width = builder.trunc(builder.extract_value(array.shape, 1), ir.IntType(32))
+        rows = builder.mul(repeated(builder, width, _INTS), _INTS(list(range(LANES))))
+        places = builder.sext(builder.add(rows, builder.fptosi(values[1], _INTS)), _LONGS)
+        start = repeated(builder, builder.ptrtoint(array.data, ir.IntType(64)), _LONGS)
+        addresses = builder.add(start, builder.mul(places, _LONGS(4)))
+        pointers = builder.inttoptr(addresses, ir.VectorType(array.data.type, LANES))
+        arguments = pointers, ir.IntType(32)(4), _FLAGS(1), _FLOATS(None)
+        kind = ir.FunctionType(_FLOATS, [own.type for own in arguments])
+        name = f"llvm.masked.gather.v{LANES}f32.v{LANES}p0"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+    return _LANES(table, columns), generate
+
+
+gather: Any = _gather  # gather(table, columns): of LANES rows of float32, an entry of each
 load: Any = _load  # load(table, row), of a contiguous float32 table with LANES columns
 store: Any = _store  # store(table, row, value), into such a table of float32 or int8
+
+
+def aligned(*shape: int) -> Array:
+    """Room for a kernel to write in, with a last axis of LANES that starts on a cache line."""
+    size = math.prod(shape) * LANES
+    memory = np.empty(size + 16, np.float32)
+    skip = -memory.ctypes.data % 64 // 4
+    return memory[skip : skip + size].reshape(*shape, LANES)
 
 
 @helper
@@ -172,6 +205,26 @@ def lane_table(rows: int) -> Array:
     memory = np.zeros(rows * LANES + 16, np.float32)
     skip = (64 - memory.ctypes.data % 64) // 4
     return memory[skip : skip + rows * LANES].reshape((rows, LANES))
+
+
+_trailing_zeros: Any = intrinsic(
+    lambda _, word: (types.int64(word), lambda _c, ir_, _s, own: ir_.cttz(own[0], ir.IntType(1)(1)))
+)
+
+
+@helper
+def lowest(bits: np.uint64) -> tuple[int, np.uint64]:
+    """The first lane among some `flags`, and the others."""
+    return _trailing_zeros(bits), bits & (bits - np.uint64(1))
+
+
+@unordered
+def dot(a: Array, b: Array) -> np.float32:
+    """Of two float32 vectors. For short ones, calling BLAS would cost more than the sum."""
+    total = np.float32(0)
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
 
 
 @helper

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import Float32x1, Int64x1, helper
+from geoperm.kernels.compiler import Float32x1, Float32x2, Int64x1, helper, kernel
+from geoperm.kernels.lanes import dot
 from geoperm.kernels.product import Product
 from geoperm.kernels.refit import Refit, refitted_square, workspace
 
@@ -18,19 +19,26 @@ class Near(NamedTuple):
     weight: Float32x1  # how many markers it stands for
 
 
-EVERYWHERE = Near(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.float32))
+@kernel
+def count_near(product: Product, near: Near, centres: Int64x1, shuffles: Float32x2) -> Array:
+    return _count(None, product, near, centres, shuffles)
+
+
+@kernel
+def count_refitted_near(refit: Refit, near: Near, centres: Int64x1, shuffles: Float32x2) -> Array:
+    return _count(refit, refit.plain, near, centres, shuffles)
 
 
 @helper
-def count_near(
-    refit: Refit | None, product: Product, near: Near, centres: Array, places: Array, counts: Array
-) -> None:
+def _count(
+    refit: Refit | None, product: Product, near: Near, centres: Array, places: Array
+) -> Array:
     """For each column of samples x LANES, which says whose value each sample gets: how many
     markers near that lane's centre reach the threshold, in any part."""
     (_, width, n), markers = product.basis.shape, len(near.starts) - 1
-    y = np.empty(n, np.float32)
+    y, counts = np.empty(n, np.float32), np.zeros(len(centres), np.float32)
     for lane in range(len(centres)):
-        centre, counts[lane] = centres[lane] % markers, 0
+        centre = centres[lane] % markers
         for part in range(len(product.values)):
             (start, stop), is_dealt = product.spans[part], False
             for entry in range(near.starts[centre], near.starts[centre + 1]):
@@ -40,10 +48,10 @@ def count_near(
                 if refit is None:
                     for i in range(0 if is_dealt else n):
                         y[i] = product.values[part, np.uint32(places[i, lane])]
-                    is_dealt, square, threshold = True, 0.0, product.threshold
+                    is_dealt, square = True, 0.0
                     for j in range(width):
-                        square += np.dot(product.basis[k, j], y) ** 2
+                        square += float(dot(product.basis[k, j], y)) ** 2
                 else:
                     square = refitted_square(refit, part, k, places, lane, workspace(refit))
-                    threshold = refit.plain.threshold
-                counts[lane] += near.weight[entry] * (square >= threshold**2)
+                counts[lane] += near.weight[entry] * (square >= product.threshold**2)
+    return counts

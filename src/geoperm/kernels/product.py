@@ -5,19 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from geoperm.base.arrays import Array
+from geoperm.kernels.coarse import Coarse, bound_scores, round_shuffles
 from geoperm.kernels.compiler import (
     Float32x1,
     Float32x2,
     Float32x3,
     Int64x2,
-    Key,
     UInt32x1,
     helper,
     kernel,
 )
-from geoperm.kernels.lanes import LANES, Lanes, lane_table, lanes, larger, load, store, where
-from geoperm.kernels.shuffle import Deck, deal
-from geoperm.kernels.streams import open_stream
+from geoperm.kernels.lanes import LANES, dot, flags, lane_table, lanes, larger, load, lowest, store
 from geoperm.kernels.tiles import TILE, multiply_tile
 from geoperm.kernels.walk import Scoring, Walk, scan_lanes
 
@@ -25,12 +23,11 @@ _DEEPEST = 64  # markers between restarts of a walk, which keeps its rounding ne
 
 
 class Shortcut(NamedTuple):
-    """The same scores by a walk over the markers as they are, of a shuffle's residuals."""
+    """The same scores by a walk over the markers as they are. The values are centred."""
 
     walk: Walk  # empty, if there is no shortcut
-    scale: Float32x1  # one over the length of each marker's residuals
-    fitted: Float32x2  # orthonormal rows that span the model,
-    whitening: Float32x2  # or else the matrix that makes a shuffle's residuals
+    scale: Float32x1  # one over each marker's length
+    whitening: Float32x2  # under a kinship, the matrix that makes a shuffle's residuals
 
 
 class Product(NamedTuple):
@@ -59,11 +56,11 @@ def orthonormalise(markers: Float32x3, least: Float32x1) -> Array:
             column = markers[k, j]
             for earlier in range(2 * j):  # twice over, to remove the rounding of the first time
                 other = markers[k, earlier % j]
-                shared = np.dot(column, other)
+                shared = dot(column, other)
                 weights[k, j, earlier % j] += shared
                 for i in range(len(column)):
                     column[i] -= shared * other[i]
-            squares = np.dot(column, column)
+            squares = dot(column, column)
             scale = np.float32(1 / np.sqrt(squares) if squares > least[k] else 0)
             weights[k, j, j] = squares * scale
             for i in range(len(column)):
@@ -96,60 +93,54 @@ def list_real_steps(values: Float32x2, parent: UInt32x1) -> tuple[Array, Array, 
 
 
 @helper
-def _scan_by_walk(shortcut: Shortcut, threshold: float, table: Array) -> tuple[Lanes, Lanes]:
-    for j in range(len(shortcut.fitted)):
-        row, along = shortcut.fitted[j], lanes(0)
-        for i in range(len(row)):
-            along += row[i] * load(table, i)
-        for i in range(len(row)):
-            store(table, i, load(table, i) - row[i] * along)
-    if len(shortcut.whitening):
-        dealt, table = table, lane_table(len(table) + TILE)
-        for first in range(0, len(shortcut.whitening), TILE):
-            multiply_tile(shortcut.whitening, first, dealt, table[first:])
-    scoring = Scoring(np.zeros_like(shortcut.scale), shortcut.scale, 0.0, threshold)
-    return scan_lanes(shortcut.walk, scoring, table)
-
-
-@helper
 def deal_values(values: Array, places: Array, table: Array) -> None:
     for i in range(len(values)):
         for lane in range(LANES):
             table[i, lane] = values[np.uint32(places[i, lane])]
 
 
-@helper
-def scan_product(product: Product, places: Array, table: Array) -> tuple[Lanes, Lanes]:
-    """For each column of samples x LANES, which says whose value each sample gets: the square of
-    the top score, and how many markers reach the threshold. `table` is room to work in."""
-    markers, width, n = product.basis.shape
-    rows, sums = product.basis.reshape((markers * width, n)), lane_table(TILE)
-    top, reached, squares = lanes(0), lanes(0), lanes(0)
+@kernel
+def scan_by_walk(product: Product, places: Float32x2) -> Array:
+    """For each column of samples x LANES, which says whose value each sample gets: a row of the
+    top scores, and a row of how many markers reach the threshold."""
+    (walk, scale, whitening), n = product.shortcut, len(places)
+    found, table = lane_table(2), lane_table(n)
+    white = lane_table(n + TILE) if len(whitening) else table
+    scoring = Scoring(np.zeros(len(scale), np.float32), scale, 0.0, product.threshold)
     for part in range(len(product.values)):
         deal_values(product.values[part], places, table)
-        if len(product.shortcut.scale):
-            own_top, own_reached = _scan_by_walk(product.shortcut, product.threshold, table)
-            top, reached = larger(top, own_top * own_top), reached + own_reached
-            continue
-        stop, columns = product.spans[part, 1] * width, 0
-        for first in range(product.spans[part, 0] * width, stop, TILE):
-            multiply_tile(rows, first, table, sums)
-            for row in range(min(TILE, stop - first)):
-                squares += load(sums, row) * load(sums, row)
-                columns += 1
-                if columns == width:
-                    top = larger(top, squares)
-                    reached = where(squares >= product.threshold**2, reached + 1, reached)
-                    squares, columns = lanes(0), 0
-    return top, reached
+        for first in range(0, len(whitening), TILE):
+            multiply_tile(whitening, first, table, white[first:])
+        top, reached = scan_lanes(walk, scoring, white)
+        store(found, 0, larger(load(found, 0), top))
+        store(found, 1, load(found, 1) + reached)
+    return found
 
 
 @kernel
-def product_maxima(product: Product, deck: Deck, key: Key, first: int, blocks: int) -> Array:
-    """The top score in each of blocks x LANES shuffles. The deck holds the samples' numbers."""
-    maxima = np.empty((blocks, LANES), np.float32)
-    places, table = lane_table(deck.table_rows), lane_table(deck.table_rows)
-    for block in range(blocks):
-        deal(deck, open_stream(key, first + block), places)
-        store(maxima, block, scan_product(product, places, table)[0])
-    return np.sqrt(maxima)
+def scan_by_product(
+    product: Product, coarse: Coarse, places: Float32x2, bounds: Float32x2, wants_top: bool
+) -> Array:
+    """The same, but only the top or only the count. `bounds` is room for a row for each marker."""
+    (_, width, n), found, bar = product.basis.shape, lane_table(2), lane_table(1)
+    table, sizes, dealt = lane_table((n + 3) // 4), lane_table(2), np.empty((LANES, n), np.float32)
+    for part in range(len(product.values)):
+        values, start, stop = product.values[part], product.spans[part, 0], product.spans[part, 1]
+        round_shuffles(values, places, table, sizes)
+        least = larger(bound_scores(coarse, start, stop, table, sizes, bounds), load(found, 0))
+        store(bar, 0, least if wants_top else lanes(product.threshold))
+        is_dealt = np.zeros(LANES, np.bool_)
+        for k in range(start, stop):
+            waiting = flags(load(bounds, k) >= load(bar, 0))
+            while waiting:
+                lane, waiting = lowest(waiting)
+                for i in range(0 if is_dealt[lane] else n):
+                    dealt[lane, i] = values[np.uint32(places[i, lane])]
+                is_dealt[lane], square = True, np.float32(0)
+                for j in range(width):
+                    square += dot(product.basis[k, j], dealt[lane]) ** 2
+                found[0, lane] = max(found[0, lane], np.sqrt(square))
+                found[1, lane] += square >= product.threshold**2
+                if wants_top:
+                    bar[0, lane] = max(bar[0, lane], found[0, lane])
+    return found

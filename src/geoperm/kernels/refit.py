@@ -9,25 +9,33 @@ from typing import NamedTuple
 import numpy as np
 
 from geoperm.base.arrays import Array
+from geoperm.kernels.coarse import Coarse, bound_scores, round_shuffles
 from geoperm.kernels.compiler import (
     Float32x2,
     Float64x1,
     Float64x3,
     Int64x1,
-    Key,
     UInt32x1,
     helper,
     kernel,
 )
-from geoperm.kernels.lanes import LANES, count, lane_table, lanes, larger, load, store
+from geoperm.kernels.lanes import (
+    LANES,
+    Lanes,
+    absolute,
+    flags,
+    lane_table,
+    lanes,
+    larger,
+    load,
+    lowest,
+    store,
+    where,
+)
 from geoperm.kernels.product import Product, deal_values
-from geoperm.kernels.shuffle import Deck, deal
-from geoperm.kernels.streams import open_stream
-from geoperm.kernels.tiles import TILE, multiply_tile
 
 VALUE, PRESENT, MODEL = range(3)  # where a sample's record has each
 _CONSTANT = 1e-8  # a column with less than this share of its size left is not fitted
-_ROUNDING = 0.999
 
 
 class Refit(NamedTuple):
@@ -88,8 +96,8 @@ def _raised(square: float, power: float) -> float:
     return square if power == 1 else 1 - max(1 - square, 0.0) ** power
 
 
-@helper
-def own_scores(refit: Refit, parts: Array, markers: Array, places: Array) -> Array:
+@kernel
+def own_scores(refit: Refit, parts: Int64x1, markers: Int64x1, places: Float32x2) -> Array:
     """For each column of samples x LANES, the score of that lane's part and marker."""
     scores, work = np.empty(LANES, np.float32), workspace(refit)
     for lane in range(LANES):
@@ -99,63 +107,60 @@ def own_scores(refit: Refit, parts: Array, markers: Array, places: Array) -> Arr
 
 
 @helper
-def _plain_squares(plain: Product, table: Array, squares: Array) -> None:
-    """Each marker's squared score for each column of `table`, which is centred in each stratum."""
-    markers, width, n = plain.basis.shape
-    (parent, carry, start, sample, change), scale, _, _ = plain.shortcut
-    if len(scale):
-        for k in range(markers):
-            total = load(squares, parent[k]) if carry[k] else lanes(0)
-            for step in range(start[k], start[k + 1]):
-                total += change[step] * load(table, sample[step])
-            store(squares, k, total)
-        for k in range(markers):
-            store(squares, k, load(squares, k) * load(squares, k) * (scale[k] * scale[k]))
+def _plain_scores(
+    plain: Product, coarse: Coarse, part: int, places: Array, table: Array, scores: Array
+) -> None:
+    """Each marker's score without the covariates, or a bound on it."""
+    (parent, carry, start, sample, change), scale, _ = plain.shortcut
+    if not len(scale):
+        sizes = lane_table(2)
+        round_shuffles(plain.values[part], places, table, sizes)
+        bound_scores(coarse, 0, len(scores), table, sizes, scores)
         return
-    rows, sums = plain.basis.reshape((markers * width, n)), lane_table(TILE)
-    squares[:] = 0
-    for first in range(0, len(rows), TILE):
-        multiply_tile(rows, first, table, sums)
-        for row in range(min(TILE, len(rows) - first)):
-            k = (first + row) // width
-            store(squares, k, load(squares, k) + load(sums, row) * load(sums, row))
+    deal_values(plain.values[part], places, table)  # which are centred in each stratum
+    for k in range(len(scores)):
+        total = load(scores, parent[k]) if carry[k] else lanes(0)
+        for step in range(start[k], start[k + 1]):
+            total += change[step] * load(table, sample[step])
+        store(scores, k, total)
+    for k in range(len(scores)):
+        store(scores, k, absolute(load(scores, k)) * scale[k])
 
 
 @helper
-def scan_refitted(refit: Refit, places: Array, table: Array, squares: Array, top: bool) -> Array:
-    """For each column of samples x LANES, which says whose record each sample gets: the square of
-    the top score, or else how many markers reach the threshold. The other tables are room."""
-    result, bar, work = lane_table(1), lane_table(1), workspace(refit)
-    found = result[0]
-    threshold = refit.plain.threshold**2
-    for part in range(len(refit.power)):
-        deal_values(refit.plain.values[part], places, table)
-        _plain_squares(refit.plain, table, squares)
-        highest, gain, root = lanes(0), refit.gain[part], 1 / refit.power[part]
-        for k in range(len(squares) * top):  # refitting never lowers a score
-            highest = larger(highest, load(squares, k))
-        store(bar, 0, highest * _ROUNDING)
-        for lane in range(LANES):
-            bar[0, lane] = max(bar[0, lane], _raised(found[lane] if top else threshold, root))
-        for k in range(len(squares)):
-            if not count(load(squares, k) * gain[k] > load(bar, 0)):
-                continue
-            for lane in range(LANES):
-                if squares[k, lane] * gain[k] > bar[0, lane]:
-                    square = refitted_square(refit, part, k, places, lane, work)
-                    if not top:
-                        found[lane] += square >= threshold
-                    elif square > found[lane]:
-                        found[lane], bar[0, lane] = square, max(bar[0, lane], _raised(square, root))
-    return result
+def _highest(scores: Array) -> Lanes:
+    """Each column's row."""
+    best, row = lanes(0), lanes(0)
+    for k in range(len(scores)):
+        row, best = where(load(scores, k) > best, k, row), larger(load(scores, k), best)
+    return row
 
 
 @kernel
-def refitted_maxima(refit: Refit, deck: Deck, key: Key, first: int, blocks: int) -> Array:
-    """The top score in each of blocks x LANES shuffles. The deck holds the samples' numbers."""
-    maxima, squares = np.empty((blocks, LANES), np.float32), lane_table(len(refit.plain.basis))
-    places, table = lane_table(deck.table_rows), lane_table(deck.table_rows)
-    for block in range(blocks):
-        deal(deck, open_stream(key, first + block), places)
-        store(maxima, block, load(scan_refitted(refit, places, table, squares, True), 0))
-    return np.sqrt(maxima)
+def scan_refitted(
+    refit: Refit, coarse: Coarse, places: Float32x2, scores: Float32x2, wants_top: bool
+) -> Array:
+    """As `scan_by_product`, where each sample gets the record that its column of `places` names."""
+    found, bar, table = lane_table(2), lane_table(1), lane_table(len(places))
+    threshold, work = refit.plain.threshold**2, workspace(refit)
+    for part in range(len(refit.power)):
+        _plain_scores(refit.plain, coarse, part, places, table, scores)
+        gain, root = refit.gain[part], 1 / refit.power[part]
+        if wants_top:  # the highest plain score, refitted, is a bar that few others can pass
+            store(bar, 0, _highest(scores))
+        for lane in range(LANES):
+            if wants_top:
+                square = refitted_square(refit, part, int(bar[0, lane]), places, lane, work)
+                found[0, lane] = max(found[0, lane], square)
+            bar[0, lane] = _raised(found[0, lane] if wants_top else threshold, root)
+        for k in range(len(scores)):
+            waiting = flags(load(scores, k) * load(scores, k) * gain[k] > load(bar, 0))
+            while waiting:
+                lane, waiting = lowest(waiting)
+                square = refitted_square(refit, part, k, places, lane, work)
+                found[1, lane] += square >= threshold
+                if wants_top and square > found[0, lane]:
+                    found[0, lane], bar[0, lane] = square, _raised(square, root)
+    for lane in range(LANES):
+        found[0, lane] = np.sqrt(found[0, lane])
+    return found

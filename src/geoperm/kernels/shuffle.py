@@ -40,6 +40,14 @@ def deal(deck: Deck, stream: Array, table: Array) -> None:
                 table[other, lane] = value
 
 
+@kernel
+def dealt(deck: Deck, key: Key, block: int) -> Array:
+    """Samples x LANES."""
+    table = lane_table(deck.table_rows)
+    deal(deck, open_stream(key, block), table)
+    return table
+
+
 @helper
 def _move_rows(deck: Deck, stream: Array, source: Array, table: Array) -> None:
     """Apply one more shuffle, the same to every column."""

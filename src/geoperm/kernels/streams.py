@@ -8,6 +8,7 @@ import numpy as np
 
 from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import helper
+from geoperm.kernels.lanes import Lanes, load, mantissa
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
@@ -33,6 +34,13 @@ def fill_random(stream: Array, words: Array) -> None:
         state += _GAMMA
         words[i] = _mix(state)
     stream[0] = state
+
+
+@helper
+def random_lanes(stream: Array, words: Array) -> Lanes:
+    """LANES numbers from [0, 1). `words` is room for their bits."""
+    fill_random(stream, words)
+    return mantissa(load(words, 0)) - 1
 
 
 @helper

@@ -1,6 +1,7 @@
 """A few rows of a matrix times a table of LANES columns, with every sum held in a register.
 
 BLAS would repack the matrix for each table, and write out every sum only for us to read it back.
+Nor does it multiply bytes, of which a processor takes up to four times as many at once.
 """
 
 from typing import Any
@@ -11,23 +12,44 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from geoperm.kernels.lanes import LANES
+from geoperm.kernels.lanes import LANES, repeated
 
 TILE = 6  # rows at a time
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+_HAS_VNNI, _HAS_AVX2 = "+avx512vnni" in _FEATURES, "+avx2" in _FEATURES
+LARGEST_BYTE = 127 if _HAS_VNNI else 63  # of the matrix; two products may have to fit 16 bits
 # The columns of which TILE sums fit the registers: 32 of 16 floats, or else 16 of 8 or 32 of 4.
-_WIDTH = LANES if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 16
-_VECTOR = ir.VectorType(ir.FloatType(), _WIDTH)
-_INDEX = ir.IntType(64)
+_WIDTH = LANES if "+avx512f" in _FEATURES else 16
+_INDEX, _WORD, _HALF = ir.IntType(64), ir.IntType(32), ir.IntType(16)
 
 
-def _vector_at(builder: Any, table: Any, row: Any, column: Any) -> Any:
-    offset = builder.add(builder.mul(row, _INDEX(LANES)), column)
-    return builder.bitcast(builder.gep(table.data, [offset]), _VECTOR.as_pointer())
+def _add_floats(builder: Any, total: Any, column: Any, factor: Any) -> Any:
+    return builder.fadd(total, builder.fmul(factor, column, flags=["contract"]), flags=["contract"])
 
 
-def _broadcast(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), _WIDTH)(None))
+def _add_bytes(builder: Any, total: Any, unsigned: Any, signed: Any) -> Any:
+    """To each word of `total`, the four products of the others' bytes."""
+    words = total.type
+    halves, bytes_ = (ir.VectorType(ir.IntType(32 // k), k * words.count) for k in (2, 4))
+
+    def call(name: str, result: Any, *arguments: Any) -> Any:
+        kind = ir.FunctionType(result, [own.type for own in arguments])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+    if _HAS_VNNI:
+        return call("llvm.x86.avx512.vpdpbusd.512", words, total, unsigned, signed)
+    if _HAS_AVX2:
+        factors = (builder.bitcast(own, bytes_) for own in (unsigned, signed))
+        pairs = call("llvm.x86.avx2.pmadd.ub.sw", halves, *factors)
+        return builder.add(total, call("llvm.x86.avx2.pmadd.wd", words, pairs, halves(1)))
+
+    def parts(vector: Any, kind: Any, shift_right: Any) -> list[Any]:
+        whole, bits = builder.bitcast(vector, kind), kind(kind.element.width // 2)
+        return [shift_right(builder.shl(whole, bits), bits), shift_right(whole, bits)]
+
+    left, right = parts(unsigned, halves, builder.lshr), parts(signed, halves, builder.ashr)
+    pairs = builder.add(*map(builder.mul, left, right))
+    return builder.add(total, builder.add(*parts(pairs, words, builder.ashr)))
 
 
 def _generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -35,26 +57,41 @@ def _generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         cgutils.create_struct_proxy(signature.args[k])(context, builder, values[k])
         for k in (0, 2, 3)
     )
-    height, length = cgutils.unpack_tuple(builder, matrix.shape)
+    are_bytes = signature.args[0].dtype == types.int32
+    vector = ir.VectorType(ir.FloatType(), _WIDTH)
+    if are_bytes:
+        vector = ir.VectorType(_WORD, 16 if _HAS_VNNI else 8)
+    add, (height, length) = (
+        _add_bytes if are_bytes else _add_floats,
+        cgutils.unpack_tuple(builder, matrix.shape),
+    )
+
+    def at(array: Any, row: Any, column: int, kind: Any) -> Any:
+        offset = builder.add(builder.mul(row, _INDEX(LANES)), _INDEX(column))
+        return builder.bitcast(builder.gep(array.data, [offset]), kind.as_pointer())
+
     rows = []
     for k in range(TILE):
         row = builder.add(values[1], _INDEX(k))
         row = builder.select(builder.icmp_signed("<", row, height), row, values[1])
         rows.append(builder.gep(matrix.data, [builder.mul(row, length)]))
-    totals = [cgutils.alloca_once(builder, _VECTOR) for _ in rows]
-    for column in map(_INDEX, range(0, LANES, _WIDTH)):
-        for total in totals:
-            builder.store(_VECTOR(None), total)
+    together = _WIDTH if _HAS_VNNI or not are_bytes else 16
+    for first in range(0, LANES, together):
+        columns = range(first, first + together, vector.count)
+        totals = {
+            (k, column): cgutils.alloca_once_value(builder, vector(None))
+            for k in range(TILE)
+            for column in columns
+        }
         with cgutils.for_range(builder, length) as loop:
-            dealt = builder.load(_vector_at(builder, table, loop.index, column), align=4)
-            for row, total in zip(rows, totals, strict=True):
-                factor = _broadcast(builder, builder.load(builder.gep(row, [loop.index])))
-                product = builder.fmul(factor, dealt, flags=["contract"])
-                builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
-        for k, total in enumerate(totals):
-            builder.store(
-                builder.load(total), _vector_at(builder, sums, _INDEX(k), column), align=4
-            )
+            for (k, column), total in totals.items():
+                dealt = builder.load(at(table, loop.index, column, vector), align=4)
+                factor = repeated(builder, builder.load(builder.gep(rows[k], [loop.index])), vector)
+                builder.store(add(builder, builder.load(total), dealt, factor), total)
+        for (k, column), total in totals.items():
+            found, floats = builder.load(total), ir.VectorType(ir.FloatType(), vector.count)
+            found = builder.sitofp(found, floats) if are_bytes else found
+            builder.store(found, at(sums, _INDEX(k), column, floats), align=4)
 
 
 @intrinsic
@@ -63,4 +100,5 @@ def _multiply(_: Any, matrix: Any, first: Any, table: Any, sums: Any) -> Any:
 
 
 # multiply_tile(matrix, first, table, sums) sets sums to matrix[first : first + TILE] @ table.
+# An int32 stands for four bytes along the sum: signed in the matrix, and unsigned in the table.
 multiply_tile: Any = _multiply

@@ -10,33 +10,40 @@ A rough tilt costs the sampler efficiency, never bias, so float32 is enough. Tab
 and `tilt` have three rows for each stratum, and `tilt` has theta as one more row at the end.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import Boolx1, Float32x2, Int64x1, helper, kernel
+from geoperm.kernels.compiler import Boolx1, Float32x1, Float32x2, Int64x1, helper, kernel
 from geoperm.kernels.lanes import (
     LANES,
     Lanes,
     absolute,
     count,
     exp,
-    exponent,
     lane_table,
     lanes,
     larger,
     load,
     log,
-    mantissa,
     smaller,
     store,
     where,
 )
-from geoperm.kernels.shuffle import Deck
 from geoperm.kernels.walk import Scoring
 
 _ROUNDS = 80
 _RIDGE = 1e-3  # keeps the Hessian invertible when a genotype is absent or the picks are certain
 _ABSENT = -1e30
+
+
+class Bins(NamedTuple):
+    """A trait's values, those that are nearly alike as one."""
+
+    values: Float32x1
+    sizes: Float32x1
+    bounds: Int64x1  # stratum s is bounds[s] to bounds[s + 1]
 
 
 @helper
@@ -58,36 +65,34 @@ def pick_chances(tilt: Array, stratum: int, x: float, three: bool) -> tuple[Lane
 
 
 @helper
-def _moments(values: Array, tilt: Array, stratum: int, three: bool) -> tuple[Lanes, ...]:
+def _moments(bins: Bins, tilt: Array, stratum: int, three: bool) -> tuple[Lanes, ...]:
     """A stratum's log total odds, and the means and covariances of its counts and its S."""
-    tops = twos = mean1 = mean2 = mean_s = lanes(0)
+    log_odds = mean1 = mean2 = mean_s = lanes(0)
     var1 = var2 = cov12 = cov1s = cov2s = var_s = lanes(0)
-    product = lanes(1)
-    for x in values:
+    for b in range(bins.bounds[stratum], bins.bounds[stratum + 1]):
+        x, size = bins.values[b], bins.sizes[b]
         p0, p1, p2, total, top = pick_chances(tilt, stratum, x, three)
-        product *= total
-        tops, twos, product = tops + top, twos + exponent(product), mantissa(product)
-        with1, with2 = p1 * (p0 - p2), p2 * (2 * p0 + p1)  # covariances with the genotype
-        mean1, mean2, mean_s = mean1 + p1, mean2 + p2, mean_s + x * (p1 + 2 * p2)
-        var1, var2, cov12 = var1 + p1 * (p0 + p2), var2 + p2 * (p0 + p1), cov12 - p1 * p2
+        log_odds += size * (top + log(total))
+        ones, twos = size * p1, size * p2
+        with1, with2 = ones * (p0 - p2), twos * (2 * p0 + p1)  # covariances with the genotype
+        mean1, mean2, mean_s = mean1 + ones, mean2 + twos, mean_s + x * (ones + 2 * twos)
+        var1, var2, cov12 = var1 + ones * (p0 + p2), var2 + twos * (p0 + p1), cov12 - ones * p2
         cov1s, cov2s = cov1s + x * with1, cov2s + x * with2
         var_s += x * x * (with1 + 2 * with2)
-    log_odds = tops + twos * np.log(2) + log(product)
     return log_odds, mean1, mean2, mean_s, var1, var2, cov12, cov1s, cov2s, var_s
 
 
 @helper
 def _newton(
-    deck: Deck, counts: Array, target: Lanes, tilt: Array, step: Array, slope: Array
+    bins: Bins, counts: Array, target: Lanes, tilt: Array, step: Array, slope: Array
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Write Newton's step. Return F, the squared Newton decrement, the variance of S given the
     counts, and the log chance of just those counts. Each stratum's mu is eliminated in turn."""
     last = len(tilt) - 1
     objective, excess = 0 - load(tilt, last) * target, 0 - target
     decrement, variance, log_counts = lanes(0), lanes(1e-20), lanes(0)
-    for s in range(len(deck.bounds) - 1):
-        values = deck.values[deck.bounds[s] : deck.bounds[s + 1]]
-        moments = _moments(values, tilt, s, count(load(counts, 3 * s + 2) > 0) > 0)
+    for s in range(len(bins.bounds) - 1):
+        moments = _moments(bins, tilt, s, count(load(counts, 3 * s + 2) > 0) > 0)
         log_odds, mean1, mean2, mean_s, a, d, b, cov1s, cov2s, var_s = moments
         for row in range(3 * s, 3 * s + 3):
             log_odds -= load(counts, row) * load(tilt, row)
@@ -123,7 +128,7 @@ def _safe_length(tilt: Array, step: Array, widest: float) -> Lanes:
 
 
 @helper
-def _solve(deck: Deck, counts: Array, target: Lanes, best: Array) -> Lanes:
+def _solve(bins: Bins, counts: Array, target: Lanes, best: Array) -> Lanes:
     """Minimise F into `best`, halving any step that raises it. Return the log of the number of
     arrangements that reach the threshold, by the saddlepoint approximation."""
     rows = len(best)
@@ -137,11 +142,11 @@ def _solve(deck: Deck, counts: Array, target: Lanes, best: Array) -> Lanes:
         most = larger(load(counts, first), larger(load(counts, first + 1), load(counts, first + 2)))
         for row in range(first, first + 3):
             store(trial, row, where(load(counts, row) > 0, log(load(counts, row) / most), _ABSENT))
-    widest = np.abs(deck.values).max()
+    widest = np.abs(bins.values).max()
     lowest, length, log_ways, unsettled = lanes(1e30), lanes(1), lanes(0), lanes(1)
     for _ in range(_ROUNDS):
         objective, decrement, variance, log_counts = _newton(
-            deck, counts, target, trial, fresh, slope
+            bins, counts, target, trial, fresh, slope
         )
         theta = load(trial, rows - 1)
         better = objective < lowest + 0.05
@@ -163,7 +168,7 @@ def _solve(deck: Deck, counts: Array, target: Lanes, best: Array) -> Lanes:
 
 @kernel
 def solve_tilts(
-    deck: Deck,
+    bins: Bins,
     scoring: Scoring,
     marker: Int64x1,
     counts: Float32x2,
@@ -188,7 +193,7 @@ def solve_tilts(
             target[0, lane] = scoring.centre[marker[kind]] + (1 - 2 * (kind % 2)) * margin
             for row in range(rows):
                 own_counts[row, lane] = counts[kind, row]
-        store(ways, group, _solve(deck, own_counts, load(target, 0), solved[group]))
+        store(ways, group, _solve(bins, own_counts, load(target, 0), solved[group]))
 
     tilts, log_ways = np.zeros((kinds, rows + 1), np.float32), np.full(kinds, -np.inf)
     leader = np.arange(kinds)
@@ -199,3 +204,22 @@ def solve_tilts(
             for row in range(rows + 1):
                 tilts[kind, row] = solved[group, row, lane]
     return tilts, log_ways, leader
+
+
+@kernel
+def bin_values(values: Float32x1, bounds: Int64x1, width: float) -> tuple[Array, Array, Array]:
+    """The fields of `Bins`, for values that lie ever nearer to 0 within each stratum. A bin has
+    those of one sign that are within `width` of its first."""
+    means, sizes = np.zeros(len(values), np.float32), np.zeros(len(values), np.float32)
+    ends, made = np.zeros(len(bounds), np.int64), 0
+    for s in range(len(bounds) - 1):
+        for sign in (-1, 1):
+            first = np.inf
+            for x in values[bounds[s] : bounds[s + 1]]:
+                if (x > 0) == (sign > 0):
+                    if abs(x - first) > width:
+                        first, made = x, made + 1
+                    sizes[made - 1] += 1
+                    means[made - 1] += (x - means[made - 1]) / sizes[made - 1]
+        ends[s + 1] = made
+    return means[:made], sizes[:made], ends

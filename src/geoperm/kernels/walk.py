@@ -4,6 +4,7 @@ Neighbouring markers differ in few samples, so each marker's sum is the last one
 Among unrelated samples the most similar marker is seldom the last, so there the walk branches.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,19 @@ class Scoring(NamedTuple):
     scale: Float32x1
     shift: float
     threshold: float
+
+
+def walk_within(walk: Walk, rows: slice, relist: Callable[[Array], tuple[Array, ...]]) -> Walk:
+    """Over a run of the markers. The first LOOKBACK may have lost their parents, so `relist` gives
+    their steps from new ones."""
+    parent, carry, start, sample, change = walk
+    numbers = parent[rows] if len(parent) else np.arange(rows.start, rows.stop) - 1
+    own = (numbers.astype(np.int64) - rows.start).clip(0).astype(np.uint32)
+    head, rest = relist(own), min(rows.start + LOOKBACK, rows.stop)
+    steps = slice(start[rest], start[rows.stop])
+    later = start[rest + 1 : rows.stop + 1] - start[rest] + head[1][-1]
+    tail = carry[rest : rows.stop], later, sample[steps], change[steps]
+    return Walk(own if len(parent) else parent, *map(np.concatenate, zip(head, tail, strict=True)))
 
 
 @kernel

@@ -9,9 +9,10 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
+from copy import copy
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -114,11 +115,27 @@ class Tops(NamedTuple):
     tested: int
 
 
+def by_marker(method: Callable[[Any], Result]) -> "cached_property[Result]":
+    """A design's cached array, or tuple of them, with a row for each marker. A design that is
+    `part_of` another takes its rows of the other's."""
+
+    @wraps(method)
+    def get(design: "Design") -> Any:
+        if not design.part_of:
+            return method(design)
+        whole, rows = design.part_of
+        found = getattr(whole, method.__name__)
+        return tuple(own[rows] for own in found) if isinstance(found, tuple) else found[rows]
+
+    return cached_property(get)
+
+
 class Design(ABC):
     """Markers under a model. A trait `y` is its residuals over the model's rows, of length 1."""
 
     width: int = 1  # columns that a marker tests
     with_kinship = False
+    part_of: tuple[Any, slice] | None = None  # a design of more markers, and the rows of these
 
     def __init__(self, markers: "Markers", model: Model) -> None:
         self.markers, self.model = markers, model
@@ -253,13 +270,28 @@ class Markers(ABC):
     given = 0  # so many of a marker's first columns are fitted, but not tested
     # Weights on the columns' coefficients, for the effect and for an interaction's main effect.
     reported: FloatArray = np.array([[1.0], [0.0]])
+    part_of: tuple["Markers", slice] | None = None  # more markers, and the rows of these
+    shared: Design | None = None  # with the runs that are part of these
 
     @abstractmethod
     def under(self, model: Model) -> Design: ...
 
-    def windows(self) -> Callable[[slice], "Markers"] | None:
-        """A way to take runs of the markers, if those can share what has been prepared."""
-        return None
+    def shared_under(self, model: Model) -> Design:
+        """As `under`, for a model that neighbouring windows have too."""
+        design = self.under(model)
+        if self.part_of:
+            whole, rows = self.part_of
+            if not whole.shared or whole.shared.model is not model:
+                whole.shared = whole.under(model)
+            design.part_of = whole.shared, rows
+        return design
+
+    def within(self, rows: slice) -> Self:
+        """A run of markers that are in map order. It shares what has been prepared of them."""
+        part = copy(self)
+        part.part_of, part.order = (self, rows), np.arange(rows.stop - rows.start)
+        part.first_columns = self.first_columns[rows]
+        return part
 
     def least_squares(self, values: Array, model: Model) -> Design:
         """For some of the markers' real-valued columns, with no regard to a kinship."""

@@ -14,6 +14,7 @@ from geoperm.kernels.lanes import LANES
 from geoperm.kernels.peaks import walk_peaks
 from geoperm.kernels.product import Product
 from geoperm.markers.calls.design import CallDesign
+from geoperm.markers.columns.design import ColumnDesign
 from geoperm.markers.columns.null import ColumnNull
 from geoperm.markers.columns.turned import WalkedNull
 from geoperm.markers.interface import Design
@@ -88,7 +89,8 @@ def _by_product(
     if isinstance(null, WalkedNull):
         return _by_whitened_walk(design, null.walked.product, trait.cut, shuffles)
     assert isinstance(null, ColumnNull)
-    basis, step = null.product.basis, _COLUMNS_AT_ONCE // design.width + 1
+    basis = design.basis if isinstance(design, ColumnDesign) else null.product.basis
+    step = _COLUMNS_AT_ONCE // design.width + 1
     best, places = np.full(len(shuffles), trait.cut**2, np.float32), np.full(len(shuffles), -1)
     for values, (start, stop) in zip(null.product.values, null.product.spans, strict=True):
         dealt = _refitted(design, values[shuffles])
@@ -106,7 +108,8 @@ def _by_whitened_walk(
     design: Design, product: Product, cut: float, shuffles: IntArray
 ) -> tuple[FloatArray, IntArray]:
     """Each lane has a shuffle of the one trait, which the kernel leaves as it is."""
-    (walk, scale, no_covariates, whitening), n = product.shortcut, design.model.n
+    (walk, scale, whitening), n = product.shortcut, design.model.n
+    no_covariates = whitening[:0]
     dealt = np.zeros((-(-len(shuffles) // LANES) * LANES, n), np.float32)
     dealt[: len(shuffles)] = _refitted(design, product.values[0][shuffles]) @ whitening
     rows, limits = np.arange(n, dtype=np.uint32), np.array([[0] * LANES, [cut] * LANES], np.float32)

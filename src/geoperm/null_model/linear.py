@@ -3,9 +3,12 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.null_model.covariates import orthonormal_basis, with_first_levels
+
+_BY_CHANCE = 1e-5  # the level at which the covariates are taken to explain a marker
 
 
 class Model:
@@ -78,6 +81,24 @@ class Model:
             basis = self.basis.astype(y.dtype, copy=False)
             centred -= (centred @ basis) @ basis.T
         return centred
+
+    def for_shuffles(self, markers: FloatArray, blocks: IntArray | None = None) -> FloatArray:
+        """Markers x columns x rows, less what the covariates explain of them beyond chance.
+
+        Their residuals would not do. A chance fit blurs a rare allele, as the trait's own fit has
+        blurred its outliers already, and the shuffles' scores would have too thin a tail.
+        """
+        rows, (_, width, n) = self.centred(markers.reshape(-1, self.n)), markers.shape
+        left = self.residuals(rows)
+        fitted, terms = rows - left, max(self.freed_within(blocks), 1e-3)
+        if blocks is not None:  # what differs between them is not shuffled, and so stays fitted
+            members = (blocks[:, None] == np.arange(blocks.max() + 1)).astype(rows.dtype)
+            fitted -= (fitted @ members / members.sum(axis=0)) @ members.T
+        left, fitted = left.reshape(-1, width * n), fitted.reshape(-1, width * n)
+        ratio = np.vecdot(fitted, fitted) / (np.vecdot(left, left) + 1e-12) * (self.df / terms)
+        real = np.flatnonzero(ratio > special.fdtri(terms * width, self.df * width, 1 - _BY_CHANCE))
+        fitted[real] /= np.sqrt(ratio[real, None])
+        return np.add(left, fitted, out=left).reshape(markers.shape)
 
     def over_all_samples(self, y: FloatArray, fill: float = 0) -> FloatArray:
         """In the study's order of samples, with `fill` for the unobserved."""

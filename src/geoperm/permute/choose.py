@@ -86,11 +86,15 @@ def estimate_tail(
     if wants_paper and not math.isnan(geometric.log_p):
         flags = Flag.DISTRUSTED if geometric.is_tiny else Flag.NONE
         return Estimate(geometric.log_p, math.nan, "geometric", flags)
-    sampled = importance_pvalue(null, settings.precision, settings.key(name, "importance"))
-    if sampled.flags and shuffles.exceedances(_SECOND_PILOT):  # within plain reach
-        counted = sequential_pvalue(
-            shuffles, settings.precision, settings.max_permutations, _SECOND_PILOT
-        )
+    key, limit = settings.key(name, "importance"), settings.max_permutations
+    sampled = importance_pvalue(null, settings.precision, key, permutations=limit)
+    if not sampled.flags:
+        return sampled
+    is_reached = Flag.UNREACHED not in sampled.flags
+    is_common = is_reached and sampled.p * limit * settings.precision**2 > 1
+    if is_common or shuffles.exceedances(_SECOND_PILOT):  # within plain reach
+        pilot = _PILOT if is_common else _SECOND_PILOT
+        counted = sequential_pvalue(shuffles, settings.precision, limit, pilot)
         if counted.relative_se < sampled.relative_se:
             return counted
     return sampled

@@ -129,7 +129,10 @@ def _spread_blocks(traits: Traits, whole: Model) -> IntArray | None:
 
 
 def _rescanned(design: Design, scan: Scan) -> tuple[Design, Scan]:
-    score = float(design.scores(scan.y, 0.0).max())
+    """A streamed genome's best is sought among its highest markers, which can only raise p."""
+    highest = scan.tops.markers if scan.tops else np.empty(0, int)
+    scores = design.scores_at(scan.y, 0.0, highest) if len(highest) else design.scores(scan.y, 0.0)
+    score = float(scores.max())
     test, effects = replace(scan.test, shift=0.0), replace(scan.effects, tempered=1.0)
     return design, replace(scan, score=score, threshold=score, test=test, effects=effects)
 

@@ -14,18 +14,24 @@ from geoperm.permute.estimate import Estimate, Flag
 _BLOCKS_AT_ONCE = 128  # which bounds the memory
 _WORK_BOUND = 100  # in scores, over 1 / precision^2; an ordinary trait needs about 2
 _MOST_FROM_A_SAMPLE = 128  # blocks; with more, the error would be the sample's own
+_COST = 2  # of a score, in plain shuffles
 _UNSEEN = 20  # a large score, such as the next might be
 _LARGEST_SHARE = 0.03  # of the estimate, that one score may make once all the work is done
 
 
 def importance_pvalue(
-    null: Null, precision: float, key: np.uint64, log_floor: float = -math.inf
+    null: Null,
+    precision: float,
+    key: np.uint64,
+    log_floor: float = -math.inf,
+    permutations: int = 0,
 ) -> Estimate:
     """p = sum of P(A_k) E[1 / N | A_k], where N counts the events A_k that hold.
 
     If N counts only those near A_k, the sum is the mean number L of separate peaks. Those come
     nearly as a Poisson process does, so p = 1 - exp(-L); and p is never more than L.
-    A p that is clearly below the floor is left rough.
+    A p is left rough if it is clearly below the floor, or if plain shuffles would meet the
+    precision sooner, and within so many `permutations`.
     """
     draw, log_unit, fewest, origins, _, has_one_peak = sampler = null.sampler(key)
     limit = max(math.ceil(_WORK_BOUND / precision**2 / LANES), 8 * fewest)
@@ -46,6 +52,9 @@ def importance_pvalue(
     scores = draw(0, fewest)
     while (error := (found := estimate(scores)).relative_se) > precision and len(scores) < limit:
         if log_unit + math.log(scores.mean() * (1 + 4 * error) + _UNSEEN / scores.size) < log_floor:
+            break
+        still_to_draw = scores.size * ((error / precision) ** 2 - 1)
+        if min(_COST * still_to_draw, permutations / 2) * found.p * precision**2 > 1:
             break
         needed = min(math.ceil(len(scores) * min(error / precision, 2) ** 2), limit)
         needed = min(needed, len(scores) + _BLOCKS_AT_ONCE)

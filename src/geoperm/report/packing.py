@@ -57,7 +57,7 @@ def pack_curves(
         some, rows, packed = rows[:count], rows[count:], {}
         for shown in rescan(study, sorted(some, key=lambda own: own[0].window.start), settings):
             packed[shown.unit.number] = _record(shown, steps)
-            work += len(shown.unit.traits) * _work(shown, len(study.window(shown.unit).markers))
+            work += len(shown.unit.traits) * _work(shown)
         records += [packed[unit.number] for unit, _ in some]
     return {"traits": records, "steps": steps.places if steps else []}
 
@@ -76,8 +76,9 @@ def _record(shown: Shown, steps: "_Steps | None") -> str:
     return as_json(about | group | scan | effect | {"bytes": _deflated(curve + samples)})
 
 
-def _work(shown: Shown, markers: int) -> float:
-    design, calls = shown.design, markers * shown.design.width * shown.design.model.n
+def _work(shown: Shown) -> float:
+    design = shown.design
+    calls = len(design.markers.order) * design.width * design.model.n
     if shown.scan.tops:
         return calls
     window = 0 if shown.unit.has_all_markers else _WINDOW_TERMS * calls

@@ -24,6 +24,7 @@ from geoperm.scan.trait import score_curve, scores_from
 Row = Mapping[str, Any]  # the trait's, in the table of results
 
 LD_CLASSES = {"r² < 0.2": 0, "0.2 to 0.5": 0.2, "0.5 to 0.8": 0.5, "0.8 to 1": 0.8}
+_EXACT_POINTS = 256  # of log p over the scores; a line between two is far within a pixel
 _UNSURE_SHARE = 0.1  # with fewer genotypes in doubt, they are drawn as calls are
 
 
@@ -75,9 +76,9 @@ def rescan(study: Study, rows: Sequence[tuple[Unit, Row]], settings: Settings) -
 
 
 def view_tops(shown: Shown) -> Manhattan:
-    study, unit, design, scan, _ = shown
+    study, _, design, scan, _ = shown
     profiles, scores = scores_from(design, scan)
-    markers, of = study.window(unit).locator().members(profiles)
+    markers, of = study.locator.members(profiles)
     return Manhattan(markers, -log_p_of_each(scan.test, scores[of]) / math.log(10), _bar(shown))
 
 
@@ -100,11 +101,12 @@ def view_region(shown: Shown) -> Region:
     genotypes = markers.first_columns[places].astype(np.float32, copy=False)
     if not scan.observed.all():
         genotypes = genotypes[:, scan.observed]
-    genotypes -= genotypes.mean(axis=1, keepdims=True)
-    squares = np.einsum("ki,ki->k", genotypes, genotypes)
-    r2 = (genotypes[1:] @ genotypes[0]) ** 2 / np.maximum(squares[1:] * squares[0], 1e-12)
+    peak = genotypes[0] - genotypes[0].mean()
+    products, sums = genotypes @ peak, genotypes @ np.ones_like(peak)
+    squares = np.vecdot(genotypes, genotypes) - sums**2 / len(peak)
+    r2 = products[1:] ** 2 / np.maximum(squares[1:] * squares[0], 1e-12)
     return Region(
-        study.window(unit).markers["pos"].to_numpy()[profiles],
+        study.locator.pos[unit.window.start + profiles],
         -log10_p,
         np.digitize(r2, list(LD_CLASSES.values())) - 1,
         _bar(shown),
@@ -119,7 +121,9 @@ def _nominal(shown: Shown) -> tuple[IntArray, FloatArray]:
         pairs = find_pairs(study, unit, scan, 0)
         return pairs.marker - unit.window.start, pairs.log_p / math.log(10)
     profiles = np.sort(design.markers.order[design.testable])
-    return profiles, log_p_of_each(scan.test, score_curve(design, scan)[profiles]) / math.log(10)
+    scores = score_curve(design, scan)[profiles]
+    known = np.linspace(0, scores.max(), _EXACT_POINTS)
+    return profiles, np.interp(scores, known, log_p_of_each(scan.test, known)) / math.log(10)
 
 
 def view_effect(shown: Shown) -> Effect:

@@ -26,8 +26,7 @@ class Scanner:
         self._take(markers)
 
     def design(self, observed: BoolArray) -> Design:
-        key = observed.tobytes()
-        return (self._design if 0 in key else self._complete)(key)
+        return (self._complete if observed.all() else self._with_gaps)(observed.tobytes())
 
     def on(self, markers: Markers) -> "Scanner":
         """The same samples with other markers, such as the next window's."""
@@ -38,7 +37,5 @@ class Scanner:
     def _take(self, markers: Markers) -> None:
         # The cache does not refer to the scanner, so a window's arrays are freed as soon as it is.
         self.markers, model = markers, self._model
-        self._complete, self._design = (
-            lru_cache(kept)(lambda key: markers.under(model(key)))
-            for kept in (1, markers.designs_kept - 1)
-        )
+        self._complete = lru_cache(1)(lambda key: markers.shared_under(model(key)))
+        self._with_gaps = lru_cache(markers.designs_kept - 1)(lambda key: markers.under(model(key)))

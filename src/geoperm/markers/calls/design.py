@@ -6,31 +6,39 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from geoperm.base.arrays import BoolArray, FloatArray
+from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.kernels.counts import count_genotypes
 from geoperm.kernels.walk import marker_products, marker_scores
 from geoperm.markers.bits import pack_bits
 from geoperm.markers.calls.kinds import Kinds, classify
 from geoperm.markers.calls.null import build_null
 from geoperm.markers.calls.packed import Packed
-from geoperm.markers.interface import Design, Effects, Markers, Null
+from geoperm.markers.interface import Design, Effects, Markers, Null, by_marker
 from geoperm.null_model.linear import Model
 
 _CONSTANT = 1e-9  # a marker with less than this share of its variation left cannot be tested
+_SEPARATIONS = np.linspace(0, 1, 129)
 
 
 class CallDesign(Design):
     def __init__(self, markers: Markers, calls: Packed, model: Model) -> None:
         super().__init__(markers, model)
         self.calls = calls
-        members = np.zeros((len(model.sizes), markers.samples), dtype=bool)
-        members[model.stratum, model.rows] = True
-        self.stratum_bits, ones = pack_bits(members), calls.bits[1]
-        self.counts, self._sums, self._squares = count_genotypes(
-            ones, calls.bits.get(2, ones[:0]), self.stratum_bits, model.sizes
-        )
-        # One over each marker's length about its strata's means; 0 for a constant marker.
-        self.shuffle_scale = _inverse_root(self._squares, _CONSTANT)
+
+    @cached_property
+    def stratum_bits(self) -> Array:
+        members = np.zeros((len(self.model.sizes), self.markers.samples), dtype=bool)
+        members[self.model.stratum, self.model.rows] = True
+        return pack_bits(members)
+
+    @property
+    def counts(self) -> IntArray:
+        return self._counted[0]
+
+    @by_marker
+    def shuffle_scale(self) -> FloatArray:
+        """One over each marker's length about its strata's means; 0 for a constant marker."""
+        return _inverse_root(self._counted[2], _CONSTANT)
 
     @cached_property
     def testable(self) -> BoolArray:
@@ -40,10 +48,10 @@ class CallDesign(Design):
     def leverage(self) -> float:
         return min(self.calls.largest * float(self.shuffle_scale.max()), super().leverage)
 
-    @cached_property
+    @by_marker
     def carriers(self) -> FloatArray:
         """From the counts, unless the covariates explain most of the marker."""
-        steps = np.arange(3) - (self._sums / self.model.sizes)[..., None]
+        steps = np.arange(3) - (self._counted[1] / self.model.sizes)[..., None]
         largest = (steps**2 * (self.counts > 0)).max(axis=(1, 2)) * self.shuffle_scale**2
         explained = np.flatnonzero(self.scale**2 > 2 * self.shuffle_scale**2)
         genotypes = self.calls.genotypes[explained].take(self.model.rows, axis=1)
@@ -66,7 +74,7 @@ class CallDesign(Design):
         return Effects(1, r * scale * length, noise * scale * length, min(r * r, 1))
 
     def null(self, y: FloatArray, shift: float) -> Null:
-        sums, scale = self._sums, self.shuffle_scale
+        sums, scale = self._counted[1], self.shuffle_scale
         return build_null(self.calls, self.model, self._kinds, sums, scale, y, shift)
 
     def as_columns(self) -> Design:
@@ -82,36 +90,54 @@ class CallDesign(Design):
         2 Phi(z sqrt((1 - rho) / (1 + rho))) - 1.
         """
         z = max(-special.ndtri_exp(log_p - math.log(2)), 0.1)
-        without, adjusted = special.erf(z / math.sqrt(2) * self._separations).sum(axis=1) + 1
+        without, adjusted = (
+            1 + special.erf(z / math.sqrt(2) * _SEPARATIONS) @ times for times in self._separated
+        )
         return math.log(adjusted / without)
+
+    @by_marker
+    def _counted(self) -> tuple[IntArray, FloatArray, FloatArray]:
+        """Markers x strata x genotypes; their sums in each stratum; and their squares."""
+        ones, bits = self.calls.bits[1], self.calls.bits
+        return count_genotypes(ones, bits.get(2, ones[:0]), self.stratum_bits, self.model.sizes)
 
     @cached_property
     def _kinds(self) -> Kinds:
         return classify(self.counts, self.calls.largest, self.model)
 
-    @cached_property
+    @by_marker
     def scale(self) -> FloatArray:
         """As `shuffle_scale`, but after the covariates, which makes S a partial correlation."""
         if not self.model.basis.shape[1]:
             return self.shuffle_scale
-        explained = np.einsum("kq,kq->k", self._loadings, self._loadings)
-        return _inverse_root(self._squares - explained, _CONSTANT * (1 + self._squares))
+        squares, explained = self._counted[2], np.vecdot(self._loadings, self._loadings)
+        return _inverse_root(squares - explained, _CONSTANT * (1 + squares))
 
     @cached_property
+    def _separated(self) -> list[Array]:
+        """How many markers have each of the `_SEPARATIONS`. One between two is shared by them."""
+        places = self._separations[1:].T * (len(_SEPARATIONS) - 1)
+        lower, size = places.astype(np.intp), len(_SEPARATIONS) + 1
+        return [
+            (np.bincount(own, 1 - rest, size) + np.bincount(own + 1, rest, size))[:-1]
+            for own, rest in zip(lower, places - lower, strict=True)
+        ]
+
+    @by_marker
     def _separations(self) -> FloatArray:
         """sqrt((1 - rho) / (1 + rho)), rho being the size of each marker's correlation with its
-        parent: a row without the covariates, and a row with them."""
+        parent: a column without the covariates, and a column with them."""
         absent, parent = (
             self.calls.genotypes[:, ~self.model.observed].astype(float),
             self.calls.parent,
         )
         products = self.calls.parent_products - (absent * absent[parent]).sum(axis=1)
-        sums = self._sums
+        sums = self._counted[1]
         products -= (sums * sums[parent] / self.model.sizes).sum(axis=1)
         adjusted = products - np.einsum("kq,kq->k", self._loadings, self._loadings[parent])
         scales = np.array([self.shuffle_scale, self.scale])
         rho = np.minimum(np.abs([products, adjusted]) * scales * scales[:, parent], 1)
-        return (np.sqrt((1 - rho) / (1 + rho)) * (scales > 0))[:, 1:]
+        return (np.sqrt((1 - rho) / (1 + rho)) * (scales > 0)).T
 
     @cached_property
     def _loadings(self) -> FloatArray:
@@ -123,25 +149,6 @@ class CallDesign(Design):
             if basis.size
             else np.empty((len(self.counts), 0))
         )
-
-
-class PartDesign(CallDesign):
-    """A run of another's markers, which has done the work that goes by the marker."""
-
-    def __init__(self, markers: Markers, calls: Packed, whole: CallDesign, rows: slice) -> None:
-        Design.__init__(self, markers, whole.model)
-        self._whole, self._rows = whole, rows
-        self.calls, self.stratum_bits = calls, whole.stratum_bits
-        self.counts, self._sums = whole.counts[rows], whole._sums[rows]
-        self.shuffle_scale, self.scale = whole.shuffle_scale[rows], whole.scale[rows]
-
-    @cached_property
-    def carriers(self) -> FloatArray:
-        return self._whole.carriers[self._rows]
-
-    @cached_property
-    def _separations(self) -> FloatArray:
-        return self._whole._separations[:, self._rows.start : self._rows.stop - 1]
 
 
 def _inverse_root(squares: FloatArray, least: FloatArray | float) -> FloatArray:

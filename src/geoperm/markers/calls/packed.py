@@ -1,14 +1,14 @@
 """Complete hard calls, in the forms that the estimators need."""
 
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
 
 from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.kernels.neighbours import nearest_before
-from geoperm.kernels.walk import LOOKBACK, Walk, list_steps
+from geoperm.kernels.walk import LOOKBACK, Walk, list_steps, walk_within
 from geoperm.markers.bits import pack_bits, set_sizes, step_squares
 
 _CROWDING_POWER = 0.7  # under 1, since often only part of a crowd passes
@@ -31,20 +31,14 @@ class Packed:
         self.walk = Walk(parent[: len(parent) * branches], *list_steps(self.genotypes, parent))
 
     def within(self, rows: slice) -> "Packed":
-        """A run of the markers. The first few may have lost their parents, and get new steps."""
-        part, (branches, carry, start, sample, change) = copy(self), self.walk
+        """A run of the markers."""
+        part = copy(self)
         vars(part).pop("parent_products", None)
         part.genotypes, part.crowding = self.genotypes[rows], self.crowding[rows]
         part.bits = {level: own[:, rows].copy() for level, own in self.bits.items()}
         part.parent = (self.parent[rows].astype(np.int64) - rows.start).clip(0)
         part.solitude = self.solitude[2 * rows.start : 2 * rows.stop]
-        parent, rest = part.parent.astype(np.uint32), min(rows.start + LOOKBACK, rows.stop)
-        head = list_steps(part.genotypes[:LOOKBACK], parent)
-        steps = slice(start[rest], start[rows.stop])
-        later = start[rest + 1 : rows.stop + 1] - start[rest] + head[1][-1]
-        tail = carry[rest : rows.stop], later, sample[steps], change[steps]
-        joined = map(np.concatenate, zip(head, tail, strict=True))
-        part.walk = Walk(parent if len(branches) else branches, *joined)
+        part.walk = walk_within(self.walk, rows, partial(list_steps, part.genotypes[:LOOKBACK]))
         return part
 
     @cached_property

@@ -1,13 +1,11 @@
 """Markers as hard calls."""
 
-from collections.abc import Callable
-from copy import copy
-from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
 from geoperm.base.arrays import Array, IntArray
-from geoperm.markers.calls.design import CallDesign, PartDesign
+from geoperm.markers.calls.design import CallDesign
 from geoperm.markers.calls.packed import Packed
 from geoperm.markers.interface import Markers
 from geoperm.null_model.linear import Model
@@ -15,8 +13,6 @@ from geoperm.null_model.linear import Model
 
 class CallPanel(Markers):
     """Markers x samples, coded 0, 1 and perhaps 2. With `three`, 2 is possible even if absent."""
-
-    _part_of: tuple[Callable[[Model], CallDesign], slice] | None = None
 
     def __init__(
         self, genotypes: Array, order: IntArray | None = None, three: bool = False
@@ -30,21 +26,12 @@ class CallPanel(Markers):
         )
 
     def under(self, model: Model) -> CallDesign:
-        if self._part_of and model.observed.all():
-            return PartDesign(self, self.calls, self._part_of[0](model), self._part_of[1])
         return CallDesign(self, self.calls, model)
 
-    def windows(self) -> Callable[[slice], "CallPanel"]:
-        """For markers in map order. It gives runs of them, which share what has been prepared."""
-        whole = lru_cache(2)(self.under)
-
-        def within(rows: slice) -> CallPanel:
-            part = copy(self)
-            part.calls, part._part_of = self.calls.within(rows), (whole, rows)
-            part.first_columns, part.order = part.calls.genotypes, np.arange(rows.stop - rows.start)
-            return part
-
-        return within
+    def within(self, rows: slice) -> Self:
+        part = super().within(rows)
+        part.calls = self.calls.within(rows)
+        return part
 
     def columns(self, marker: int) -> Array:
         return self.calls.genotypes[marker][:, None]

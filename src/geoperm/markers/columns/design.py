@@ -1,7 +1,8 @@
 """Real-valued markers under a model: each becomes orthonormal columns, orthogonal to the model."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,11 +10,12 @@ from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.kernels.product import Product, Shortcut, orthonormalise
 from geoperm.markers.columns.crowding import crowding
 from geoperm.markers.columns.fits import Fits, fit_markers
+from geoperm.markers.columns.judge import Rounded
 from geoperm.markers.columns.levels import MarkerLevels, group_markers
 from geoperm.markers.columns.null import ColumnNull, join_nulls
-from geoperm.markers.columns.shortcut import NO_SHORTCUT, find_shortcut
+from geoperm.markers.columns.shortcut import NO_SHORTCUT, find_shortcut, shortcut_within
 from geoperm.markers.columns.sphere import anchor_directions
-from geoperm.markers.interface import Design, Effects, Fitted, MarkerFits, Markers, Null
+from geoperm.markers.interface import Design, Effects, Fitted, MarkerFits, Markers, Null, by_marker
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Whitened
 
@@ -33,9 +35,9 @@ class ColumnDesign(Design):
     def testable(self) -> BoolArray:
         return np.asarray(self._kept.any(axis=1))
 
-    @cached_property
+    @by_marker
     def carriers(self) -> FloatArray:
-        basis = self._basis
+        basis = self.basis
         if self.width == 1:
             largest = np.maximum(basis.max(axis=(1, 2)), -basis.min(axis=(1, 2))) ** 2
         else:
@@ -46,7 +48,7 @@ class ColumnDesign(Design):
         return self.scores_together(y[None], np.zeros(1))[0]
 
     def rough_scores(self, traits: FloatArray) -> FloatArray:
-        sums = traits.astype(np.float32) @ self._basis.reshape(-1, self.model.n).T
+        sums = traits.astype(np.float32) @ self.basis.reshape(-1, self.model.n).T
         if self.width == 1:
             return np.abs(sums, out=sums)
         return np.linalg.norm(sums.reshape(len(traits), -1, self.width), axis=2)
@@ -85,19 +87,20 @@ class ColumnDesign(Design):
         return ColumnDesign(self.markers, self.values, model)
 
     def null(self, y: FloatArray, shift: float) -> ColumnNull:
-        basis = self._basis
-        product = Product(
-            basis, y[None].astype(np.float32), np.array([[0, len(basis)]]), 0.0, self._shortcut
-        )
         is_shared = self.model.observed.all() and not isinstance(self.model, Whitened)
-        is_sample = self.markers.stands_for is not None and self.model.n <= _MOST_GROUPED
-        centres = (lambda: self._centres) if is_shared and is_sample else None
-        return ColumnNull(product, self.model.bounds, lambda: self._guides, centres)
+        is_grouped = is_shared and self._is_sample and self.model.n <= _MOST_GROUPED
+        centres = (lambda: self._centres) if is_grouped else None
+        return replace(self._null_on(self._rounded, y, self._shortcut), centres=centres)
 
     def joint_null(
         self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
     ) -> ColumnNull:
-        return join_nulls([self.null(self._filled(*own), 0) for own in traits]).within(blocks)
+        filled = [self._filled(*own) for own in traits]
+        if blocks is None or not self._has_chance_fits:
+            return join_nulls([self.null(y, 0) for y in filled]).within(blocks)
+        adjust = partial(self.model.for_shuffles, blocks=blocks)
+        rounded = Rounded(self._made_orthonormal(adjust)[0])
+        return join_nulls([self._null_on(rounded, y, NO_SHORTCUT) for y in filled]).within(blocks)
 
     def refitted_null(self, traits: Sequence[Fitted], blocks: IntArray | None) -> Null:
         from geoperm.markers.columns.refit import refitted_null  # which makes designs in its turn
@@ -117,13 +120,38 @@ class ColumnDesign(Design):
         return np.sqrt(fits.tested_squares)
 
     @property
-    def _basis(self) -> FloatArray:
+    def basis(self) -> FloatArray:
         """Markers x tested columns x rows."""
         return self._orthonormal[0]
 
-    @cached_property
+    @by_marker
     def _orthonormal(self) -> tuple[FloatArray, FloatArray]:
         """Markers x columns x rows; and markers x given columns x their weights on those."""
+        if self._is_sample and self._has_chance_fits:  # which only shuffles meet
+            return self._made_orthonormal(self.model.for_shuffles)
+        n = self.model.n
+        return self._made_orthonormal(lambda own: self.model.residuals(own.reshape(-1, n)))
+
+    @by_marker
+    def _shuffled(self) -> tuple[FloatArray, FloatArray]:
+        """The same, of the tested columns that free shuffles are scanned against."""
+        if self._has_chance_fits and not self._is_sample:
+            return self._made_orthonormal(self.model.for_shuffles)
+        return self.basis, self._orthonormal[1]
+
+    @property
+    def _is_sample(self) -> bool:
+        return self.markers.stands_for is not None
+
+    @property
+    def _has_chance_fits(self) -> bool:
+        """Whitening blurs the markers far more, and an interaction's shuffles keep the fit."""
+        is_plain = not (isinstance(self.model, Whitened) or self.markers.context)
+        return is_plain and bool(self.model.basis.size)
+
+    def _made_orthonormal(
+        self, adjust: Callable[[FloatArray], FloatArray]
+    ) -> tuple[FloatArray, FloatArray]:
         values, (markers, width, _), n = self.values, self.values.shape, self.model.n
         basis = np.empty((markers, width, n), dtype=np.float32)
         weights = np.empty((markers, width, width), dtype=np.float32)
@@ -131,9 +159,14 @@ class ColumnDesign(Design):
         for some in (slice(first, first + step) for first in range(0, len(values), step)):
             block = values[some].take(self.model.rows, axis=2).astype(np.float32, copy=False)
             least = _CONSTANT * (1 + np.einsum("kji,kji->k", block, block))
-            basis[some] = self.model.residuals(block.reshape(-1, n)).reshape(block.shape)
+            basis[some] = adjust(block).reshape(block.shape)
             weights[some] = orthonormalise(basis[some], least)
         return basis, weights
+
+    def _null_on(self, rounded: Rounded, y: FloatArray, shortcut: Shortcut) -> ColumnNull:
+        spans = np.array([[0, len(rounded.basis)]])
+        product = Product(rounded.basis, y[None].astype(np.float32), spans, 0.0, shortcut)
+        return ColumnNull(product, rounded, self.model.bounds, lambda: self._guides)
 
     @cached_property
     def _kept(self) -> BoolArray:
@@ -141,20 +174,26 @@ class ColumnDesign(Design):
 
     @cached_property
     def _shortcut(self) -> Shortcut:
-        is_sample = self.markers.stands_for is not None  # which is never scanned whole
-        if self.values.shape[1] > 1 or isinstance(self.model, Whitened) or is_sample:
+        if self.values.shape[1] > 1 or isinstance(self.model, Whitened) or self._is_sample:
             return NO_SHORTCUT
-        return find_shortcut(self.values[:, 0], self._orthonormal[1][:, 0, 0], self.model)
+        if self.part_of:
+            whole, rows = self.part_of
+            return shortcut_within(whole._shortcut, rows, self.values[:, 0], self.model)
+        return find_shortcut(self.values[:, 0], self._shuffled[1][:, 0, 0], self.model)
+
+    @cached_property
+    def _rounded(self) -> Rounded:
+        return Rounded(self._shuffled[0])
 
     @cached_property
     def _centres(self) -> MarkerLevels:
         assert self.markers.stands_for is not None
         centres = np.flatnonzero(self.markers.stands_for)
-        return group_markers(self._basis, centres, self.model.bounds)
+        return group_markers(self._shuffled[0], centres, self.model.bounds)
 
-    @cached_property
+    @by_marker
     def _guides(self) -> tuple[FloatArray, FloatArray]:
-        basis, weights = self._basis, self._orthonormal[1][:, -self.width :, -self.width :]
+        basis, weights = self.basis, self._orthonormal[1][:, -self.width :, -self.width :]
         crowd = crowding(basis[:, 0]) if self.width == 1 else np.ones(len(basis))
         return anchor_directions(self.markers.class_weights @ weights), crowd
 

@@ -13,6 +13,7 @@ from scipy import special
 
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.kernels.coupling import solve_couplings
+from geoperm.kernels.lanes import LANES
 from geoperm.kernels.product import Product
 from geoperm.kernels.sketch import Events, Levels
 from geoperm.markers.columns.alike import alike_events
@@ -37,6 +38,11 @@ class Picks(NamedTuple):
     events: Events
     theta: FloatArray
     log_weight: FloatArray  # minus the log density of the pick
+
+    def of_block(self, block: int) -> "Picks":
+        own = slice(block * LANES, (block + 1) * LANES)
+        events = Events(*(field[own] for field in self.events))
+        return Picks(events, self.theta[own], self.log_weight[own])
 
 
 class Pickable(NamedTuple):

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,9 +10,10 @@ from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.kernels.product import Product
 from geoperm.markers.columns.design import ColumnDesign
 from geoperm.markers.columns.fits import Fits
+from geoperm.markers.columns.judge import Rounded
 from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.columns.shortcut import NO_SHORTCUT
-from geoperm.markers.interface import Design, Effects
+from geoperm.markers.interface import Design, Effects, by_marker
 from geoperm.null_model.context import FEWEST_CARRIERS, Context
 from geoperm.null_model.linear import Model
 
@@ -27,7 +27,7 @@ class ProductDesign(ColumnDesign):
     """A marker scores by its products, less what it explains of them itself. With no covariates,
     shuffles within the context's blocks have exactly this statistic."""
 
-    @cached_property
+    @by_marker
     def testable(self) -> BoolArray:
         return np.asarray(self._kept[:, self.markers.given :].any(axis=1) & self._has_carriers)
 
@@ -39,8 +39,8 @@ class ProductDesign(ColumnDesign):
         assert self.markers.context
         return self.markers.context
 
-    @cached_property
-    def _basis(self) -> FloatArray:
+    @by_marker
+    def basis(self) -> FloatArray:
         return self._orthonormal[0][:, self.markers.given :] * self.testable[:, None, None]
 
     @property
@@ -90,7 +90,7 @@ class InteractionDesign(ProductDesign):
 
     def _null(self, y: FloatArray, blocks: IntArray) -> ColumnNull:
         model, kept = self.model, self.context.curve(self.model, y).fitted
-        scale: FloatArray = np.ones(len(self._basis), np.float32)
+        scale: FloatArray = np.ones(len(self.basis), np.float32)
         # In a whole genome, the markers that share a main effect are too few to matter.
         if not self.markers.is_of_streamed:
             clipped = _clipped(y - kept)
@@ -105,17 +105,17 @@ class InteractionDesign(ProductDesign):
         values = np.append(_unmixed(y - kept, blocks, share)[order], size * math.sqrt(1 - share))
         basis = np.empty((len(scale), self.width, model.n + 1), np.float32)
         np.multiply(self._in_order(order), scale[:, None, None], out=basis[..., :-1])
-        basis[..., -1] = self._basis @ (kept / (size or 1)).astype(np.float32) * scale[:, None]
+        basis[..., -1] = self.basis @ (kept / (size or 1)).astype(np.float32) * scale[:, None]
         spans = np.array([[0, len(basis)]])
         product = Product(basis, values[None].astype(np.float32), spans, 0.0, NO_SHORTCUT)
         bounds = np.concatenate([[0], np.bincount(blocks).cumsum(), [model.n + 1]])
-        return ColumnNull(product, bounds, lambda: self._guides)
+        return ColumnNull(product, Rounded(basis), bounds, lambda: self._guides)
 
     def _in_order(self, order: IntArray) -> FloatArray:
         """The basis. Most traits have the same blocks, so the last is kept."""
         last = getattr(self, "_last", None)
         if last is None or not np.array_equal(last[0], order):
-            last = self._last = order, self._basis.take(order, axis=2)
+            last = self._last = order, self.basis.take(order, axis=2)
         return last[1]
 
     def _filled(self, own: Design, y: FloatArray) -> FloatArray:

@@ -12,6 +12,7 @@ from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.kernels.product import Product
 from geoperm.markers.columns.crowding import crowding
 from geoperm.markers.columns.design import near_top
+from geoperm.markers.columns.judge import Rounded
 from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.columns.sphere import anchor_directions
 from geoperm.markers.columns.turned import Turned, WalkedNull
@@ -109,7 +110,7 @@ class MixedDesign(Design):
             return anchor_directions(np.ones((len(basis()), 1, 1))), crowding(basis()[:, 0])
 
         product = Product(lacking, values, spans, 0.0, shortcut)
-        return WalkedNull(ColumnNull(product, self.model.bounds, guides), basis)
+        return WalkedNull(ColumnNull(product, Rounded(lacking), self.model.bounds, guides), basis)
 
     def joint_null(
         self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None

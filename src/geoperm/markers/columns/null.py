@@ -9,14 +9,13 @@ from typing import cast
 import numpy as np
 
 from geoperm.base.arrays import FloatArray, IntArray
-from geoperm.base.parallel import run_blocks
 from geoperm.kernels.lanes import LANES
-from geoperm.kernels.product import Product, product_maxima
-from geoperm.kernels.shuffle import Deck
+from geoperm.kernels.product import Product
 from geoperm.markers.columns.directions import DirectionPicker
 from geoperm.markers.columns.events import AnchorPicker, every_site
+from geoperm.markers.columns.judge import Judge, Rounded
 from geoperm.markers.columns.levels import MarkerLevels
-from geoperm.markers.columns.sampler import Deal, Dealer
+from geoperm.markers.columns.sampler import Dealer
 from geoperm.markers.columns.shortcut import NO_SHORTCUT
 from geoperm.markers.columns.sites import SitePicker, Sites
 from geoperm.markers.interface import Null, Sampler
@@ -29,6 +28,7 @@ _FEWEST_SAMPLED = 2  # blocks; counts near an event vary less than those of a wh
 @dataclass(frozen=True)
 class ColumnNull(Null):
     product: Product
+    rounded: Rounded  # its basis
     bounds: IntArray  # of the strata
     guides: Callable[[], tuple[FloatArray, FloatArray]]  # anchors and crowding, when needed
     centres: Callable[[], MarkerLevels] | None = None  # of a sample that serves many traits
@@ -51,11 +51,6 @@ class ColumnNull(Null):
         product = self.product._replace(threshold=max(min(threshold, 1) - tolerance, 0.0))
         return replace(self, product=product)
 
-    @property
-    def deck(self) -> Deck:
-        samples = np.arange(self.bounds[-1], dtype=np.uint32)
-        return Deck(samples.astype(np.float32), samples, self.bounds, len(samples))
-
     def within(self, blocks: IntArray | None) -> "ColumnNull":
         """The same scores, of shuffles that stay within those blocks of the strata."""
         if blocks is None:
@@ -63,22 +58,20 @@ class ColumnNull(Null):
         order, shortcut = np.argsort(blocks, kind="stable"), self.product.shortcut
         if len(shortcut.scale):
             sample = np.argsort(order).astype(np.uint32)[shortcut.walk.sample]
-            shortcut = shortcut._replace(
-                walk=shortcut.walk._replace(sample=sample),
-                fitted=shortcut.fitted.take(order, axis=1),
-            )
+            shortcut = shortcut._replace(walk=shortcut.walk._replace(sample=sample))
         product = self.product._replace(
             basis=self.product.basis.take(order, axis=2),
             values=self.product.values.take(order, axis=1),
             shortcut=shortcut,
         )
-        return ColumnNull(product, np.append(0, np.bincount(blocks).cumsum()), self.guides)
+        bounds = np.append(0, np.bincount(blocks).cumsum())
+        return ColumnNull(product, Rounded(product.basis), bounds, self.guides)
 
     def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
-        return run_blocks(partial(product_maxima, self.product, self.deck, key), first, blocks)
+        return Judge(self.product, self.rounded).maxima(self.bounds, key, first, blocks)
 
     def sampler(
-        self, key: np.uint64, sites: Sites | None = None, deal: Deal | None = None
+        self, key: np.uint64, sites: Sites | None = None, judge: Judge | None = None
     ) -> Sampler:
         """With `sites`, the markers are a sample of a genome, and its peaks are counted."""
         product, (anchors, crowding) = self.product, self.guides()
@@ -92,7 +85,8 @@ class ColumnNull(Null):
         if isinstance(picker, DirectionPicker):
             picker.adapt(np.random.default_rng(key))
         crowding = sample.crowding if sample else crowding
-        scores = partial(Dealer(product, picker, crowding, sample, self.centres, deal).scores, key)
+        judge = judge or Judge(product, self.rounded)
+        scores = partial(Dealer(product, picker, crowding, sample, self.centres, judge).scores, key)
         if not sample:
             return Sampler(scores, picker.log_total)
         largest = np.abs(product.values).max() * np.abs(product.basis[choice.marker]).max()
@@ -120,4 +114,5 @@ def join_nulls(parts: Sequence[Null]) -> ColumnNull:
         anchors, crowding = zip(*(null.guides() for null in distinct.values()), strict=True)
         return np.concatenate(anchors), np.concatenate(crowding)
 
-    return ColumnNull(product, nulls[0].bounds, guides, nulls[0].centres)
+    rounded = Rounded(product.basis) if len(bases) > 1 else nulls[0].rounded
+    return ColumnNull(product, rounded, nulls[0].bounds, guides, nulls[0].centres)

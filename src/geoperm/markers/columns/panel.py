@@ -1,5 +1,7 @@
 """Markers as real-valued columns: dosages, probabilities, or calls under a test that needs them."""
 
+from typing import Self
+
 import numpy as np
 
 from geoperm.base.arrays import Array, FloatArray
@@ -32,6 +34,11 @@ class ColumnPanel(Markers):
         if self._kinship:
             return MixedDesign(self, self.values, model, self._kinship)
         return self.least_squares(self.values, model)
+
+    def within(self, rows: slice) -> Self:
+        part = super().within(rows)
+        part.values = self.values[rows]
+        return part
 
     def least_squares(self, values: Array, model: Model) -> Design:
         return ColumnDesign(self, values, model)

@@ -1,18 +1,22 @@
 """The exact null of traits with covariates or gaps: genotypes are shuffled against the traits and
 their models together, and the models are fitted again (docs/method/adjusting.md)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from geoperm.base.arrays import Array, FloatArray, IntArray
-from geoperm.base.parallel import run_blocks
-from geoperm.kernels.dealing import dealt_refitted_scores
-from geoperm.kernels.refit import MODEL, PRESENT, VALUE, Refit, refitted_maxima
+from geoperm.kernels.refit import (
+    MODEL,
+    PRESENT,
+    VALUE,
+    Refit,
+)
 from geoperm.markers.columns.design import ColumnDesign
+from geoperm.markers.columns.judge import RefittingJudge
 from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.columns.sites import Sites
 from geoperm.markers.interface import Fitted, Null, Sampler
@@ -37,7 +41,8 @@ class RefittedNull(Null):
     refit: Refit
     plain: ColumnNull
     studentised: FloatArray  # parts x samples, whose plain scores are near the refitted ones
-    allowance: FloatArray  # for each marker, how much higher its refitted score may well be
+    # The markers, each longer by as much as its refitted score may well be higher.
+    lengthened: Callable[[], FloatArray]
 
     @property
     def threshold(self) -> float:
@@ -52,7 +57,7 @@ class RefittedNull(Null):
         return replace(self, refit=self.refit._replace(plain=plain))
 
     def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
-        return run_blocks(partial(refitted_maxima, self.refit, self.plain.deck, key), first, blocks)
+        return self._judge.maxima(self.plain.bounds, key, first, blocks)
 
     def sampler(self, key: np.uint64, sites: Sites | None = None) -> Sampler:
         """Draws are aimed a little short, by a stand-in, and judged by their refitted score."""
@@ -60,12 +65,15 @@ class RefittedNull(Null):
         values = self.studentised * (self.threshold / own)[:, None]
         length = float(np.linalg.norm(values, axis=1).max())
         stand_in = self.plain.product._replace(
-            basis=self.plain.product.basis * self.allowance[:, None, None],
+            basis=self.lengthened(),
             values=(values / length).astype(np.float32),
             threshold=min(self.threshold / length, 1.0),
         )
-        deal = partial(dealt_refitted_scores, self.refit, stand_in)
-        return replace(self.plain, product=stand_in).sampler(key, sites, deal)
+        return replace(self.plain, product=stand_in).sampler(key, sites, self._judge)
+
+    @property
+    def _judge(self) -> RefittingJudge:
+        return RefittingJudge(self.refit, self.plain.rounded)
 
 
 def refitted_null(
@@ -83,7 +91,7 @@ def refitted_null(
     if blocks is not None:
         order = np.argsort(blocks, kind="stable")
         plain, records = plain.within(blocks), records.take(order, axis=1)
-        sample = np.argsort(order)[sample]
+        sample = np.argsort(order).astype(np.uint32)[sample]
 
     studentised, gain, allowance = zip(
         *(
@@ -95,14 +103,15 @@ def refitted_null(
     refit = Refit(
         plain.product,
         listed.starts,
-        sample.astype(np.uint32),
+        sample,
         listed.entries,
         records,
         np.array(gain, np.float32),
         np.array([trait.power for trait in traits]),
     )
     most = np.max(allowance, axis=0).astype(np.float32)
-    return RefittedNull(refit, plain, np.array(studentised), most)
+    lengthened = cache(lambda: plain.product.basis * most[:, None, None])
+    return RefittedNull(refit, plain, np.array(studentised), lengthened)
 
 
 def _effect_of_refitting(
@@ -137,18 +146,17 @@ def _effect_of_refitting(
 
 def _list_markers(design: ColumnDesign) -> _Listed:
     model, (markers, width, samples) = design.model, design.values.shape
-    values = np.zeros((markers, width, samples), np.float32)
+    values, counts, listed = np.zeros((markers, width, samples), np.float32), [[0]], []
     for first in range(0, markers, _MARKERS_AT_ONCE):
         some = slice(first, first + _MARKERS_AT_ONCE)
         own = design.values[some].take(model.rows, axis=2).reshape(-1, model.n)
-        values[some, :, model.rows] = _reduced(own, model).reshape(-1, width, model.n)
-    marker, sample = np.nonzero(values.take(model.rows, axis=2).any(axis=1))
-    return _Listed(
-        ColumnDesign(design.markers, values, model.without_covariates()),
-        marker.searchsorted(np.arange(markers + 1)),
-        sample,
-        np.ascontiguousarray(values[marker, :, model.rows[sample]]),
-    )
+        values[some, :, model.rows] = own = _reduced(own, model).reshape(-1, width, model.n)
+        marker, sample = np.nonzero(differs := own.any(axis=1))
+        counts.append(differs.sum(axis=1))
+        listed.append((sample.astype(np.uint32), own[marker, :, sample]))
+    plain = ColumnDesign(design.markers, values, model.without_covariates())
+    sample, entries = map(np.concatenate, zip(*listed, strict=True))
+    return _Listed(plain, np.concatenate(counts).cumsum(), sample, entries)
 
 
 def _reduced(columns: Array, model: Model) -> FloatArray:

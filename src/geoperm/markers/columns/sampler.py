@@ -8,23 +8,23 @@ import numpy as np
 
 from geoperm.base.arrays import FloatArray
 from geoperm.base.parallel import run_blocks
+from geoperm.kernels.blocks import choose_draws, score_block
 from geoperm.kernels.coupling import solve_couplings
-from geoperm.kernels.dealing import Pack, Proposal, dealt_scores
+from geoperm.kernels.dealing import Draws, arrange, deal_hands
+from geoperm.kernels.hands import Hands, Pack, plan_likings, take_events
 from geoperm.kernels.lanes import LANES
-from geoperm.kernels.near import EVERYWHERE
 from geoperm.kernels.product import Product
 from geoperm.kernels.sketch import Events
 from geoperm.markers.columns.events import AnchorPicker, Picks
+from geoperm.markers.columns.judge import Judge, RefittingJudge
 from geoperm.markers.columns.levels import MarkerLevels, group_values
 from geoperm.markers.columns.sites import SitePicker
-from geoperm.markers.columns.sphere import log_sphere_table
+from geoperm.markers.columns.sphere import log_share
 
 _NOISE = 0.5  # the variance of theta S that the values within levels may add
 _MOST_LEVELS = 128
 _MOST_LIKINGS = 2**19  # samples x levels; 130 MB
-_STEERED_DRAWS = 6
-
-Deal = Callable[[Pack, Proposal, np.uint64, int, int], FloatArray]
+_STEERED_DRAWS = 5
 
 
 class Dealer:
@@ -38,23 +38,30 @@ class Dealer:
         crowding: FloatArray,
         sample: SitePicker | None,
         genotypes: Callable[[], MarkerLevels] | None,
-        deal: Deal | None,
+        judge: Judge,
     ) -> None:
-        """With a `deal` of its own, the product only guides the draws, so they are not steered."""
+        """If the `judge` refits, the product only guides the draws, so they are not steered."""
         self._product, self._picker, self._crowding = product, picker, crowding
         self._sample, self._genotypes = sample, genotypes
         _, self._width, self._n = product.basis.shape
-        self._deal = deal or partial(dealt_scores, product)
-        self._target = product.threshold * (self._width == 1 and not deal)
+        self._judge, is_steered = judge, self._width == 1 and not isinstance(judge, RefittingJudge)
+        self._target = product.threshold * is_steered
 
     def scores(self, key: np.uint64, first: int, blocks: int) -> FloatArray:
         pack, rng = self._pack, np.random.default_rng([int(key), first, 1])
         picks = self._picker.pick(blocks * LANES, rng)
         picks = self._sample.spread(picks, rng) if self._sample else picks
+        z = self._product.threshold * math.sqrt(self._n)
+        count = _STEERED_DRAWS if self._target else min(max(round(1.5 * z), 4), 16)
 
-        def some(start: int, count: int) -> FloatArray:
-            own = slice((start - first) * LANES, (start - first + count) * LANES)
-            return self._deal(pack, self._propose(picks, own), key, start, count)
+        def some(start: int, blocks: int) -> FloatArray:
+            hands, scores = Hands.empty(pack), np.zeros((blocks, LANES))
+            draws = Draws.empty(count, self._n)
+            for block, own in enumerate(scores, start):
+                picked = picks.of_block(block - first)
+                self._draw(picked, hands, draws, key, block)
+                self._score(picked, hands, draws, key, block, own)
+            return scores
 
         return run_blocks(some, first, blocks)
 
@@ -70,26 +77,40 @@ class Dealer:
         levels = group_values(product.values, self._picker.bounds, tolerance, most)
         return Pack(product.values, levels, product.basis, False)
 
-    def _propose(self, picks: Picks, own: slice) -> Proposal:
-        pack, threshold, width = self._pack, self._product.threshold, self._width
-        part, marker, direction = (field[own] for field in picks.events)
-        events = Events(part, marker, direction)
+    def _draw(self, picks: Picks, hands: Hands, draws: Draws, key: np.uint64, block: int) -> None:
+        """Each use of a block's random numbers has a stream of its own."""
+        pack, events, threshold = self._pack, picks.events, self._product.threshold
         if pack.is_swapped and self._genotypes:
-            events = Events(self._genotypes().marker.searchsorted(marker), part, direction)
-        theta, bins = picks.theta[own].astype(np.float32), 3 * self._picker.bins
-        solved = solve_couplings(
-            pack.basis, pack.levels, events, bins, threshold, theta, width == 1
+            place = self._genotypes().marker.searchsorted(events.marker)
+            events = Events(place, events.part, events.direction)
+        theta, bins = picks.theta.astype(np.float32), 3 * self._picker.bins
+        tilts = solve_couplings(
+            pack.basis, pack.levels, events, bins, threshold, theta, self._width == 1
         )
-        crowd = self._crowding[marker % len(self._crowding)]
-        draws = min(max(round(1.5 * threshold * math.sqrt(self._n)), 4), 16)
-        return Proposal(
-            marker=marker,
-            events=events,
-            tilts=np.ascontiguousarray(solved[:, :-3]),
-            log_weight=picks.log_weight[own] - np.log(crowd) - self._picker.log_total,
-            crowding=crowd,
-            log_sphere=log_sphere_table(width),
-            draws=_STEERED_DRAWS if pack.is_swapped else draws,
-            target=self._target,
-            near=self._sample.near if self._sample else EVERYWHERE,
-        )
+        take_events(pack, events, tilts, hands, key, 3 * block)
+        plan_likings(pack.levels, hands)
+        deal_hands(pack.levels, hands, self._target, draws, key, 3 * block + 1)
+
+    def _score(
+        self, picks: Picks, hands: Hands, draws: Draws, key: np.uint64, block: int, out: FloatArray
+    ) -> None:
+        """Weigh the draws, keep LANES of those whose event holds, and count the events in each."""
+        judge, (part, marker, _) = self._judge, picks.events
+        shuffles = partial(arrange, hands, draws, self._pack.is_swapped)
+        holds = draws.length >= self._product.threshold
+        if isinstance(judge, RefittingJudge):
+            numbers = np.arange(holds.size).reshape(holds.shape)
+            holds = np.array([judge.holds(part, marker, shuffles(own)) for own in numbers])
+        crowd, theta = self._crowding[marker % len(self._crowding)], hands.tilt[-1].astype(float)
+        log_weight = picks.log_weight - np.log(crowd) - self._picker.log_total + draws.log_ratio
+        log_weight += log_share(theta * draws.along, theta * draws.length, self._width)
+        weights = np.exp(np.where(holds, np.minimum(log_weight, 200), -np.inf)).ravel()
+        if not weights.any():
+            return
+        chosen = choose_draws(weights, key, 3 * block + 2)
+        if self._sample:
+            reached = judge.count_near(self._sample.near, marker[chosen % LANES], shuffles(chosen))
+        else:
+            reached = judge.count(shuffles(chosen))
+        # The event's own marker counts, even if the scan rounds its score differently.
+        score_block(weights, chosen, np.maximum(reached, 1), crowd, out)

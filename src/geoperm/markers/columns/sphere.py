@@ -6,9 +6,8 @@ import numpy as np
 from scipy import special
 
 from geoperm.base.arrays import FloatArray
-from geoperm.kernels.dealing import GRID_STEP
 
-_LARGEST_LOG = 20
+_LOGS = np.arange(0, 20, 1 / 64)  # of 1 + x, at which log M(x) is tabled
 
 
 def anchor_directions(classes: FloatArray) -> FloatArray:
@@ -46,6 +45,16 @@ def log_sphere_mean(x: FloatArray, width: int) -> FloatArray:
     return special.gammaln(width / 2) + order * np.log(2 / x) + np.log(special.ive(order, x))
 
 
+def log_share(along: FloatArray, length: FloatArray, width: int) -> FloatArray:
+    """The density of a shuffle's share among directions; both arguments are S times theta.
+
+    One column has just two directions, and the one that S points in takes all.
+    """
+    if width == 1:
+        return np.where(along > 0, np.log(2), -np.inf)
+    return along - length - np.interp(np.log1p(length), _LOGS, _log_sphere_table(width))
+
+
 @cache
-def log_sphere_table(width: int) -> FloatArray:
-    return log_sphere_mean(np.expm1(np.arange(0, _LARGEST_LOG, GRID_STEP)), width)
+def _log_sphere_table(width: int) -> FloatArray:
+    return log_sphere_mean(np.expm1(_LOGS), width)

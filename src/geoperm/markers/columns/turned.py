@@ -14,6 +14,8 @@ from geoperm.markers.columns.shortcut import SHORTEST, find_walk
 from geoperm.markers.interface import Null, Sampler
 from geoperm.null_model.mixed import Spectrum, Whitened
 
+_WORTH_IT = 0.4  # steps, and terms to whiten a shuffle, for each term of a matrix product
+
 
 class Turned:
     """For markers x all samples. It serves every trait that has the spectrum's samples."""
@@ -45,11 +47,11 @@ class Turned:
         if not self._walk or (scale := self.scale(model)).max() > 1 / SHORTEST:
             return None
         whitening = model.residuals(np.eye(model.n, dtype=np.float32))
-        return Shortcut(self._walk, scale, np.empty((0, model.n), np.float32), whitening)
+        return Shortcut(self._walk, scale, whitening)
 
     @cached_property
     def _walk(self) -> Walk | None:
-        return find_walk(self._values, self._model, self._model.n**2)
+        return find_walk(self._values, self._model, _WORTH_IT - self._model.n / len(self._values))
 
 
 @dataclass(frozen=True)

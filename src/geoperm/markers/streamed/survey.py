@@ -69,14 +69,14 @@ def with_neighbours(
     Of a crowd, those are kept whose chance of that is highest over a uniform number, and are
     weighted to stand for all (priority sampling: Duffield, Lund and Thorup, 2007).
     """
-    own = _unit_residuals(read_doses(store, centres.rows), model)
+    own = _as_shuffled(read_doses(store, centres.rows), model)
     found = Highest(np.zeros(len(own)), _MOST_NEAR)
     for rows in chunks(store):
         some = np.flatnonzero(
             (rows[0] - reach <= centres.rows) & (centres.rows <= rows[-1] + reach)
         )
         if len(some):
-            alike = np.abs(own[some] @ _unit_residuals(read_doses(store, rows), model).T)
+            alike = np.abs(own[some] @ _as_shuffled(read_doses(store, rows), model).T)
             k, j = np.divmod(np.flatnonzero(alike > _LEAST_CORRELATION), len(rows))
             apart = np.abs(rows[j] - centres.rows[some[k]])
             k, j = (index[(apart > 0) & (apart <= reach)] for index in (k, j))
@@ -85,7 +85,7 @@ def with_neighbours(
     owner, neighbour, _ = found.entries()
     owner, neighbour = np.append(owner, np.arange(len(own))), np.append(neighbour, centres.rows)
     rows, marker = np.unique(neighbour, return_inverse=True)
-    centre, unit = rows.searchsorted(centres.rows), _unit_residuals(read_doses(store, rows), model)
+    centre, unit = rows.searchsorted(centres.rows), _as_shuffled(read_doses(store, rows), model)
     alike = np.array([abs(own[k] @ unit[j]) for k, j in zip(owner, marker, strict=True)])
     weight = np.where(marker == centre[owner], 1, found.floor[owner] / _together(alike)).clip(1)
     order = centre[owner].argsort(kind="stable")
@@ -100,7 +100,7 @@ def _describe(doses: FloatArray, model: Model) -> tuple[IntArray, IntArray, Floa
     A shape is a range of skewness, and of the largest value. That one is met by a trait's outlier,
     so the chance of a high score rises steeply with it, and its ranges are narrow.
     """
-    z = _unit_residuals(doses, model)
+    z = _as_shuffled(doses, model)
     skewness = np.einsum("ki,ki->k", z * z, z) * np.sqrt(model.n)
     largest = np.maximum(z.max(axis=1), -z.min(axis=1)) * np.sqrt(model.n)
     skewed = np.rint(np.interp(np.abs(skewness), _SKEWNESS, range(len(_SKEWNESS))))
@@ -109,11 +109,9 @@ def _describe(doses: FloatArray, model: Model) -> tuple[IntArray, IntArray, Floa
     return shape.astype(np.int16), sign.astype(np.int8), crowding(z).astype(np.float32)
 
 
-def _unit_residuals(doses: FloatArray, model: Model) -> FloatArray:
-    """Less exactly than `Model.residuals`, and in half the time."""
-    span = np.vstack([model.indicators.T, model.basis.T]).astype(np.float32)
-    left = doses.take(model.rows, axis=1)
-    left -= (left @ span.T) @ span
+def _as_shuffled(doses: FloatArray, model: Model) -> FloatArray:
+    """Of length 1."""
+    left = model.for_shuffles(doses.take(model.rows, axis=1)[:, None])[:, 0]
     left /= np.sqrt(np.maximum(np.einsum("ki,ki->k", left, left), 1e-6))[:, None]
     return left
 

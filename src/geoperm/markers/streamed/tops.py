@@ -1,11 +1,14 @@
 """The nominal scan of many traits, as matrix products in one pass over the genome."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import count, pairwise
 
 import numpy as np
 
 from geoperm.base.arrays import BoolArray, FloatArray, IntArray
+from geoperm.kernels.coarse import Coarse, passing_pairs, round_markers, round_traits
+from geoperm.kernels.lanes import LANES
 from geoperm.markers.interface import Tops
 from geoperm.markers.streamed.chunks import centred, chunks, read_doses
 from geoperm.markers.streamed.design import StreamedDesign
@@ -18,8 +21,9 @@ _TRAITS_AT_ONCE = 512
 _NUMBERS_HELD = 5e7  # for the models and the traits of one pass
 
 Asked = tuple[StreamedDesign, FloatArray]  # a design, and a trait under it
-# From a chunk's rows and centred doses: its testable markers, and some traits' scores at a time.
-_Scorer = Callable[[IntArray, FloatArray], tuple[BoolArray, Iterator[FloatArray]]]
+_Passing = tuple[BoolArray, Iterator[Entries]]  # the testable markers, and the scores that pass
+# From a chunk's rows and centred doses, and the traits' floors.
+_Scorer = Callable[[IntArray, FloatArray, FloatArray], _Passing]
 
 
 def find_tops(asked: Sequence[Asked], limits: FloatArray, most: int) -> list[Tops]:
@@ -30,7 +34,9 @@ def find_tops(asked: Sequence[Asked], limits: FloatArray, most: int) -> list[Top
         numbers = [k for group in groups for k in group]
         scorers = [_scorer(asked[group[0]][0], [asked[k][1] for k in group]) for group in groups]
         highest = Highest(limits[numbers, 0], most, limits[numbers, 1])
-        tops = _one_pass([asked[k][0] for k in numbers], scorers, highest)
+        ends = pairwise(np.cumsum([0, *map(len, groups)]))
+        runs = {scorer: slice(*own) for scorer, own in zip(scorers, ends, strict=True)}
+        tops = _one_pass([asked[k][0] for k in numbers], runs, highest)
         found.update(zip(numbers, tops, strict=True))
     return [found[k] for k in range(len(asked))]
 
@@ -55,23 +61,23 @@ def _passes(asked: Sequence[Asked], most: int) -> Iterator[list[list[int]]]:
     yield from filter(None, [groups])
 
 
-def _one_pass(designs: list[StreamedDesign], scorers: list[_Scorer], found: Highest) -> list[Tops]:
+def _one_pass(
+    designs: list[StreamedDesign], scorers: dict[_Scorer, slice], found: Highest
+) -> list[Tops]:
+    """Each scorer has a run of the traits."""
     genome, tested = designs[0].markers.genome, np.zeros(len(designs), dtype=int)
     without = np.array([(own.markers.without.start, own.markers.without.stop) for own in designs])
     for rows in chunks(genome.store, genome.kinship.starts.tolist() if genome.kinship else [0]):
-        doses, first = centred(read_doses(genome.store, rows)), 0
-        ends = (without - rows[0]).clip(0, len(rows))
-        for scorer in scorers:
-            testable, blocks = scorer(rows, doses)
+        doses = centred(read_doses(genome.store, rows))
+        start, stop = (without - rows[0]).clip(0, len(rows)).T
+        for scorer, own in scorers.items():
+            testable, passing = scorer(rows, doses, found.floor[own])
             before = np.append(0, testable.cumsum())
-            for scores in blocks:
-                own = slice(first, first + len(scores))
-                tested[own] += before[-1] - before[ends[own, 1]] + before[ends[own, 0]]
-                for k in np.flatnonzero(ends[own, 0] < ends[own, 1]):
-                    scores[k, slice(*ends[first + k])] = 0
-                trait, j = np.divmod(np.flatnonzero(scores > found.floor[own, None]), len(rows))
-                found.add(Entries(first + trait, rows[j], scores[trait, j]))
-                first = own.stop
+            tested[own] += before[-1] - before[stop[own]] + before[start[own]]
+            trait, j, score = map(np.concatenate, zip(*passing, strict=True))
+            trait += own.start
+            is_far = (j < start[trait]) | (j >= stop[trait])
+            found.add(Entries(trait[is_far], rows[j[is_far]], score[is_far]))
     owner, markers, scores = found.entries()
     cuts = owner.searchsorted(np.arange(1, len(designs)))
     parts = np.split(markers, cuts), np.split(scores, cuts), found.floor.tolist(), tested.tolist()
@@ -79,33 +85,48 @@ def _one_pass(designs: list[StreamedDesign], scorers: list[_Scorer], found: High
 
 
 def _scorer(design: StreamedDesign, traits: list[FloatArray]) -> _Scorer:
+    has_one_column = design.width + design.markers.given == 1
+    if has_one_column and not design.with_kinship:
+        return _Plain(design.model, np.array(traits))
     starts = range(0, len(traits), _TRAITS_AT_ONCE)
     blocks = [np.array(traits[first : first + _TRAITS_AT_ONCE]) for first in starts]
-    if design.width + design.markers.given == 1:
-        return (_Whitened if design.with_kinship else _Plain)(design, blocks)
 
-    def by_design(rows: IntArray, _: FloatArray) -> tuple[BoolArray, Iterator[FloatArray]]:
+    def by_design(rows: IntArray, _: FloatArray, floor: FloatArray) -> _Passing:
         own = design.on(rows)
-        return own.testable, (own.rough_scores(y) for y in blocks)
+        return own.testable, _above(map(own.rough_scores, blocks), floor)
 
-    return by_design
+    return _Whitened(design, blocks) if has_one_column else by_design
+
+
+def _above(blocks: Iterable[FloatArray], floor: FloatArray) -> Iterator[Entries]:
+    for first, scores in zip(count(0, _TRAITS_AT_ONCE), blocks):
+        is_above = scores > floor[first : first + len(scores), None]
+        trait, j = np.divmod(np.flatnonzero(is_above), scores.shape[1])
+        yield Entries(first + trait, j, scores[trait, j])
 
 
 class _Plain:
     """A trait is orthogonal to its model, so only a marker's length needs the model taken out."""
 
-    def __init__(self, design: StreamedDesign, blocks: list[FloatArray]) -> None:
-        model = design.model
+    def __init__(self, model: Model, traits: FloatArray) -> None:
         self._observed = model.observed.astype(np.float32)
         self._fitted = _on_all_samples(np.vstack([model.indicators.T, model.basis.T]), model)
-        self._blocks = [_on_all_samples(traits, model) for traits in blocks]
+        blocks = np.split(_on_all_samples(traits, model), range(LANES, len(traits), LANES))
+        self._blocks = [(own, *round_traits(own)) for own in blocks]
 
-    def __call__(self, _: IntArray, doses: FloatArray) -> tuple[BoolArray, Iterator[FloatArray]]:
+    def __call__(self, _: IntArray, doses: FloatArray, floor: FloatArray) -> _Passing:
         squares, explained = np.square(doses) @ self._observed, doses @ self._fitted.T
         left = squares - np.einsum("kq,kq->k", explained, explained)
         testable = left > _CONSTANT * squares + 1e-8
         unit = doses * (testable / np.sqrt(np.maximum(left, 1e-8)))[:, None]
-        return testable, (_sizes(traits @ unit.T) for traits in self._blocks)
+        return testable, self._screened(unit, floor)
+
+    def _screened(self, markers: FloatArray, floor: FloatArray) -> Iterator[Entries]:
+        coarse = Coarse(*round_markers(markers[:, None]))
+        floors = np.append(floor, np.full(-len(floor) % LANES, np.inf, np.float32))
+        for k, (block, own) in enumerate(zip(self._blocks, floors.reshape(-1, LANES), strict=True)):
+            lane, j, score = passing_pairs(coarse, markers, *block, own)
+            yield Entries(k * LANES + lane, j, score)
 
 
 class _Whitened:
@@ -117,13 +138,14 @@ class _Whitened:
         self._spectra, self._starts = kinship.spectra(design.model), kinship.starts
         self._blocks, self._spectrum = blocks, None
 
-    def __call__(self, rows: IntArray, doses: FloatArray) -> tuple[BoolArray, Iterator[FloatArray]]:
+    def __call__(self, rows: IntArray, doses: FloatArray, floor: FloatArray) -> _Passing:
         self._prepare(self._spectra[self._starts.searchsorted(rows[0], "right") - 1])
         turned = doses @ self._axes.T
         squares = np.square(turned)
         testable = squares.sum(axis=1) > _CONSTANT * np.einsum("ki,ki->k", doses, doses) + 1e-8
         turned[~testable], squares[~testable] = 0, 1
-        return testable, (_sizes(y @ turned.T) / np.sqrt(w @ squares.T) for y, w in self._weighted)
+        scores = (np.abs(y @ turned.T) / np.sqrt(w @ squares.T) for y, w in self._weighted)
+        return testable, _above(scores, floor)
 
     def _prepare(self, spectrum: Spectrum) -> None:
         if spectrum is self._spectrum:
@@ -142,7 +164,3 @@ def _on_all_samples(vectors: FloatArray, model: Model) -> FloatArray:
     everyone = np.zeros((len(vectors), len(model.observed)), np.float32)
     everyone[:, model.rows] = vectors
     return everyone
-
-
-def _sizes(values: FloatArray) -> FloatArray:
-    return np.abs(values, out=values)

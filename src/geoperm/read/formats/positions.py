@@ -150,10 +150,10 @@ def _is_filled(table: Table, heading: str) -> bool:
 def _placed(names: Sequence[str], chroms: Sequence[str], **places: FloatArray) -> pd.DataFrame:
     """What lacks a chromosome or a position has neither."""
     codes, spellings = pd.factorize(pd.array(chroms, dtype="str"))
-    chrom = pd.array(list(map(_without_decimals, spellings)), dtype="str")[codes]
-    table = pd.DataFrame({"chrom": chrom, **places}, index=pd.Index(names, dtype="str"))
-    table.loc[table["chrom"].str.casefold().isin(_UNPLACED) | table.isna().any(axis=1)] = np.nan
-    return table
+    spelt = pd.Series(list(map(_without_decimals, spellings)), dtype="str")
+    chrom = spelt.mask(spelt.str.casefold().isin(_UNPLACED)).array[codes]
+    table = pd.DataFrame({"chrom": chrom, **places})
+    return table.mask(table.isna().any(axis=1)).set_axis(pd.Index(names, dtype="str"))
 
 
 def _without_decimals(chrom: str) -> str:

@@ -220,7 +220,7 @@ def _choose_field(keys: Container[str], region: VcfRegion) -> str | None:
     region.has_ds |= "DS" in keys
     if region.preferred in keys:
         return region.preferred
-    return next((key for key in ("GT", "DS") if key in keys), None)
+    return "GT" if "GT" in keys else "DS" if "DS" in keys else None
 
 
 @cache

@@ -54,5 +54,6 @@ def arrange_markers(
 def map_order(markers: pd.DataFrame, *ties: pd.Series) -> IntArray:
     """By chromosome, position and then any `ties`, with the unmapped last."""
     names = sort_chromosomes(markers["chrom"].dropna().unique())
-    ranks = markers["chrom"].map({name: rank for rank, name in enumerate(names)})
-    return np.lexsort([key.to_numpy(dtype=float) for key in (*ties, markers["pos"], ranks)])
+    codes, own = pd.factorize(markers["chrom"])  # -1 where unmapped
+    ranks = np.append(pd.Index(names).get_indexer(own), len(names))[codes]
+    return np.lexsort([*(key.to_numpy(dtype=float) for key in (*ties, markers["pos"])), ranks])
