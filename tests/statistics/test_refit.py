@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import frames, linked_markers, refitted_pvalue, soft_markers
+from oracles import best_correlation, frames, linked_markers, refitted_pvalue, soft_markers
 
 from geoperm import lod_threshold, permutation_test
 from geoperm.base.settings import Settings
@@ -23,6 +23,7 @@ from geoperm.permute.comparison import comparisons
 from geoperm.permute.direct import Shuffles
 from geoperm.permute.importance import importance_pvalue
 from geoperm.permute.threshold import nominal_threshold
+from geoperm.scan.blocks import Blocks
 from geoperm.scan.trait import scan_design
 
 N = 80
@@ -202,3 +203,44 @@ def test_whitening_gives_an_outlier_no_discovery(rng):
     table = permutation_test(*tables, kinship=pd.DataFrame(kinship, *[tables[0].columns] * 2))
     assert (table["heritability"] > 0.2).sum() >= 10
     assert table["p_perm"].min() > 0.9
+
+
+def with_many_covariates(rng, shape, width, n=150):
+    values = soft_markers(rng, 60, n, width, rare=False)
+    if width == 1:
+        calls = rng.binomial(2, 0.08, (60, 1, n))
+        values = np.abs(calls - 0.05 * rng.random(calls.shape)).astype(np.float32)
+    return values, SHAPES[shape](rng, n), rng.normal(size=(n, 25))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_skewed_trait_on_dosages_has_the_p_value_of_refitted_shuffles(rng, shape):
+    """Against the markers' residuals, a chance fit would make it half of that."""
+    values, trait, covariates = with_many_covariates(rng, shape, 1)
+    orders = rng.random((300, len(trait))).argsort(axis=1)
+    model = np.column_stack([np.ones(len(trait)), covariates])
+    best = [best_correlation(values[:, 0, own], trait, model) for own in orders]
+    values = values[..., orders[np.argmax(best)]]
+    ((design, scan),) = on_own_samples(panel_of(values), trait, covariates)
+    (comparison,) = comparisons([(design, replace(scan, few_decide=False))])
+    p, error = refitted_pvalue(values, trait, covariates, rng, 30_000)
+    found = importance_pvalue(comparison.null, 0.03, np.uint64(0))
+    assert found.p == pytest.approx(p, abs=0.15 * p + 2 * error)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(("width", "in_blocks"), [(1, False), (1, True), (2, False)])
+def test_and_so_it_has_far_in_the_tail(rng, shape, width, in_blocks):
+    """No value is so large as to decide, which near its highest score would need refitting."""
+    values, trait, covariates = with_many_covariates(rng, shape, width)
+    trait = trait.clip(max=np.sort(trait)[-3])
+    labels = np.arange(len(trait)) % 3
+    covariates[:, :2] = labels[:, None] == [1, 2]
+    ((design, scan),) = on_own_samples(panel_of(values), trait, covariates)
+    scan = replace(scan, score=0.52, blocks=Blocks(labels, 9) if in_blocks else None)
+    quick, exact = (
+        importance_pvalue(own.null.at(own.to_shuffled(scan.score)), 0.05, np.uint64(0)).p
+        for few in (False, True)
+        for own in comparisons([(design, replace(scan, few_decide=few))])
+    )
+    assert exact < 1e-3 and quick == pytest.approx(exact, rel=0.25)
