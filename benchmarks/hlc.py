@@ -16,7 +16,7 @@ HLC = Path("/usr/share/doc/gemma/example/HLC.bed.gz")
 KINDS = ("normal", "log-normal", "mostly zero")
 COVARIATES = 20
 _ZEROS = 0.8
-_WITH_A_LOCUS = 0.05
+WITH_A_LOCUS = 0.05
 
 
 def hlc_samples() -> list[str]:
@@ -44,7 +44,7 @@ def write_traits(
     latent = rng.normal(size=(len(genes), len(samples)))
     latent += rng.normal(0, 0.1, (len(genes), COVARIATES)) @ covariates
     if loci is not None:
-        count = round(_WITH_A_LOCUS * len(genes))
+        count = round(WITH_A_LOCUS * len(genes))
         own = loci[rng.integers(len(loci), size=count)]
         latent[-count:] += rng.uniform(0.3, 0.8, (count, 1)) * own / own.std(axis=1, keepdims=True)
     kinds = [KINDS[k % len(KINDS)] for k in range(len(genes))]

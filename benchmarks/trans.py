@@ -13,14 +13,16 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from common import ONE_THREAD, job_usage, machine, processor_seconds, record
-from hlc import HLC, write_hlc_study
+from hlc import HLC, WITH_A_LOCUS, write_hlc_study
 from threadpoolctl import threadpool_limits
 
 from geoperm.analysis.study import Study
 from geoperm.workflow.finished import Finished
 
 TRAITS, _MARKERS_AT_ONCE = 3000, 2048
+_LEVELS = (0.5, 0.2, 0.05, 0.01)
 
 
 def nominal_seconds(study: Study) -> float:
@@ -47,6 +49,14 @@ def tensorqtl_seconds(study: Study, folder: Path) -> float:
     return float(done.stdout.split()[-1])
 
 
+def show_uniformity(eqtl: pd.DataFrame) -> None:
+    """Of the traits that have no locus."""
+    null = eqtl[eqtl["trait"].str.extract(r"(\d+)")[0].astype(int) < TRAITS * (1 - WITH_A_LOCUS)]
+    for kind, p in null.groupby(null["trait"].str.rstrip("0123456789"))["p_perm"]:
+        shares = ", ".join(f"{np.mean(p <= level):.1%} below {level}" for level in _LEVELS)
+        print(f"{len(p)} null traits, {kind}: {shares}")
+
+
 def main() -> None:
     print(machine())
     with tempfile.TemporaryDirectory() as name:
@@ -56,6 +66,7 @@ def main() -> None:
         seconds = {"geoperm": processor_seconds([*words, "--out", "trans"], folder)}
         study, usage = Finished(folder / "trans").study, job_usage(folder / "trans")
         nominal = nominal_seconds(study)
+        show_uniformity(pd.read_table(folder / "trans" / "results" / "eqtl.tsv"))
         if os.environ.get("TENSORQTL_PYTHON"):
             seconds["tensorQTL"] = tensorqtl_seconds(study, folder)
     print(", ".join(f"{rule} {own.seconds:.1f}" for rule, own in usage.items()))

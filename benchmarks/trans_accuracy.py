@@ -2,8 +2,8 @@
 
 python benchmarks/trans_accuracy.py [--shuffles N] [POPULATION ...]
 
-Plain shuffling is Freedman and Lane's, in NumPy alone. geoperm gives the same trait's p-value at
-quantiles of the shuffles' top score.
+Plain shuffling moves the genotypes against the trait and its covariates, and fits the model again,
+in NumPy alone. geoperm gives the same trait's p-value at quantiles of the shuffles' top score.
 """
 
 import argparse
@@ -20,18 +20,21 @@ from common import record
 from hlc import COVARIATES, HLC, KINDS, hlc_samples, shaped
 from scipy import linalg
 
-from geoperm.analysis.chain import analyse_units
 from geoperm.analysis.scan import scan_unit
 from geoperm.analysis.study import Layout, Study
 from geoperm.analysis.units import one_unit_each
 from geoperm.api.prepare import prepare, requested
 from geoperm.base.arrays import Array
 from geoperm.base.settings import Settings
-from geoperm.permute.comparison import comparisons
+from geoperm.permute.comparison import Comparison, comparisons
+from geoperm.permute.estimate import Estimate
 from geoperm.permute.importance import importance_pvalue
+from geoperm.permute.threshold import peaks_quantile
+from geoperm.scan.result import Scan
 
 LEVELS = np.array([0.5, 0.2, 0.05, 0.01])
-_EFFECTS = (0.3, 0.38, 0.46)  # of a locus, which puts p between about 1e-3 and 1e-14
+DEPTHS = (1e-3, 1e-6, 1e-9, 1e-12)
+_NEAR = 0.95  # of the highest plain correlation; refitting moves a score by under 1%
 _SAMPLES, _MARKERS, _AT_ONCE = 400, 60_000, 2048
 
 
@@ -79,7 +82,7 @@ def build(name: str, folder: Path, rng: np.random.Generator) -> tuple[Study, dic
     else:
         samples = hlc_samples()
     keys["traits"] = pd.DataFrame(rng.normal(size=(2, len(samples))), ["a", "b"], samples)
-    if name not in ("rare", "singletons"):  # whose atoms Freedman and Lane's scheme would blur
+    if name not in ("rare", "singletons"):  # for which refitting moves a score by more
         covariates = pd.DataFrame(rng.normal(size=(len(samples), COVARIATES)), samples)
         keys["covariates"] = covariates.add_prefix("x")
     with requested(keys) as request:
@@ -87,48 +90,62 @@ def build(name: str, folder: Path, rng: np.random.Generator) -> tuple[Study, dic
     return prepared.study, prepared.facts[-1]["approximation"]
 
 
-def pvalues(study: Study, traits: Array, precision: float) -> Array:
-    own = Study(study.genotypes, traits, study.null, study.layout)
-    units = one_unit_each([str(k) for k in range(len(traits))])
-    found = analyse_units(own, units, Settings(precision=precision, blocks="none"), with_loci=False)
-    return np.array([result.peak.p_perm for result in found])
+def compared(study: Study, trait: Array, layout: Layout) -> tuple[Scan, Comparison]:
+    own, (whole,) = Study(study.genotypes, trait[None], study.null, layout), one_unit_each(["y"])
+    (scan,) = scan_unit(own, whole, Settings(blocks="none")).scans
+    return scan, comparisons([(own.design(whole, scan), scan)])[0]
+
+
+def estimates(comparison: Comparison, scores: Array, precision: float) -> list[Estimate]:
+    nulls = (comparison.null.at(comparison.to_shuffled(score)) for score in scores)
+    return [importance_pvalue(null, precision, np.uint64(0)) for null in nulls]
+
+
+def shuffled_tops(study: Study, trait: Array, count: int, rng: np.random.Generator) -> Array:
+    """A shuffle's top score is sought among its few highest plain correlations."""
+    covariates = study.null.on_all_samples().covariates
+    fitted, calls = linalg.orth(np.column_stack([np.ones(len(trait)), covariates])), study.genotypes
+
+    def unit(rows: Array, model: Array) -> Array:
+        left = rows - rows @ model @ model.T
+        return left / np.linalg.norm(left, axis=-1, keepdims=True).clip(1e-6)
+
+    y, orders = (
+        unit(trait, fitted),
+        rng.permuted(np.tile(np.arange(len(trait)), (count, 1)), axis=1),
+    )
+    shuffles, mean = y[orders].astype(np.float32), np.full((len(y), 1), len(y) ** -0.5)
+    plain, tops = np.zeros(count, np.float32), np.zeros(count)
+    for rows in np.array_split(np.arange(len(calls)), len(calls) // _AT_ONCE):
+        markers = unit(calls.read_calls(rows), mean)
+        sums = np.abs(shuffles @ markers.astype(np.float32).T)
+        plain = np.maximum(plain, best := sums.max(axis=1))
+        near = np.flatnonzero(best > _NEAR * plain)
+        shuffle, marker = np.nonzero(sums[near] > _NEAR * plain[near, None])
+        moved = np.empty((len(marker), len(y)))
+        np.put_along_axis(moved, orders[near[shuffle]], markers[marker], axis=1)
+        np.maximum.at(tops, near[shuffle], np.abs(unit(moved, fitted) @ y))
+    return tops
 
 
 def over_shuffling(study: Study, trait: Array, count: int, rng: np.random.Generator) -> Array:
-    fitted = linalg.orth(
-        np.column_stack([np.ones(len(trait)), study.null.on_all_samples().covariates])
-    )
-
-    def unit(rows: Array) -> Array:
-        left = (rows - rows @ fitted @ fitted.T).astype(np.float32)
-        return left / np.linalg.norm(left, axis=-1, keepdims=True).clip(1e-6)
-
-    shuffles, tops = unit(rng.permuted(np.tile(unit(trait), (count, 1)), axis=1)), np.zeros(count)
-    for rows in np.array_split(np.arange(len(study.genotypes)), len(study.genotypes) // _AT_ONCE):
-        sums = shuffles @ unit(study.genotypes.read_calls(rows).astype(float)).T
-        tops = np.maximum(tops, np.abs(sums, out=sums).max(axis=1))
+    tops = shuffled_tops(study, trait, count, rng)
     scores = np.quantile(tops, 1 - LEVELS, method="nearest")
     true = np.mean(tops >= scores[:, None] * (1 - 1e-5), axis=1)
+    _, comparison = compared(study, trait, study.layout)
+    return np.array([own.p for own in estimates(comparison, scores, 0.02)]) / true
 
-    own, (whole,) = (
-        Study(study.genotypes, trait[None], study.null, study.layout),
-        one_unit_each(["y"]),
+
+def over_exact(study: Study, trait: Array) -> Array:
+    """At the scores at which ours is each of the `DEPTHS`, rows of: the exact sampler's p, ours
+    over that, and the relative standard errors of ours and of the exact."""
+    scan, ours = compared(study, trait, study.layout)
+    scores = [peaks_quantile(scan, ours, level, 0.1, np.uint64(1)) for level in DEPTHS]
+    found, exact = (
+        np.array([(own.p, own.relative_se) for own in estimates(comparison, scores, 0.04)]).T
+        for comparison in (ours, compared(study, trait, Layout())[1])
     )
-    (scan,) = scan_unit(own, whole, Settings(blocks="none")).scans
-    (comparison,) = comparisons([(own.design(whole, scan), scan)])
-    nulls = (comparison.null.at(comparison.to_shuffled(score)) for score in scores)
-    return np.array([importance_pvalue(null, 0.02, np.uint64(0)).p for null in nulls]) / true
-
-
-def over_exact(study: Study, kind: str, rng: np.random.Generator) -> tuple[Array, Array]:
-    """The exact sampler's p-values of traits with a locus, and ours over them."""
-    calls = study.genotypes.read_calls(np.arange(5000, 5100)).astype(float)
-    locus = calls[calls.var(axis=1).argmax()]
-    noise = rng.normal(size=(len(_EFFECTS), len(locus)))
-    gain = 1 + 0.6 * KINDS.index(kind)  # the shaping weakens it
-    traits = shaped(kind, noise + gain * np.outer(_EFFECTS, locus / locus.std()), rng)
-    exact = pvalues(Study(study.genotypes, traits, study.null, Layout()), traits, 0.05)
-    return exact, pvalues(study, traits, 0.04) / exact
+    return np.array([exact[0], found[0] / exact[0], found[1], exact[1]])
 
 
 def main() -> None:
@@ -137,7 +154,7 @@ def main() -> None:
     parser.add_argument("--shuffles", type=int, default=20_000)
     given, figures, rng = parser.parse_args(), {}, np.random.default_rng(0)
     warnings.simplefilter("ignore")
-    print(f"ours over plain shuffling at p = {LEVELS}; and over the exact sampler")
+    print(f"ours over plain shuffling at p = {LEVELS}; over the exact sampler, and both errors")
     for name in given.populations:
         with tempfile.TemporaryDirectory() as folder:
             study, check = build(name, Path(folder), rng)
@@ -145,12 +162,12 @@ def main() -> None:
             for kind in KINDS:
                 trait = shaped(kind, rng.normal(size=len(study.null.strata)), rng)
                 shallow = over_shuffling(study, trait, given.shuffles, rng)
-                exact, deep = over_exact(study, kind, rng)
+                deep = over_exact(study, trait)
                 said = ", ".join(
-                    f"{own:.2f} at {p:.0e}" for p, own in zip(exact, deep, strict=True)
+                    "{1:.2f} ({2:.2f}, {3:.2f}) at {0:.0e}".format(*own) for own in deep.T
                 )
                 print(f"    {kind:<12}{shallow.round(2)}  {said}", flush=True)
-                figures[f"{name}, {kind}"] = [own.tolist() for own in (shallow, exact, deep)]
+                figures[f"{name}, {kind}"] = [shallow.tolist(), deep.tolist()]
     record("trans_accuracy", figures)
 
 

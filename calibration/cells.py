@@ -68,6 +68,17 @@ HARD = [
     Cell("heavy-tailed", "common", covariates=True, context="number"),
     Cell("shifted", "panel", kinship="overall"),
 ]
+# A trans scan of a genome that is large enough to be streamed, with each option that it can meet.
+STREAMED = [
+    Cell("normal", "common", scope="streamed", later_loci="stepwise"),
+    Cell("heavy-tailed", "dosages", covariates=True, scope="streamed"),
+    Cell("heavy-tailed", "rare", strata=True, scope="streamed", later_loci="residual"),
+    Cell("mostly zero", "rare", covariates=True, transform="rank_normal", scope="streamed"),
+    Cell("counts", "common", model="full", scope="streamed", groups=True),
+    Cell("binary", "panel", covariates=True, scope="streamed"),
+    Cell("unequal", "relatives", kinship="overall", scope="streamed"),
+    Cell("with gaps", "dosages", scope="streamed", context="levels"),
+]
 
 
 def is_allowed(cell: Cell) -> bool:
@@ -97,4 +108,4 @@ def covering_cells() -> list[Cell]:
         cells.append(max(candidates, key=lambda cell: len(pairs[cell] & unseen)))
         unseen -= pairs[cells[-1]]
     traits = [*LEVELS["trait"], "shifted"]
-    return sorted(cells, key=lambda cell: (traits.index(cell.trait), str(cell)))
+    return sorted(cells + STREAMED, key=lambda cell: (traits.index(cell.trait), str(cell)))

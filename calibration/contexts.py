@@ -11,12 +11,13 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import geoperm
 
 _PEOPLE, _MARKERS, _COVARIATES, _STUDIES, _SHUFFLES = 358, 200, 10, 4, 2000
 _LEVELS, _LIMITS = np.array([0.05, 0.002]), np.array([0.08, 0.008])
-_MOST_POWER_LOST = 0.08
+_EFFECT, _MOST_POWER_LOST = 0.23, 0.08
 
 Array = np.ndarray
 CONTEXTS: dict[str, Callable[[np.random.Generator, Array], Array]] = {
@@ -82,6 +83,28 @@ def free_power(genotypes: Array, y: Array, c: Array, covariates: Array) -> float
     return float(np.mean(best[_SHUFFLES:] > np.quantile(best[:_SHUFFLES], 0.95)))
 
 
+def least_loss(genotypes: Array, c: Array, traits: int) -> float:
+    """The power that any test must lose to a free shuffle, if it allows for unequal spread.
+
+    An interaction makes the trait vary more where the context is extreme. A valid test has its
+    level for noise with that same spread. By Neyman and Pearson's lemma, none then beats the
+    likelihood ratio, which is told the size of the effect and of the noise, but not the marker.
+    """
+    rng, none = np.random.default_rng(0), np.empty((_PEOPLE, 0))
+    effects = _EFFECT * np.array([_standard(g) for g in genotypes]) * _standard(c)
+    effects = np.vstack([effects, -effects])
+    variance = 1 + np.mean(effects**2, axis=0)
+
+    def log_ratio(y: Array) -> Array:
+        fits = special.logsumexp(y @ effects.T - np.vecdot(effects, effects) / 2, axis=1)
+        return fits + y**2 @ (1 / variance - 1) / 2
+
+    null = rng.normal(size=(10 * _SHUFFLES, _PEOPLE)) * np.sqrt(variance)
+    y = rng.normal(size=(traits, _PEOPLE)) + rng.choice(effects, traits)
+    best = np.mean(log_ratio(y) > np.quantile(log_ratio(null), 0.95))
+    return free_power(genotypes, y, c, none) - float(best)
+
+
 def _standard(values: Array) -> Array:
     return (values - values.mean()) / values.std()
 
@@ -102,16 +125,21 @@ def main() -> None:
         print(
             f"| {context} | {name} | {shares[0]:.1%} | {shares[1]:.2%} | {curved:.0%} |", flush=True
         )
-    print("\n| Context | Power | Of a free shuffle |\n|---|---|---|")
+    print(
+        "\n| Context | Power | Of a free shuffle | Least loss of any valid test |\n"
+        + "|---" * 4
+        + "|"
+    )
     for context in ("two levels", "normal", "skewed", "log-normal"):
         studies = [
-            simulate(context, lambda e, c, g: e + 0.23 * g * c, traits // 2, k)
+            simulate(context, lambda e, c, g: e + _EFFECT * g * c, traits // 2, k)
             for k in range(_STUDIES)
         ]
         ours = np.mean([pvalues(*study, context)["p_perm"] <= 0.05 for study in studies])
         free = np.mean([free_power(*study) for study in studies])
         has_failed |= free - ours > _MOST_POWER_LOST
-        print(f"| {context} | {ours:.1%} | {free:.1%} |", flush=True)
+        least = np.mean([least_loss(genotypes, c, 2 * _SHUFFLES) for genotypes, _, c, _ in studies])
+        print(f"| {context} | {ours:.1%} | {free:.1%} | {100 * least:.1f} |", flush=True)
     sys.exit(bool(has_failed))
 
 

@@ -65,7 +65,7 @@ def judge(cell: Cell, most_studies: int, seed: int = 0, units: int = UNITS_A_STU
     for number in range(most_studies):
         study = simulate(cell, units, (seed, number))
         keys = study.keys | {"precision": 0.15, "flips": 0, "seed": seed + number}
-        keys |= _BY_COUNTING if study.planted else {}
+        keys |= _BY_COUNTING if study.planted and cell.scope != "streamed" else {}
         first.append(run := _run(keys, study))
         followed: list[str] = []
         while advice := [key for key in run.advice if key not in followed]:
@@ -89,6 +89,7 @@ def _run(keys: dict[str, Any], study: Study) -> Run:
         units, _ = plan_units(names, built.genotypes, genes, config)
         settings = Settings.of(config)
         traits, loci = gather(analyse_units(built, units, settings, 1), units, built.genotypes)
+    assert bool(built.layout.sample) == study.is_streamed, "the study has taken the other route"
     said = merge_facts([*facts, control_fdr(traits, 0.05, "bh").facts()])
     p = traits["p_perm"].dropna()
     if study.planted:

@@ -7,6 +7,7 @@ import numpy as np
 SAMPLES, CHROMOSOMES, ON_EACH = 120, 4, 40
 MARKERS = CHROMOSOMES * ON_EACH
 FOUNDERS = 4
+_REPEATS = 150
 
 
 class Population(NamedTuple):
@@ -36,6 +37,12 @@ def population(kind: str, rng: np.random.Generator) -> Population:
         doubt = rng.beta(0.3, 3, calls.shape)
         return Population((calls + doubt * (2 * frequency - calls)).round(3))
     return Population(calls)
+
+
+def long_genome(kind: str, rng: np.random.Generator) -> Population:
+    """Many of them end to end, with the same subpopulations or families."""
+    parts = [population(kind, rng) for _ in range(_REPEATS)]
+    return parts[0]._replace(genotypes=np.vstack([own.genotypes for own in parts]))
 
 
 def _redrawn(fresh: np.ndarray, chance: float, rng: np.random.Generator) -> np.ndarray:

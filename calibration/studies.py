@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.cells import Cell
-from calibration.populations import MARKERS, ON_EACH, SAMPLES, Population, population
+from calibration.populations import CHROMOSOMES, SAMPLES, Population, long_genome, population
 
 _MEMBERS = 3  # of a group
 _COVARIATES = 10
@@ -20,14 +20,16 @@ class Study(NamedTuple):
     planted: str | None  # the one true locus, where the null is that there is no second
     groups: pd.Series | None  # the subpopulations, for when a warning asks for them
     is_sound: bool  # whether the model that was asked for is the one that made the traits
+    is_streamed: bool
 
 
 def simulate(cell: Cell, units: int, seed: tuple[int, ...]) -> Study:
     rng = np.random.default_rng([zlib.crc32(str(cell).encode()), *seed])
-    people, samples = population(cell.genotypes, rng), [f"s{k}" for k in range(SAMPLES)]
-    place = np.arange(MARKERS)
+    people = (long_genome if cell.scope == "streamed" else population)(cell.genotypes, rng)
+    samples, place = [f"s{k}" for k in range(SAMPLES)], np.arange(len(people.genotypes))
+    on_each = len(place) // CHROMOSOMES
     markers = pd.DataFrame(
-        {"chrom": place // ON_EACH + 1, "pos": (place % ON_EACH + 1) * _SPACING},
+        {"chrom": place // on_each + 1, "pos": (place % on_each + 1) * _SPACING},
         pd.Index([f"m{k}" for k in place], name="marker"),
     )
     members = _MEMBERS if cell.groups else 1
@@ -59,10 +61,10 @@ def simulate(cell: Cell, units: int, seed: tuple[int, ...]) -> Study:
             [f"g{k // members}" for k in range(len(names))], names, name="group"
         )
     if cell.scope != "genome":
-        chrom = 1 if cell.scope == "cis" else 2
+        scope, chrom = ("cis", 1) if cell.scope == "cis" else ("trans", 2)
         genes = {"chrom": chrom, "start": 20 * _SPACING, "end": 20 * _SPACING + 1}
-        keys |= {"scope": cell.scope, "trait_positions": pd.DataFrame(genes, names)}
-        keys["cis_window" if cell.scope == "cis" else "trans_distance"] = 16 * _SPACING
+        keys |= {"scope": scope, "trait_positions": pd.DataFrame(genes, names)}
+        keys["cis_window" if scope == "cis" else "trans_distance"] = 16 * _SPACING
 
     def draw(mean: np.ndarray) -> np.ndarray:
         shared = rng.normal(size=(units, SAMPLES)).repeat(members, axis=0)
@@ -94,7 +96,7 @@ def simulate(cell: Cell, units: int, seed: tuple[int, ...]) -> Study:
     is_sound = (
         cell.kinship == "overall" if people.are_related else groups is None or cell.covariates
     )
-    return Study(keys, planted, groups, is_sound)
+    return Study(keys, planted, groups, is_sound, cell.scope == "streamed")
 
 
 def _paired(treated: pd.DataFrame, control: np.ndarray) -> dict[str, Any]:
@@ -120,7 +122,7 @@ def _background(people: Population, traits: int, rng: np.random.Generator) -> np
         return np.zeros((traits, SAMPLES))
     centred = people.genotypes - people.genotypes.mean(axis=1, keepdims=True)
     size = np.sqrt(_HERITABILITY / (1 - _HERITABILITY) / centred.var(axis=1).sum())
-    return rng.normal(0, size, (traits, MARKERS)) @ centred
+    return rng.normal(0, size, (traits, len(centred))) @ centred
 
 
 def _shaped(

@@ -15,6 +15,7 @@ SLICE = [
     Cell("unequal", "panel", covariates=True, strata=True, transform="rank_normal"),
     Cell("counts", "relatives", model="full"),
     Cell("heavy-tailed", "common", covariates=True, scope="trans", context="levels"),
+    Cell("heavy-tailed", "dosages", covariates=True, scope="streamed"),
 ]
 
 
