@@ -1,7 +1,6 @@
 """Order markers so that neighbours are correlated, without a map."""
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
 
 from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.data.store import GenotypeStore
@@ -21,6 +20,8 @@ def marker_order(genotypes: GenotypeStore, choice: str) -> IntArray:
 
 def correlation_order(genotypes: Array) -> IntArray:
     """Join the ends of chains of markers, the most correlated first, until one chain is left."""
+    from scipy.cluster.hierarchy import DisjointSet  # slow to import, and most runs have a map
+
     centred = genotypes.astype(np.float32) - genotypes.mean(axis=1, keepdims=True, dtype=np.float32)
     centred = centred.reshape(len(centred), -1)  # probabilities have a third axis
     unit = centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-9)

@@ -100,10 +100,13 @@ def _standard(design: Design, scan: Scan, settings: Settings) -> _Standard | Non
     likeness = scores[: 1 if settings.transform == "rank_normal" else None] @ own
     if likeness[k := int(likeness.argmax())] < _NEAR:
         return None
-    start, stop, sums = own.searchsorted(own), own.searchsorted(own, "right"), cumulative[k]
-    means = (sums[stop] - sums[start]) / (stop - start)
-    within, moved = scores[k] - means, float(np.abs(own - means).sum())
-    standard = _Standard(f"\0scores {k}", scores[k], 0.0, _FOR_RANKS, float(within @ within), moved)
+    means, evened = scores[k], 0.0
+    if np.count_nonzero(own[1:] == own[:-1]):
+        start, stop, sums = own.searchsorted(own), own.searchsorted(own, "right"), cumulative[k]
+        means = (sums[stop] - sums[start]) / (stop - start)
+        evened = float((scores[k] - means) @ (scores[k] - means))
+    moved = float(np.abs(own - means).sum())
+    standard = _Standard(f"\0scores {k}", scores[k], 0.0, _FOR_RANKS, evened, moved)
     is_near = _bound(design, standard, scan.score) <= _FOR_TIES * settings.precision
     return standard if is_near else None
 

@@ -15,7 +15,7 @@ class Untestable:
     reason: str
 
 
-@dataclass(slots=True)
+@dataclass
 class Scan:
     name: str
     observed: BoolArray

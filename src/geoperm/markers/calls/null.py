@@ -47,7 +47,7 @@ class CallNull(Null):
         calls, deck, scoring = self.calls, self.deck, self.scoring
         events, log_total = plan_events(calls, self.kinds, self.reach, deck, scoring)
         kernel = partial(union_scores, calls.walk, scoring, deck, events, key)
-        return Sampler(partial(run_blocks, kernel), log_total, fewest_blocks=6)
+        return Sampler(partial(run_blocks, kernel), log_total, fewest_blocks=5)
 
 
 def build_null(

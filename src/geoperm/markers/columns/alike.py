@@ -10,6 +10,8 @@ from geoperm.kernels.shapes import describe_sums
 from geoperm.kernels.sketch import Events
 
 _STEP = 0.7  # about how far the logs of their chances may differ, by each of four terms
+_APART = 0.1  # one less the correlation of a column, between the ends of a run
+_MANY_SITES = 2000
 _FAR, _CODES = 1400, 4096
 
 
@@ -40,3 +42,14 @@ def _terms(sums: FloatArray, sign: FloatArray, values: FloatArray, threshold: fl
     ends = np.multiply.outer([values.min(), values.max()], sign * np.array([least, greatest]))
     largest = ends.max(axis=(0, 1)) / spread  # of the terms that the sum can have
     return np.array([z * z / 2, sign * third * tilt**3 / 6, fourth * tilt**4 / 24, z * largest])
+
+
+def alike_neighbours(basis: FloatArray, part: IntArray, marker: IntArray) -> Alike:
+    """For sites of several columns. On a dense map, a run of them is nearly one marker."""
+    if len(marker) < _MANY_SITES:
+        return Alike(np.arange(len(marker)), np.arange(len(marker)))
+    lengths = np.sqrt(np.vecdot(basis, basis)).clip(1e-9)
+    cosines = np.vecdot(basis[1:], basis[:-1]) / (lengths[1:] * lengths[:-1])
+    run = (np.append(0, np.cumsum(1 - cosines.min(axis=1), dtype=float)) // _APART)[marker]
+    is_first = (np.diff(run, prepend=-1) != 0) | (np.diff(part, prepend=-1) != 0)
+    return Alike(np.flatnonzero(is_first), is_first.cumsum() - 1)

@@ -16,7 +16,7 @@ from geoperm.kernels.coupling import solve_couplings
 from geoperm.kernels.lanes import LANES
 from geoperm.kernels.product import Product
 from geoperm.kernels.sketch import Events, Levels
-from geoperm.markers.columns.alike import alike_events
+from geoperm.markers.columns.alike import alike_events, alike_neighbours
 from geoperm.markers.columns.levels import group_values, log_labellings
 from geoperm.markers.columns.sphere import log_sphere_mean
 
@@ -81,15 +81,8 @@ class AnchorPicker:
 
         self._part, self._marker, self._anchors = on.part, on.marker, anchors[on.marker]
         sites, each, _ = self._anchors.shape
-        site, directions = np.repeat(np.arange(sites), each), self._anchors.reshape(-1, self._width)
-        start = np.full(len(site), n * max(self._target, 1 / n))
-        found = self._solve_by_kind(self._events(site, directions), start)
-        if self._width > 1 and (hard := _NEAR_REACH * found[3] < self._target).any():
-            directions[hard] = self._furthest(site[hard], directions[hard])
-            found[:, hard] = self._solve(
-                self._events(site[hard], directions[hard]), start[hard], True
-            )
-        theta, log_mass, variance, reach = found
+        solve = self._solve_by_kind if self._width == 1 else self._solve_by_run
+        theta, log_mass, variance, reach = solve(n * max(self._target, 1 / n))
         log_guess = log_mass - 0.5 * np.log(4 + 2 * np.pi * theta**2 * variance)
         short = np.maximum(self._target - reach, 0)
         is_sure = self._width == 1 and not on.are_examples
@@ -166,11 +159,25 @@ class AnchorPicker:
         directions = direction.reshape(-1, self._width).astype(np.float32)
         return Events(self._part[site], self._marker[site], directions)
 
-    def _solve_by_kind(self, events: Events, start: FloatArray) -> FloatArray:
+    def _solve_by_run(self, theta: float) -> FloatArray:
+        """As `_solve`, for every anchor. Those that fall short are turned to reach further."""
+        first, run = alike_neighbours(self._product.basis, self._part, self._marker)
+        each = self._anchors.shape[1]
+        directions, site = self._anchors[first].reshape(-1, self._width), first.repeat(each)
+        found = self._solve(self._events(site, directions), np.full(len(site), theta), True)
+        if (hard := _NEAR_REACH * found[3] < self._target).any():
+            directions[hard] = self._furthest(site[hard], directions[hard])
+            events = self._events(site[hard], directions[hard])
+            found[:, hard] = self._solve(events, np.full(hard.sum(), theta), True)
+        self._anchors = directions.reshape(len(first), -1, self._width)[run]
+        return found.reshape(len(found), len(first), -1)[:, run].reshape(len(found), -1)
+
+    def _solve_by_kind(self, theta: float) -> FloatArray:
         """As `_solve`. Near the largest S, every detail counts: a rare allele gets there only with
         the very highest values. So such an event is solved itself, and with those values apart."""
-        if self._width > 1:
-            return self._solve(events, start, free=True)
+        sites, each, _ = self._anchors.shape
+        events = self._events(np.arange(sites).repeat(each), self._anchors)
+        start = np.full(sites * each, theta)
 
         def solve(some: IntArray, levels: Levels | None = None) -> FloatArray:
             return self._solve(Events(*(own[some] for own in events)), start[some], True, levels)

@@ -150,10 +150,10 @@ def _list_markers(design: ColumnDesign) -> _Listed:
     for first in range(0, markers, _MARKERS_AT_ONCE):
         some = slice(first, first + _MARKERS_AT_ONCE)
         own = design.values[some].take(model.rows, axis=2).reshape(-1, model.n)
-        values[some, :, model.rows] = own = _reduced(own, model).reshape(-1, width, model.n)
-        marker, sample = np.nonzero(differs := own.any(axis=1))
+        values[some, :, model.rows] = reduced = _reduced(own, model).reshape(-1, width, model.n)
+        marker, sample = np.nonzero(differs := reduced.any(axis=1))
         counts.append(differs.sum(axis=1))
-        listed.append((sample.astype(np.uint32), own[marker, :, sample]))
+        listed.append((sample.astype(np.uint32), reduced[marker, :, sample]))
     plain = ColumnDesign(design.markers, values, model.without_covariates())
     sample, entries = map(np.concatenate, zip(*listed, strict=True))
     return _Listed(plain, np.concatenate(counts).cumsum(), sample, entries)
