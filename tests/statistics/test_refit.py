@@ -231,7 +231,7 @@ def test_a_skewed_trait_on_dosages_has_the_p_value_of_refitted_shuffles(rng, sha
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(("width", "in_blocks"), [(1, False), (1, True), (2, False)])
 def test_and_so_it_has_far_in_the_tail(rng, shape, width, in_blocks):
-    """No value is so large as to decide, which near its highest score would need refitting."""
+    """No value is so large as to decide."""
     values, trait, covariates = with_many_covariates(rng, shape, width)
     trait = trait.clip(max=np.sort(trait)[-3])
     labels = np.arange(len(trait)) % 3
@@ -243,4 +243,18 @@ def test_and_so_it_has_far_in_the_tail(rng, shape, width, in_blocks):
         for few in (False, True)
         for own in comparisons([(design, replace(scan, few_decide=few))])
     )
-    assert exact < 1e-3 and quick == pytest.approx(exact, rel=0.25)
+    assert exact < 1e-3 and quick == pytest.approx(exact, rel=0.25, abs=0)
+
+
+def test_a_value_with_most_of_the_squares_is_refitted_on_common_markers_too(rng):
+    values, trait, covariates = with_many_covariates(rng, "normal", 2)
+    trait[0] = 28
+    ((design, scan),) = on_own_samples(panel_of(values), trait, covariates)
+    assert 0.6 < np.max(scan.y**2) < 0.8
+    found, exact, quick = (
+        importance_pvalue(own.null.at(own.to_shuffled(0.48)), 0.07, np.uint64(seed)).p
+        for seed, few in enumerate((scan.few_decide, True, False))
+        for own in comparisons([(design, replace(scan, score=0.48, few_decide=few))])
+    )
+    assert found == pytest.approx(exact, rel=0.25, abs=0)
+    assert quick < exact / 2

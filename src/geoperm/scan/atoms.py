@@ -15,8 +15,7 @@ from geoperm.markers.interface import Design
 
 _FEW = 6  # carriers
 _FEWEST_DF = 30
-_ONE_SAMPLE = 0.9  # of the trait's sum of squares, which leaves too little to blur its atoms
-_ONE_WHITENED = 0.5
+_ONE_SAMPLE = 0.5  # of the trait's sum of squares, which leaves too little to blur its atoms
 _NOTICEABLE = 0.05  # an atom's chance, over that of the commoner markers' scoring as high
 _SURELY_PASSED = 20  # commoner markers expected above an atom, which then never is the top score
 
@@ -26,8 +25,7 @@ def few_samples_decide(design: Design, y: FloatArray) -> bool:
     model = design.model
     if not (model.basis.shape[1] or design.markers.has_kinship or design.markers.context):
         return False  # the shuffles have the observed statistic as it is
-    most = _ONE_WHITENED if design.markers.has_kinship else _ONE_SAMPLE
-    if model.df < _FEWEST_DF or np.abs(y).max() ** 2 > most:
+    if model.df < _FEWEST_DF or np.abs(y).max() ** 2 > _ONE_SAMPLE:
         return True
     counts = design.cached("markers by carriers", lambda: _count_by_carriers(design))
     rare = counts[:-1]
