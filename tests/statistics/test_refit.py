@@ -24,6 +24,7 @@ from geoperm.permute.direct import Shuffles
 from geoperm.permute.importance import importance_pvalue
 from geoperm.permute.threshold import nominal_threshold
 from geoperm.scan.blocks import Blocks
+from geoperm.scan.equivalent import to_shuffled
 from geoperm.scan.trait import scan_design
 
 N = 80
@@ -246,15 +247,16 @@ def test_and_so_it_has_far_in_the_tail(rng, shape, width, in_blocks):
     assert exact < 1e-3 and quick == pytest.approx(exact, rel=0.25, abs=0)
 
 
-def test_a_value_with_most_of_the_squares_is_refitted_on_common_markers_too(rng):
+def test_a_value_with_most_of_the_squares_is_refitted_in_the_far_tail(rng):
     values, trait, covariates = with_many_covariates(rng, "normal", 2)
     trait[0] = 28
     ((design, scan),) = on_own_samples(panel_of(values), trait, covariates)
-    assert 0.6 < np.max(scan.y**2) < 0.8
-    found, exact, quick = (
-        importance_pvalue(own.null.at(own.to_shuffled(0.48)), 0.07, np.uint64(seed)).p
-        for seed, few in enumerate((scan.few_decide, True, False))
-        for own in comparisons([(design, replace(scan, score=0.48, few_decide=few))])
+    assert 0.6 < np.max(scan.y**2) < 0.8 and not scan.few_decide
+    scan = replace(scan, score=0.41, threshold=to_shuffled(design, 25, 0.41))
+    quick, exact = (
+        importance_pvalue(own.null, 0.05, np.uint64(0)).p
+        for few in (False, True)
+        for own in comparisons([(design, replace(scan, few_decide=few))])
     )
-    assert found == pytest.approx(exact, rel=0.25, abs=0)
-    assert quick < exact / 2
+    found = permute(design, scan, Geometric(), Settings()).estimate.p
+    assert quick < exact / 2 and found == pytest.approx(exact, rel=0.25, abs=0)

@@ -15,7 +15,8 @@ from geoperm.markers.interface import Design
 
 _FEW = 6  # carriers
 _FEWEST_DF = 30
-_ONE_SAMPLE = 0.5  # of the trait's sum of squares, which leaves too little to blur its atoms
+_ONE_SAMPLE = 0.9  # of the trait's sum of squares, which leaves too little to blur its atoms
+_LEADING = 0.5
 _NOTICEABLE = 0.05  # an atom's chance, over that of the commoner markers' scoring as high
 _SURELY_PASSED = 20  # commoner markers expected above an atom, which then never is the top score
 
@@ -25,7 +26,8 @@ def few_samples_decide(design: Design, y: FloatArray) -> bool:
     model = design.model
     if not (model.basis.shape[1] or design.markers.has_kinship or design.markers.context):
         return False  # the shuffles have the observed statistic as it is
-    if model.df < _FEWEST_DF or np.abs(y).max() ** 2 > _ONE_SAMPLE:
+    most = _LEADING if design.markers.has_kinship else _ONE_SAMPLE
+    if model.df < _FEWEST_DF or np.abs(y).max() ** 2 > most:
         return True
     counts = design.cached("markers by carriers", lambda: _count_by_carriers(design))
     rare = counts[:-1]
@@ -39,6 +41,12 @@ def few_samples_decide(design: Design, y: FloatArray) -> bool:
     others = (counts.sum() - rare.cumsum()) * tails
     atoms = rare / np.array([math.comb(model.n, k) for k in carriers], dtype=float)
     return bool(np.any((atoms > _NOTICEABLE * others) & (others < _SURELY_PASSED)))
+
+
+def one_sample_leads(design: Design, y: FloatArray) -> bool:
+    """If so, it decides the far tail: a high score needs that value where the marker is largest,
+    and the covariates' chance fit to the marker then counts for more than the other values."""
+    return bool(design.model.basis.size and np.abs(y).max() ** 2 > _LEADING)
 
 
 def _count_by_carriers(design: Design) -> FloatArray:
