@@ -11,7 +11,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 import geoperm
 from benchmarks.cohort import cohort_calls, vcf_header, vcf_lines, write_bgzf
 
-SAMPLES, EACH = [f"s{k}" for k in range(100)], 11_000
+SAMPLES, EACH = [f"s{k}" for k in range(200)], 11_000
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
@@ -19,10 +19,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 def trans(tmp_path_factory):
     """Genes 0 to 7 share a locus on chromosome 2. Gene 8 has one in cis, and gene 9 no place."""
     folder, rng = tmp_path_factory.mktemp("trans"), np.random.default_rng(0)
-    calls, pos = cohort_calls(100, 2 * EACH, rng), 5000 * np.arange(1, EACH + 1)
+    calls, pos = cohort_calls(len(SAMPLES), 2 * EACH, rng), 5000 * np.arange(1, EACH + 1)
     lines = [*vcf_lines("1", pos, calls[:EACH]), *vcf_lines("2", pos, calls[EACH:])]
     write_bgzf([vcf_header(SAMPLES, "12"), *lines], folder / "g.vcf.gz")
-    traits = pd.DataFrame(rng.normal(size=(16, 100)), columns=SAMPLES).rename("gene{}".format)
+    traits = pd.DataFrame(rng.normal(size=(16, 200)), columns=SAMPLES).rename("gene{}".format)
     for genes, near in ((slice(8), EACH + 3000), (slice(8, 9), 2000)):
         traits.iloc[genes] += 2 * calls[near + calls[near : near + 50].var(axis=1).argmax()]
     genes = pd.DataFrame({"chrom": 1, "start": 10**7, "end": 10**7}, traits.index).drop("gene9")
@@ -43,6 +43,7 @@ def test_it_finds_the_hotspot_and_not_the_cis_locus(trans):
     table, facts = read(folder), summary(folder)
     assert table["significant"].tolist() == [True] * 8 + [False] * 8
     assert set(table["chrom"][:8]) == {"2"} and "position" in table["note"][9]
+    assert facts["approximation"]["counted"] == "near"
     assert facts["approximation"]["ratio"] == pytest.approx(1, abs=0.2)
     assert [(spot["chrom"], spot["traits"]) for spot in facts["hotspots"]["passing"]] == [("2", 8)]
     pairs = pd.read_parquet(folder / "results/suggestive_pairs.parquet")
