@@ -1,6 +1,6 @@
 """Fill in the missing calls, or replace all calls by probabilities."""
 
-import geoperm.kernels.compiler  # noqa: F401  Numba is then imported once, by the warm process
+import geoperm.clean.likeliest  # noqa: F401  its libraries are then imported once, by the warm process
 from geoperm.base.files import load, write_json
 from geoperm.clean.impute import impute_genotypes
 from geoperm.data.store import GenotypeStore

@@ -1,5 +1,6 @@
 """Run Snakemake in this process, out of sight, and stop its jobs when told to stop."""
 
+import gc
 import io
 import logging
 import os
@@ -50,6 +51,7 @@ def _call(words: list[str], progress: Progress) -> int | str | None:
     here, arguments = Path.cwd(), sys.argv
     os.environ["PWD"] = str(here)  # where the workflow looks for inputs, having left it
     sys.argv = ["snakemake", *words]
+    gc.set_threshold(50_000)  # new objects; Snakemake's imports make very many, and no garbage
     try:
         from snakemake.cli import main
 
