@@ -22,6 +22,8 @@ def row(verdict: Verdict) -> list[str]:
     before = np.mean(np.concatenate([run.p for run in verdict.first]) <= 0.05)
     remarks = [f"{advice}: {before:.1%}"] * bool(advice)
     remarks += [f"needless in {verdict.false_warnings}"] * bool(verdict.false_warnings)
+    exact = sum(cell.scope == "streamed" and not run.is_streamed for run in verdict.last)
+    remarks += [f"the exact sampler took {exact} of {len(verdict.last)}"] * bool(exact)
     remarks += ["**misses its level**"] * (not verdict.holds)
     return [
         *[cell.trait, cell.genotypes, cell.options, f"{verdict.units:,}"],

@@ -29,6 +29,7 @@ class Run(NamedTuple):
     p: np.ndarray  # of the null traits or groups
     advice: list[str]
     in_blocks: float
+    is_streamed: bool
 
 
 class Verdict(NamedTuple):
@@ -89,14 +90,15 @@ def _run(keys: dict[str, Any], study: Study) -> Run:
         units, _ = plan_units(names, built.genotypes, genes, config)
         settings = Settings.of(config)
         traits, loci = gather(analyse_units(built, units, settings, 1), units, built.genotypes)
-    assert bool(built.layout.sample) == study.is_streamed, "the study has taken the other route"
     said = merge_facts([*facts, control_fdr(traits, 0.05, "bh").facts()])
     p = traits["p_perm"].dropna()
     if study.planted:
         second = loci[loci["rank"] == 2].set_index("trait")["p_perm"]
         p = second.reindex(traits["trait"][traits["marker"] == study.planted], fill_value=1.0)
     advice = [key for key, words in _ADVICE.items() if words in " ".join(said["warnings"])]
-    return Run(p.to_numpy(), advice, said["in_blocks"] / said["traits_tested"])
+    return Run(
+        p.to_numpy(), advice, said["in_blocks"] / said["traits_tested"], bool(built.layout.sample)
+    )
 
 
 def _advised(advice: list[str], keys: dict[str, Any], study: Study) -> dict[str, Any]:

@@ -20,7 +20,6 @@ class Study(NamedTuple):
     planted: str | None  # the one true locus, where the null is that there is no second
     groups: pd.Series | None  # the subpopulations, for when a warning asks for them
     is_sound: bool  # whether the model that was asked for is the one that made the traits
-    is_streamed: bool
 
 
 def simulate(cell: Cell, units: int, seed: tuple[int, ...]) -> Study:
@@ -96,7 +95,7 @@ def simulate(cell: Cell, units: int, seed: tuple[int, ...]) -> Study:
     is_sound = (
         cell.kinship == "overall" if people.are_related else groups is None or cell.covariates
     )
-    return Study(keys, planted, groups, is_sound, cell.scope == "streamed")
+    return Study(keys, planted, groups, is_sound)
 
 
 def _paired(treated: pd.DataFrame, control: np.ndarray) -> dict[str, Any]:

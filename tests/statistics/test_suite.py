@@ -30,4 +30,5 @@ def test_null_traits_are_at_their_level(cell):
     assert verdict.units > 200
     assert all(verdict.counts <= stats.binom.ppf(0.999, verdict.units, LEVELS))
     assert not verdict.false_warnings
+    assert verdict.last[0].is_streamed == (cell.scope == "streamed")
     assert ("kinship" in verdict.last[0].advice) == (cell.genotypes == "relatives")
