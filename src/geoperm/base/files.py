@@ -1,5 +1,6 @@
 """Write files whole or not at all."""
 
+import gc
 import json
 import os
 import pickle
@@ -28,8 +29,14 @@ def save(value: Any, path: Path) -> None:
 
 
 def load(path: Path) -> Any:
-    with path.open("rb") as stream:
-        return pickle.load(stream)
+    was_collecting = gc.isenabled()
+    gc.disable()  # it would take half of the time, and find nothing
+    try:
+        with path.open("rb") as stream:
+            return pickle.load(stream)
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def write_text(text: str, path: Path) -> None:

@@ -63,6 +63,6 @@ class Locator:
         first, last, stop = supported[0], supported[-1], window.stop or len(self.pos)
         before, after = max(first - 1, window.start), min(last + 1, stop - 1)
         return (
-            self.pos[before if self._chrom[before] == self._chrom[first] else first],
-            self.pos[after if self._chrom[after] == self._chrom[last] else last],
+            self.pos.item(before if self._chrom[before] == self._chrom[first] else first),
+            self.pos.item(after if self._chrom[after] == self._chrom[last] else last),
         )
