@@ -138,12 +138,14 @@ def over_shuffling(study: Study, trait: Array, count: int, rng: np.random.Genera
 
 def over_exact(study: Study, trait: Array) -> Array:
     """At the scores at which ours is each of the `DEPTHS`, rows of: the exact sampler's p, ours
-    over that, and the relative standard errors of ours and of the exact."""
-    scan, ours = compared(study, trait, study.layout)
-    scores = [peaks_quantile(scan, ours, level, 0.1, np.uint64(1)) for level in DEPTHS]
+    over that, and the relative standard errors of ours and of the exact. Where p falls in
+    steps, such a score is on an edge, so it is moved off, or below the highest possible."""
+    (scan, ours), (_, whole) = (compared(study, trait, own) for own in (study.layout, Layout()))
+    scores = 1.001 * np.array([peaks_quantile(scan, ours, p, 0.1, np.uint64(1)) for p in DEPTHS])
+    scores = np.minimum(scores, whole.from_shuffled(whole.null.ceiling) / 1.001)
     found, exact = (
         np.array([(own.p, own.relative_se) for own in estimates(comparison, scores, 0.04)]).T
-        for comparison in (ours, compared(study, trait, Layout())[1])
+        for comparison in (ours, whole)
     )
     return np.array([exact[0], found[0] / exact[0], found[1], exact[1]])
 

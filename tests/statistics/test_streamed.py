@@ -99,3 +99,16 @@ def test_an_outlier_that_some_singleton_must_carry_has_a_p_value_of_1(study):
     assert (
         found["p_perm"].min() > 0.85 and not found["note"].astype(str).str.contains("guess").any()
     )
+
+
+def test_rare_alleles_meet_outliers_only_within_their_strata(study):
+    """Two alleles with as many carriers may then have very different chances."""
+    calls, rng, strata = study["genotypes"].copy(), np.random.default_rng(0), np.arange(150) % 5
+    calls.iloc[::3] = (rng.random((1000, 150)).argsort(axis=1) < 2).astype(np.int8)
+    traits = rng.normal(size=(8, 150)) + 9 * calls.iloc[:24:3].to_numpy()
+    keys = {"genotypes": calls, "traits": pd.DataFrame(traits, columns=SAMPLES), "precision": 0.1}
+    found = streamed(**keys, markers=study["markers"], strata=pd.Series(strata, SAMPLES)).eqtl
+    exact = geoperm.permutation_test(**keys, strata=pd.Series(strata, SAMPLES), method="direct")
+    ours, theirs = (own[["p_perm", "p_perm_se"]].to_numpy().T for own in (found, exact))
+    assert np.all(np.abs(ours[0] - theirs[0]) < 3.5 * np.hypot(ours[1], theirs[1]))
+    assert np.all(ours[1] < 0.35 * ours[0])

@@ -31,8 +31,9 @@ class Sampler(NamedTuple):
     scores: Callable[[int, int], FloatArray]
     log_unit: float
     fewest_blocks: int = 8  # from which the variance of the scores can be trusted
-    # If the events are a random sample of all, which one each score so far came from.
-    origins: Callable[[], IntArray] | None = None
+    # If the events are a random sample of all, what that adds to the relative variance, given
+    # each score's share of their sum so far.
+    of_sample: Callable[[FloatArray], float] | None = None
     # By what to multiply the threshold, for `log_unit` to change by about so much.
     rescaling: Callable[[float], float] | None = None
     # Whether one value decides. It meets one rare allele or another, so peaks are not independent.

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.base.arrays import FloatArray
 from geoperm.kernels.lanes import LANES
 from geoperm.markers.interface import Null
 from geoperm.permute.estimate import Estimate, Flag
@@ -33,12 +33,12 @@ def importance_pvalue(
     A p is left rough if it is clearly below the floor, or if plain shuffles would meet the
     precision sooner, and within so many `permutations`.
     """
-    draw, log_unit, fewest, origins, _, has_one_peak = sampler = null.sampler(key)
+    draw, log_unit, fewest, of_sample, _, has_one_peak = sampler = null.sampler(key)
     limit = max(math.ceil(_WORK_BOUND / precision**2 / LANES), 8 * fewest)
-    limit = min(limit, _MOST_FROM_A_SAMPLE) if origins else limit
+    limit = min(limit, _MOST_FROM_A_SAMPLE) if of_sample else limit
 
     def estimate(scores: FloatArray) -> Estimate:
-        log_sum, error = log_unit + math.log(scores.mean() or 1), _relative_se(scores, origins)
+        log_sum, error = log_unit + math.log(scores.mean() or 1), _relative_se(scores, of_sample)
         if not null.counts_peaks:
             return Estimate(min(log_sum, 0.0), error, "importance", work=scores.size)
         peaks, log_p = math.exp(min(max(log_sum, -50), 6)), min(log_sum, 0)
@@ -56,6 +56,8 @@ def importance_pvalue(
         still_to_draw = scores.size * ((error / precision) ** 2 - 1)
         if min(_COST * still_to_draw, permutations / 2) * found.p * precision**2 > 1:
             break
+        if of_sample and _relative_se(scores, None) < precision / 2:
+            break  # the rest of the error is the sample's own
         needed = min(math.ceil(len(scores) * min(error / precision, 2) ** 2), limit)
         needed = min(needed, len(scores) + _BLOCKS_AT_ONCE)
         scores = np.concatenate([scores, draw(len(scores), needed - len(scores))])
@@ -67,13 +69,12 @@ def importance_pvalue(
     return found
 
 
-def _relative_se(scores: FloatArray, origins: Callable[[], IntArray] | None) -> float:
-    """With a floor for an outcome too rare to have been seen yet. The scores of one event count
-    as one, if it stands for others, so that the error allows for its having been sampled."""
+def _relative_se(scores: FloatArray, of_sample: Callable[[FloatArray], float] | None) -> float:
+    """With a floor for an outcome too rare to have been seen yet."""
     total = scores.sum()
     if not total:
         return 1.0
-    excess = scores.ravel() / total - 1 / scores.size
-    if origins:
-        excess = np.bincount(np.unique(origins(), return_inverse=True)[1], excess)
-    return math.sqrt(excess @ excess * LANES / (LANES - 1) + 1 / scores.size**2)
+    shares = scores.ravel() / total
+    excess = shares - 1 / scores.size
+    variance = excess @ excess * LANES / (LANES - 1) + 1 / scores.size**2
+    return math.sqrt(variance + (of_sample(shares) if of_sample else 0))

@@ -30,18 +30,19 @@ class Sites(NamedTuple):
 class SitePicker:
     """The chances are guessed for one centre of each shape, and a pick goes to any of that shape.
 
-    `origins` numbers the centre of each pick so far. One that stands only for itself is no random
-    choice, so each of its picks gets a number of its own.
+    Or they are guessed for `each` centre. An allele's chance may turn on the strata of its
+    carriers, or on the last digits of its largest value, and a shape tells neither.
     """
 
-    def __init__(self, spans: IntArray, sites: Sites) -> None:
+    def __init__(self, spans: IntArray, sites: Sites, each: bool = False) -> None:
         self._spans, self._sites, self._markers = spans, sites, len(sites.near.starts) - 1
-        _, self._first, self._size = np.unique(sites.shape, return_index=True, return_counts=True)
+        alike = np.arange(len(sites.shape)) if each else sites.shape
+        _, self._first, self._size = np.unique(alike, return_index=True, return_counts=True)
         self._example = self._first + self._size // 2
         self._shape_of, self.crowding = np.zeros(self._markers, int), np.ones(self._markers)
         self._shape_of[sites.centre[self._example]] = np.arange(len(self._first))
         self.crowding[sites.centre] = sites.crowding
-        self.near, self.origins = sites.near, np.empty(0, int)
+        self.near, self._picked = sites.near, np.empty(0, int)
 
     def examples(self) -> Pickable:
         """Each counts for as many separate peaks as the markers of its shape can make."""
@@ -60,7 +61,19 @@ class SitePicker:
         is_within = (self._spans[part, 0] <= marker) & (marker < self._spans[part, 1])
         part = np.where(is_within, part, self._spans[:, 1].searchsorted(marker, "right"))
         direction[:, 0] *= sites.sign[own] * sites.sign[self._example[shape]]
-        apart = -1 - len(self.origins) - np.arange(len(own))
-        self.origins = np.append(self.origins, np.where(sites.stands_for[own] == 1, apart, own))
+        self._picked = np.append(self._picked, own)
         log_weight = log_weight + np.log(sites.stands_for[own] * self._size[shape])
         return Picks(Events(part, marker, direction), theta, log_weight)
+
+    def variance(self, shares: FloatArray) -> float:
+        """What the choice of centres adds to the estimate's relative variance, given each pick's
+        share of it. That is the spread among the centres of each shape, and products of different
+        picks estimate it free of the picks' own noise."""
+        shape, picked = self._sites.shape, self._picked
+        shares = shares * (self._sites.stands_for[picked] != 1)  # those were not left to chance
+        by_centre, by_shape = (
+            np.bincount(own, shares) ** 2 - np.bincount(own, shares**2)
+            for own in (picked, shape[picked])
+        )
+        sizes = np.bincount(shape)[: len(by_shape)].clip(1)
+        return max(float(by_centre.sum() - np.sum(by_shape / sizes)), 0.0)
