@@ -75,8 +75,7 @@ class ColumnNull(Null):
     ) -> Sampler:
         """With `sites`, the markers are a sample of a genome, and its peaks are counted."""
         product, (anchors, crowding) = self.product, self.guides()
-        has_one_peak = bool(sites and self._one_value_decides(sites))
-        sample = sites and SitePicker(product.spans, sites, has_one_peak or len(self.bounds) > 2)
+        sample = sites and SitePicker(product.spans, sites, each=len(self.bounds) > 2)
         choice = sample.examples() if sample else every_site(product.spans, crowding)
         picker = (DirectionPicker if product.basis.shape[1] > 1 else AnchorPicker)(
             product, self.bounds, anchors, choice
@@ -90,13 +89,9 @@ class ColumnNull(Null):
         scores = partial(Dealer(product, picker, crowding, sample, self.centres, judge).scores, key)
         if not sample:
             return Sampler(scores, picker.log_total)
+        largest = np.abs(product.values).max() * np.abs(product.basis[choice.marker]).max()
         facts = picker.log_total, _FEWEST_SAMPLED, sample.variance, picker.rescaling
-        return Sampler(scores, *facts, has_one_peak)
-
-    def _one_value_decides(self, sites: Sites) -> bool:
-        examples = SitePicker(self.product.spans, sites).examples().marker
-        largest = np.abs(self.product.values).max() * np.abs(self.product.basis[examples]).max()
-        return bool(largest > _ONE_DECIDES * self.threshold)
+        return Sampler(scores, *facts, bool(largest > _ONE_DECIDES * product.threshold))
 
 
 def join_nulls(parts: Sequence[Null]) -> ColumnNull:

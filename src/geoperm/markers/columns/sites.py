@@ -30,8 +30,8 @@ class Sites(NamedTuple):
 class SitePicker:
     """The chances are guessed for one centre of each shape, and a pick goes to any of that shape.
 
-    Or they are guessed for `each` centre. An allele's chance may turn on the strata of its
-    carriers, or on the last digits of its largest value, and a shape tells neither.
+    Or they are guessed for `each` centre. A rare allele meets an outlier only if a carrier is in
+    the same stratum, which its shape does not tell.
     """
 
     def __init__(self, spans: IntArray, sites: Sites, each: bool = False) -> None:
