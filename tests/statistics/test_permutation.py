@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
@@ -70,7 +71,9 @@ def test_both_samplers_equal_full_enumeration(scanned, seed, shape, markers, gam
 def test_one_marker_and_a_binary_trait_give_the_hypergeometric_tail(n, ones, cases, shared):
     index = np.arange(n)
     trait = (index < shared) | (index >= n - cases + shared)
-    table = permutation_test(*frames((index < ones).astype(int), np.tile(trait, (12, 1))))
+    tables = frames((index < ones).astype(int), trait[None])
+    # Copies of a binary trait would share one estimate, so it is the seed that differs.
+    table = pd.concat([permutation_test(*tables, seed=seed) for seed in range(12)])
     ratio = 10 ** (table["log10_p_perm"] - log10_hypergeometric_tail(n, ones, cases, shared))
     relative_se = table["p_perm_se"] / table["p_perm"]
     assert (relative_se <= 0.05).all()
