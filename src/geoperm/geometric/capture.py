@@ -44,8 +44,7 @@ def capture_curve(design: Design, scan: Scan, settings: Settings) -> FloatArray 
 
 
 def _is_smooth(y: FloatArray) -> bool:
-    values = (set(some.tolist()) for some in (y[: 2 * _FEWEST_VALUES], y))  # a few mostly tell
-    return len(y) >= _FEWEST_SAMPLES and any(len(own) >= _FEWEST_VALUES for own in values)
+    return len(y) >= _FEWEST_SAMPLES and len(set(y.tolist())) >= _FEWEST_VALUES
 
 
 def _by_flipping(flipping: Flipping, shift: float, flips: int, key: np.uint64) -> FloatArray:

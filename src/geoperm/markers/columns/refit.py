@@ -9,12 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoperm.base.arrays import Array, FloatArray, IntArray
-from geoperm.kernels.refit import (
-    MODEL,
-    PRESENT,
-    VALUE,
-    Refit,
-)
+from geoperm.kernels.refit import MODEL, PRESENT, VALUE, Refit
 from geoperm.markers.columns.design import ColumnDesign
 from geoperm.markers.columns.judge import RefittingJudge
 from geoperm.markers.columns.null import ColumnNull, join_nulls

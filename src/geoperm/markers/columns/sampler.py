@@ -44,8 +44,8 @@ class Dealer:
         self._product, self._picker, self._crowding = product, picker, crowding
         self._sample, self._genotypes = sample, genotypes
         _, self._width, self._n = product.basis.shape
-        self._judge, is_steered = judge, self._width == 1 and not isinstance(judge, RefittingJudge)
-        self._target = product.threshold * is_steered
+        is_steered = self._width == 1 and not isinstance(judge, RefittingJudge)
+        self._judge, self._target = judge, product.threshold if is_steered else 0.0
 
     def scores(self, key: np.uint64, first: int, blocks: int) -> FloatArray:
         pack, rng = self._pack, np.random.default_rng([int(key), first, 1])

@@ -35,7 +35,7 @@ def find_tops(asked: Sequence[Asked], limits: FloatArray, most: int) -> list[Top
         scorers = [_scorer(asked[group[0]][0], [asked[k][1] for k in group]) for group in groups]
         highest = Highest(limits[numbers, 0], most, limits[numbers, 1])
         ends = pairwise(np.cumsum([0, *map(len, groups)]))
-        runs = {scorer: slice(*own) for scorer, own in zip(scorers, ends, strict=True)}
+        runs = [(scorer, slice(*own)) for scorer, own in zip(scorers, ends, strict=True)]
         tops = _one_pass([asked[k][0] for k in numbers], runs, highest)
         found.update(zip(numbers, tops, strict=True))
     return [found[k] for k in range(len(asked))]
@@ -62,7 +62,7 @@ def _passes(asked: Sequence[Asked], most: int) -> Iterator[list[list[int]]]:
 
 
 def _one_pass(
-    designs: list[StreamedDesign], scorers: dict[_Scorer, slice], found: Highest
+    designs: list[StreamedDesign], scorers: list[tuple[_Scorer, slice]], found: Highest
 ) -> list[Tops]:
     """Each scorer has a run of the traits."""
     genome, tested = designs[0].markers.genome, np.zeros(len(designs), dtype=int)
@@ -70,7 +70,7 @@ def _one_pass(
     for rows in chunks(genome.store, genome.kinship.starts.tolist() if genome.kinship else [0]):
         doses = centred(read_doses(genome.store, rows))
         start, stop = (without - rows[0]).clip(0, len(rows)).T
-        for scorer, own in scorers.items():
+        for scorer, own in scorers:
             testable, passing = scorer(rows, doses, found.floor[own])
             before = np.append(0, testable.cumsum())
             tested[own] += before[-1] - before[stop[own]] + before[start[own]]
