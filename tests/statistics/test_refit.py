@@ -22,7 +22,7 @@ from geoperm.permute.choose import permute, permute_group
 from geoperm.permute.comparison import comparisons
 from geoperm.permute.direct import Shuffles
 from geoperm.permute.importance import importance_pvalue
-from geoperm.permute.threshold import nominal_threshold
+from geoperm.permute.threshold import genome_wide_lod, nominal_threshold
 from geoperm.scan.blocks import Blocks
 from geoperm.scan.equivalent import to_shuffled
 from geoperm.scan.trait import scan_design
@@ -258,5 +258,11 @@ def test_a_value_with_most_of_the_squares_is_refitted_in_the_far_tail(rng):
         for few in (False, True)
         for own in comparisons([(design, replace(scan, few_decide=few))])
     )
-    found = permute(design, scan, Geometric(), Settings()).estimate.p
-    assert quick < exact / 2 and found == pytest.approx(exact, rel=0.25, abs=0)
+    found = permute(design, scan, Geometric(), Settings())
+    assert quick < exact / 2 and found.estimate.p == pytest.approx(exact, rel=0.25, abs=0)
+
+    _, score = nominal_threshold(design, scan, exact, Settings(), found.lod_threshold)
+    (refitted,) = comparisons([(design, replace(scan, few_decide=True))])
+    for own in (score, scan.test.score_at(genome_wide_lod(design, scan, exact, Settings()))):
+        level = importance_pvalue(refitted.null.at(own), 0.05, np.uint64(1)).p
+        assert level == pytest.approx(exact, rel=0.25, abs=0)

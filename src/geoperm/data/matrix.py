@@ -45,13 +45,10 @@ class CallMatrix:
                 for start, stop in pairwise([0, *breaks.tolist(), len(rows)]):
                     first, span = int(rows[start]), int(rows[stop - 1] - rows[start]) + 1
                     stream.seek(offset + first * row_bytes)
-                    run = np.fromfile(stream, like.dtype, span * values[0].size)
-                    if run.nbytes != span * row_bytes:
+                    run = np.empty((span, *like.shape[1:]), like.dtype)
+                    if stream.readinto(run.data) != run.nbytes:
                         raise OSError(f"{path} has been cut short, and must be deleted")
-                    run = run.reshape(span, *like.shape[1:])
-                    values[start:stop] = run[
-                        ALL if span == stop - start else rows[start:stop] - first
-                    ]
+                    values[start:stop] = run[rows[start:stop] - first]
             return values
 
         return CallMatrix(markers, like, fetch)

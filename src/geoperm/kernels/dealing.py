@@ -27,7 +27,7 @@ from geoperm.kernels.lanes import (
 )
 from geoperm.kernels.sketch import Levels
 from geoperm.kernels.steering import steering
-from geoperm.kernels.streams import open_stream, random_lanes
+from geoperm.kernels.streams import darts, fill_random, open_stream, stir
 
 
 class Draws(NamedTuple):
@@ -59,15 +59,18 @@ def deal_hands(
     """With a target, S is steered to it."""
     n, rows, stream = len(hands.g), len(hands.counts), open_stream(key, block)
     piles = _Piles(lane_table(rows), lane_table(rows), lane_table(rows), lane_table(rows))
-    y, words = lane_table(n), np.empty(LANES // 2, np.uint64)
+    y, random = lane_table(n), lane_table(n + rows)
+    words = random.reshape(-1).view(np.uint64)
+    fill_random(stream, words)
     for draw in range(len(draws.places)):
+        stir(words.view(np.uint32))  # the variance is that between lanes, so draws may be alike
         before = lanes(0)
         for level in range(rows):
             size = load(hands.counts, level)
             store(piles.left, level, size)
-            store(piles.origin, level, 2 * before + truncate(random_lanes(stream, words) * size))
+            store(piles.origin, level, 2 * before + truncate(darts(random, n + level) * size))
             before += size
-        along, log_ratio = _deal(levels, hands, target, piles, stream, words, draws.places[draw], y)
+        along, log_ratio = _deal(levels, hands, target, piles, random, draws.places[draw], y)
         store(draws.log_ratio, draw, log_ratio)
         store(draws.along, draw, along)
         store(draws.length, draw, _length(hands.columns, y) if len(hands.columns) else along)
@@ -79,8 +82,7 @@ def _deal(
     hands: Hands,
     target: float,
     piles: _Piles,
-    stream: Array,
-    words: Array,
+    random: Array,
     places: Array,
     y: Array,
 ) -> tuple[Lanes, Lanes]:
@@ -98,13 +100,12 @@ def _deal(
                 turn = steering(theta, short, load(outlook, row + 2))
             for i in range(run, min(run + RUN, end)):
                 odds = _odds(hands, i, first, stop, turn * (load(g, i) - slope), piles)
-                place, liked = _take(first, stop, random_lanes(stream, words) * odds, piles)
-                value = gather(hands.pooled, place)
+                place, value, liked = _take(hands, first, stop, darts(random, i) * odds, piles)
                 store(places, i, place)
                 store(y, i, value)
                 total, to_come = total + load(g, i) * value, to_come - value
                 ratio *= odds / (liked * (end - i))
-                twos, ratio = twos + exponent(ratio), mantissa(ratio)
+            twos, ratio = twos + exponent(ratio), mantissa(ratio)
     return total, twos * np.log(2) + log(ratio)
 
 
@@ -123,9 +124,12 @@ def _odds(hands: Hands, i: int, first: int, stop: int, pull: Lanes, piles: _Pile
 
 
 @helper
-def _take(first: int, stop: int, dart: Lanes, piles: _Piles) -> tuple[Lanes, Lanes]:
-    """Take a value from the level that the dart hits. Return its place, and the liking for it."""
-    place, liked, passed = lanes(0), lanes(0), lanes(1)
+def _take(
+    hands: Hands, first: int, stop: int, dart: Lanes, piles: _Piles
+) -> tuple[Lanes, Lanes, Lanes]:
+    """From the level that the dart hits: the place of a value, that value, and the liking."""
+    place, mean, liked, passed = lanes(0), lanes(0), lanes(0), lanes(1)
+    is_exact = not hands.pooled.shape[1]
     for level in range(first, stop):
         beyond = where(dart >= load(piles.odds, level), 1, 0)
         taken, passed = passed - beyond, beyond
@@ -133,7 +137,9 @@ def _take(first: int, stop: int, dart: Lanes, piles: _Piles) -> tuple[Lanes, Lan
         store(piles.left, level, left)
         place += taken * (load(piles.origin, level) + left)
         liked += taken * load(piles.likes, level)
-    return place, liked
+        if is_exact:
+            mean += taken * load(hands.means, level)
+    return place, mean if is_exact else gather(hands.pooled, place), liked
 
 
 @helper

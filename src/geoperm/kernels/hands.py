@@ -13,6 +13,7 @@ from geoperm.kernels.streams import below, fill_random, open_stream
 
 RUN = 3  # samples between two looks at the target
 _FLOOR = 1e-7  # no level is ever ruled out for a sample
+_ROUNDING = 1e-14  # a sum of squares that moves no score by more than float32 does
 _RANKS = 32  # of |g|, within which the samples' order does not matter
 
 
@@ -31,7 +32,7 @@ class Hands(NamedTuple):
 
     turns: UInt32x2  # LANES x samples
     pools: UInt32x2  # LANES x (2 samples): the numbers of the values, level by level
-    pooled: Float32x2  # those values
+    pooled: Float32x2  # those values; none, if each is its level's mean
     g: Float32x2
     columns: Float32x3  # of the marker, if it has several
     counts: Float32x2  # of the levels
@@ -43,10 +44,11 @@ class Hands(NamedTuple):
     @classmethod
     def empty(cls, pack: Pack) -> "Hands":
         (_, width, n), levels = pack.basis.shape, pack.levels.means.shape[1]
+        is_exact = pack.levels.lost.max() < _ROUNDING
         return cls(
             turns=np.empty((LANES, n), np.uint32),
             pools=np.empty((LANES, 2 * n), np.uint32),
-            pooled=np.empty((LANES, 2 * n), np.float32),
+            pooled=np.empty((LANES, 0 if is_exact else 2 * n), np.float32),
             g=aligned(n),
             columns=aligned(width if width > 1 else 0, n),  # one column is g itself
             counts=aligned(levels),
@@ -82,7 +84,7 @@ def take_events(
                 columns[j, i, lane] = pack.basis[marker, j, turn[i]]
         fill_random(stream, words)
         _shuffle_levels(pack.levels, part, bits, pools[lane])
-        for i in range(2 * n):
+        for i in range(pooled.shape[1]):
             pooled[lane, i] = pack.values[part, pools[lane, i]]
         load_levels(pack.levels, part, lane, counts, means)
         for row in range(len(tilt)):

@@ -14,12 +14,11 @@ from numba.extending import intrinsic
 
 from geoperm.kernels.lanes import LANES, repeated
 
-TILE = 6  # rows at a time
 _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 _HAS_VNNI, _HAS_AVX2 = "+avx512vnni" in _FEATURES, "+avx2" in _FEATURES
 LARGEST_BYTE = 127 if _HAS_VNNI else 63  # of the matrix; two products may have to fit 16 bits
-# The columns of which TILE sums fit the registers: 32 of 16 floats, or else 16 of 8 or 32 of 4.
-_WIDTH = LANES if "+avx512f" in _FEATURES else 16
+# The rows and columns whose sums fit the registers: 32 of 16 floats, or else 16 of 8 or 32 of 4.
+TILE, _WIDTH = (6, LANES) if "+avx512f" in _FEATURES else (4, 16)
 _INDEX, _WORD, _HALF = ir.IntType(64), ir.IntType(32), ir.IntType(16)
 
 

@@ -9,6 +9,7 @@ from geoperm.markers.interface import Design, Null
 from geoperm.permute.comparison import (
     Comparison,
     Traits,
+    as_needed_at,
     best_trait,
     comparisons,
     unadjusted_comparison,
@@ -17,13 +18,11 @@ from geoperm.permute.direct import Shuffles, scheduled_pvalue, sequential_pvalue
 from geoperm.permute.estimate import Estimate, Flag, Permuted
 from geoperm.permute.importance import importance_pvalue
 from geoperm.permute.threshold import peaks_quantile, shuffled_quantile
-from geoperm.scan.atoms import one_sample_leads
 from geoperm.scan.result import Scan
 
 _PILOT = 256  # shuffles that choose the method, and so are left out of the estimate
 _SECOND_PILOT = 16_384  # the same, where importance sampling has fallen short
 _DIRECT_ABOVE = 0.15  # where the two methods cost about the same
-_FAR_TAIL = 0.002
 _THRESHOLD_SHUFFLES = 1024
 _THRESHOLD_PRECISION = 0.14  # of its level, as from that many shuffles
 
@@ -65,10 +64,7 @@ def _permute(
         estimates.append(estimate)
 
     estimate = max(estimates, key=lambda own: own.log_p)
-    if estimate.p < _FAR_TAIL and any(
-        one_sample_leads(design, scan.y) for design, scan in traits if not scan.few_decide
-    ):
-        refitted = [(design, replace(scan, few_decide=True)) for design, scan in traits]
+    if (refitted := as_needed_at(estimate.p, traits)) is not traits:
         return _permute(refitted, replace(best, few_decide=True), name, Geometric(), settings)
     if any(scan.blocks for _, scan in traits):
         estimate = replace(estimate, flags=estimate.flags | Flag.IN_BLOCKS)

@@ -12,11 +12,13 @@ import numpy as np
 from geoperm.base.arrays import IntArray
 from geoperm.markers.interface import Design, Fitted, Null
 from geoperm.null_model.linear import Model
+from geoperm.scan.atoms import one_sample_leads
 from geoperm.scan.equivalent import from_shuffled, to_shuffled
 from geoperm.scan.result import Scan
 from geoperm.scan.trait import SCORE_TIE, null_of
 
 Traits = Sequence[tuple[Design, Scan]]  # one, or a group's; each is on its own samples
+_FAR_TAIL = 0.002
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,15 @@ class Comparison:
     width: int
     is_adjusted: bool  # for covariates or gaps, by least squares
     is_beyond: bool = False  # whether the observed statistic is one that no shuffle can reach
+
+
+def as_needed_at(p: float, traits: Traits) -> Traits:
+    """The traits as they must be compared where p is so small. As a rule they are the same object;
+    but in the far tail, a sample that leads a trait decides it."""
+    undecided = ((design, scan.y) for design, scan in traits if not scan.few_decide)
+    if p >= _FAR_TAIL or not any(one_sample_leads(*own) for own in undecided):
+        return traits
+    return [(design, replace(scan, few_decide=True)) for design, scan in traits]
 
 
 def comparisons(traits: Traits) -> list[Comparison]:

@@ -7,7 +7,7 @@ import numpy as np
 from geoperm.base.errors import InputError
 from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design
-from geoperm.permute.comparison import Comparison, Traits, comparisons
+from geoperm.permute.comparison import Comparison, Traits, as_needed_at, comparisons
 from geoperm.permute.direct import Shuffles
 from geoperm.permute.estimate import Estimate, Flag
 from geoperm.permute.importance import importance_pvalue
@@ -41,6 +41,8 @@ def genome_wide_lod(design: Design, scan: Scan, level: float, settings: Settings
         needed = math.ceil(_FEWEST_EXCEEDANCES / level)
         raise InputError(f"level {level} needs max_permutations of at least {needed}.")
 
+    ((design, scan),) = as_needed_at(level, [(design, scan)])
+
     def solve(comparison: Comparison) -> float:
         shuffles = Shuffles(comparison.null, key)
         if level >= _DIRECT_FROM:
@@ -67,6 +69,8 @@ def nominal_threshold(
     """
     key = settings.key((group[0][1] if group else scan).name, "threshold")
     precision = min(settings.precision, _LEVEL_PRECISION)
+    traits = as_needed_at(level, group or [(design, scan)])
+    scan = next(own for _, own in traits if own.name == scan.name)
 
     def solve(comparison: Comparison) -> float:
         if comparison.null.counts_peaks:
@@ -78,7 +82,7 @@ def nominal_threshold(
         known = comparison.to_shuffled(scan.test.score_at(lod_at_5_percent)), 0.05
         return _sampled_quantile(scan, comparison, level, known, precision, key)
 
-    score = max(map(solve, comparisons(group or [(design, scan)])))
+    score = max(map(solve, comparisons(traits)))
     score = score if score < math.inf else scan.score
     return math.exp(scan.test.log_p(score)), score
 

@@ -15,6 +15,7 @@ from geoperm.analysis.study import Study
 from geoperm.analysis.units import NOTHING, Unit
 from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.base.settings import Settings
+from geoperm.kernels.lanes import LANES
 from geoperm.markers.together import setup_terms
 from geoperm.report.text import as_json, shortened
 from geoperm.report.view import (
@@ -51,9 +52,10 @@ def pack_curves(
     records: list[str] = []
     is_genome_wide = any(unit.is_genome_wide for unit, _ in rows)
     steps, work = _Steps(study.genotypes.all_markers, spans) if is_genome_wide else None, 0.0
+    fewest = LANES if study.layout.sample else 1  # a pass over the disk serves so many as one
     while rows and sum(map(len, records)) <= _MOST_BYTES and work <= _MOST_WORK:
         # More at a time as they prove cheap; and in map order, since neighbours share work.
-        count = min(int((_MOST_WORK - work) * len(records) / (work or 1)) + 1, _AT_ONCE)
+        count = min(int((_MOST_WORK - work) * len(records) / (work or 1)) + fewest, _AT_ONCE)
         some, rows, packed = rows[:count], rows[count:], {}
         for shown in rescan(study, sorted(some, key=lambda own: own[0].window.start), settings):
             packed[shown.unit.number] = _record(shown, steps)

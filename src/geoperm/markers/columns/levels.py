@@ -11,7 +11,8 @@ from geoperm.kernels.cuts import cut_levels
 from geoperm.kernels.sketch import Levels
 
 _FEWEST = 10
-_OF_A_MARKER = 8
+_OF_A_MARKER = (3, 4, 8)  # calls; calls with a mean in their gaps; dosages
+_ROUNDING = 1e-6
 
 
 class MarkerLevels(NamedTuple):
@@ -24,7 +25,12 @@ class MarkerLevels(NamedTuple):
 
 
 def group_markers(basis: FloatArray, marker: IntArray, bounds: IntArray) -> MarkerLevels:
-    levels = group_values(values := basis[marker, 0], bounds, 1e-6, _OF_A_MARKER)
+    """Into as few levels as lose nothing, since the sampler's work is in step with their number."""
+    values = basis[marker, 0]
+    for most in _OF_A_MARKER:
+        levels = group_values(values, bounds, _ROUNDING, most)
+        if np.quantile(levels.lost, 0.95) < _ROUNDING:
+            break
     return MarkerLevels(marker, values, levels, float(np.quantile(levels.lost, 0.75)))
 
 

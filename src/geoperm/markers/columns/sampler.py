@@ -24,7 +24,7 @@ from geoperm.markers.columns.sphere import log_share
 _NOISE = 0.5  # the variance of theta S that the values within levels may add
 _MOST_LEVELS = 128
 _MOST_LIKINGS = 2**19  # samples x levels; 130 MB
-_STEERED_DRAWS = 5
+_STEERED_DRAWS = 4
 
 
 class Dealer:
@@ -83,7 +83,8 @@ class Dealer:
         if pack.is_swapped and self._genotypes:
             place = self._genotypes().marker.searchsorted(events.marker)
             events = Events(place, events.part, events.direction)
-        theta, bins = picks.theta.astype(np.float32), 3 * self._picker.bins
+        theta = picks.theta.astype(np.float32)
+        bins = self._picker.bins * (1 if pack.is_swapped else 3)
         tilts = solve_couplings(
             pack.basis, pack.levels, events, bins, threshold, theta, self._width == 1
         )
