@@ -46,18 +46,22 @@ def _permute(
 
     estimates, quantiles = [], []
     for comparison in comparisons(traits):
-        shuffles = shuffled(comparison)
-        if comparison.null.counts_peaks and settings.method != "direct":
-            estimate = estimate_tail(comparison.null, shuffles, name, geometric, settings)
+        null, shuffles, can_fall_back = (
+            comparison.null,
+            shuffled(comparison),
+            comparison.is_adjusted,
+        )
+        if null.counts_peaks and settings.method != "direct":
+            estimate = estimate_tail(null, shuffles, name, geometric, settings)
             key, known = settings.key(name, "threshold"), None if estimate.flags else estimate
             quantile = peaks_quantile(best, comparison, 0.05, _THRESHOLD_PRECISION, key, known)
         else:
             quantile = shuffled_quantile(shuffles, 0.05, _THRESHOLD_SHUFFLES)
             quantile = comparison.from_shuffled(quantile)
-            estimate = estimate_tail(comparison.null, shuffles, name, geometric, settings)
+            estimate = estimate_tail(null, shuffles, name, geometric, settings, can_fall_back)
         quantiles.append(quantile)
         has_failed = estimate.flags and estimate.flags & (Flag.UNREACHED | Flag.UNEVEN)
-        if comparison.is_adjusted and (has_failed or comparison.is_beyond):
+        if can_fall_back and (has_failed or comparison.is_beyond):
             plain = unadjusted_comparison(traits)
             estimate = estimate_tail(plain.null, shuffled(plain), name, Geometric(), settings)
             estimate = replace(estimate, flags=estimate.flags | Flag.UNADJUSTED)
@@ -76,7 +80,12 @@ def _permute(
 
 
 def estimate_tail(
-    null: Null, shuffles: Shuffles, name: str, geometric: Geometric, settings: Settings
+    null: Null,
+    shuffles: Shuffles,
+    name: str,
+    geometric: Geometric,
+    settings: Settings,
+    may_give_up: bool = False,
 ) -> Estimate:
     if settings.method == "direct":
         return scheduled_pvalue(shuffles, settings.max_permutations)
@@ -90,7 +99,9 @@ def estimate_tail(
         flags = Flag.DISTRUSTED if geometric.is_tiny else Flag.NONE
         return Estimate(geometric.log_p, math.nan, "geometric", flags)
     key, limit = settings.key(name, "importance"), settings.max_permutations
-    sampled = importance_pvalue(null, settings.precision, key, permutations=limit)
+    sampled = importance_pvalue(
+        null, settings.precision, key, permutations=limit, may_give_up=may_give_up
+    )
     if not sampled.flags:
         return sampled
     is_reached = Flag.UNREACHED not in sampled.flags

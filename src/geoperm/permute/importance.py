@@ -25,13 +25,15 @@ def importance_pvalue(
     key: np.uint64,
     log_floor: float = -math.inf,
     permutations: int = 0,
+    may_give_up: bool = False,
 ) -> Estimate:
     """p = sum of P(A_k) E[1 / N | A_k], where N counts the events A_k that hold.
 
     If N counts only those near A_k, the sum is the mean number L of separate peaks. Those come
     nearly as a Poisson process does, so p = 1 - exp(-L); and p is never more than L.
     A p is left rough if it is clearly below the floor, or if plain shuffles would meet the
-    precision sooner, and within so many `permutations`.
+    precision sooner, and within so many `permutations`. With `may_give_up`, so is one whose weights
+    would be too uneven even once all the work is done.
     """
     draw, log_unit, fewest, of_sample, _, has_one_peak = sampler = null.sampler(key)
     limit = max(math.ceil(_WORK_BOUND / precision**2 / LANES), 8 * fewest)
@@ -55,6 +57,8 @@ def importance_pvalue(
             break
         still_to_draw = scores.size * ((error / precision) ** 2 - 1)
         if min(_COST * still_to_draw, permutations / 2) * found.p * precision**2 > 1:
+            break
+        if may_give_up and scores.max() > _LARGEST_SHARE * scores.mean() * limit * LANES:
             break
         if of_sample and _relative_se(scores, None) < precision / 2:
             break  # the rest of the error is the sample's own
