@@ -59,7 +59,8 @@ def assert_standard(z):
 
 @pytest.mark.parametrize("columns", [1, 2, 7])
 def test_the_sampler_agrees_with_full_enumeration(rng, columns):
-    """Seven columns need 12 samples, which two strata keep to 518,400 shuffles."""
+    """Seven columns need 12 samples, which two strata keep to 518,400 shuffles. Their top
+    hundredth fits almost perfectly, and there the sampler may reach its work bound."""
     strata = np.arange(12) // 6 if columns == 7 else np.zeros(8, dtype=int)
     within = [itertools.permutations(np.flatnonzero(strata == s)) for s in np.unique(strata)]
     orders = np.array([sum(parts, ()) for parts in itertools.product(*within)])
@@ -69,10 +70,10 @@ def test_the_sampler_agrees_with_full_enumeration(rng, columns):
         best = multiple_correlations(values, np.eye(strata.max() + 1)[strata])
         trait = shape(rng.normal(size=len(strata)))
         scores = best(trait[orders])
-        trait = trait[orders[np.argsort(scores)[-len(scores) // 100]]]
+        trait = trait[orders[np.argsort(scores)[-len(scores) // (100 if columns < 7 else 30)]]]
         exact = np.mean(scores >= best(trait) - 1e-9)
         null = null_of(*scan_columns(values, trait, strata))
-        p, error = estimates(null, 15, 0.1 if columns < 7 else 0.15, first=len(z))
+        p, error = estimates(null, 25, 0.1 if columns < 7 else 0.12, first=len(z))
         z += list((p - exact) / error)
         counted = Shuffles(null, np.uint64(len(z))).exceedances(100_000)
         assert stats.binomtest(counted, 100_000, exact).pvalue > 1e-4
@@ -81,7 +82,7 @@ def test_the_sampler_agrees_with_full_enumeration(rng, columns):
 
 @pytest.mark.parametrize("columns", [1, 2, 7])
 def test_the_sampler_agrees_with_plain_shuffling(rng, columns):
-    z, count = [], 200_000  # whose error the z-scores of a case share
+    z, count = [], 600_000  # whose error the z-scores of a case share
     for shape, rare, groups in itertools.product(SHAPES.values(), [False, True], [1, 3]):
         values, strata = soft_markers(rng, 12, 60, columns, rare), np.arange(60) % groups
         trait = shape(rng.normal(size=60))
@@ -91,7 +92,7 @@ def test_the_sampler_agrees_with_plain_shuffling(rng, columns):
         scores = best(shuffled)
         trait[3:] = shuffled[np.argsort(scores)[-count // 50]]
         expected = np.mean(scores >= best(trait[3:]) - 1e-9)
-        p, error = estimates(null_of(*scan_columns(values, trait, strata)), 16, 0.07, len(z))
+        p, error = estimates(null_of(*scan_columns(values, trait, strata)), 16, 0.05, len(z))
         z += list((p - expected) / np.hypot(error, math.sqrt(expected / count)))
     assert_standard(z)
 

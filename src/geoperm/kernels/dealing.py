@@ -27,7 +27,7 @@ from geoperm.kernels.lanes import (
 )
 from geoperm.kernels.sketch import Levels
 from geoperm.kernels.steering import steering
-from geoperm.kernels.streams import darts, fill_random, open_stream, stir
+from geoperm.kernels.streams import open_stream, random_lanes
 
 
 class Draws(NamedTuple):
@@ -59,18 +59,15 @@ def deal_hands(
     """With a target, S is steered to it."""
     n, rows, stream = len(hands.g), len(hands.counts), open_stream(key, block)
     piles = _Piles(lane_table(rows), lane_table(rows), lane_table(rows), lane_table(rows))
-    y, random = lane_table(n), lane_table(n + rows)
-    words = random.reshape(-1).view(np.uint64)
-    fill_random(stream, words)
+    y, words = lane_table(n), np.empty(LANES // 2, np.uint64)
     for draw in range(len(draws.places)):
-        stir(words.view(np.uint32))  # the variance is that between lanes, so draws may be alike
         before = lanes(0)
         for level in range(rows):
             size = load(hands.counts, level)
             store(piles.left, level, size)
-            store(piles.origin, level, 2 * before + truncate(darts(random, n + level) * size))
+            store(piles.origin, level, 2 * before + truncate(random_lanes(stream, words) * size))
             before += size
-        along, log_ratio = _deal(levels, hands, target, piles, random, draws.places[draw], y)
+        along, log_ratio = _deal(levels, hands, target, piles, stream, words, draws.places[draw], y)
         store(draws.log_ratio, draw, log_ratio)
         store(draws.along, draw, along)
         store(draws.length, draw, _length(hands.columns, y) if len(hands.columns) else along)
@@ -82,7 +79,8 @@ def _deal(
     hands: Hands,
     target: float,
     piles: _Piles,
-    random: Array,
+    stream: Array,
+    words: Array,
     places: Array,
     y: Array,
 ) -> tuple[Lanes, Lanes]:
@@ -100,7 +98,8 @@ def _deal(
                 turn = steering(theta, short, load(outlook, row + 2))
             for i in range(run, min(run + RUN, end)):
                 odds = _odds(hands, i, first, stop, turn * (load(g, i) - slope), piles)
-                place, value, liked = _take(hands, first, stop, darts(random, i) * odds, piles)
+                dart = random_lanes(stream, words) * odds
+                place, value, liked = _take(hands, first, stop, dart, piles)
                 store(places, i, place)
                 store(y, i, value)
                 total, to_come = total + load(g, i) * value, to_come - value

@@ -23,7 +23,6 @@ from geoperm.kernels.lanes import (
 )
 from geoperm.kernels.shuffle import Deck
 from geoperm.kernels.steering import steering
-from geoperm.kernels.streams import darts
 from geoperm.kernels.tilt import pick_chances
 
 _FLOOR = 1e-9  # no genotype is ever ruled out for a value
@@ -94,7 +93,7 @@ def draw_labels(
             expected = total + load(outlook, row) + slope * (left1 + 2 * left2)
             turn = steering(load(aim, 0), load(aim, 1) - expected, load(outlook, row + 2))
             for i in range(run, min(run + _RUN, stop)):
-                x, left, chance = deck.values[i], stop - i, darts(random, i)
+                x, left, chance = deck.values[i], stop - i, mantissa(load(random, i)) - 1
                 half = smaller(larger(turn * (x - slope), -1.5), 1.5) * 0.5
                 boost = (1 + half) / (1 - half)  # nearly exp(2 * half)
                 like1 = load(liking, 2 * i) * boost

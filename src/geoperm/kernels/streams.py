@@ -37,9 +37,10 @@ def fill_random(stream: Array, words: Array) -> None:
 
 
 @helper
-def darts(random: Array, row: int) -> Lanes:
-    """LANES numbers from [0, 1), out of that row of a table of random bits."""
-    return mantissa(load(random, row)) - 1
+def random_lanes(stream: Array, words: Array) -> Lanes:
+    """LANES numbers from [0, 1). `words` is room for their bits."""
+    fill_random(stream, words)
+    return mantissa(load(words, 0)) - 1
 
 
 @helper

@@ -130,9 +130,9 @@ def _sides(source: Source) -> list[_Side]:
     columns = _cells(header)
     share_seen = len(head) / unpacked_bytes(source) if len(head) == _GLANCE else 1
     # PLINK's files have the name in their second column.
-    labels = {cell for row in rows for cell in _cells(row[:200])[:2]}
+    labels = {cell for row in rows for cell in _cells(row[:200], 2)[:2]}
     return [_Side(len(rows) / share_seen, labels), _Side(len(columns) - 1, set(columns))]
 
 
-def _cells(line: str) -> list[str]:
-    return _SEPARATOR.split(line.replace('"', ""))
+def _cells(line: str, most_splits: int = 0) -> list[str]:
+    return _SEPARATOR.split(line.replace('"', ""), maxsplit=most_splits)

@@ -15,7 +15,6 @@ from geoperm.analysis.study import Study
 from geoperm.analysis.units import NOTHING, Unit
 from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.base.settings import Settings
-from geoperm.kernels.lanes import LANES
 from geoperm.markers.together import setup_terms
 from geoperm.report.text import as_json, shortened
 from geoperm.report.view import (
@@ -52,15 +51,17 @@ def pack_curves(
     records: list[str] = []
     is_genome_wide = any(unit.is_genome_wide for unit, _ in rows)
     steps, work = _Steps(study.genotypes.all_markers, spans) if is_genome_wide else None, 0.0
-    fewest = LANES if study.layout.sample else 1  # a pass over the disk serves so many as one
+    # A streamed trait's work is known. Otherwise one is tried, and then more at a time.
+    each = math.prod(study.genotypes.calls.shape) if study.layout.sample else math.inf
     while rows and sum(map(len, records)) <= _MOST_BYTES and work <= _MOST_WORK:
-        # More at a time as they prove cheap; and in map order, since neighbours share work.
-        count = min(int((_MOST_WORK - work) * len(records) / (work or 1)) + fewest, _AT_ONCE)
+        count = min(int((_MOST_WORK - work) / each) + 1, _AT_ONCE)
         some, rows, packed = rows[:count], rows[count:], {}
-        for shown in rescan(study, sorted(some, key=lambda own: own[0].window.start), settings):
+        in_map_order = sorted(some, key=lambda own: own[0].window.start)  # neighbours share work
+        for shown in rescan(study, in_map_order, settings):
             packed[shown.unit.number] = _record(shown, steps)
             work += len(shown.unit.traits) * _work(shown)
         records += [packed[unit.number] for unit, _ in some]
+        each = max(work / len(records), 1)
     return {"traits": records, "steps": steps.places if steps else []}
 
 
