@@ -1,6 +1,5 @@
 """Write files whole or not at all."""
 
-import gc
 import json
 import os
 import pickle
@@ -8,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from geoperm.base.garbage import uncollected
 
 
 @contextmanager
@@ -29,14 +30,8 @@ def save(value: Any, path: Path) -> None:
 
 
 def load(path: Path) -> Any:
-    was_collecting = gc.isenabled()
-    gc.disable()  # it would take half of the time, and find nothing
-    try:
-        with path.open("rb") as stream:
-            return pickle.load(stream)
-    finally:
-        if was_collecting:
-            gc.enable()
+    with uncollected(), path.open("rb") as stream:
+        return pickle.load(stream)
 
 
 def write_text(text: str, path: Path) -> None:

@@ -14,6 +14,7 @@ from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 
 from geoperm.base.arrays import Array
+from geoperm.base.garbage import uncollected
 from geoperm.base.sources import source_digest
 from geoperm.kernels.cache import announce_compiling, locked_cache
 
@@ -75,7 +76,7 @@ class Kernel:
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         if self._compiled is None:
-            with global_compiler_lock:
+            with global_compiler_lock, uncollected():
                 self._compiled = self._compiled or self._load()
         return self._compiled(*arguments, **keywords)
 

@@ -94,8 +94,8 @@ def _distance(n: int, size: int, split: int, shared: int) -> int:
 @helper
 def _new_share(cells: Array, log_p: Array, given: Array, alone: bool, out: Array) -> None:
     """Write log P(d <= r < d_last) for every r, or log P(d <= r) for a profile that is alone."""
-    both, only_this, only_last, neither = cells.sum(axis=0)
-    n, split = both + only_this + only_last + neither, len(log_p) - 1
+    both, only_this, only_last = cells[:, 0].sum(), cells[:, 1].sum(), cells[:, 2].sum()
+    n, split = cells.sum(), len(log_p) - 1  # a sum along an axis takes seconds to compile
     scale = np.full(len(out), -np.inf)  # the likeliest j within each radius
     for j in range(split + 1):
         if log_p[j] > -np.inf:

@@ -142,7 +142,7 @@ def _solve(bins: Bins, counts: Array, target: Lanes, best: Array) -> Lanes:
         most = larger(load(counts, first), larger(load(counts, first + 1), load(counts, first + 2)))
         for row in range(first, first + 3):
             store(trial, row, where(load(counts, row) > 0, log(load(counts, row) / most), _ABSENT))
-    widest = np.abs(bins.values).max()
+    widest = max([abs(value) for value in bins.values])
     lowest, length, log_ways, unsettled = lanes(1e30), lanes(1), lanes(0), lanes(1)
     for _ in range(_ROUNDS):
         objective, decrement, variance, log_counts = _newton(
