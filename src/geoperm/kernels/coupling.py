@@ -180,7 +180,9 @@ def _solve(problem: _Problem, target: Lanes, free: bool, best: Array) -> tuple[L
     Return the log of the sum of exp(theta (S - target)) over all ways to hand out the levels, and
     the variance of S under the tilt.
     """
-    rows, widest = len(best), np.diff(problem.level_bounds).max()
+    rows, widest = len(best), 0
+    for s in range(len(problem.level_bounds) - 1):  # np.diff takes seconds to compile
+        widest = max(widest, problem.level_bounds[s + 1] - problem.level_bounds[s])
     trial, step, fresh = lane_table(rows), lane_table(rows), lane_table(rows)
     work = lane_table(2 * rows + widest * widest)
     _first_guess(problem, best)
