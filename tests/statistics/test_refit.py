@@ -15,7 +15,6 @@ from geoperm.base.settings import Settings
 from geoperm.geometric.pvalue import Geometric
 from geoperm.markers.build import build_markers
 from geoperm.markers.columns.panel import ColumnPanel, DominancePanel, FounderPanel
-from geoperm.markers.columns.refit import refitted_null
 from geoperm.markers.interface import Fitted
 from geoperm.null_model.linear import Model
 from geoperm.permute.choose import permute, permute_group
@@ -141,7 +140,7 @@ def test_the_unshuffled_data_get_their_own_scores_back(seed, columns, covariates
     given_ = np.column_stack([rng.normal(size=(40, covariates)), values[0, 0]])
     found = on_own_samples(ColumnPanel(values), traits, given_, np.arange(40) % strata)
     fitted = [Fitted(design.model, scan.y, 1.0) for design, scan in found]
-    unmoved = refitted_null(found[0][0], fitted, blocks=np.arange(40)).maxima(np.uint64(0), 0, 1)
+    unmoved = found[0][0].refitted_null(fitted, blocks=np.arange(40)).maxima(np.uint64(0), 0, 1)
     assert unmoved == pytest.approx(max(scan.score for _, scan in found), rel=2e-6)
 
 

@@ -13,6 +13,7 @@ from geoperm.markers.columns.fits import Fits, fit_markers
 from geoperm.markers.columns.judge import Rounded
 from geoperm.markers.columns.levels import MarkerLevels, group_markers
 from geoperm.markers.columns.null import ColumnNull, join_nulls
+from geoperm.markers.columns.refit import list_markers, refitted_null
 from geoperm.markers.columns.shortcut import NO_SHORTCUT, find_shortcut, shortcut_within
 from geoperm.markers.columns.sphere import anchor_directions
 from geoperm.markers.interface import Design, Effects, Fitted, MarkerFits, Markers, Null, by_marker
@@ -103,9 +104,9 @@ class ColumnDesign(Design):
         return join_nulls([self._null_on(rounded, y, NO_SHORTCUT) for y in filled]).within(blocks)
 
     def refitted_null(self, traits: Sequence[Fitted], blocks: IntArray | None) -> Null:
-        from geoperm.markers.columns.refit import refitted_null  # which makes designs in its turn
-
-        return refitted_null(self, traits, blocks)
+        design_of = partial(ColumnDesign, self.markers)
+        listed = self.reused("listed", lambda: list_markers(self.values, self.model, design_of))
+        return refitted_null(self.model, listed, traits, blocks)
 
     def _filled(self, own: Design, y: FloatArray) -> FloatArray:
         """A trait with gaps has residuals of 0 there."""

@@ -10,11 +10,10 @@ import numpy as np
 
 from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.kernels.refit import MODEL, PRESENT, VALUE, Refit
-from geoperm.markers.columns.design import ColumnDesign
 from geoperm.markers.columns.judge import RefittingJudge
 from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.columns.sites import Sites
-from geoperm.markers.interface import Fitted, Null, Sampler
+from geoperm.markers.interface import Design, Fitted, Null, Sampler
 from geoperm.null_model.linear import Model
 
 _TIE = 3e-6  # relative
@@ -24,8 +23,10 @@ _MOST_EXPLAINED = 0.97
 _MARKERS_AT_ONCE = 4096
 
 
-class _Listed(NamedTuple):
-    plain: ColumnDesign  # under the strata alone
+class Listed(NamedTuple):
+    """Markers as they are shuffled, and the entries in which each is not 0."""
+
+    plain: Design  # under the strata alone
     starts: IntArray
     sample: IntArray
     entries: FloatArray
@@ -72,10 +73,9 @@ class RefittedNull(Null):
 
 
 def refitted_null(
-    design: ColumnDesign, traits: Sequence[Fitted], blocks: IntArray | None
+    whole: Model, listed: Listed, traits: Sequence[Fitted], blocks: IntArray | None
 ) -> RefittedNull:
-    """The design has every sample that any of the traits has."""
-    whole, listed = design.model, design.reused("listed", lambda: _list_markers(design))
+    """The `whole` model has every sample that any of the traits has."""
     records = np.zeros((len(traits), whole.n, MODEL + whole.n - whole.df))
     for record, (model, y, _) in zip(records, traits, strict=True):
         own = np.column_stack([y, np.ones(model.n), model.basis, model.indicators])
@@ -110,7 +110,7 @@ def refitted_null(
 
 
 def _effect_of_refitting(
-    records: FloatArray, model: Model, plain: ColumnDesign, basis: FloatArray, blocks: IntArray
+    records: FloatArray, model: Model, plain: Design, basis: FloatArray, blocks: IntArray
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """One trait's studentised values, and each marker's gain and allowance.
 
@@ -139,19 +139,20 @@ def _effect_of_refitting(
     return studentised, gain, np.sqrt(allowance * (1 - missing)) * 1.001
 
 
-def _list_markers(design: ColumnDesign) -> _Listed:
-    model, (markers, width, samples) = design.model, design.values.shape
-    values, counts, listed = np.zeros((markers, width, samples), np.float32), [[0]], []
+def list_markers(given: Array, model: Model, design_of: Callable[[Array, Model], Design]) -> Listed:
+    """For markers x columns x all samples."""
+    markers, width, _ = given.shape
+    values, counts, listed = np.zeros(given.shape, np.float32), [[0]], []
     for first in range(0, markers, _MARKERS_AT_ONCE):
         some = slice(first, first + _MARKERS_AT_ONCE)
-        own = design.values[some].take(model.rows, axis=2).reshape(-1, model.n)
+        own = given[some].take(model.rows, axis=2).reshape(-1, model.n)
         values[some, :, model.rows] = reduced = _reduced(own, model).reshape(-1, width, model.n)
         marker, sample = np.nonzero(differs := reduced.any(axis=1))
         counts.append(differs.sum(axis=1))
         listed.append((sample.astype(np.uint32), reduced[marker, :, sample]))
-    plain = ColumnDesign(design.markers, values, model.without_covariates())
+    plain = design_of(values, model.without_covariates())
     sample, entries = map(np.concatenate, zip(*listed, strict=True))
-    return _Listed(plain, np.concatenate(counts).cumsum(), sample, entries)
+    return Listed(plain, np.concatenate(counts).cumsum(), sample, entries)
 
 
 def _reduced(columns: Array, model: Model) -> FloatArray:
