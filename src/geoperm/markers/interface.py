@@ -283,7 +283,9 @@ class Markers(ABC):
         if self.part_of:
             whole, rows = self.part_of
             if not whole.shared or whole.shared.model is not model:
-                whole.shared = whole.under(model)
+                # Of a copy, since a cycle would keep a stretch until the garbage is collected.
+                (twin := copy(whole)).shared = None
+                whole.shared = twin.under(model)
             design.part_of = whole.shared, rows
         return design
 
