@@ -17,6 +17,7 @@ from geoperm.base.files import load
 from geoperm.report import packing
 from geoperm.report.folders import without_folders
 from geoperm.report.genome import plot_eqtl_map
+from geoperm.report.methods import methods_paragraph
 from geoperm.report.page import render_report
 from geoperm.workflow.finished import Finished
 
@@ -108,6 +109,8 @@ def test_a_curve_and_its_effect_are_those_of_least_squares(browser, odd_run, cro
 @pytest.mark.parametrize("width", [1200, 320])
 def test_the_map_opens_a_trait_by_pointer_or_keyboard_and_fits_a_phone(browser, odd_run, width):
     open_report(browser, odd_run, width)
+    p = browser.find_element(By.CSS_SELECTOR, "td[data-key=log10_p_perm]").rect
+    assert 0 < p["x"] < width - p["width"]
     loci, holder = read(odd_run, "loci.tsv"), browser.find_element(By.ID, "map")
     chrom = loci["chrom"].map(summary(odd_run)["chromosomes"].index)
     leftmost = loci[(chrom == 0) & (loci["pos"] == loci["pos"][chrom == 0].min())]
@@ -171,6 +174,13 @@ def test_the_page_names_files_without_their_folders(odd_run):
     assert shown["recognised"] == ["y.zip:g.csv: codes A/B", "x.tsv: 3 in bin/2"]
     assert shown["warnings"] == ["See x.tbi, beside (x.tsv)."]
     assert shown["unmatched"] == [("x.tsv", ["s1"]), ("x.tsv", ["s2"])]
+
+
+def test_the_methods_of_one_trait_say_nothing_of_many(odd_run):
+    many = summary(odd_run)
+    one = many | {"traits": 1, "traits_tested": 1, "p_methods": {"direct": 1}}
+    for words in (" traits", "false discovery rate", "hotspots"):
+        assert words in methods_paragraph(many) and words not in methods_paragraph(one)
 
 
 def test_rank_normal_is_not_advised_when_it_is_in_use(odd_run):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from geoperm.read.log import counted
 from geoperm.summarise.summary import FDR_NAMES
 
 _COVARIATES_NAMED = 12
@@ -42,7 +43,8 @@ def _cleaning(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
     if settings["min_maf"]:
         faults.append(f"below a minor allele frequency of {settings['min_maf']:g}")
     return [
-        f"We analysed {summary['traits']:,} traits in {summary['samples']:,} samples with geoperm.",
+        f"We analysed {counted(summary['traits'], 'trait')} in {summary['samples']:,} samples "
+        "with geoperm.",
         f"Of {summary['markers']:,} markers, {summary['markers_dropped']:,} were dropped as "
         f"{' or '.join(faults)}.",
         *_imputation(summary, settings),
@@ -129,7 +131,9 @@ def _permutation(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]
         "importance": f"importance sampling of permutations, on the geometry of {paper}",
         "geometric": f"the geometric estimator of {paper}",
     }
-    used = [f"{sources[name]} for {count:,} traits" for name, count in summary["p_methods"].items()]
+    used = [
+        f"{sources[name]} for {counted(n, 'trait')}" for name, n in summary["p_methods"].items()
+    ]
     if settings["method"] == "direct":
         effort = f"The number of shuffles followed the adaptive schedule of {paper}."
     else:
@@ -154,17 +158,18 @@ def _permutation(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]
         else "Residuals on the covariates were permuted." * bool(summary["covariates"]),
         f"Samples were permuted within {len(summary['strata'])} strata."
         * (len(summary["strata"]) > 1),
-        f"For {summary['in_blocks']:,} traits whose spread differed between groups of samples, "
-        "permutations kept within blocks of like spread." * bool(summary["in_blocks"]),
+        f"For {counted(summary['in_blocks'], 'trait')} whose spread differed between groups of "
+        "samples, permutations kept within blocks of like spread." * bool(summary["in_blocks"]),
     ]
 
 
 def _across_traits(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
     shuffles = "simulated " * summary["hotspots"].get("simulated", False) + "permutations"
+    has_several = summary["traits_tested"] > 1
     pi0 = f" (pi0 = {summary['pi0']:.2f})" * (settings["fdr_method"] == "storey")
     return [
         f"The false discovery rate across traits was controlled at {100 * settings['fdr']:g}% "
-        f"by the {FDR_NAMES[settings['fdr_method']]} method{pi0}.",
+        f"by the {FDR_NAMES[settings['fdr_method']]} method{pi0}." * has_several,
         "A significant trait's variants were called at the nominal p-value at which its "
         "permutation p-value meets the largest among the discoveries." * ("pairs" in summary),
         f"Up to {settings['max_loci']} loci were selected {_SELECTED[settings['threshold']]}, at "
@@ -173,5 +178,5 @@ def _across_traits(summary: dict[str, Any], settings: dict[str, Any]) -> list[st
         f"The 5% threshold for hotspots came from the fullest bin in each of "
         f"{summary['hotspots'].get('shuffles')} {shuffles} of all traits together (Breitling et "
         "al. 2008, doi:10.1371/journal.pgen.1000232), or from loci scattered at random if that "
-        "gave a higher one." * bool(summary["hotspots"]["threshold"]),
+        "gave a higher one." * bool(has_several and summary["hotspots"]["threshold"]),
     ]

@@ -15,7 +15,7 @@ function draw() {
     const line = body.insertRow();
     line.insertCell().append(Object.assign(tag("button", row.trait), { title: row.trait }));
     for (const { hidden, dataset: { key } } of headers.slice(1)) {
-      Object.assign(line.insertCell(), { hidden, textContent: format(row[key], key) });
+      Object.assign(line.insertCell(), { hidden, textContent: format(row[key], key) }).dataset.key = key;
     }
     line.addEventListener("click", () => show(row, matching));
   }
