@@ -156,7 +156,8 @@ class ColumnDesign(Design):
         values, (markers, width, _), n = self.values, self.values.shape, self.model.n
         basis = np.empty((markers, width, n), dtype=np.float32)
         weights = np.empty((markers, width, width), dtype=np.float32)
-        step = max(_VALUES_AT_ONCE // n, _FEWEST_ROWS) // width + 1
+        fewest = n if isinstance(self.model, Whitened) else 0  # for which its root is worth making
+        step = max(_VALUES_AT_ONCE // n, _FEWEST_ROWS, fewest) // width + 1
         for some in (slice(first, first + step) for first in range(0, len(values), step)):
             block = values[some].take(self.model.rows, axis=2).astype(np.float32, copy=False)
             least = _CONSTANT * (1 + np.einsum("kji,kji->k", block, block))
