@@ -3,12 +3,12 @@
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import Float32x1, Float64x1, Int64x1, Key, helper, kernel
+from geoperm.kernels.compiler import Float32x1, Float64x1, Int64x1, Key, allocating, kernel
 from geoperm.kernels.lanes import LANES
 from geoperm.kernels.streams import open_stream, uniform
 
 
-@helper
+@allocating
 def resample(weights: Array, stream: Array) -> Array:
     """LANES indices in proportion to the weights, by systematic sampling."""
     cumulative = np.cumsum(weights)
@@ -21,7 +21,7 @@ def resample(weights: Array, stream: Array) -> Array:
     return chosen
 
 
-@helper
+@allocating
 def lane_scores(
     weights: Array, chosen: Array, reached: Array, crowding: Array, scores: Array
 ) -> None:

@@ -9,7 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import Float32x1, Float32x2, Float32x3, Int32x2, helper, kernel
+from geoperm.kernels.compiler import (
+    Float32x1,
+    Float32x2,
+    Float32x3,
+    Int32x2,
+    allocating,
+    helper,
+    kernel,
+)
 from geoperm.kernels.lanes import (
     LANES,
     Lanes,
@@ -43,7 +51,7 @@ class Coarse(NamedTuple):
     length: Float32x1  # of each marker's longest column
 
 
-@helper
+@allocating
 def _dither(size: int, purpose: int) -> Array:
     stream, darts = open_stream(np.uint64(0), purpose), np.empty(size, np.float32)
     for i in range(size):
@@ -91,7 +99,7 @@ def round_traits(traits: Float32x2) -> tuple[Array, Array]:
     return table, sizes
 
 
-@helper
+@allocating
 def round_shuffles(values: Array, places: Array, table: Array, sizes: Array) -> None:
     """The same for shuffles of one trait. `places` is samples x LANES."""
     step, darts, cells = _step(values, _ZERO - 1), _dither(len(values), 1), table.view(np.uint8)
@@ -106,7 +114,7 @@ def round_shuffles(values: Array, places: Array, table: Array, sizes: Array) -> 
     store(sizes, 1, lanes(np.sqrt(dot(values, values))))
 
 
-@helper
+@allocating
 def bound_scores(
     coarse: Coarse, start: int, stop: int, table: Array, sizes: Array, bounds: Array
 ) -> Lanes:

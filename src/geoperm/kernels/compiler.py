@@ -48,13 +48,19 @@ _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 
 
 def helper(function: Function) -> Function:
-    """Compile a function into the kernels that call it."""
-    return _inlined(function)
+    """Compile a function into the kernels that call it. It only borrows its arrays, since counting
+    references to them takes atomic instructions, which stall a loop."""
+    return _inlined(function, _nrt=False)
+
+
+def allocating(function: Function) -> Function:
+    """A helper that makes arrays."""
+    return _inlined(function, _nrt=True)
 
 
 def unordered(function: Function) -> Function:
     """A helper whose sums may be taken in any order, and so with vector instructions."""
-    return _inlined(function, fastmath={"reassoc", "contract"})
+    return _inlined(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
 def kernel(function: Function) -> Function:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import Float32x1, Float32x3, helper, kernel
+from geoperm.kernels.compiler import Float32x1, Float32x3, allocating, helper, kernel
 from geoperm.kernels.lanes import (
     LANES,
     Lanes,
@@ -173,7 +173,7 @@ def _newton(
     return objective, decrement + excess * change, variance, log_counts
 
 
-@helper
+@allocating
 def _solve(problem: _Problem, target: Lanes, free: bool, best: Array) -> tuple[Lanes, Lanes]:
     """Minimise F into `best`, which holds a first theta, halving any step that raises F.
 

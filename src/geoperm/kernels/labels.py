@@ -7,7 +7,7 @@ genotypes rather than `three`, half of the arithmetic is skipped.
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import helper
+from geoperm.kernels.compiler import allocating, helper
 from geoperm.kernels.lanes import (
     Lanes,
     exponent,
@@ -29,7 +29,7 @@ _FLOOR = 1e-9  # no genotype is ever ruled out for a value
 _RUN = 8  # values between two looks at the target; float32 can hold so many factors of a weight
 
 
-@helper
+@allocating
 def plan_tables(deck: Deck) -> tuple[Array, Array]:
     """Room for what `plan_labels` writes."""
     n = len(deck.values)

@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import helper, unordered
+from geoperm.kernels.compiler import allocating, helper, unordered
 
 LANES = 64
 Lanes = Any  # exists only inside compiled code
@@ -199,7 +199,7 @@ def aligned(*shape: int) -> Array:
     return memory[skip : skip + size].reshape(*shape, LANES)
 
 
-@helper
+@allocating
 def lane_table(rows: int) -> Array:
     """Zeros, rows x LANES, starting on a cache line so that no load straddles two."""
     memory = np.zeros(rows * LANES + 16, np.float32)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import Float32x1, Float32x2, Int64x1, helper, kernel
+from geoperm.kernels.compiler import Float32x1, Float32x2, Int64x1, allocating, kernel
 from geoperm.kernels.lanes import dot
 from geoperm.kernels.product import Product
 from geoperm.kernels.refit import Refit, refitted_square, workspace
@@ -29,7 +29,7 @@ def count_refitted_near(refit: Refit, near: Near, centres: Int64x1, shuffles: Fl
     return _count(refit, refit.plain, near, centres, shuffles)
 
 
-@helper
+@allocating
 def _count(
     refit: Refit | None, product: Product, near: Near, centres: Array, places: Array
 ) -> Array:

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import Int32x3, Int64x1, Int64x2, helper, kernel
+from geoperm.kernels.compiler import Int32x3, Int64x1, Int64x2, allocating, helper, kernel
 
 _NEGLIGIBLE = 1e-9
 
@@ -38,7 +38,7 @@ def _hypergeometric(
     return low, high + 1
 
 
-@helper
+@allocating
 def _stratum_law(cells: Array, split: int, log_factorial: Array) -> tuple[Array, Array]:
     """log P(j), and P(delta | j) with delta counted from minus the size of cell 10."""
     both, only_this, only_last, neither = cells[0], cells[1], cells[2], cells[3]
@@ -58,7 +58,7 @@ def _stratum_law(cells: Array, split: int, log_factorial: Array) -> tuple[Array,
     return log_p, given
 
 
-@helper
+@allocating
 def _add_stratum(log_a: Array, given_a: Array, log_b: Array, given_b: Array) -> tuple[Array, Array]:
     """The same two laws for the sum over two independent sets of samples."""
     log_p = np.full(len(log_a) + len(log_b) - 1, -np.inf)
@@ -91,7 +91,7 @@ def _distance(n: int, size: int, split: int, shared: int) -> int:
     return min(differ, n - differ)
 
 
-@helper
+@allocating
 def _new_share(cells: Array, log_p: Array, given: Array, alone: bool, out: Array) -> None:
     """Write log P(d <= r < d_last) for every r, or log P(d <= r) for a profile that is alone."""
     both, only_this, only_last = cells[:, 0].sum(), cells[:, 1].sum(), cells[:, 2].sum()
@@ -128,7 +128,7 @@ def _log_sum(a: float, b: float) -> float:
     return max(a, b) if min(a, b) == -np.inf else np.logaddexp(a, b)
 
 
-@helper
+@allocating
 def _log_factorials(n: int) -> Array:
     table = np.empty(n + 1)
     for i in range(n + 1):

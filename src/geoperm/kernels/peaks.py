@@ -3,7 +3,14 @@
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import Float32x1, Float32x2, UInt32x1, UInt32x2, helper, kernel
+from geoperm.kernels.compiler import (
+    Float32x1,
+    Float32x2,
+    UInt32x1,
+    UInt32x2,
+    allocating,
+    kernel,
+)
 from geoperm.kernels.lanes import (
     LANES,
     Lanes,
@@ -19,7 +26,7 @@ from geoperm.kernels.lanes import (
 from geoperm.kernels.walk import LOOKBACK, Walk
 
 
-@helper
+@allocating
 def _refit(table: Array, rows: Array, covariates: Array) -> None:
     """Make each column, of length 1, its residuals on the covariates, of length 1 again."""
     left = lanes(1)
@@ -37,7 +44,7 @@ def _refit(table: Array, rows: Array, covariates: Array) -> None:
         store(table, row, load(table, row) / length)
 
 
-@helper
+@allocating
 def _peaks(walk: Walk, scale: Array, table: Array, limits: Array) -> tuple[Lanes, Lanes]:
     """As `walk.scan_lanes`, but with the top score's marker, and only where it passes the cut."""
     parent, carry, start, sample, change = walk

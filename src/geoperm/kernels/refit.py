@@ -16,6 +16,7 @@ from geoperm.kernels.compiler import (
     Float64x3,
     Int64x1,
     UInt32x1,
+    allocating,
     helper,
     kernel,
 )
@@ -50,7 +51,7 @@ class Refit(NamedTuple):
     power: Float64x1  # of each part's 1 - r^2, which evens out their degrees of freedom
 
 
-@helper
+@allocating
 def workspace(refit: Refit) -> Array:
     """For each column of a marker: its sums over the records, and then its row of a triangle."""
     width = refit.entries.shape[1]
@@ -106,7 +107,7 @@ def own_scores(refit: Refit, parts: Int64x1, markers: Int64x1, places: Float32x2
     return scores
 
 
-@helper
+@allocating
 def _plain_scores(
     plain: Product, coarse: Coarse, part: int, places: Array, table: Array, scores: Array
 ) -> None:

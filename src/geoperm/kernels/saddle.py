@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import Float64x1, helper, kernel
+from geoperm.kernels.compiler import Float64x1, allocating, kernel
 
 _STEP = 0.7  # between points, in standard deviations
 _CERTAIN = -3.3  # the normal score from which P(r, alpha) is 1
@@ -30,7 +30,7 @@ class Flipping(NamedTuple):
     room: float
 
 
-@helper
+@allocating
 def _point(flipping: Flipping, theta: float, mu: float, slope: float, chances: Array) -> tuple:
     """Solve for mu, from a guess at it and at the budget's slope in e. Return those two, r, the
     normal score of P(r, alpha), the spread of the losses given r, and how lumpy they are."""
@@ -70,7 +70,7 @@ def _point(flipping: Flipping, theta: float, mu: float, slope: float, chances: A
     return mu + step, slope + turn, r + var_r * step, z, math.sqrt(variance), lumps
 
 
-@helper
+@allocating
 def _trace(flipping: Flipping) -> tuple[Array, Array]:
     """Points of the curve, as radii and normal scores; none, if they cannot be trusted."""
     loss, _, room = flipping

@@ -3,11 +3,11 @@
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import Float32x1, Float32x3, Int64x1, helper, kernel
+from geoperm.kernels.compiler import Float32x1, Float32x3, Int64x1, kernel, unordered
 from geoperm.kernels.sketch import extremes
 
 
-@helper
+@unordered
 def _moments(x: Array) -> tuple[np.float32, ...]:
     """The mean, and three central moments."""
     first = second = third = fourth = np.float32(0)

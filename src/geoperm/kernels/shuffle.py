@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import Float32x1, Int64x1, Key, UInt32x1, helper, kernel
+from geoperm.kernels.compiler import Float32x1, Int64x1, Key, UInt32x1, allocating, helper, kernel
 from geoperm.kernels.lanes import LANES, lane_table, load, store
 from geoperm.kernels.streams import below, fill_random, open_stream, uniform
 from geoperm.kernels.walk import Scoring, Walk, scan_lanes
@@ -23,7 +23,7 @@ class Deck(NamedTuple):
     table_rows: int  # all samples, the unobserved too
 
 
-@helper
+@allocating
 def deal(deck: Deck, stream: Array, table: Array) -> None:
     """Give each column its own shuffle within strata (Fisher and Yates, inside out)."""
     values, samples, bounds, _ = deck

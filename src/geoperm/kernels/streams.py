@@ -7,7 +7,7 @@ of work gets the same numbers whichever thread runs it.
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import helper
+from geoperm.kernels.compiler import allocating, helper
 from geoperm.kernels.lanes import Lanes, load, mantissa
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
@@ -20,7 +20,7 @@ def _mix(z: np.uint64) -> np.uint64:
     return z ^ (z >> np.uint64(31))
 
 
-@helper
+@allocating
 def open_stream(key: np.uint64, block: int) -> Array:
     """The state of the generator that serves one block of work."""
     return np.full(1, _mix(key + np.uint64(block) * _GAMMA), np.uint64)

@@ -15,7 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import Boolx1, Float32x1, Float32x2, Int64x1, helper, kernel
+from geoperm.kernels.compiler import (
+    Boolx1,
+    Float32x1,
+    Float32x2,
+    Int64x1,
+    allocating,
+    helper,
+    kernel,
+)
 from geoperm.kernels.lanes import (
     LANES,
     Lanes,
@@ -127,7 +135,7 @@ def _safe_length(tilt: Array, step: Array, widest: float) -> Lanes:
     return smaller(1, (4 + absolute(load(tilt, last)) * widest) / (size + 1e-9))
 
 
-@helper
+@allocating
 def _solve(bins: Bins, counts: Array, target: Lanes, best: Array) -> Lanes:
     """Minimise F into `best`, halving any step that raises it. Return the log of the number of
     arrangements that reach the threshold, by the saddlepoint approximation."""

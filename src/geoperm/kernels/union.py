@@ -10,7 +10,16 @@ import numpy as np
 
 from geoperm.base.arrays import Array
 from geoperm.kernels.blocks import lane_scores, resample
-from geoperm.kernels.compiler import Float32x2, Float64x1, Int8x2, Int64x1, Key, helper, kernel
+from geoperm.kernels.compiler import (
+    Float32x2,
+    Float64x1,
+    Int8x2,
+    Int64x1,
+    Key,
+    allocating,
+    helper,
+    kernel,
+)
 from geoperm.kernels.labels import draw_labels, plan_labels, plan_tables
 from geoperm.kernels.lanes import (
     LANES,
@@ -41,7 +50,7 @@ class Events(NamedTuple):
     three: bool  # genotypes, rather than two
 
 
-@helper
+@allocating
 def _pick_events(
     events: Events, scoring: Scoring, stream: Array, counts: Array, tilt: Array, aim: Array
 ) -> Array:

@@ -16,7 +16,7 @@ from geoperm.kernels.compiler import (
     Float64x2,
     Int8x2,
     UInt32x1,
-    helper,
+    allocating,
     kernel,
 )
 from geoperm.kernels.lanes import Lanes, absolute, lane_table, lanes, larger, load, store, where
@@ -83,7 +83,7 @@ def list_steps(genotypes: Int8x2, parent: UInt32x1) -> tuple[Array, Array, Array
     return carry, start, sample[:-1], change[:-1]
 
 
-@helper
+@allocating
 def _multiply(walk: Walk, columns: Array) -> Array:
     parent, carry, start, sample, change = walk
     sums = np.zeros((len(carry), columns.shape[1]))
@@ -122,7 +122,7 @@ def marker_scores(walk: Walk, traits: Float64x2, shifts: Float64x1, scale: Float
     return scores
 
 
-@helper
+@allocating
 def scan_lanes(walk: Walk, scoring: Scoring, table: Array) -> tuple[Lanes, Lanes]:
     """For each column of samples x LANES: the top score, and how many reach the threshold."""
     parent, carry, start, sample, change = walk
