@@ -77,7 +77,7 @@ def find_pairs(study: Study, unit: Unit, scan: Scan, log_threshold: float) -> Pa
         fits[:, some] = _fits(design, scan, profiles[some])
     columns, given, effect, effect_se, explained, mean = fits
     scores = np.sqrt(explained) if scan.tops else scores  # a streamed score has few digits
-    for count, fitted in np.unique(fits[:2, columns > 0].astype(int), axis=1).T.tolist():
+    for count, fitted in set(map(tuple, fits[:2, columns > 0].astype(int).T.tolist())):
         test, own = replace(scan.test, columns=count), (columns == count) & (given == fitted)
         if isinstance(test, FTest):
             test = replace(test, df=design.model.df - count - fitted)

@@ -97,7 +97,10 @@ def _minor_frequency(calls: Array, genotypes: GenotypeStore) -> FloatArray:
         return np.minimum(frequency, 1 - frequency)
     known, ploidy = ~is_missing(calls), 1 if genotypes.kind == "binary" else genotypes.ploidy or 2
     alleles = row_counts(known) * ploidy
-    copies = np.where(known, calls, 0).sum(axis=1, dtype=float)
+    if calls.dtype.kind == "f":
+        copies = np.where(known, calls, 0).sum(axis=1, dtype=float)
+    else:
+        copies = np.maximum(calls, 0).sum(axis=1, dtype=np.int32).astype(float)
     if genotypes.kind == "three_level" and calls.max(initial=0) > 2:
         for code in (NOT_ZERO, NOT_TWO):
             copies += row_counts(calls == code) * (EXPECTED_COPIES[code] - code)

@@ -128,4 +128,4 @@ def is_missing(calls: Array) -> BoolArray:
 
 def is_unknown(calls: Array) -> BoolArray:
     """Where a call is missing or partial."""
-    return is_missing(calls) | (calls.dtype.kind != "f" and calls >= NOT_ZERO)
+    return is_missing(calls) if calls.dtype.kind == "f" else calls.astype(np.uint8) >= NOT_ZERO

@@ -45,10 +45,12 @@ class CallMatrix:
                 for start, stop in pairwise([0, *breaks.tolist(), len(rows)]):
                     first, span = int(rows[start]), int(rows[stop - 1] - rows[start]) + 1
                     stream.seek(offset + first * row_bytes)
-                    run = np.empty((span, *like.shape[1:]), like.dtype)
+                    own, has_gaps = values[start:stop], span > stop - start
+                    run = np.empty((span, *like.shape[1:]), like.dtype) if has_gaps else own
                     if stream.readinto(run.data) != run.nbytes:
                         raise OSError(f"{path} has been cut short, and must be deleted")
-                    values[start:stop] = run[rows[start:stop] - first]
+                    if has_gaps:
+                        own[:] = run[rows[start:stop] - first]
             return values
 
         return CallMatrix(markers, like, fetch)

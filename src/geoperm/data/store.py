@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoperm.base.arrays import Array, FloatArray, IntArray, row_counts
+from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.base.files import atomic
 from geoperm.data.genotypes import Described, Genotypes, Kind, is_missing, is_unknown
 from geoperm.data.matrix import ALL, CallMatrix, Rows
@@ -146,11 +146,9 @@ def _with_means(genotypes: Genotypes) -> Genotypes:
 
 
 def _filled(calls: Array, kind: Kind) -> FloatArray:
-    unknown, values = is_unknown(calls), calls.astype(np.float32, order="C")
-    if kind == "dosage":
-        means = values.mean(axis=1, where=~unknown)
-    else:  # whole numbers add up to the same in any order, and this is the faster
-        means = (calls * ~unknown).sum(axis=1, dtype=np.int32) / row_counts(~unknown)
-    places = np.flatnonzero(unknown)
-    values.reshape(-1)[places] = means[places // calls.shape[1]]
+    places, values = np.flatnonzero(is_unknown(calls)), calls.astype(np.float32, order="C")
+    rows, cells = places // calls.shape[1], values.reshape(-1)
+    cells[places] = 0
+    known = calls.shape[1] - np.bincount(rows, minlength=len(calls))
+    cells[places] = (values.sum(axis=1) / known)[rows]
     return np.stack([1 - values, values], -1) if kind == "binary" else values

@@ -31,7 +31,15 @@ from geoperm.kernels.lanes import (
     store,
     where,
 )
-from geoperm.kernels.sketch import Events, Levels, event_vector, load_levels, sketch
+from geoperm.kernels.sketch import (
+    Events,
+    Levels,
+    bin_samples,
+    event_vector,
+    largest_sums,
+    load_levels,
+    repeats_vector,
+)
 
 _ROUNDS = 60
 _ABSENT = -1e30
@@ -88,7 +96,8 @@ def _moments(
     first, stop = problem.level_bounds[s], problem.level_bounds[s + 1]
     bins, width = len(problem.sizes) // (len(problem.level_bounds) - 1), stop - first
     objective = mean_s = var_s = lanes(0)
-    hessian[: width * width] = 0
+    for row in range(width * width):
+        store(hessian, row, lanes(0))
     for level in range(first, stop):
         objective -= load(problem.counts, level) * load(tilt, level)
         store(gap, level, 0 - load(problem.counts, level))
@@ -223,14 +232,18 @@ def solve_couplings(
     sizes, centres = lane_table(strata * bins), lane_table(strata * bins)
     problem = _Problem(sizes, centres, lane_table(rows), lane_table(rows), levels.level_bounds)
     found, target, eased, blur = lane_table(rows + 4), lane_table(1), lane_table(1), lane_table(1)
-    g, tally = np.empty(basis.shape[2], np.float32), np.empty((bins, 3))
+    g, tally = np.empty(basis.shape[2], np.float32), np.empty((strata * bins, 3))
     result = np.empty((len(theta), rows + 4), np.float32)
     for first in range(0, len(theta), LANES):
         for lane in range(LANES):
             e = min(first + lane, len(theta) - 1)
-            event_vector(basis, events, e, g)
+            if e == first + lane and not repeats_vector(events, e):
+                event_vector(basis, events, e, g)
+                bin_samples(g, levels.bounds, tally)
+            for b in range(len(tally)):
+                sizes[b, lane], centres[b, lane] = tally[b, 0], tally[b, 1]
             load_levels(levels, events.part[e], lane, problem.counts, problem.means)
-            coarse, bound, lost = sketch(g, levels, events.part[e], lane, tally, sizes, centres)
+            coarse, bound, lost = largest_sums(tally, levels, events.part[e])
             # Grouping shrinks S, so the threshold shrinks alike, and stays within reach.
             target[0, lane] = coarse * min(threshold / max(bound, 1e-20), 0.99999)
             eased[0, lane] = min(threshold, bound) - target[0, lane]

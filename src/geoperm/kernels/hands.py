@@ -8,7 +8,14 @@ from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import Float32x2, Float32x3, Key, UInt32x2, helper, kernel
 from geoperm.kernels.coupling import level_chances
 from geoperm.kernels.lanes import LANES, Lanes, aligned, lane_table, lanes, larger, load, store
-from geoperm.kernels.sketch import Events, Levels, event_vector, extremes, load_levels
+from geoperm.kernels.sketch import (
+    Events,
+    Levels,
+    event_vector,
+    extremes,
+    load_levels,
+    repeats_vector,
+)
 from geoperm.kernels.streams import below, fill_random, open_stream
 
 RUN = 3  # samples between two looks at the target
@@ -71,11 +78,11 @@ def take_events(
     bits = words.view(np.uint32)
     for lane in range(LANES):
         part, marker, turn = events.part[lane], events.marker[lane], turns[lane]
-        event_vector(pack.basis, events, lane, vector)
-        if lane and marker == events.marker[lane - 1] and not len(columns):
+        if repeats_vector(events, lane):
             for i in range(n):
                 turn[i] = turns[lane - 1, i]
         else:
+            event_vector(pack.basis, events, lane, vector)
             _largest_first(vector, pack.levels.bounds, turn, ranks)
         for i in range(n):
             g[i, lane] = vector[turn[i]]

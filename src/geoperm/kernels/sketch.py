@@ -40,11 +40,20 @@ class Events(NamedTuple):
 
 @helper
 def event_vector(basis: Array, events: Events, e: int, g: Array) -> None:
-    g[:] = 0
+    for i in range(len(g)):
+        g[i] = 0
     for j in range(basis.shape[1]):
         weight, column = events.direction[e, j], basis[events.marker[e], j]
         for i in range(len(g)):
             g[i] += weight * column[i]
+
+
+@helper
+def repeats_vector(events: Events, e: int) -> bool:
+    """Whether the event has the g of the one before it."""
+    if not e or events.direction.shape[1] > 1 or events.marker[e] != events.marker[e - 1]:
+        return False
+    return events.direction[e, 0] == events.direction[e - 1, 0]
 
 
 @helper
@@ -71,39 +80,41 @@ def _from_ordered(word: np.int32) -> float:
 
 
 @helper
-def sketch(
-    g: Array, levels: Levels, part: int, lane: int, tally: Array, sizes: Array, centres: Array
-) -> tuple[float, float, float]:
-    """Sort each stratum's samples into bins of equal width in g, and write their sizes and means.
-
-    Return the largest S of bins and levels, a bound on the largest true S, and the sum of squares
-    of g within bins. The largest S pairs g and the values in ascending order; Cauchy and Schwarz
-    bound what it gains within each bin.
-    """
-    bins, coarse, bound, lost = len(tally), 0.0, 0.0, 0.0
-    for s in range(len(levels.bounds) - 1):
-        at, members = levels.bounds[s], g[levels.bounds[s] : levels.bounds[s + 1]]
+def bin_samples(g: Array, bounds: Array, tally: Array) -> None:
+    """Sort each stratum's samples into bins of equal width in g. Write a row for each bin: its
+    size, its mean, and its sum of squares about that."""
+    bins = len(tally) // (len(bounds) - 1)
+    for s in range(len(bounds) - 1):
+        members, own = g[bounds[s] : bounds[s + 1]], tally[s * bins : (s + 1) * bins]
         low, high = extremes(members)
         scale = (bins - 0.01) / max(high - low, 1e-20)
-        tally[:] = 0
+        for b in range(bins):
+            own[b, 0], own[b, 1], own[b, 2] = 0, 0, 0
         for x in members:
             above = x - low
-            own = np.uint32(above * scale)
-            tally[own, 0] += 1
-            tally[own, 1] += above
-            tally[own, 2] += above * above
+            row = np.uint32(above * scale)
+            own[row, 0] += 1
+            own[row, 1] += above
+            own[row, 2] += above * above
         for b in range(bins):
-            size, row = int(tally[b, 0]), s * bins + b
-            sizes[row, lane] = centres[row, lane] = 0
-            if size:
-                mean = tally[b, 1] / size
-                sizes[row, lane], centres[row, lane] = size, low + mean
-                total = levels.sums[part, at + size] - levels.sums[part, at]
-                squares = levels.squares[part, at + size] - levels.squares[part, at]
-                within = max(tally[b, 2] - size * mean**2, 0)
-                lost += within
-                bound += (low + mean) * total + np.sqrt(within * max(squares - total**2 / size, 0))
-                grouped = levels.level_sums[part, at + size] - levels.level_sums[part, at]
-                coarse += (low + mean) * grouped
-                at += size
+            if own[b, 0]:
+                mean = own[b, 1] / own[b, 0]
+                own[b, 1], own[b, 2] = low + mean, max(own[b, 2] - own[b, 0] * mean**2, 0)
+
+
+@helper
+def largest_sums(tally: Array, levels: Levels, part: int) -> tuple[float, float, float]:
+    """The largest S of bins and levels, a bound on the largest true S, and the sum of squares of g
+    within bins. The largest S pairs g and the values in ascending order; Cauchy and Schwarz bound
+    what it gains within each bin.
+    """
+    at, coarse, bound, lost = 0, 0.0, 0.0, 0.0
+    for b in range(len(tally)):
+        size, mean, within = int(tally[b, 0]), tally[b, 1], tally[b, 2]
+        if size:
+            total = levels.sums[part, at + size] - levels.sums[part, at]
+            squares = levels.squares[part, at + size] - levels.squares[part, at]
+            bound += mean * total + np.sqrt(within * max(squares - total**2 / size, 0))
+            coarse += mean * (levels.level_sums[part, at + size] - levels.level_sums[part, at])
+            at, lost = at + size, lost + within
     return coarse, bound, lost

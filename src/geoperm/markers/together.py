@@ -122,5 +122,5 @@ def _by_whitened_walk(
 
 
 def _refitted(design: Design, dealt: FloatArray) -> FloatArray:
-    left = design.model.residuals(dealt)
+    left = design.model.residual_maker(len(dealt))(dealt)
     return left / np.maximum(np.linalg.norm(left, axis=1, keepdims=True), 1e-3)

@@ -1,11 +1,12 @@
 """What a scan conditions on: which samples are observed, their strata and their covariates."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from geoperm.base.arrays import BoolArray, FloatArray, IntArray
+from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.null_model.covariates import orthonormal_basis, with_first_levels
 
 _BY_CHANCE = 1e-5  # the level at which the covariates are taken to explain a marker
@@ -48,6 +49,11 @@ class Model:
         varies = lengths > 1e-8 * np.abs(centred).max(initial=0)
         return centred[varies].T / lengths[varies]
 
+    def on_rows(self, values: Array) -> Array:
+        """From a last axis of all samples. As a rule that is the same array."""
+        is_same = self.n == len(self.observed) and len(self.sizes) == 1
+        return values if is_same else values.take(self.rows, axis=-1)
+
     def without_covariates(self) -> "Model":
         return Model(self.observed, self.strata, self.covariates[:, :0])
 
@@ -82,6 +88,10 @@ class Model:
             centred -= (centred @ basis) @ basis.T
         return centred
 
+    def residual_maker(self, count: int) -> Callable[[FloatArray], FloatArray]:
+        """`residuals`, in the way that is quickest for so many vectors in single precision."""
+        return self.residuals
+
     def for_shuffles(self, markers: FloatArray, blocks: IntArray | None = None) -> FloatArray:
         """Markers x columns x rows, less what the covariates explain of them beyond chance.
 
@@ -89,16 +99,23 @@ class Model:
         blurred its outliers already, and the shuffles' scores would have too thin a tail.
         """
         rows, (_, width, n) = self.centred(markers.reshape(-1, self.n)), markers.shape
-        left = self.residuals(rows)
-        fitted, terms = rows - left, max(self.freed_within(blocks), 1e-3)
+        basis = within = self.basis.astype(rows.dtype, copy=False)
+        loadings, terms = rows @ basis, max(self.freed_within(blocks), 1e-3)
         if blocks is not None:  # what differs between them is not shuffled, and so stays fitted
             members = (blocks[:, None] == np.arange(blocks.max() + 1)).astype(rows.dtype)
-            fitted -= (fitted @ members / members.sum(axis=0)) @ members.T
-        left, fitted = left.reshape(-1, width * n), fitted.reshape(-1, width * n)
-        ratio = np.vecdot(fitted, fitted) / (np.vecdot(left, left) + 1e-12) * (self.df / terms)
-        real = np.flatnonzero(ratio > special.fdtri(terms * width, self.df * width, 1 - _BY_CHANCE))
-        fitted[real] /= np.sqrt(ratio[real, None])
-        return np.add(left, fitted, out=left).reshape(markers.shape)
+            within = basis - members @ (members.T @ basis / members.sum(axis=0)[:, None])
+            rows -= loadings @ (basis - within).T
+        whole = rows.reshape(-1, width * n)
+        explained = np.vecdot(loadings @ (within.T @ within), loadings).reshape(-1, width).sum(1)
+        odds = special.fdtri(terms * width, self.df * width, 1 - _BY_CHANCE) * terms / self.df
+        real = np.flatnonzero(explained > odds * (np.vecdot(whole, whole) - explained + 1e-12))
+        fitted = (loadings.reshape(len(whole), width, basis.shape[1])[real] @ within.T).reshape(
+            -1, width * n
+        )
+        left = whole[real] - fitted
+        ratio = explained[real] / (np.vecdot(left, left) + 1e-12) * (self.df / terms)
+        whole[real] = left + fitted / np.sqrt(ratio[:, None])
+        return whole.reshape(markers.shape)
 
     def over_all_samples(self, y: FloatArray, fill: float = 0) -> FloatArray:
         """In the study's order of samples, with `fill` for the unobserved."""

@@ -4,6 +4,7 @@ All is done on residuals, whose covariance is P V P if P takes out the strata an
 eigendecomposition of P K P then gives the restricted likelihood and the whitening for every h2.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -80,12 +81,15 @@ class Whitened(Model):
         self.weights = (1 + heritability * (spectrum.values - 1)) ** -0.5
 
     def residuals(self, y: FloatArray) -> FloatArray:
-        plain = super().residuals(y)
-        if y.dtype == np.float32 and y.size > self.n**2 / 2:  # one product then beats two
-            return plain @ self._root
-        return ((plain @ self._vectors * self.weights) @ self._vectors.T).astype(y.dtype)
+        turned = super().residuals(y) @ self._vectors
+        return ((turned * self.weights) @ self._vectors.T).astype(y.dtype)
+
+    def residual_maker(self, count: int) -> Callable[[FloatArray], FloatArray]:
+        is_worth_it = count > self.n / 4  # making the one matrix that does it all
+        return (lambda y: y @ self.matrix) if is_worth_it else self.residuals
 
     @cached_property
-    def _root(self) -> FloatArray:
+    def matrix(self) -> FloatArray:
+        """The residuals of each unit vector, in single precision."""
         half = (self._vectors * np.sqrt(self.weights)).astype(np.float32)
-        return half @ half.T
+        return super().residuals(half @ half.T)

@@ -119,6 +119,13 @@ def peaks_quantile(
     return _sampled_quantile(scan, comparison, level, (score, level), precision, key)
 
 
+def _longest_last_step(scan: Scan) -> float:
+    """In log p: how far an estimate may be carried along the slope, without sampling again."""
+    if scan.few_decide or len(np.unique(scan.y)) <= max(len(scan.y) / 2, 30):  # p falls in steps
+        return 0.0
+    return _NEAR if len(scan.y) * float(np.sum(scan.y**4)) < _HEAVY_TAILS else _NEAR / 4
+
+
 def _sampled_quantile(
     scan: Scan,
     comparison: Comparison,
@@ -135,8 +142,7 @@ def _sampled_quantile(
     null, df, width = comparison.null, comparison.df, comparison.width
     score, gap = known[0], math.log(level / known[1])
     low, high, slope = 0.0, null.ceiling, _SLOPE
-    is_smooth = len(np.unique(scan.y)) > max(len(scan.y) / 2, 30)  # else p falls in steps
-    is_smooth &= len(scan.y) * float(np.sum(scan.y**4)) < _HEAVY_TAILS and not scan.few_decide
+    near = max(_longest_last_step(scan), precision)
     is_reached = False  # whether some shuffle scores `high`, and that is rare enough
     for step in range(_STEPS):
         last, last_gap = log_f_tail(score, df, width), gap
@@ -150,7 +156,7 @@ def _sampled_quantile(
             slope = min(max((last_gap - gap) / moved, 0.05), 20)
         if found.flags & Flag.UNREACHED:
             high, is_reached, gap = score, False, 1.0
-        elif abs(gap) < precision or (abs(gap) < _NEAR and is_smooth):
+        elif abs(gap) < near:
             if not scan.few_decide:  # or the least step might cross an atom
                 score = f_tail_score(last + moved + gap / slope, df, width)
             return comparison.from_shuffled(score)

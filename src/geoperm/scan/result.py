@@ -36,4 +36,4 @@ class Scan:
     means_differ: bool  # between groups, by more than the kinship explains
     tops: Tops | None = None  # of a streamed genome, which is too dear to scan again
     is_curved: bool = False  # in the numeric context of an interaction
-    summit: Tops | None = None  # down to `support_floor`, if a second scan would be dear
+    summit: Tops | None = None  # down to `support_floor`, which saves a second scan

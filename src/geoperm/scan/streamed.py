@@ -49,7 +49,10 @@ def _from_tops(
         rivals = np.argmax(design.scores(trait.y, 0), keepdims=True)
     exact = design.scores_at(trait.y, 0, rivals)
     scores = tops.scores.astype(float)
-    scores[np.isin(tops.markers, rivals)] = exact[np.isin(rivals, tops.markers)]
+    if at is None and len(scores):
+        scores[tops.markers.searchsorted(rivals)] = exact
+    else:
+        scores[tops.markers == rivals[0]] = exact[0]
     best = int(np.argmax(exact >= exact.max() - SCORE_TIE))
     tops = tops._replace(scores=scores)
     return at_peak(design, trait, int(rivals[best]), float(exact[best]), settings, tops)

@@ -94,7 +94,7 @@ def scan_design(
     scores = design.scores(trait.y, trait.shift)
     if at is not None:
         scores = np.where(design.markers.order == at, scores, -1)
-    return _from_curve(design, trait, scores, settings, design.with_kinship and at is None)
+    return _from_curve(design, trait, scores, settings, at is None)
 
 
 class Residuals(NamedTuple):

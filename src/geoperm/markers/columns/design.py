@@ -1,5 +1,6 @@
 """Real-valued markers under a model: each becomes orthonormal columns, orthogonal to the model."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -130,8 +131,8 @@ class ColumnDesign(Design):
         """Markers x columns x rows; and markers x given columns x their weights on those."""
         if self._is_sample and self._has_chance_fits:  # which only shuffles meet
             return self._made_orthonormal(self.model.for_shuffles)
-        n = self.model.n
-        return self._made_orthonormal(lambda own: self.model.residuals(own.reshape(-1, n)))
+        n, residuals = self.model.n, self.model.residual_maker(math.prod(self.values.shape[:2]))
+        return self._made_orthonormal(lambda own: residuals(own.reshape(-1, n)))
 
     @by_marker
     def _shuffled(self) -> tuple[FloatArray, FloatArray]:
@@ -156,11 +157,10 @@ class ColumnDesign(Design):
         values, (markers, width, _), n = self.values, self.values.shape, self.model.n
         basis = np.empty((markers, width, n), dtype=np.float32)
         weights = np.empty((markers, width, width), dtype=np.float32)
-        fewest = n if isinstance(self.model, Whitened) else 0  # for which its root is worth making
-        step = max(_VALUES_AT_ONCE // n, _FEWEST_ROWS, fewest) // width + 1
+        step = max(_VALUES_AT_ONCE // n, _FEWEST_ROWS) // width + 1
         for some in (slice(first, first + step) for first in range(0, len(values), step)):
-            block = values[some].take(self.model.rows, axis=2).astype(np.float32, copy=False)
-            least = _CONSTANT * (1 + np.einsum("kji,kji->k", block, block))
+            block = self.model.on_rows(values[some]).astype(np.float32, copy=False)
+            least = _CONSTANT * (1 + np.vecdot(block, block).sum(axis=1))
             basis[some] = adjust(block).reshape(block.shape)
             weights[some] = orthonormalise(basis[some], least)
         return basis, weights

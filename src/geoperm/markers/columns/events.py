@@ -13,7 +13,6 @@ from scipy import special
 
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.kernels.coupling import solve_couplings
-from geoperm.kernels.lanes import LANES
 from geoperm.kernels.product import Product
 from geoperm.kernels.sketch import Events, Levels
 from geoperm.markers.columns.alike import alike_events, alike_neighbours
@@ -39,8 +38,7 @@ class Picks(NamedTuple):
     theta: FloatArray
     log_weight: FloatArray  # minus the log density of the pick
 
-    def of_block(self, block: int) -> "Picks":
-        own = slice(block * LANES, (block + 1) * LANES)
+    def take(self, own: slice | IntArray) -> "Picks":
         events = Events(*(field[own] for field in self.events))
         return Picks(events, self.theta[own], self.log_weight[own])
 

@@ -12,6 +12,7 @@ from geoperm.kernels.sketch import Levels
 
 _FEWEST = 10
 _OF_A_MARKER = (3, 4, 8)  # calls; calls with a mean in their gaps; dosages
+_MARKERS_TRIED = 256
 _ROUNDING = 1e-6
 
 
@@ -27,10 +28,11 @@ class MarkerLevels(NamedTuple):
 def group_markers(basis: FloatArray, marker: IntArray, bounds: IntArray) -> MarkerLevels:
     """Into as few levels as lose nothing, since the sampler's work is in step with their number."""
     values = basis[marker, 0]
+    some = values[:: len(values) // _MARKERS_TRIED + 1]
     for most in _OF_A_MARKER:
-        levels = group_values(values, bounds, _ROUNDING, most)
-        if np.quantile(levels.lost, 0.95) < _ROUNDING:
+        if np.quantile(group_values(some, bounds, _ROUNDING, most).lost, 0.95) < _ROUNDING:
             break
+    levels = group_values(values, bounds, _ROUNDING, most)
     return MarkerLevels(marker, values, levels, float(np.quantile(levels.lost, 0.75)))
 
 
@@ -40,8 +42,7 @@ def group_values(
     """Levels for parts x samples, that leave about `tolerance` of each part's sum of squares.
     So many values at each end of a stratum are kept `apart`, each as a level of its own."""
     parts, n = values.shape
-    stratum = np.arange(len(bounds) - 1).repeat(np.diff(bounds))
-    order = np.array([np.lexsort((row, stratum)) for row in values])
+    order = np.hstack([a + values[:, a:b].argsort(kind="stable") for a, b in pairwise(bounds)])
     rows = np.arange(parts)[:, None]
     ascending, starts = values[rows, order].astype(float), []
     for first, stop in pairwise(bounds):

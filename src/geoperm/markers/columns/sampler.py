@@ -58,7 +58,7 @@ class Dealer:
             hands, scores = Hands.empty(pack), np.zeros((blocks, LANES))
             draws = Draws.empty(count, self._n)
             for block, own in enumerate(scores, start):
-                picked = picks.of_block(block - first)
+                picked = picks.take(slice((block - first) * LANES, (block - first + 1) * LANES))
                 self._draw(picked, hands, draws, key, block)
                 self._score(picked, hands, draws, key, block, own)
             return scores

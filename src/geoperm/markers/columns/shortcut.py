@@ -24,7 +24,7 @@ def find_shortcut(values: Array, lengths: FloatArray, model: Model) -> Shortcut:
     if (lengths[lengths > 0] < SHORTEST).any() or not (walk := find_walk(values, model, _WORTH_IT)):
         return NO_SHORTCUT
     if model.basis.size:
-        own = model.centred(values.take(model.rows, axis=1).astype(np.float32, copy=False))
+        own = model.centred(model.on_rows(values).astype(np.float32, copy=False))
         if (np.vecdot(own, own) > 1.001 * lengths**2)[lengths > 0].any():  # some have lost a part
             return NO_SHORTCUT
     scale = np.divide(1, lengths, out=np.zeros(len(values), np.float32), where=lengths > 0)
@@ -45,7 +45,7 @@ def find_walk(values: Array, model: Model, most: float) -> Walk | None:
     some = values[:: len(values) // 100 + 1]
     if np.mean(some != np.rint(some)) > most:
         return None
-    own = values.take(model.rows, axis=1).astype(np.float32, copy=False)
+    own = np.ascontiguousarray(model.on_rows(values), np.float32)
     ones, twos = pack_bits(own > 0.5), pack_bits(own > 1.5)
     parent, _ = nearest_before(np.vstack([ones, twos]), step_squares(ones, twos, model.n))
     walk = Walk(parent, *list_real_steps(own, parent))

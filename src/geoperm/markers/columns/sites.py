@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.kernels.lanes import LANES
 from geoperm.kernels.near import Near
 from geoperm.kernels.sketch import Events
 from geoperm.markers.columns.events import Pickable, Picks
@@ -61,9 +62,11 @@ class SitePicker:
         is_within = (self._spans[part, 0] <= marker) & (marker < self._spans[part, 1])
         part = np.where(is_within, part, self._spans[:, 1].searchsorted(marker, "right"))
         direction[:, 0] *= sites.sign[own] * sites.sign[self._example[shape]]
-        self._picked = np.append(self._picked, own)
         log_weight = log_weight + np.log(sites.stands_for[own] * self._size[shape])
-        return Picks(Events(part, marker, direction), theta, log_weight)
+        # Within each block, events of one sign go together, since they may share their set-up.
+        order = np.lexsort((direction[:, 0], np.arange(len(own)) // LANES))
+        self._picked = np.append(self._picked, own[order])
+        return Picks(Events(part, marker, direction), theta, log_weight).take(order)
 
     def variance(self, shares: FloatArray) -> float:
         """What the choice of centres adds to the estimate's relative variance, given each pick's

@@ -46,8 +46,7 @@ class Turned:
         """Whitening is symmetric. So it may be done to each shuffle, in place of each marker."""
         if not self._walk or (scale := self.scale(model)).max() > 1 / SHORTEST:
             return None
-        whitening = model.residuals(np.eye(model.n, dtype=np.float32))
-        return Shortcut(self._walk, scale, whitening)
+        return Shortcut(self._walk, scale, model.matrix)
 
     @cached_property
     def _walk(self) -> Walk | None:

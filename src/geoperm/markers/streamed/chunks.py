@@ -7,6 +7,7 @@ import numpy as np
 
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.data.store import GenotypeStore
+from geoperm.kernels.doses import centred_calls
 from geoperm.markers.build import expected_genotypes
 
 _CALLS_AT_ONCE = 2**20
@@ -21,11 +22,9 @@ def chunks(store: GenotypeStore, starts: Sequence[int] = (0,)) -> Iterator[IntAr
 
 
 def read_doses(store: GenotypeStore, rows: IntArray) -> FloatArray:
-    """Markers x samples."""
-    return expected_genotypes(store.read_calls(rows)).astype(np.float32, copy=False)
-
-
-def centred(doses: FloatArray) -> FloatArray:
-    """In place. Sums of squares then lose little to rounding."""
+    """Markers x samples. They are centred, so that sums of squares lose little to rounding."""
+    if store.calls.dtype == np.int8:
+        return centred_calls(np.ascontiguousarray(store.calls.read(rows)))
+    doses = expected_genotypes(store.read_calls(rows)).astype(np.float32, copy=False)
     doses -= (doses @ np.full(doses.shape[1], 1 / doses.shape[1], np.float32))[:, None]
     return doses

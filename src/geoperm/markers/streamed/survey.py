@@ -101,7 +101,7 @@ def _describe(doses: FloatArray, model: Model) -> tuple[IntArray, IntArray, Floa
     so the chance of a high score rises steeply with it, and its ranges are narrow.
     """
     z = _as_shuffled(doses, model)
-    skewness = np.einsum("ki,ki->k", z * z, z) * np.sqrt(model.n)
+    skewness = np.vecdot(z * z, z) * np.sqrt(model.n)
     largest = np.maximum(z.max(axis=1), -z.min(axis=1)) * np.sqrt(model.n)
     skewed = np.rint(np.interp(np.abs(skewness), _SKEWNESS, range(len(_SKEWNESS))))
     shape = len(_SKEWNESS) * np.digitize(largest, _LARGEST) + skewed
@@ -111,8 +111,8 @@ def _describe(doses: FloatArray, model: Model) -> tuple[IntArray, IntArray, Floa
 
 def _as_shuffled(doses: FloatArray, model: Model) -> FloatArray:
     """Of length 1."""
-    left = model.for_shuffles(doses.take(model.rows, axis=1)[:, None])[:, 0]
-    left /= np.sqrt(np.maximum(np.einsum("ki,ki->k", left, left), 1e-6))[:, None]
+    left = model.for_shuffles(model.on_rows(doses)[:, None])[:, 0]
+    left *= 1 / np.sqrt(np.maximum(np.vecdot(left, left), 1e-6))[:, None]
     return left
 
 

@@ -10,7 +10,7 @@ from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.kernels.coarse import Coarse, passing_pairs, round_markers, round_traits
 from geoperm.kernels.lanes import LANES
 from geoperm.markers.interface import Tops
-from geoperm.markers.streamed.chunks import centred, chunks, read_doses
+from geoperm.markers.streamed.chunks import chunks, read_doses
 from geoperm.markers.streamed.design import StreamedDesign
 from geoperm.markers.streamed.highest import Entries, Highest
 from geoperm.null_model.linear import Model
@@ -68,7 +68,7 @@ def _one_pass(
     genome, tested = designs[0].markers.genome, np.zeros(len(designs), dtype=int)
     without = np.array([(own.markers.without.start, own.markers.without.stop) for own in designs])
     for rows in chunks(genome.store, genome.kinship.starts.tolist() if genome.kinship else [0]):
-        doses = centred(read_doses(genome.store, rows))
+        doses = read_doses(genome.store, rows)
         start, stop = (without - rows[0]).clip(0, len(rows)).T
         for scorer, own in scorers:
             testable, passing = scorer(rows, doses, found.floor[own])
@@ -115,8 +115,9 @@ class _Plain:
         self._blocks = [(own, *round_traits(own)) for own in blocks]
 
     def __call__(self, _: IntArray, doses: FloatArray, floor: FloatArray) -> _Passing:
-        squares, explained = np.square(doses) @ self._observed, doses @ self._fitted.T
-        left = squares - np.einsum("kq,kq->k", explained, explained)
+        own = doses if self._observed.all() else doses * self._observed
+        squares, explained = np.vecdot(own, own), doses @ self._fitted.T
+        left = squares - np.vecdot(explained, explained)
         testable = left > _CONSTANT * squares + 1e-8
         unit = doses * (testable / np.sqrt(np.maximum(left, 1e-8)))[:, None]
         return testable, self._screened(unit, floor)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geoperm.base.arrays import Array, FloatArray
 from geoperm.base.errors import InputError
-from geoperm.data.genotypes import MISSING, NOT_TWO
+from geoperm.data.genotypes import MISSING
 from geoperm.data.store import GenotypeStore
 from geoperm.null_model.covariates import orthonormal_basis, stratum_codes
 from geoperm.read.log import Log, listing
@@ -92,9 +92,12 @@ class Lines:
     def _agreed(self, calls: Array) -> Array:
         if calls.dtype.kind == "f":
             return self._means(calls).astype(np.float32)
-        votes = np.stack([self._sums(calls == code) for code in range(NOT_TWO + 1)])
-        is_clear = (votes == votes.max(axis=0)).sum(axis=0) == 1
-        return np.where(is_clear, votes.argmax(axis=0), MISSING).astype(np.int8)
+        agreed, most = np.full((len(calls), len(self.names)), MISSING, np.int8), np.int32(0)
+        for code in range(calls.max(initial=0) + 1):
+            votes = self._sums(calls == code)
+            agreed[votes == most], agreed[votes > most] = MISSING, code
+            most = np.maximum(most, votes)
+        return agreed
 
     def _sums(self, values: Array) -> Array:
         """Over the second axis, which is that of the samples."""
