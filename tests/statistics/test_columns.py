@@ -22,6 +22,7 @@ from geoperm.loci.forward import further_loci
 from geoperm.markers.build import build_markers
 from geoperm.markers.columns.shortcut import NO_SHORTCUT
 from geoperm.markers.columns.sphere import cauchy_density, draw_cauchy, log_sphere_mean
+from geoperm.null_model.linear import Model
 from geoperm.permute.direct import Shuffles
 from geoperm.permute.estimate import Flag
 from geoperm.permute.importance import importance_pvalue
@@ -119,6 +120,43 @@ def test_hard_calls_as_real_numbers_agree_with_the_sampler_of_calls(scanned, rng
         q, other = estimates(null_of(*scan_columns(genotypes[:, None], trait)), 1, first=len(z))
         z += list((q - p) / np.hypot(error, other))
     assert_standard(z)
+
+
+@pytest.mark.parametrize("groups", [1, 3])
+def test_dealing_dosages_to_the_trait_gives_the_same_p_for_less_work(rng, monkeypatch, groups):
+    calls, z, work = rng.binomial(2, rng.uniform(0.02, 0.5, (40, 1)), (40, 240)), [], 0
+    doubt = rng.beta(0.1, 3, calls.shape)
+    values = np.float32(calls + doubt * (1 - calls))[:, None]
+    for shape, score in itertools.product(SHAPES.values(), [0.25, 0.35, 0.5]):
+        scanned = scan_columns(values, shape(rng.normal(size=240)), np.arange(240) % groups)
+        null = null_of(*scanned).at(score)
+        for _ in range(12):
+            found = []
+            for below in (1, 0):
+                monkeypatch.setattr("geoperm.markers.columns.sampler._SWAPPED_BELOW", below)
+                found.append(importance_pvalue(null, 0.04, np.uint64(2 * len(z) + below)))
+            one, other = found
+            z.append((one.log_p - other.log_p) / math.hypot(one.relative_se, other.relative_se))
+            work += np.array([own.work * own.relative_se**2 for own in found])
+    assert_standard(z)
+    assert work[0] < 0.8 * work[1]
+
+
+@given(st.integers(0, 10**6), st.integers(1, 2), st.booleans())
+def test_shuffles_keep_only_what_covariates_explain_by_chance(seed, width, in_blocks):
+    rng, blocks = np.random.default_rng(seed), np.arange(60) % 3 if in_blocks else None
+    markers, covariates = rng.normal(size=(3, width, 60)), rng.normal(size=(60, 4))
+    markers[0, 0] += 9 * covariates[:, 0]
+    model = Model(np.ones(60, bool), np.zeros(60, int), covariates)
+    terms = model.freed_within(blocks)
+    for marker, found in zip(markers, model.for_shuffles(markers, blocks), strict=True):
+        left = np.array([sm.OLS(own, sm.add_constant(covariates)).fit().resid for own in marker])
+        fitted = pd.DataFrame((marker - left).T)
+        means = fitted.groupby(blocks).transform("mean") if in_blocks else fitted.mean()
+        fitted = (fitted - means).to_numpy().T
+        f = np.sum(fitted**2) / terms / (np.sum(left**2) / 55)
+        is_real = stats.f.sf(f, terms * width, 55 * width) < 1e-5
+        np.testing.assert_allclose(found, left + fitted / (f**0.5 if is_real else 1), atol=1e-8)
 
 
 def test_a_binary_trait_has_the_exact_tail_of_a_table_of_three_genotypes():

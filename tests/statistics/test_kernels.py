@@ -14,7 +14,9 @@ from geoperm.base.settings import Settings
 from geoperm.geometric.capture import capture_curve
 from geoperm.kernels import lanes
 from geoperm.kernels.decimals import parse_decimals
+from geoperm.kernels.doses import centred_calls
 from geoperm.kernels.markov import forward_backward
+from geoperm.kernels.merging import merge_levels
 from geoperm.kernels.overlap import log_new_shares
 from geoperm.kernels.shuffle import shuffled_maxima
 from geoperm.kernels.union import union_scores
@@ -198,6 +200,39 @@ def test_decimals_are_parsed_as_python_parses_them(numbers):
 )
 def test_any_other_cell_is_left_to_the_general_parser(cell):
     assert parsed(["1", cell]) is None
+
+
+@given(st.integers(0, 10**6), st.integers(1, 70))
+def test_an_unknown_call_is_its_markers_mean(seed, samples):
+    calls = np.random.default_rng(seed).integers(-1, 5, (6, samples), dtype=np.int8)
+    known = np.ma.masked_outside(calls, 0, 2)
+    expected = (known - known.mean(axis=1, keepdims=True)).filled(0)
+    np.testing.assert_allclose(centred_calls(calls), expected, atol=1e-6)
+
+
+@given(
+    st.integers(0, 10**6), st.lists(st.integers(1, 40), min_size=1, max_size=3), st.integers(3, 8)
+)
+def test_merged_levels_share_out_each_stratum(seed, sizes, most):
+    rng, bounds = np.random.default_rng(seed), np.cumsum([0, *sizes])
+    values = np.float32([rng.integers(3, size=bounds[-1]) - 0.3, rng.lognormal(size=bounds[-1])])
+    found = merge_levels(values, bounds, most)
+    for row, order, starts, means, sums, squares, level_sums, lost in zip(
+        values, *found, strict=True
+    ):
+        assert list(starts[::most]) == list(bounds)
+        for first, stop in itertools.pairwise(bounds):
+            assert sorted(order[first:stop]) == list(range(first, stop))
+        own = row[order].astype(float)
+        levels = np.split(own, starts[1:-1])
+        grouped = np.concatenate(
+            [np.full(len(level), level.mean()) for level in levels if len(level)]
+        )
+        np.testing.assert_allclose(means.repeat(np.diff(starts)), grouped, atol=1e-5)
+        expected = np.cumsum(np.pad([own, own**2, grouped], ((0, 0), (1, 0))), axis=1)
+        np.testing.assert_allclose([sums, squares, level_sums], expected, atol=1e-9)
+        assert lost == pytest.approx(np.sum((own - grouped) ** 2), abs=1e-12)
+    assert found[-1][0] < 1e-20  # calls lose nothing
 
 
 def test_shuffles_that_reuse_a_deal_count_as_independent_ones_do(scanned, rng):

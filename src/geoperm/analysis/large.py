@@ -23,6 +23,7 @@ _NEAR = 1024  # markers on each side
 _SHUFFLES = 512  # for each of two traits
 _PEAKS = (0.01, 0.05, 0.2, 0.5, 1)  # about where the mean number of peaks is estimated
 _LIMITS = (1, 0.25)
+_SURELY_PASSED = 1.5  # a z, by some marker of the genome
 _PRECISION = 0.02
 _TOLERANCE = 0.1
 
@@ -61,7 +62,8 @@ def _check(design: StreamedDesign, rng: np.random.Generator) -> Check:
     shuffles = np.argsort(model.stratum + rng.random((len(_LIMITS), _SHUFFLES, model.n)))
     dealt = model.residuals(np.vstack([normal[shuffles[0]], np.exp(normal)[shuffles[1]]]))
     dealt /= np.linalg.norm(dealt, axis=1, keepdims=True)
-    tops = find_tops([(design, y) for y in dealt], np.tile([0, 1], (len(dealt), 1)), 1)
+    limits = np.tile([_SURELY_PASSED / math.sqrt(model.n), 1], (len(dealt), 1))
+    tops = find_tops([(design, y) for y in dealt], limits, 1)
     highest = np.array([own.scores.max(initial=own.floor) for own in tops], dtype=float)
     for traits, own, limit in zip(np.split(dealt, 2), np.split(highest, 2), _LIMITS, strict=True):
         typical = traits[np.abs(traits).max(axis=1).argsort()[_SHUFFLES // 2]]

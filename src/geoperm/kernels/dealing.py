@@ -59,7 +59,7 @@ def deal_hands(
     """With a target, S is steered to it."""
     n, rows, stream = len(hands.g), len(hands.counts), open_stream(key, block)
     piles = _Piles(lane_table(rows), lane_table(rows), lane_table(rows), lane_table(rows))
-    y, words = lane_table(n), np.empty(LANES // 2, np.uint64)
+    y, words = lane_table(n if len(hands.columns) else 0), np.empty(LANES // 2, np.uint64)
     for draw in range(len(draws.places)):
         before = lanes(0)
         for level in range(rows):
@@ -84,7 +84,8 @@ def _deal(
     places: Array,
     y: Array,
 ) -> tuple[Lanes, Lanes]:
-    """Write each sample's place in the pool, and its value. Return S, and the log ratio."""
+    """Write each sample's place in the pool, and its value if there is room. Return S, and the log
+    ratio."""
     g, outlook, theta = hands.g, hands.outlook, load(hands.tilt, len(hands.counts))
     twos, ratio, total, turn, slope = lanes(0), lanes(1), lanes(0), lanes(0), lanes(0)
     for s in range(len(levels.bounds) - 1):
@@ -101,7 +102,8 @@ def _deal(
                 dart = random_lanes(stream, words) * odds
                 place, value, liked = _take(hands, first, stop, dart, piles)
                 store(places, i, place)
-                store(y, i, value)
+                if len(y):
+                    store(y, i, value)
                 total, to_come = total + load(g, i) * value, to_come - value
                 ratio *= odds / (liked * (end - i))
             twos, ratio = twos + exponent(ratio), mantissa(ratio)

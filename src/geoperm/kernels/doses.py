@@ -15,7 +15,7 @@ def centred_calls(calls: Int8x2) -> Array:
         for i in range(len(own)):
             is_known = np.uint8(own[i]) <= 2
             total, known = np.int32(total + own[i] * is_known), np.int32(known + is_known)
-        mean = np.float32(total / max(known, 1))
+        mean = np.float32(int(total) / max(int(known), 1))
         for i in range(len(own)):
             row[i] = np.float32(own[i]) - mean if np.uint8(own[i]) <= 2 else np.float32(0)
     return doses

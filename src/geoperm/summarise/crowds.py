@@ -16,6 +16,7 @@ from geoperm.null_model.linear import Model
 _EVENTS = 2000
 _HALVINGS = 12
 _GENOMES = 999
+_SCORES_AT_ONCE = 2**20
 
 
 class Traits(NamedTuple):
@@ -52,8 +53,10 @@ def crowd_sizes(
     g = arranged(high)
     g = g[np.einsum("ei,ei->e", g, y) >= cut]
     starts = np.flatnonzero(np.diff(traits.unit, prepend=-1))
-    passing = (np.abs(traits.y @ marker) >= traits.cut * (1 - 1e-5) for marker in g)
-    return np.array([np.logical_or.reduceat(own, starts).sum() for own in passing] or [1]).clip(1)
+    batches = np.array_split(g, len(g) * len(traits.y) // _SCORES_AT_ONCE + 1)
+    passing = (np.abs(some @ traits.y.T) >= traits.cut * (1 - 1e-5) for some in batches)
+    sizes = np.concatenate([np.logical_or.reduceat(own, starts, 1).sum(1) for own in passing])
+    return sizes.clip(1) if len(sizes) else np.ones(1, int)
 
 
 def false_peaks(

@@ -12,7 +12,7 @@ from geoperm.kernels.product import Product, Shortcut, orthonormalise
 from geoperm.markers.columns.crowding import crowding
 from geoperm.markers.columns.fits import Fits, fit_markers
 from geoperm.markers.columns.judge import Rounded
-from geoperm.markers.columns.levels import MarkerLevels, group_markers
+from geoperm.markers.columns.levels import MarkerLevels
 from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.columns.refit import list_markers, refitted_null
 from geoperm.markers.columns.shortcut import NO_SHORTCUT, find_shortcut, shortcut_within
@@ -191,7 +191,7 @@ class ColumnDesign(Design):
     def _centres(self) -> MarkerLevels:
         assert self.markers.stands_for is not None
         centres = np.flatnonzero(self.markers.stands_for)
-        return group_markers(self._shuffled[0], centres, self.model.bounds)
+        return MarkerLevels(self._shuffled[0], self.model.bounds, centres, keep=True)
 
     @by_marker
     def _guides(self) -> tuple[FloatArray, FloatArray]:

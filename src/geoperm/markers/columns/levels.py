@@ -1,39 +1,50 @@
 """The trait's values, grouped into the levels that the sampler deals out."""
 
+import math
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.kernels.cuts import cut_levels
+from geoperm.kernels.merging import merge_levels
 from geoperm.kernels.sketch import Levels
 
 _FEWEST = 10
-_OF_A_MARKER = (3, 4, 8)  # calls; calls with a mean in their gaps; dosages
+_GENOTYPES, _OF_A_DOSAGE = 3, 8  # the fewest levels of a marker, and the most
 _MARKERS_TRIED = 256
-_ROUNDING = 1e-6
 
 
-class MarkerLevels(NamedTuple):
-    """Some markers of one column, ready to be dealt to a trait."""
+class MarkerLevels:
+    """Markers of one column, to be dealt to a trait. They get no more levels than nearly all the
+    `likely` ones can fill, since the sampler's work is in step with that number.
 
-    marker: IntArray  # ascending
-    values: FloatArray
-    levels: Levels
-    lost: float  # within the levels, by all but a few of the markers
+    A marker is grouped whenever it is picked. With `keep`, only those ascending `likely` ones can
+    be picked, and they are grouped once.
+    """
 
+    def __init__(
+        self, basis: FloatArray, bounds: IntArray, likely: IntArray, keep: bool = False
+    ) -> None:
+        self._values, self._bounds, self._most = basis[:, 0], bounds, _OF_A_DOSAGE
+        tried = self._grouped(likely[:: math.ceil(len(likely) / _MARKERS_TRIED)])[1]
+        sizes = np.diff(tried.starts).reshape(len(tried.lost), -1, _OF_A_DOSAGE)
+        filled = np.sort(np.count_nonzero(sizes, axis=2).max(axis=1))
+        self._most = max(int(filled[int(0.95 * len(filled))]), _GENOTYPES)
+        self.lost = float(np.sort(tried.lost)[int(0.75 * len(filled))])  # by most, within levels
+        self._kept = (likely, *self._grouped(likely)) if keep else None
 
-def group_markers(basis: FloatArray, marker: IntArray, bounds: IntArray) -> MarkerLevels:
-    """Into as few levels as lose nothing, since the sampler's work is in step with their number."""
-    values = basis[marker, 0]
-    some = values[:: len(values) // _MARKERS_TRIED + 1]
-    for most in _OF_A_MARKER:
-        if np.quantile(group_values(some, bounds, _ROUNDING, most).lost, 0.95) < _ROUNDING:
-            break
-    levels = group_values(values, bounds, _ROUNDING, most)
-    return MarkerLevels(marker, values, levels, float(np.quantile(levels.lost, 0.75)))
+    def of(self, markers: IntArray) -> tuple[IntArray, FloatArray, Levels]:
+        """Each marker's row among some values, and among their levels."""
+        if self._kept:
+            return self._kept[0].searchsorted(markers), *self._kept[1:]
+        return np.arange(len(markers)), *self._grouped(markers)
+
+    def _grouped(self, markers: IntArray) -> tuple[FloatArray, Levels]:
+        values, level_bounds = self._values[markers], self._most * np.arange(len(self._bounds))
+        fields = merge_levels(values, self._bounds, self._most)
+        return values, Levels(self._bounds, level_bounds, *fields)
 
 
 def group_values(

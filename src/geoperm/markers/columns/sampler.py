@@ -25,6 +25,7 @@ _NOISE = 0.5  # the variance of theta S that the values within levels may add
 _MOST_LEVELS = 128
 _MOST_LIKINGS = 2**19  # samples x levels; 130 MB
 _STEERED_DRAWS = 4
+_SWAPPED_BELOW = 0.7  # a score; higher ones turn on more of a trait's detail than its bins keep
 
 
 class Dealer:
@@ -37,52 +38,66 @@ class Dealer:
         picker: AnchorPicker,
         crowding: FloatArray,
         sample: SitePicker | None,
-        genotypes: Callable[[], MarkerLevels] | None,
+        centres: Callable[[], MarkerLevels] | None,
         judge: Judge,
     ) -> None:
         """If the `judge` refits, the product only guides the draws, so they are not steered."""
         self._product, self._picker, self._crowding = product, picker, crowding
-        self._sample, self._genotypes = sample, genotypes
+        self._sample, self._centres = sample, centres
         _, self._width, self._n = product.basis.shape
         is_steered = self._width == 1 and not isinstance(judge, RefittingJudge)
         self._judge, self._target = judge, product.threshold if is_steered else 0.0
 
     def scores(self, key: np.uint64, first: int, blocks: int) -> FloatArray:
-        pack, rng = self._pack, np.random.default_rng([int(key), first, 1])
+        rng = np.random.default_rng([int(key), first, 1])
         picks = self._picker.pick(blocks * LANES, rng)
         picks = self._sample.spread(picks, rng) if self._sample else picks
         z = self._product.threshold * math.sqrt(self._n)
         count = _STEERED_DRAWS if self._target else min(max(round(1.5 * z), 4), 16)
+        dealt = self._dealt
 
         def some(start: int, blocks: int) -> FloatArray:
-            hands, scores = Hands.empty(pack), np.zeros((blocks, LANES))
-            draws = Draws.empty(count, self._n)
+            draws, scores = Draws.empty(count, self._n), np.zeros((blocks, LANES))
             for block, own in enumerate(scores, start):
                 picked = picks.take(slice((block - first) * LANES, (block - first + 1) * LANES))
-                self._draw(picked, hands, draws, key, block)
+                hands = self._draw(dealt, picked, draws, key, block)
                 self._score(picked, hands, draws, key, block, own)
             return scores
 
         return run_blocks(some, first, blocks)
 
     @cached_property
-    def _pack(self) -> Pack:
+    def _dealt(self) -> Pack | MarkerLevels:
         """A marker's few genotypes need fewer levels than a trait, and with a trait's outliers
-        taking their turns first, the rest is steered more surely. But levels made beforehand are
+        taking their turns first, the rest is steered more surely. But so few levels of a dosage are
         too coarse for a steep tilt."""
         product, tolerance = self._product, _NOISE * self._n / self._picker.typical_theta**2
-        if self._target and self._genotypes and (centres := self._genotypes()).lost < tolerance:
-            return Pack(centres.values, centres.levels, product.values[:, None], True)
+        if (markers := self._marker_levels()) and markers.lost < tolerance / 2:
+            return markers
         most = min(_MOST_LEVELS, max(_MOST_LIKINGS // self._n, 16))
         levels = group_values(product.values, self._picker.bounds, tolerance, most)
         return Pack(product.values, levels, product.basis, False)
 
-    def _draw(self, picks: Picks, hands: Hands, draws: Draws, key: np.uint64, block: int) -> None:
+    def _marker_levels(self) -> MarkerLevels | None:
+        if self._target and self._centres:
+            return self._centres()
+        if self._width == 1 and self._product.threshold < _SWAPPED_BELOW:
+            likely = self._picker.pick(LANES, np.random.default_rng(0)).events.marker
+            return MarkerLevels(self._product.basis, self._picker.bounds, likely)
+        return None
+
+    def _draw(
+        self, dealt: Pack | MarkerLevels, picks: Picks, draws: Draws, key: np.uint64, block: int
+    ) -> Hands:
         """Each use of a block's random numbers has a stream of its own."""
-        pack, events, threshold = self._pack, picks.events, self._product.threshold
-        if pack.is_swapped and self._genotypes:
-            place = self._genotypes().marker.searchsorted(events.marker)
-            events = Events(place, events.part, events.direction)
+        events, threshold = picks.events, self._product.threshold
+        if isinstance(dealt, MarkerLevels):
+            rows, values, levels = dealt.of(events.marker)
+            pack = Pack(values, levels, self._product.values[:, None], True)
+            events = Events(rows, events.part, events.direction)
+        else:
+            pack = dealt
+        hands = Hands.empty(pack)
         theta = picks.theta.astype(np.float32)
         bins = self._picker.bins * (1 if pack.is_swapped else 3)
         tilts = solve_couplings(
@@ -91,13 +106,14 @@ class Dealer:
         take_events(pack, events, tilts, hands, key, 3 * block)
         plan_likings(pack.levels, hands)
         deal_hands(pack.levels, hands, self._target, draws, key, 3 * block + 1)
+        return hands
 
     def _score(
         self, picks: Picks, hands: Hands, draws: Draws, key: np.uint64, block: int, out: FloatArray
     ) -> None:
         """Weigh the draws, keep LANES of those whose event holds, and count the events in each."""
         judge, (part, marker, _) = self._judge, picks.events
-        shuffles = partial(arrange, hands, draws, self._pack.is_swapped)
+        shuffles = partial(arrange, hands, draws, isinstance(self._dealt, MarkerLevels))
         holds = draws.length >= self._product.threshold
         if isinstance(judge, RefittingJudge):
             numbers = np.arange(holds.size).reshape(holds.shape)

@@ -95,10 +95,7 @@ def variant_sites(variants: Table) -> pd.DataFrame:
 
 
 def _named_sites(variants: Table) -> pd.DataFrame:
-    ids, chroms, written, alt, ref = (
-        variants.column(variants.header.index(name))
-        for name in ("ID", "CHROM", "POS", "ALT", "REF")
-    )
+    ids, chroms, written, alt, ref = variants.columns("ID", "CHROM", "POS", "ALT", "REF")
     names = {"marker": variant_names(ids, chroms, written), "chrom": chroms}
     sites = pd.DataFrame(names, dtype="str").replace({"chrom": {"0": ""}})
     return sites.join(allele_table(alt, ref))

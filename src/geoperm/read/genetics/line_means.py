@@ -92,7 +92,8 @@ class Lines:
     def _agreed(self, calls: Array) -> Array:
         if calls.dtype.kind == "f":
             return self._means(calls).astype(np.float32)
-        agreed, most = np.full((len(calls), len(self.names)), MISSING, np.int8), np.int32(0)
+        most = np.zeros((len(calls), len(self.names)), np.int32)
+        agreed = np.full(most.shape, MISSING, np.int8)
         for code in range(calls.max(initial=0) + 1):
             votes = self._sums(calls == code)
             agreed[votes == most], agreed[votes > most] = MISSING, code

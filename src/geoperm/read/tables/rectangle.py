@@ -45,6 +45,14 @@ class Table:
         """The cells below the header."""
         return [_cell(row, column) for row in self.rows[1:]]
 
+    def columns(self, *headings: str) -> list[list[str]]:
+        """The same, by heading. A narrow table is split only once."""
+        numbers, width = map(self.header.index, headings), len(self.header)
+        if width > 2 * len(headings):
+            return list(map(self.column, numbers))
+        cells = "\t".join(self.rows).split("\t")
+        return [cells[width + column :: width] for column in numbers]
+
     def find_column(self, *headings: str) -> int | None:
         """The column with the first of these lower-case headings that the table has."""
         header = [cell.casefold().lstrip("#") for cell in self.header]
