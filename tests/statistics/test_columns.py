@@ -130,11 +130,11 @@ def test_dealing_dosages_to_the_trait_gives_the_same_p_for_less_work(rng, monkey
     for shape, score in itertools.product(SHAPES.values(), [0.25, 0.35, 0.5]):
         scanned = scan_columns(values, shape(rng.normal(size=240)), np.arange(240) % groups)
         null = null_of(*scanned).at(score)
-        for _ in range(12):
+        for _ in range(36):
             found = []
             for below in (1, 0):
                 monkeypatch.setattr("geoperm.markers.columns.sampler._SWAPPED_BELOW", below)
-                found.append(importance_pvalue(null, 0.04, np.uint64(2 * len(z) + below)))
+                found.append(importance_pvalue(null, 0.05, np.uint64(2 * len(z) + below)))
             one, other = found
             z.append((one.log_p - other.log_p) / math.hypot(one.relative_se, other.relative_se))
             work += np.array([own.work * own.relative_se**2 for own in found])
