@@ -19,6 +19,7 @@ from geoperm.kernels.markov import forward_backward
 from geoperm.kernels.merging import merge_levels
 from geoperm.kernels.overlap import log_new_shares
 from geoperm.kernels.shuffle import shuffled_maxima
+from geoperm.kernels.sketch import describe_levels
 from geoperm.kernels.union import union_scores
 from geoperm.kernels.walk import marker_products
 from geoperm.markers.calls.events import plan_events
@@ -216,7 +217,8 @@ def test_an_unknown_call_is_its_markers_mean(seed, samples):
 def test_merged_levels_share_out_each_stratum(seed, sizes, most):
     rng, bounds = np.random.default_rng(seed), np.cumsum([0, *sizes])
     values = np.float32([rng.integers(3, size=bounds[-1]) - 0.3, rng.lognormal(size=bounds[-1])])
-    found = merge_levels(values, bounds, most)
+    merged = merge_levels(values, bounds, most)
+    found = *merged, *describe_levels(values, *merged)
     for row, order, starts, means, sums, squares, level_sums, lost in zip(
         values, *found, strict=True
     ):

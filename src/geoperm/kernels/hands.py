@@ -1,5 +1,6 @@
 """Make LANES events ready to be dealt: steps 2 and 3 of the sampler for real-valued markers."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -52,16 +53,18 @@ class Hands(NamedTuple):
     def empty(cls, pack: Pack) -> "Hands":
         (_, width, n), levels = pack.basis.shape, pack.levels.means.shape[1]
         is_exact = pack.levels.lost.max() < _ROUNDING
+        widest = max(b - a for a, b in pairwise(pack.levels.level_bounds.tolist()))
+        by_level = aligned(3 * levels + 1)
         return cls(
             turns=np.empty((LANES, n), np.uint32),
             pools=np.empty((LANES, 2 * n), np.uint32),
             pooled=np.empty((LANES, 0 if is_exact else 2 * n), np.float32),
             g=aligned(n),
             columns=aligned(width if width > 1 else 0, n),  # one column is g itself
-            counts=aligned(levels),
-            means=aligned(levels),
-            tilt=aligned(levels + 1),
-            liking=aligned(n, np.diff(pack.levels.level_bounds).max()),
+            counts=by_level[:levels],
+            means=by_level[levels : 2 * levels],
+            tilt=by_level[2 * levels :],
+            liking=aligned(n, widest),
             outlook=aligned(3 * (n // RUN + len(pack.levels.bounds))),
         )
 

@@ -13,6 +13,7 @@ from geoperm.kernels.compiler import (
     Int64x2,
     UInt32x2,
     helper,
+    kernel,
 )
 
 
@@ -36,6 +37,29 @@ class Events(NamedTuple):
     part: Int64x1
     marker: Int64x1
     direction: Float32x2
+
+
+@kernel
+def describe_levels(values: Float32x2, order: UInt32x2, starts: Int64x2) -> tuple[Array, ...]:
+    """The fields of `Levels` after those two, for parts x samples."""
+    parts, n = values.shape
+    means, lost = np.empty((parts, starts.shape[1] - 1), np.float32), np.empty(parts)
+    sums, squares = np.empty((parts, n + 1)), np.empty((parts, n + 1))
+    level_sums = np.empty((parts, n + 1))
+    for k in range(parts):
+        total = square = grouped = within = sums[k, 0] = squares[k, 0] = level_sums[k, 0] = 0.0
+        for level in range(means.shape[1]):
+            first, own = starts[k, level], order[k, starts[k, level] : starts[k, level + 1]]
+            for j in range(len(own)):
+                x = np.float64(values[k, own[j]])
+                total, square = total + x, square + x * x
+                sums[k, first + j + 1], squares[k, first + j + 1] = total, square
+            means[k, level] = mean = (total - sums[k, first]) / max(len(own), 1)
+            for j in range(len(own)):
+                grouped, within = grouped + mean, within + (values[k, own[j]] - mean) ** 2
+                level_sums[k, first + j + 1] = grouped
+        lost[k] = within
+    return means, sums, squares, level_sums, lost
 
 
 @helper

@@ -4,6 +4,7 @@ Shuffles are given as samples x LANES, which says whose value each sample gets.
 """
 
 import threading
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,8 @@ from geoperm.kernels.near import Near, count_near, count_refitted_near
 from geoperm.kernels.product import Product, scan_by_product, scan_by_walk
 from geoperm.kernels.refit import Refit, own_scores, scan_refitted
 from geoperm.kernels.shuffle import Deck, dealt
+
+Drawn = Callable[[IntArray], FloatArray]  # the shuffles of LANES draws, by their numbers
 
 
 class Rounded:
@@ -38,6 +41,8 @@ class Rounded:
 class Judge:
     """By the product's own scores."""
 
+    refits = False
+
     def __init__(self, product: Product, rounded: Rounded) -> None:
         self._product, self._rounded = product, rounded
 
@@ -51,6 +56,13 @@ class Judge:
             return np.array([self.tops(own) for own in shuffles])
 
         return run_blocks(some, first, blocks)
+
+    def holds(
+        self, parts: IntArray, markers: IntArray, scores: FloatArray, shuffles: Drawn
+    ) -> BoolArray:
+        """Draws x LANES: whether the lane's marker, which the product gave those scores, reaches
+        the threshold."""
+        return scores >= self._product.threshold
 
     def tops(self, shuffles: FloatArray) -> FloatArray:
         return self._scan(shuffles, wants_top=True)[0]
@@ -73,12 +85,17 @@ class Judge:
 class RefittingJudge(Judge):
     """By the scores after the model has been fitted again."""
 
+    refits = True
+
     def __init__(self, refit: Refit, rounded: Rounded) -> None:
         self._refit, self._rounded = refit, rounded
 
-    def holds(self, parts: IntArray, markers: IntArray, shuffles: FloatArray) -> BoolArray:
-        """Whether each lane's marker reaches the threshold."""
-        return own_scores(self._refit, parts, markers, shuffles) >= self._refit.plain.threshold
+    def holds(
+        self, parts: IntArray, markers: IntArray, scores: FloatArray, shuffles: Drawn
+    ) -> BoolArray:
+        draws = map(shuffles, np.arange(scores.size).reshape(scores.shape))
+        refitted = [own_scores(self._refit, parts, markers, own) for own in draws]
+        return np.array(refitted) >= self._refit.plain.threshold
 
     def count_near(self, near: Near, centres: IntArray, shuffles: FloatArray) -> FloatArray:
         return count_refitted_near(self._refit, near, centres, shuffles)

@@ -1,4 +1,4 @@
-"""The trait's values, grouped into the levels that the sampler deals out."""
+"""A trait's values, or markers', grouped into the levels that the sampler deals out."""
 
 import math
 from itertools import pairwise
@@ -9,7 +9,7 @@ from scipy import special
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.kernels.cuts import cut_levels
 from geoperm.kernels.merging import merge_levels
-from geoperm.kernels.sketch import Levels
+from geoperm.kernels.sketch import Levels, describe_levels
 
 _FEWEST = 10
 _GENOTYPES, _OF_A_DOSAGE = 3, 8  # the fewest levels of a marker, and the most
@@ -43,8 +43,10 @@ class MarkerLevels:
 
     def _grouped(self, markers: IntArray) -> tuple[FloatArray, Levels]:
         values, level_bounds = self._values[markers], self._most * np.arange(len(self._bounds))
-        fields = merge_levels(values, self._bounds, self._most)
-        return values, Levels(self._bounds, level_bounds, *fields)
+        merged = merge_levels(values, self._bounds, self._most)
+        return values, Levels(
+            self._bounds, level_bounds, *merged, *describe_levels(values, *merged)
+        )
 
 
 def group_values(
@@ -52,45 +54,25 @@ def group_values(
 ) -> Levels:
     """Levels for parts x samples, that leave about `tolerance` of each part's sum of squares.
     So many values at each end of a stratum are kept `apart`, each as a level of its own."""
-    parts, n = values.shape
-    order = np.hstack([a + values[:, a:b].argsort(kind="stable") for a, b in pairwise(bounds)])
-    rows = np.arange(parts)[:, None]
-    ascending, starts = values[rows, order].astype(float), []
-    for first, stop in pairwise(bounds):
-        within = tolerance * (stop - first) / n
-        cuts = [cut_levels(row[first:stop], min(_FEWEST, most), most, within) for row in ascending]
-        if apart:
-            ends = np.arange(min(apart, stop - first) + 1)
-            cuts = [np.unique([*own, *ends, *(stop - first - ends)]) for own in cuts]
-        padded = np.full((parts, max(map(len, cuts)) - 1), stop)
-        for row, own in zip(padded, cuts, strict=True):
-            row[: len(own) - 1] = first + own[:-1]
-        starts.append(padded)
+    (parts, n), orders, starts = values.shape, [], []
+    for first, stop in pairwise(bounds.tolist()):
+        own, size = values[:, first:stop], stop - first
+        orders.append(first + own.argsort(kind="stable"))
+        fewest, within = min(_FEWEST, most), tolerance * size / n
+        cuts = [
+            cut_levels(row, fewest, most, within).tolist() for row in np.sort(own).astype(float)
+        ]
+        ends = [end for k in range(min(apart, size) + 1) for end in (k, size - k)]
+        cuts = [sorted({*row, *ends}) for row in cuts]
+        count = max(map(len, cuts))
+        starts.append(first + np.array([row[:-1] + [size] * (count - len(row)) for row in cuts]))
     level_bounds = np.cumsum([0, *(block.shape[1] for block in starts)])
-    edges = np.hstack([*starts, np.full((parts, 1), n)])
-    sums, sizes = _running(ascending), edges[:, 1:] - edges[:, :-1]
-    means = (sums[rows, edges[:, 1:]] - sums[rows, edges[:, :-1]]) / np.maximum(sizes, 1)
-    grouped = means.repeat(sizes.ravel()).reshape(parts, n)
-    return Levels(
-        bounds,
-        level_bounds,
-        order.astype(np.uint32),
-        edges,
-        means.astype(np.float32),
-        sums,
-        _running(ascending**2),
-        _running(grouped),
-        ((ascending - grouped) ** 2).sum(axis=1),
-    )
+    order = np.concatenate(orders, axis=1, dtype=np.uint32, casting="unsafe")
+    edges = np.concatenate([*starts, np.full((parts, 1), n)], axis=1)
+    return Levels(bounds, level_bounds, order, edges, *describe_levels(values, order, edges))
 
 
 def log_labellings(levels: Levels) -> FloatArray:
     """For each part, the log of the number of ways to hand out its levels within the strata."""
     orders = special.gammaln(np.diff(levels.bounds) + 1).sum()
     return orders - special.gammaln(np.diff(levels.starts) + 1).sum(axis=1)
-
-
-def _running(rows: FloatArray) -> FloatArray:
-    sums = np.zeros((len(rows), rows.shape[1] + 1))
-    rows.cumsum(axis=1, out=sums[:, 1:])
-    return sums

@@ -16,7 +16,7 @@ from geoperm.kernels.lanes import LANES
 from geoperm.kernels.product import Product
 from geoperm.kernels.sketch import Events
 from geoperm.markers.columns.events import AnchorPicker, Picks
-from geoperm.markers.columns.judge import Judge, RefittingJudge
+from geoperm.markers.columns.judge import Judge
 from geoperm.markers.columns.levels import MarkerLevels, group_values
 from geoperm.markers.columns.sites import SitePicker
 from geoperm.markers.columns.sphere import log_share
@@ -41,11 +41,10 @@ class Dealer:
         centres: Callable[[], MarkerLevels] | None,
         judge: Judge,
     ) -> None:
-        """If the `judge` refits, the product only guides the draws, so they are not steered."""
         self._product, self._picker, self._crowding = product, picker, crowding
         self._sample, self._centres = sample, centres
         _, self._width, self._n = product.basis.shape
-        is_steered = self._width == 1 and not isinstance(judge, RefittingJudge)
+        is_steered = self._width == 1 and not judge.refits  # or the product is only a guide
         self._judge, self._target = judge, product.threshold if is_steered else 0.0
 
     def scores(self, key: np.uint64, first: int, blocks: int) -> FloatArray:
@@ -114,10 +113,7 @@ class Dealer:
         """Weigh the draws, keep LANES of those whose event holds, and count the events in each."""
         judge, (part, marker, _) = self._judge, picks.events
         shuffles = partial(arrange, hands, draws, isinstance(self._dealt, MarkerLevels))
-        holds = draws.length >= self._product.threshold
-        if isinstance(judge, RefittingJudge):
-            numbers = np.arange(holds.size).reshape(holds.shape)
-            holds = np.array([judge.holds(part, marker, shuffles(own)) for own in numbers])
+        holds = judge.holds(part, marker, draws.length, shuffles)
         crowd, theta = self._crowding[marker % len(self._crowding)], hands.tilt[-1].astype(float)
         log_weight = picks.log_weight - np.log(crowd) - self._picker.log_total + draws.log_ratio
         log_weight += log_share(theta * draws.along, theta * draws.length, self._width)

@@ -38,9 +38,11 @@ class SitePicker:
     def __init__(self, spans: IntArray, sites: Sites, each: bool = False) -> None:
         self._spans, self._sites, self._markers = spans, sites, len(sites.near.starts) - 1
         alike = np.arange(len(sites.shape)) if each else sites.shape
-        _, self._first, self._size = np.unique(alike, return_index=True, return_counts=True)
+        edges = np.flatnonzero(np.concatenate([[True], alike[1:] != alike[:-1], [True]]))
+        self._first, self._size = edges[:-1], edges[1:] - edges[:-1]
         self._example = self._first + self._size // 2
-        self._shape_of, self.crowding = np.zeros(self._markers, int), np.ones(self._markers)
+        # By marker of the sample, but only a centre's is ever set or read.
+        self._shape_of, self.crowding = np.empty(self._markers, int), np.empty(self._markers)
         self._shape_of[sites.centre[self._example]] = np.arange(len(self._first))
         self.crowding[sites.centre] = sites.crowding
         self.near, self._picked = sites.near, np.empty(0, int)
