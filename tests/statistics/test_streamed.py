@@ -86,6 +86,31 @@ def test_a_skewed_trait_has_the_p_value_of_plain_shuffling_away_from_its_gene(st
         assert found["p_perm"][k] == pytest.approx(p, rel=0.15, abs=3 * np.sqrt(p / 10_000))
 
 
+@pytest.mark.parametrize(
+    ("far", "keys"),
+    [
+        (1, {}),
+        (30, {}),
+        (30, {"kinship": "loco"}),
+        (30, {"trait_groups": pd.Series(list("xyzy"), list("abcd"), name="group")}),
+        (30, {"interaction": pd.Series(np.arange(150) % 2, SAMPLES)}),
+    ],
+)
+def test_a_few_markers_far_from_the_gene_are_shuffled_exactly(study, monkeypatch, far, keys):
+    monkeypatch.setattr("geoperm.markers.streamed.survey._CENTRES", 200)
+    place = study["markers"].assign(chrom=1 + (np.arange(MARKERS) >= MARKERS - far))
+    place["pos"], genes = (
+        np.arange(1, MARKERS + 1) * 10_000,
+        study["trait_positions"].assign(chrom=1),
+    )
+    keys = study | keys | {"markers": place, "trait_positions": genes, "precision": 0.03}
+    keys |= {"scope": "trans", "trans_distance": 1e9}
+    found, exact = streamed(**keys).eqtl, geoperm.map_qtl(**keys).eqtl
+    assert list(found["marker"]) == list(exact["marker"])
+    np.testing.assert_allclose(found["p_perm"], exact["p_perm"], rtol=0.15)
+    np.testing.assert_allclose(found["lod_threshold"], exact["lod_threshold"], atol=0.2)
+
+
 def test_an_outlier_that_some_singleton_must_carry_has_a_p_value_of_1(study):
     """Whether it stands far out, or only just above the next highest value."""
     calls, rng = study["genotypes"].copy(), np.random.default_rng(0)

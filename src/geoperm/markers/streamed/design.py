@@ -16,6 +16,8 @@ from geoperm.markers.streamed.chunks import chunks
 from geoperm.markers.streamed.genome import StreamedGenome, within
 from geoperm.null_model.linear import Model
 
+_LEAST_SAMPLED = 0.1  # of the centres, which is about 200
+
 # Gives, for any design of the genome, the design of just some markers: the sample's, or a chunk's.
 _Part = Callable[["StreamedDesign"], Design]
 
@@ -44,10 +46,20 @@ class StreamedMarkers(Markers):
         kept = (rows[~within(rows, self.without)] for rows in chunks(self.genome.store))
         return filter(len, kept)
 
+    @cached_property
+    def _has_centre(self) -> BoolArray:
+        rows, sites = self.genome.sample
+        return ~within(rows[sites.centre], self.without)
+
     @property
     def sites(self) -> Sites:
-        rows, sites = self.genome.sample
-        return sites.only(~within(rows[sites.centre], self.without))
+        return self.genome.sample.sites.only(self._has_centre)
+
+    @cached_property
+    def are_few(self) -> bool:
+        """Whether too little of the sample is left to stand for them. They then stand for
+        themselves, and are shuffled exactly."""
+        return bool(self._has_centre.mean() < _LEAST_SAMPLED)
 
 
 class StreamedDesign(Design):
@@ -59,7 +71,9 @@ class StreamedDesign(Design):
 
     @property
     def stand_in(self) -> Design:
-        return self.markers.genome.sample_under(self.model, self.with_kinship)
+        markers = self.markers
+        all_but = range(markers.without.start, markers.without.stop) if markers.are_few else None
+        return markers.genome.stand_in(self.model, self.with_kinship, all_but)
 
     def on(self, rows: IntArray) -> Design:
         """Just those markers, in memory. The rows ascend."""
@@ -111,7 +125,8 @@ class StreamedDesign(Design):
         return self._null(lambda part: part(self).refitted_null(traits, blocks))
 
     def _null(self, make: Callable[[_Part], Null]) -> Null:
-        return StreamedNull(self.markers, make, make(lambda design: design.stand_in))
+        null = make(lambda design: design.stand_in)
+        return null if self.markers.are_few else StreamedNull(self.markers, make, null)
 
     def _everywhere(self, function: Callable[[Design], Array]) -> FloatArray:
         values = np.zeros(len(self.markers.order))

@@ -31,7 +31,7 @@ class StreamedGenome:
         self.store, self.sample, self.kinship, self.context = store, sample, kinship, context
         self._genetic_model, self.order = genetic_model, np.arange(len(store))
         self.marker = lru_cache(_MARKERS_KEPT)(lambda row: self.read(np.array([row])))
-        self.sample_under = lru_cache(_DESIGNS_KEPT)(self._sample_under)
+        self.stand_in = lru_cache(_DESIGNS_KEPT)(self._stand_in)
 
     def read(self, rows: IntArray) -> Markers:
         """Those markers, in memory. The rows ascend."""
@@ -48,8 +48,10 @@ class StreamedGenome:
         markers.stands_for[self.sample.sites.centre] = self.sample.sites.stands_for
         return markers
 
-    def _sample_under(self, model: Model, with_kinship: bool) -> Design:
-        design = self._sampled.under(model)
+    def _stand_in(self, model: Model, with_kinship: bool, all_but: range | None) -> Design:
+        """The sample; or every marker, but for those rows."""
+        markers = self._sampled if all_but is None else self.read(np.delete(self.order, all_but))
+        design = markers.under(model)
         return design if with_kinship else design.without_kinship()
 
 
