@@ -13,6 +13,7 @@ from oracles import best_correlation, frames, linked_markers, refitted_pvalue, s
 from geoperm import lod_threshold, permutation_test
 from geoperm.base.settings import Settings
 from geoperm.geometric.pvalue import Geometric
+from geoperm.kernels.refit import own_scores
 from geoperm.markers.build import build_markers
 from geoperm.markers.columns.panel import ColumnPanel, DominancePanel, FounderPanel
 from geoperm.markers.interface import Fitted
@@ -99,6 +100,25 @@ def test_real_valued_markers_agree_with_the_oracle(rng, columns):
     estimate = permute(design, replace(scan, few_decide=True), Geometric(), Settings()).estimate
     expected, error = refitted_pvalue(values, traits[k], covariates, rng, 20_000)
     assert abs(estimate.p - expected) < 4 * math.hypot(error, estimate.p * estimate.relative_se)
+
+
+@pytest.mark.parametrize("columns", [3, 61, 62, 140])
+@pytest.mark.parametrize("gaps", [0, 0.1])
+def test_refitted_scores_equal_least_squares_however_many_the_covariates(rng, columns, gaps):
+    n = 200
+    genotypes = rng.binomial(2, np.geomspace(0.03, 0.5, 64)[:, None], (64, n)).astype(np.int8)
+    covariates, trait = rng.normal(size=(n, columns)), rng.lognormal(size=n)
+    trait[(missing := rng.random(n) < gaps)] = np.nan
+    ((design, scan),) = on_own_samples(build_markers(genotypes, "three_level"), trait, covariates)
+    whole = design.under(Model(np.ones(n, bool), np.zeros(n, int), covariates)).as_columns()
+    refit = whole.refitted_null([Fitted(design.model, scan.y, 1.0)], None).refit
+    places = np.array([rng.permutation(n) for _ in genotypes])
+    fixed, expected = np.column_stack([np.ones(n), covariates])[~missing], []
+    for marker, place in zip(whole.values[:, 0], places, strict=True):
+        pair = np.column_stack([marker[place.argsort()], trait])[~missing]
+        expected.append(abs(np.corrcoef((pair - fixed @ np.linalg.lstsq(fixed, pair)[0]).T)[0, 1]))
+    found = own_scores(refit, np.zeros(64, int), np.arange(64), places.T.astype(np.float32, "C"))
+    np.testing.assert_allclose(found, expected, rtol=3e-6, atol=1e-7)
 
 
 @pytest.mark.parametrize("gaps", [0, 0.25])

@@ -170,7 +170,8 @@ def balls_in_strata(ones: Int64x2, sizes: Int64x1, splits: Int64x1) -> Array:
         size = ones[k].sum()
         for j in range(len(law)):
             balls[k, _distance(n, size, split, least + j)] += law[j]
-        balls[k] = np.cumsum(balls[k])
+        for r in range(1, balls.shape[1]):
+            balls[k, r] += balls[k, r - 1]
     return balls
 
 

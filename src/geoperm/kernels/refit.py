@@ -24,6 +24,7 @@ from geoperm.kernels.lanes import (
     LANES,
     Lanes,
     absolute,
+    dot,
     flags,
     lane_table,
     lanes,
@@ -37,6 +38,8 @@ from geoperm.kernels.product import Product, deal_values
 
 VALUE, PRESENT, MODEL = range(3)  # where a sample's record has each
 _CONSTANT = 1e-8  # a column with less than this share of its size left is not fitted
+_WELL_LEFT = 0.2  # with more than this share, single precision gives a score to five digits
+_CLOSE = 1e-3  # to the threshold, of a squared score that needs more digits than that
 
 
 class Refit(NamedTuple):
@@ -47,22 +50,54 @@ class Refit(NamedTuple):
     sample: UInt32x1
     entries: Float32x2  # entries x columns
     records: Float64x3  # parts x samples x (residual, 1 if observed, the model's unit columns)
+    rough: Float32x2  # the same for one column: LANES fields at a time, x parts x samples
     gain: Float32x2  # parts x markers: the most that refitting multiplies a score's square by
     power: Float64x1  # of each part's 1 - r^2, which evens out their degrees of freedom
 
 
 @allocating
-def workspace(refit: Refit) -> Array:
-    """For each column of a marker: its sums over the records, and then its row of a triangle."""
-    width = refit.entries.shape[1]
-    return np.empty((width, refit.records.shape[2] + width))
+def workspace(refit: Refit) -> tuple[Array, Array]:
+    """Room for a marker's sums over the records, in single precision and in double."""
+    width, (parts, n, size) = refit.entries.shape[1], refit.records.shape
+    return lane_table(len(refit.rough) // (parts * n)), np.empty((width, size + width))
 
 
 @helper
 def refitted_square(
-    refit: Refit, part: int, marker: int, places: Array, lane: int, work: Array
+    refit: Refit, part: int, marker: int, places: Array, lane: int, work: tuple[Array, Array]
 ) -> float:
     """The squared partial correlation, if each sample gets the record that its lane names."""
+    threshold = refit.plain.threshold**2
+    square = _raised(_rough_square(refit, part, marker, places, lane, work[0]), refit.power[part])
+    if abs(square - threshold) > _CLOSE * threshold:
+        return square
+    return _raised(_exact_square(refit, part, marker, places, lane, work[1]), refit.power[part])
+
+
+@helper
+def _rough_square(
+    refit: Refit, part: int, marker: int, places: Array, lane: int, sums: Array
+) -> float:
+    """NaN, where single precision will not do."""
+    (parts, n, _), squares, explained = refit.records.shape, 0.0, 0.0
+    for k in range(len(sums)):
+        total, first = lanes(0), (k * parts + part) * n
+        for entry in range(refit.starts[marker], refit.starts[marker + 1]):
+            row, x = first + np.uint32(places[refit.sample[entry], lane]), refit.entries[entry, 0]
+            total += x * load(refit.rough, row)
+            squares += 0 if k else x * x * refit.rough[row, PRESENT]
+        store(sums, k, total)
+        fitted = sums[k, 0 if k else MODEL :]
+        explained += float(dot(fitted, fitted))
+    is_sure = squares - explained > _WELL_LEFT * (1 + squares)
+    return sums[0, VALUE] ** 2 / (squares - explained) if is_sure else np.nan
+
+
+@helper
+def _exact_square(
+    refit: Refit, part: int, marker: int, places: Array, lane: int, work: Array
+) -> float:
+    """`work` has a row for each column of the marker: its sums, and then its row of a triangle."""
     records, entries, width = refit.records, refit.entries, len(work)
     size = records.shape[2]
     work[:] = 0
@@ -89,12 +124,12 @@ def refitted_square(
                 work[j, size + j] = 1 / np.sqrt(left) if left > least else 0.0
         work[j, VALUE] *= work[j, size + j]
         square += work[j, VALUE] ** 2
-    return _raised(square, refit.power[part])
+    return square
 
 
 @helper
 def _raised(square: float, power: float) -> float:
-    return square if power == 1 else 1 - max(1 - square, 0.0) ** power
+    return square if power == 1 else 1 - (0.0 if square > 1 else 1 - square) ** power
 
 
 @kernel

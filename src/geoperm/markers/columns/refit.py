@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geoperm.base.arrays import Array, FloatArray, IntArray
+from geoperm.kernels.lanes import LANES, aligned
 from geoperm.kernels.refit import MODEL, PRESENT, VALUE, Refit
 from geoperm.markers.columns.judge import RefittingJudge
 from geoperm.markers.columns.null import ColumnNull, join_nulls
@@ -101,12 +102,21 @@ def refitted_null(
         sample,
         listed.entries,
         records,
+        _in_lanes(records) if listed.entries.shape[1] == 1 else aligned(0),
         np.array(gain, np.float32),
         np.array([trait.power for trait in traits]),
     )
     most = np.max(allowance, axis=0).astype(np.float32)
     lengthened = cache(lambda: plain.product.basis * most[:, None, None])
     return RefittedNull(refit, plain, np.array(studentised), lengthened)
+
+
+def _in_lanes(records: FloatArray) -> FloatArray:
+    rows = records.reshape(-1, records.shape[2])
+    rows = np.pad(rows, [(0, 0), (0, -rows.shape[1] % LANES)])
+    table = aligned(rows.shape[1] // LANES, len(rows))
+    table[:] = rows.reshape(len(rows), -1, LANES).swapaxes(0, 1)
+    return table.reshape(-1, LANES)
 
 
 def _effect_of_refitting(
