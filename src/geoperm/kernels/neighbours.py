@@ -3,22 +3,33 @@
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.compiler import Float32x1, UInt64x2, kernel
+from geoperm.kernels.compiler import Float32x1, UInt64x2, kernel, unordered
 from geoperm.kernels.counts import count_bits
 from geoperm.kernels.walk import LOOKBACK
 
 
+@unordered
+def _raise_and_add(powers: Array, sums: Array) -> np.float32:
+    """Raise each to its sixteenth power, and add it to its sum. Return their total."""
+    total = np.float32(0)
+    for j in range(len(powers)):
+        power = max(powers[j], np.float32(0.01))  # or it would be denormal, which is slow
+        for _ in range(4):
+            power *= power
+        powers[j], sums[j], total = power, sums[j] + power, total + power
+    return total
+
+
 @kernel
 def nearest_before(bits: UInt64x2, squares: Float32x1) -> tuple[Array, Array]:
-    """Each marker's parent, and about how many markers pass a high threshold along with it.
+    """Each marker's parent, and the sums of r^16 and of r^256 over its neighbours and itself.
 
     `bits` is words x markers, such that a bit differs for each step of genotype, and `squares` has
-    each marker's sum of squares. Together they give a correlation, roughly.
+    each marker's sum of squares. Together they give a correlation r, roughly.
     """
     markers = len(squares)
-    parent, crowd = np.zeros(markers, np.uint32), np.ones(markers, np.float32)
+    parent, sums = np.zeros(markers, np.uint32), np.ones((2, markers), np.float32)
     apart, alike = np.empty(LOOKBACK, np.uint64), np.empty(LOOKBACK, np.float32)
-    powers = np.empty(LOOKBACK, np.float32)
     for k in range(1, markers):
         first = max(k - LOOKBACK, 0)
         apart[:] = 0
@@ -26,17 +37,14 @@ def nearest_before(bits: UInt64x2, squares: Float32x1) -> tuple[Array, Array]:
             own, others = bits[word, k], bits[word, first:k]
             for j in range(len(others)):
                 apart[j] += count_bits(own ^ others[j])
-        own_squares, other_squares, crowds = squares[k], squares[first:k], crowd[first:k]
+        own_squares, other_squares = squares[k], squares[first:k]
         for j in range(k - first):
             alike[j] = np.float32(1) - np.float32(apart[j]) / (own_squares + other_squares[j])
-            power = max(alike[j], np.float32(0.1))
-            for _ in range(4):
-                power *= power
-            crowds[j], powers[j] = crowds[j] + power, power
-        best, highest, together = 0, alike[0], np.float32(0)
+        best, highest = 0, alike[0]
         for j in range(k - first):
             if alike[j] >= highest:
                 best, highest = j, alike[j]
-            together += powers[j]
-        parent[k], crowd[k] = first + best, crowd[k] + together
-    return parent, crowd
+        parent[k] = first + best
+        for row in range(2):
+            sums[row, k] += _raise_and_add(alike[: k - first], sums[row, first:k])
+    return parent, sums

@@ -10,8 +10,8 @@ from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.kernels.neighbours import nearest_before
 from geoperm.kernels.walk import LOOKBACK, Walk, list_steps, walk_within
 from geoperm.markers.bits import pack_bits, set_sizes, step_squares
+from geoperm.markers.crowding import crowd_of
 
-_CROWDING_POWER = 0.7  # under 1, since often only part of a crowd passes
 _WORTH_BRANCHING = 0.5  # of the steps along the map
 
 
@@ -54,9 +54,9 @@ class Packed:
         carriers = ones | twos if len(twos) else ones
         steps, total = np.vstack([carriers, twos]), set_sizes(carriers) + set_sizes(twos)
         squares = step_squares(carriers, twos, self.genotypes.shape[1])
-        nearest, crowding = nearest_before(steps, squares)
+        nearest, sums = nearest_before(steps, squares)
         before = np.maximum(np.arange(len(total)) - 1, 0)
         costs = [np.minimum(set_sizes(steps ^ steps[:, k]), total).sum() for k in (nearest, before)]
         if costs[0] < _WORTH_BRANCHING * costs[1]:
-            return nearest, crowding.astype(float) ** _CROWDING_POWER, True
+            return nearest, crowd_of(sums), True
         return before, np.ones(len(before)), False

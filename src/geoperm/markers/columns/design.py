@@ -9,7 +9,6 @@ import numpy as np
 
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.kernels.product import Product, Shortcut, orthonormalise
-from geoperm.markers.columns.crowding import crowding
 from geoperm.markers.columns.fits import Fits, fit_markers
 from geoperm.markers.columns.judge import Rounded
 from geoperm.markers.columns.levels import MarkerLevels
@@ -17,6 +16,7 @@ from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.columns.refit import list_markers, refitted_null
 from geoperm.markers.columns.shortcut import NO_SHORTCUT, find_shortcut, shortcut_within
 from geoperm.markers.columns.sphere import anchor_directions
+from geoperm.markers.crowding import crowding
 from geoperm.markers.interface import Design, Effects, Fitted, MarkerFits, Markers, Null, by_marker
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Whitened

@@ -10,12 +10,12 @@ import numpy as np
 
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.kernels.product import Product
-from geoperm.markers.columns.crowding import crowding
 from geoperm.markers.columns.design import near_top
 from geoperm.markers.columns.judge import Rounded
 from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.columns.sphere import anchor_directions
 from geoperm.markers.columns.turned import Turned, WalkedNull
+from geoperm.markers.crowding import crowding
 from geoperm.markers.interface import Design, Effects, MarkerFits, Markers, Null
 from geoperm.null_model.kinship import Kinship
 from geoperm.null_model.linear import Model

@@ -8,8 +8,8 @@ from scipy import special
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.data.store import GenotypeStore
 from geoperm.kernels.near import Near
-from geoperm.markers.columns.crowding import crowding
 from geoperm.markers.columns.sites import Sites
+from geoperm.markers.crowding import crowding
 from geoperm.markers.streamed.chunks import chunks, read_doses
 from geoperm.markers.streamed.highest import Entries, Highest
 from geoperm.null_model.linear import Model
