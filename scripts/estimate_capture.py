@@ -12,10 +12,10 @@ from geoperm.geometric.capture import capture_table
 from geoperm.workflow.job import job
 
 with job() as this:
-    is_first, scans = this.settings.pop("shard") == 0, load(this.input.scans)
+    scans = load(this.input.scans)
     study, settings = Study.open(*this.input.study), Settings(**this.settings)
     curves = map_traits(lambda own: estimate_capture(study, own, settings), scans, this.threads)
     save(curves, this.output.curves)
     table = capture_table([own.name for own in scans], curves)
     with atomic(this.output.text) as part:
-        part.write_bytes(gzip.compress(table_text(table, is_first).encode(), 3, mtime=0))
+        part.write_bytes(gzip.compress(table_text(table, header=False).encode(), 3, mtime=0))

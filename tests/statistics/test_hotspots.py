@@ -68,35 +68,44 @@ def hotspots(study, at_5_percent, level=0.05, units=None, seed=0):
     return find_hotspots(study, units, table, {}, level, Settings(seed=seed))
 
 
-@pytest.mark.parametrize("kind", ["calls", "branching", "dosages", "founders", "kinship"])
-def test_shuffled_peaks_are_those_of_least_squares(rng, kind):
+@pytest.mark.parametrize(
+    ("kind", "has_kinship", "gaps"),
+    [
+        *((kind, False, 3) for kind in ("calls", "branching", "dosages", "founders")),
+        *(("calls", True, gaps) for gaps in (0, 3)),
+        *(("founders", True, gaps) for gaps in (0, 3)),
+    ],
+)
+def test_shuffled_peaks_are_those_of_least_squares(rng, kind, has_kinship, gaps):
     values, matrices, order = CALLS[:, None].astype(np.float32), [np.eye(N)], None
     if kind == "branching":
         order = np.r_[0 : len(CALLS) : 2, 1 : len(CALLS) : 2]
     if kind in ("dosages", "founders"):
         values = rng.dirichlet(np.ones(4), (600, N)).swapaxes(1, 2).astype(np.float32)
         values = values[:, :3] if kind == "founders" else values[:, :1]
-    if kind == "kinship":
+    if has_kinship:
         matrices = [
             (2.0 * own.T - 1) @ (2 * own - 1) / len(own) for own in (CALLS[20:], CALLS[:20])
         ]
-    kinship = Kinship(matrices, [0, 20]) if kind == "kinship" else None
-    is_calls = kind in ("calls", "branching")
+    kinship = Kinship(matrices, [0, 20]) if has_kinship else None
+    is_calls = kind in ("calls", "branching") and not has_kinship
     study = Scanner(
         CallPanel(CALLS, order) if is_calls else panel_of(values, kinship), STRATA, AGE[:, None]
     )
     trait = rng.standard_normal(N) + rng.normal(0, 0.4, len(CALLS)) @ CALLS + 3 * AGE
-    trait[:3] = np.nan
+    trait[:gaps], study.markers.serves_many = np.nan, True
     scan = scan_trait(study, "t", trait, Settings())
     design = study.design(scan.observed)
     rows = design.model.rows
-    shuffles = np.argsort(STRATA[rows] + rng.random((12, N - 3)), axis=1)
-    shuffles[0] = np.arange(N - 3)
+    shuffles = np.argsort(STRATA[rows] + rng.random((12, N - gaps)), axis=1)
+    shuffles[0] = np.arange(N - gaps)
 
     space, expected = linalg.null_space(FITTED[rows].T), []
     for k, columns in enumerate(values[:, :, rows]):
         h2 = design.effects(scan.y, 1, k).heritability if kinship else 0
-        v = h2 * matrices[bool(kinship) and k >= 20][np.ix_(rows, rows)] + (1 - h2) * np.eye(N - 3)
+        v = h2 * matrices[bool(kinship) and k >= 20][np.ix_(rows, rows)] + (1 - h2) * np.eye(
+            len(rows)
+        )
         if k in (0, 20):
             sizes, vectors = np.linalg.eigh(space.T @ v @ space)
             whiten = space @ (vectors / np.sqrt(sizes)) @ vectors.T @ space.T

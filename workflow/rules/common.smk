@@ -67,6 +67,7 @@ with plain_errors():
     SIZE = input_size(NAMED, COMPANIONS, CONFIG)
 if "kinship" in NAMED:
     COMPANIONS += filter(Path.is_file, [kinship_ids(Path(NAMED["kinship"]))])
+IN_ONE_JOB = BY_GENE or SIZE.kinships > 0  # a shard's steps, since each trait's markers are its own
 SHARDS = CONFIG["shards"] or SIZE.default_shards()
 PAIRS = "results/pairs.parquet"
 PAIRS_RULE = workflow.modifier.modify_rulename("pairs")
@@ -179,7 +180,8 @@ def shard_requests(seconds_a_million):
 
 def unit_requests(loci=1):
     """A window is prepared anew for each trait, at several times the cost of its permutations."""
-    return shard_requests(loci * (10 if CIS else 3) * permutation_seconds())
+    preparing = 10 if CIS else 3 if BY_GENE else 1
+    return shard_requests(loci * preparing * permutation_seconds())
 
 
 def permutation_seconds():

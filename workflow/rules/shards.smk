@@ -66,7 +66,7 @@ rule estimate_capture:
     resources:
         **shard_requests(CONFIG["flips"] / 4000),
     params:
-        **script("estimate_capture", "flips split_size seed", shard=this_shard),
+        **script("estimate_capture", "flips split_size seed"),
     shell:
         SCRIPT
 
@@ -139,8 +139,8 @@ rule select_loci:
         SCRIPT
 
 
-# In cis or trans a unit has markers of its own, which cost as much to prepare as to permute. So this
-# rule takes the same steps as those above, but all in one job.
+# In cis or trans a unit has markers of its own, and under a kinship it whitens them in its own way.
+# That costs as much as to permute, so this rule takes the same steps as those above in one job.
 rule analyse_tasks:
     input:
         study=STUDY,

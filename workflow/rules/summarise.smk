@@ -1,7 +1,7 @@
 # A step that scans the traits again bounds its own work, at a few minutes.
 RESCANNING = requests() | {"runtime": lambda wildcards, attempt: 20 * attempt}
 RESULTS_OF_SHARDS = in_shards(
-    (rules.analyse_tasks if BY_GENE else rules.select_loci).output.results
+    (rules.analyse_tasks if IN_ONE_JOB else rules.select_loci).output.results
 )
 
 
@@ -26,7 +26,9 @@ rule gather_shards:
 
 rule gather_curves:
     input:
-        parts=in_shards(rules.estimate_capture.output.text),
+        # The paper's estimator is not defined under a kinship.
+        parts=[] if SIZE.kinships else in_shards(rules.estimate_capture.output.text),
+        after=UNITS,
     output:
         curves="results/capture_curves.tsv.gz",
     log:

@@ -4,7 +4,7 @@ A shuffled trait is fitted to the covariates again (Freedman and Lane), so that 
 the real one is.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,8 @@ from geoperm.kernels.peaks import walk_peaks
 from geoperm.kernels.product import Product
 from geoperm.markers.calls.design import CallDesign
 from geoperm.markers.columns.design import ColumnDesign
+from geoperm.markers.columns.mixed import MixedDesign
 from geoperm.markers.columns.null import ColumnNull
-from geoperm.markers.columns.turned import WalkedNull
 from geoperm.markers.interface import Design
 
 _COLUMNS_AT_ONCE = 512
@@ -84,24 +84,35 @@ def _by_walk(
 def _by_product(
     design: Design, trait: Contender, shuffles: IntArray
 ) -> tuple[FloatArray, IntArray]:
-    """Under kinship, each part of the genome has the trait whitened in its own way."""
-    null = design.null(trait.y, trait.shift)
-    if isinstance(null, WalkedNull):
+    if isinstance(design, MixedDesign) and (null := design.walked_null(trait.y)):
         return _by_whitened_walk(design, null.walked.product, trait.cut, shuffles)
-    assert isinstance(null, ColumnNull)
-    basis = design.basis if isinstance(design, ColumnDesign) else null.product.basis
-    step = _COLUMNS_AT_ONCE // design.width + 1
+    step, start = _COLUMNS_AT_ONCE // design.width + 1, 0
     best, places = np.full(len(shuffles), trait.cut**2, np.float32), np.full(len(shuffles), -1)
-    for values, (start, stop) in zip(null.product.values, null.product.spans, strict=True):
-        dealt = _refitted(design, values[shuffles])
-        for first in range(start, stop, step):
-            some = basis[first : min(first + step, stop)]
-            sums = (some.reshape(-1, len(values)) @ dealt.T).reshape(len(some), design.width, -1)
+    for dealt, basis in _dealt_by_part(design, trait, shuffles):
+        for some in (basis[first : first + step] for first in range(0, len(basis), step)):
+            sums = (some.reshape(-1, dealt.shape[1]) @ dealt.T).reshape(len(some), design.width, -1)
             squares = np.einsum("kcs,kcs->ks", sums, sums)
             top = squares.max(axis=0)
             higher = top > best
-            best[higher], places[higher] = top[higher], first + squares[:, higher].argmax(axis=0)
+            best[higher], places[higher] = top[higher], start + squares[:, higher].argmax(axis=0)
+            start += len(some)
     return np.sqrt(best), places
+
+
+def _dealt_by_part(
+    design: Design, trait: Contender, shuffles: IntArray
+) -> Iterator[tuple[FloatArray, FloatArray]]:
+    """The shuffled trait and the markers. Under kinship, each part of the genome has both whitened
+    in its own way."""
+    if isinstance(design, MixedDesign) and design.can_turn:
+        for values, axes, basis in design.on_axes(trait.y):
+            yield _refitted(design, values[shuffles]) @ axes, basis
+        return
+    null = design.null(trait.y, trait.shift)
+    assert isinstance(null, ColumnNull)
+    basis = design.basis if isinstance(design, ColumnDesign) else null.product.basis
+    for values, (start, stop) in zip(null.product.values, null.product.spans, strict=True):
+        yield _refitted(design, values[shuffles]), basis[start:stop]
 
 
 def _by_whitened_walk(

@@ -160,9 +160,8 @@ class ColumnDesign(Design):
         step = max(_VALUES_AT_ONCE // n, _FEWEST_ROWS) // width + 1
         for some in (slice(first, first + step) for first in range(0, len(values), step)):
             block = self.model.on_rows(values[some]).astype(np.float32, copy=False)
-            least = _CONSTANT * (1 + np.vecdot(block, block).sum(axis=1))
             basis[some] = adjust(block).reshape(block.shape)
-            weights[some] = orthonormalise(basis[some], least)
+            weights[some] = orthonormalise(basis[some], negligible(block))
         return basis, weights
 
     def _null_on(self, rounded: Rounded, y: FloatArray, shortcut: Shortcut) -> ColumnNull:
@@ -198,6 +197,11 @@ class ColumnDesign(Design):
         basis, weights = self.basis, self._orthonormal[1][:, -self.width :, -self.width :]
         crowd = crowding(basis[:, 0]) if self.width == 1 else np.ones(len(basis))
         return anchor_directions(self.markers.class_weights @ weights), crowd
+
+
+def negligible(markers: FloatArray) -> FloatArray:
+    """For markers x columns x rows: the squares below which what is left of a column is noise."""
+    return _CONSTANT * (1 + np.vecdot(markers, markers).sum(axis=1))
 
 
 def near_top(scores: FloatArray) -> IntArray:

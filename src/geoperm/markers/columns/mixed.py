@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -65,7 +65,7 @@ class MixedDesign(Design):
         return self.reused("no kinship", lambda: self._plain(self._values, self.model))
 
     def scores(self, y: FloatArray, shift: float) -> FloatArray:
-        if not self._turned:
+        if self.width > 1 or not self._turned:
             return np.concatenate([part.design.scores(part.y, 0) for part in self._parts(y)])
         found = []
         for part, turned, (_, values) in zip(
@@ -94,22 +94,24 @@ class MixedDesign(Design):
         return MarkerFits(*map(np.concatenate, zip(*found, strict=True)))
 
     def null(self, y: FloatArray, shift: float) -> Null:
-        (part, *others), turned = self._parts(y), self._turned
-        if others or not turned or not (shortcut := turned[0].shortcut(part.model)):
-            return join_nulls([own.design.null(own.y, 0) for own in self._parts(y)])
-        basis, spans = (
-            cache(lambda: turned[0].basis(part.model)),
-            np.array([[0, len(self._values)]]),
+        return self.walked_null(y) or join_nulls(
+            [part.design.null(part.y, 0) for part in self._parts(y)]
         )
-        lacking, values = (
-            np.empty((0, 1, self.model.n), np.float32),
-            part.y[None].astype(np.float32),
-        )
+
+    def walked_null(self, y: FloatArray) -> WalkedNull | None:
+        """If one kinship serves all markers, and they are worth a walk."""
+        part, *others = self._parts(y)
+        if others or self.width > 1 or not self._turned:
+            return None
+        if not (shortcut := self._turned[0].shortcut(part.model)):
+            return None
+        basis = cache(lambda: self._turned[0].basis(part.model))
+        lacking, values = np.empty((0, 1, self.model.n), np.float32), part.y.astype(np.float32)
 
         def guides() -> tuple[FloatArray, FloatArray]:
             return anchor_directions(np.ones((len(basis()), 1, 1))), crowding(basis()[:, 0])
 
-        product = Product(lacking, values, spans, 0.0, shortcut)
+        product = Product(lacking, values[None], np.array([[0, len(self._values)]]), 0.0, shortcut)
         return WalkedNull(ColumnNull(product, Rounded(lacking), self.model.bounds, guides), basis)
 
     def joint_null(
@@ -126,18 +128,25 @@ class MixedDesign(Design):
                 nulls.append(whole.joint_null([(part.design, part.y)], blocks))
         return join_nulls(nulls)
 
+    def on_axes(self, y: FloatArray) -> Iterator[tuple[FloatArray, FloatArray, FloatArray]]:
+        """Each part's whitened trait, its axes, and its markers on those. For a few shuffles it is
+        less work to turn each of them than to turn the markers back."""
+        for part, turned in zip(self._parts(y), self._turned, strict=True):
+            yield part.y.astype(np.float32), turned.axes, turned.on_axes(part.model)
+
+    @property
+    def can_turn(self) -> bool:
+        """Which pays only for a design that serves many traits."""
+        markers = self.markers
+        return markers.serves_many and not markers.given and bool(self.model.observed.all())
+
     @cached_property
     def _turned(self) -> list[Turned]:
-        """Only for a design that serves many traits, and has markers of one column."""
-        if (
-            self._values.shape[1] > 1
-            or not self.markers.serves_many
-            or not self.model.observed.all()
-        ):
+        if not self.can_turn:
             return []
         testable = np.split(self.testable, self._kinship.starts[1:])
         stretches = zip(self._stretches(), testable, strict=True)
-        return [Turned(spectrum, values[:, 0], own) for (spectrum, values), own in stretches]
+        return [Turned(spectrum, values, own) for (spectrum, values), own in stretches]
 
     @cached_property
     def _before_whitening(self) -> tuple[BoolArray, FloatArray]:
