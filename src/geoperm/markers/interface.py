@@ -22,6 +22,7 @@ from geoperm.null_model.linear import Model
 
 Result = TypeVar("Result")
 
+DIRECT_ABOVE = 0.15
 _RESULTS_KEPT = 1000
 
 
@@ -44,6 +45,11 @@ class Null(ABC):
     """The law of a shuffled trait's top score, and the threshold of interest in it."""
 
     counts_peaks = False  # if so, its sampler gives the mean number of separate peaks, and not p
+
+    @property
+    def direct_above(self) -> float:
+        """The p that costs plain shuffles and the sampler about the same."""
+        return DIRECT_ABOVE
 
     @property
     @abstractmethod

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from geoperm.base.settings import Settings
 from geoperm.geometric.pvalue import Geometric
-from geoperm.markers.interface import Design, Null
+from geoperm.markers.interface import DIRECT_ABOVE, Design, Null
 from geoperm.permute.comparison import (
     Comparison,
     Traits,
@@ -22,7 +22,6 @@ from geoperm.scan.result import Scan
 
 _PILOT = 256  # shuffles that choose the method, and so are left out of the estimate
 _SECOND_PILOT = 16_384  # the same, where importance sampling has fallen short
-_DIRECT_ABOVE = 0.15  # where the two methods cost about the same
 _THRESHOLD_SHUFFLES = 1024
 _THRESHOLD_PRECISION = 0.14  # of its level, as from that many shuffles
 
@@ -91,7 +90,8 @@ def estimate_tail(
         return scheduled_pvalue(shuffles, settings.max_permutations)
     if null.counts_peaks:  # which serves large p-values too
         return importance_pvalue(null, settings.precision, settings.key(name, "importance"))
-    is_large = shuffles.exceedances(_PILOT) > _DIRECT_ABOVE * _PILOT
+    within_reach = min(2 / settings.precision**2 / settings.max_permutations, DIRECT_ABOVE)
+    is_large = shuffles.exceedances(_PILOT) > max(null.direct_above, within_reach) * _PILOT
     wants_paper = settings.method == "geometric"
     if is_large or (wants_paper and geometric.is_large):
         return sequential_pvalue(shuffles, settings.precision, settings.max_permutations, _PILOT)

@@ -16,7 +16,6 @@ from geoperm.scan.result import Scan
 
 _DIRECT_FROM = 0.01
 _FEWEST_EXCEEDANCES = 10
-_SAMPLED_BELOW = 0.15
 _LEVEL_PRECISION = 0.03  # so that the level is right within 10%
 _START_SHUFFLES = 512
 _PAST_TIES = 1e-5  # a quantile may be a score that far more than `level` of the shuffles share
@@ -75,7 +74,7 @@ def nominal_threshold(
     def solve(comparison: Comparison) -> float:
         if comparison.null.counts_peaks:
             return peaks_quantile(scan, comparison, level, precision, key)
-        if level >= _SAMPLED_BELOW:
+        if level >= comparison.null.direct_above:
             count = math.ceil(1 / (level * precision**2))
             quantile = shuffled_quantile(Shuffles(comparison.null, key), level, count)
             return comparison.from_shuffled(min(quantile * (1 + _PAST_TIES), 1))

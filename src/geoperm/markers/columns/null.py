@@ -41,6 +41,11 @@ class ColumnNull(Null):
     def ceiling(self) -> float:
         return 1.0
 
+    @property
+    def direct_above(self) -> float:
+        """With several columns, the sampler must also seek the directions."""
+        return super().direct_above / (1 if self.product.basis.shape[1] == 1 else 3)
+
     def at(self, threshold: float) -> "ColumnNull":
         """A little lower, so that a tie counts however float32 rounds it. Rounding errors add up
         at random, or in step where the terms repeat."""

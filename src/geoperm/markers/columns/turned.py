@@ -82,6 +82,10 @@ class WalkedNull(Null):
     def ceiling(self) -> float:
         return self.walked.ceiling
 
+    @property
+    def direct_above(self) -> float:
+        return super().direct_above / 2
+
     def at(self, threshold: float) -> "WalkedNull":
         return replace(self, walked=self.walked.at(threshold))
 
