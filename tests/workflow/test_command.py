@@ -75,12 +75,29 @@ def copy(done, tmp_path):
     return shutil.copytree(done[0] / OUT, tmp_path / "copy")
 
 
+def left_on(drawn):
+    """A terminal's last lines, and the steps that they show as done."""
+    last = re.sub(r"\x1b\[[?\d;]*\w", "", drawn.rpartition("\x1b[2K")[2]).splitlines()
+    return last, [line[2:21].strip() for line in last if "done in" in line]
+
+
+def test_only_without_a_kinship_are_there_geometric_steps_and_their_curves(done):
+    folder, _ = done
+    curves = read(folder / OUT, "capture_curves.tsv.gz")
+    assert curves.empty and list(curves) == ["trait", "first_r", "capture"]
+    words = [*SCAN[:7], "t.tsv", "--kinship", "none", "--out", "unrelated"]
+    assert left_on(on_a_terminal(words, folder))[1] == [
+        *["Read the inputs", "Clean the genotypes", "Scan the traits", "Geometric estimate"],
+        *["Permute", "Find the loci", "Control the FDR", "Write the report"],
+    ]
+
+
 def test_a_terminal_is_left_with_one_table_of_the_steps_and_the_answer(done):
     folder, drawn = done
-    last = re.sub(r"\x1b\[[?\d;]*\w", "", drawn.rpartition("\x1b[2K")[2]).splitlines()
-    assert [line[2:21].strip() for line in last if "done in" in line] == [
-        *["Read the inputs", "Clean the genotypes", "Scan the traits", "Geometric estimate"],
-        *["Permute", "Find the loci", "Control the FDR", "List the pairs", "Write the report"],
+    last, steps = left_on(drawn)
+    assert steps == [
+        *["Read the inputs", "Clean the genotypes", "Permute", "Control the FDR"],
+        *["List the pairs", "Write the report"],
     ]
     assert "4 traits" in last[2]
     assert summary(folder / OUT)["headline"] in last
@@ -178,7 +195,7 @@ def test_check_says_what_was_understood_and_leaves_nothing(done, tmp_path):
 def in_mid_shard(folder):
     """A scan that would take hours, and the process of its job."""
     words = [*SCAN, "--precision", "1e-4", "--max-permutations", "1e9"]
-    log = folder / OUT / "results/logs/shards/permute_traits.0.log"
+    log = folder / OUT / "results/logs/shards/analyse_tasks.0.log"
     log.unlink(missing_ok=True)
     process = subprocess.Popen(
         words, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
@@ -203,7 +220,7 @@ def test_a_second_run_a_kill_and_an_interrupt_are_explained_and_lose_nothing(don
     assert "Another run is writing" in refusal[1]
     lines = process.communicate()[0].splitlines()
     assert (process.returncode, len(lines)) == (1, 3)
-    assert "permute_traits.0 was killed, most likely for lack of memory" in lines[1]
+    assert "analyse_tasks.0 was killed, most likely for lack of memory" in lines[1]
 
     process, job = in_mid_shard(folder)
     process.send_signal(signal.SIGINT)

@@ -14,8 +14,10 @@ from format_writers import write_tables
 from running import TABLE, read, run, small_cross, summary
 
 from geoperm import lod_curves, map_qtl, read_study
+from geoperm.analysis.scan import scan_unit
 from geoperm.analysis.study import Study
 from geoperm.base.files import load, read_json
+from geoperm.base.settings import Settings
 from geoperm.scan.trait import score_curve
 from geoperm.workflow.finished import Finished
 from geoperm.workflow.redraw import draw
@@ -66,13 +68,13 @@ def test_recla_has_the_peaks_of_rqtl2(shared_data, tmp_path):
     work, loci = tmp_path / "results/work", read(tmp_path, "loci.tsv")
     assert loci["chrom"].tolist() == ["2", "6"]
     study = Study.open(work / "study.pkl", work / "profiles.store", work / "traits.npy")
-    places, scanned = study.genotypes.markers, load(work / "shards/0/scans.pkl")
+    places, units = study.genotypes.markers, load(work / "units.pkl")
     for trait, chrom, cm, lod in [
         (0, "2", 53.1, 10.08),
         (1, "6", 45.1, 8.33),
         (1, "14", 21.1, 7.22),
     ]:
-        unit, (scan,), _ = scanned[trait]
+        unit, (scan,), _ = scan_unit(study, units[trait], Settings())
         scores = score_curve(study.design(unit, scan), scan)
         peak = np.argmax(scores * (places["chrom"] == chrom))
         print(chrom, places["cm"][peak], scan.test.lod(scores[peak]))
