@@ -8,6 +8,7 @@ from oracles import shuffled_pvalue
 import geoperm
 from benchmarks.cohort import cohort_calls
 from geoperm.analysis import large
+from geoperm.markers.columns.events import AnchorPicker
 
 SAMPLES, MARKERS = [f"s{k}" for k in range(150)], 3000
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -72,6 +73,19 @@ def test_it_has_the_peaks_and_nearly_the_p_values_of_the_exact_sampler(study, ke
     np.testing.assert_allclose(found.eqtl["lod_threshold"], exact.eqtl["lod_threshold"], rtol=0.08)
 
 
+def test_a_threshold_with_the_wanted_number_of_peaks_is_left_where_it_is(study, monkeypatch):
+    """Even after the guesses for markers of two columns have been adapted."""
+    rescaling, factors = AnchorPicker.rescaling, []
+
+    def watched(picker, change):
+        factors.append(rescaling(picker, 0))
+        return rescaling(picker, change)
+
+    monkeypatch.setattr(AnchorPicker, "rescaling", watched)
+    streamed(**study | {"traits": study["traits"].iloc[:2]}, model="full", precision=0.2)
+    assert factors and factors == pytest.approx([1] * len(factors), abs=1e-3)
+
+
 def test_a_skewed_trait_has_the_p_value_of_plain_shuffling_away_from_its_gene(study):
     """So few markers share their outliers more than a genome does; benchmarks/ has a real one."""
     keys = study | {"scope": "trans", "traits": study["traits"].iloc[:2], "precision": 0.02}
@@ -98,6 +112,7 @@ def test_a_skewed_trait_has_the_p_value_of_plain_shuffling_away_from_its_gene(st
 )
 def test_a_few_markers_far_from_the_gene_are_shuffled_exactly(study, monkeypatch, far, keys):
     monkeypatch.setattr("geoperm.markers.streamed.survey._CENTRES", 200)
+    monkeypatch.setattr(large, "_MOST_CALLS_HELD", 0)  # or the check might reject so small a sample
     place = study["markers"].assign(chrom=1 + (np.arange(MARKERS) >= MARKERS - far))
     place["pos"], genes = (
         np.arange(1, MARKERS + 1) * 10_000,

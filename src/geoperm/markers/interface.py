@@ -37,8 +37,9 @@ class Sampler(NamedTuple):
     of_sample: Callable[[FloatArray], float] | None = None
     # By what to multiply the threshold, for `log_unit` to change by about so much.
     rescaling: Callable[[float], float] | None = None
-    # Whether one value decides. It meets one rare allele or another, so peaks are not independent.
-    has_one_peak: bool = False
+    # The share of the genome that can hold only one peak. Where one value decides, it meets the
+    # rare alleles of one carrier or of another, so peaks are not independent.
+    one_peak_in: float = 0.0
 
 
 class Null(ABC):

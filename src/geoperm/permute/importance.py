@@ -29,13 +29,12 @@ def importance_pvalue(
 ) -> Estimate:
     """p = sum of P(A_k) E[1 / N | A_k], where N counts the events A_k that hold.
 
-    If N counts only those near A_k, the sum is the mean number L of separate peaks. Those come
-    nearly as a Poisson process does, so p = 1 - exp(-L); and p is never more than L.
+    If N counts only those near A_k, the sum is the mean number of separate peaks.
     A p is left rough if it is clearly below the floor, or if plain shuffles would meet the
     precision sooner, and within so many `permutations`. With `may_give_up`, so is one whose weights
     would be too uneven even once all the work is done.
     """
-    draw, log_unit, fewest, of_sample, _, has_one_peak = sampler = null.sampler(key)
+    draw, log_unit, fewest, of_sample, _, one_peak_in = sampler = null.sampler(key)
     limit = max(math.ceil(_WORK_BOUND / precision**2 / LANES), 8 * fewest)
     limit = min(limit, _MOST_FROM_A_SAMPLE) if of_sample else limit
 
@@ -43,13 +42,10 @@ def importance_pvalue(
         log_sum, error = log_unit + math.log(scores.mean() or 1), _relative_se(scores, of_sample)
         if not null.counts_peaks:
             return Estimate(min(log_sum, 0.0), error, "importance", work=scores.size)
-        peaks, log_p = math.exp(min(max(log_sum, -50), 6)), min(log_sum, 0)
-        if has_one_peak:
-            error /= max(peaks, 1) ** 2
-        else:
-            log_p = math.log(-math.expm1(-peaks)) + min(log_sum + 50, 0)
-            error *= peaks / math.expm1(peaks)
-        return Estimate(log_p, error, "importance", Flag.NONE, scores.size, log_sum, sampler)
+        log_p, slope = _any_peak(log_sum, one_peak_in)
+        return Estimate(
+            log_p, error * slope, "importance", Flag.NONE, scores.size, log_sum, sampler
+        )
 
     scores = draw(0, fewest)
     while (error := (found := estimate(scores)).relative_se) > precision and len(scores) < limit:
@@ -71,6 +67,20 @@ def importance_pvalue(
         is_uneven = scores.max() > _LARGEST_SHARE * scores.sum()
         return replace(found, flags=Flag.WORK_BOUND | (Flag.UNEVEN if is_uneven else Flag.NONE))
     return found
+
+
+def _any_peak(log_peaks: float, one_peak_in: float) -> tuple[float, float]:
+    """log p from log L, the mean number of peaks; and what L's relative error is multiplied by.
+
+    Peaks come nearly as a Poisson process does, so p = 1 - exp(-L). But if each share f of the
+    genome can hold only one, their number is binomial, and p = 1 - (1 - f L)^(1 / f).
+    """
+    peaks = math.exp(min(max(log_peaks, -50), 6))
+    if (filled := one_peak_in * peaks) >= 1:
+        return 0.0, filled**-2
+    log_none = math.log1p(-filled) / one_peak_in if filled else -peaks
+    p = -math.expm1(log_none)
+    return math.log(p) + min(log_peaks + 50, 0), peaks * math.exp(log_none) / (1 - filled) / p
 
 
 def _relative_se(scores: FloatArray, of_sample: Callable[[FloatArray], float] | None) -> float:

@@ -104,7 +104,7 @@ class AnchorPicker:
         Each event's log chance is taken to be a parabola, of slope -theta and curvature
         -1 / variance. The degrees of freedom add a power of the threshold.
         """
-        threshold, shares = self._product.threshold, np.exp(self._log_guess - self.log_total)
+        threshold, shares = self._product.threshold, special.softmax(self._log_guess)
         counts, factor = shares > 1e-6, 1.0
         theta, variance, shares = self._theta[counts], self._variance[counts], shares[counts]
         for _ in range(_NEWTON_STEPS):

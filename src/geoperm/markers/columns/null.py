@@ -92,11 +92,12 @@ class ColumnNull(Null):
         crowding = sample.crowding if sample else crowding
         judge = judge or Judge(product, self.rounded)
         scores = partial(Dealer(product, picker, crowding, sample, self.centres, judge).scores, key)
-        if not sample:
+        if not (sites and sample):
             return Sampler(scores, picker.log_total)
         largest = np.abs(product.values).max() * np.abs(product.basis[choice.marker]).max()
         facts = picker.log_total, _FEWEST_SAMPLED, sample.variance, picker.rescaling
-        return Sampler(scores, *facts, bool(largest > _ONE_DECIDES * product.threshold))
+        one_decides = largest > _ONE_DECIDES * product.threshold
+        return Sampler(scores, *facts, sites.one_peak_in if one_decides else 0.0)
 
 
 def join_nulls(parts: Sequence[Null]) -> ColumnNull:

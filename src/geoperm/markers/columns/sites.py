@@ -14,10 +14,11 @@ from geoperm.markers.columns.events import Pickable, Picks
 class Sites(NamedTuple):
     """Some markers of the sample are centres, whose events are drawn. The others are near one.
 
-    The arrays after `centre` have an entry for each centre, and those of one shape are together.
+    The arrays from `centre` on have an entry for each centre, and those of one shape are together.
     """
 
     near: Near
+    one_peak_in: float  # the share of the genome over which one carrier's rare alleles count once
     centre: IntArray  # its number in the sample
     shape: IntArray  # markers of one shape are about equally likely to score high
     sign: IntArray  # which makes its skewness positive
@@ -25,7 +26,7 @@ class Sites(NamedTuple):
     crowding: FloatArray
 
     def only(self, kept: np.ndarray) -> "Sites":
-        return Sites(self.near, *(values[kept] for values in self[1:]))
+        return Sites(self.near, self.one_peak_in, *(values[kept] for values in self[2:]))
 
 
 class SitePicker:

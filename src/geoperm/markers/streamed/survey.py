@@ -18,6 +18,7 @@ _CENTRES = 2048
 _FEWEST_OF_A_SHAPE = 24
 _MOST_NEAR = 24  # a crowd of more is sampled too
 _LEAST_CORRELATION = 0.25
+_VERY_RARE = 4  # carriers
 _Z = 3  # a skewed trait's neighbours pass together about as a normal one's do at this z
 # In standard deviations. Beyond about 7, an allele has a few carriers, and each count is a shape.
 _LARGEST = np.concatenate([[2, 2.5], np.arange(3, 7, 0.25), np.geomspace(7, 320, 45)])
@@ -69,7 +70,7 @@ def with_neighbours(
     Of a crowd, those are kept whose chance of that is highest over a uniform number, and are
     weighted to stand for all (priority sampling: Duffield, Lund and Thorup, 2007).
     """
-    own = _as_shuffled(read_doses(store, centres.rows), model)
+    own = _as_shuffled(doses := read_doses(store, centres.rows), model)
     found = Highest(np.zeros(len(own)), _MOST_NEAR)
     for rows in chunks(store):
         some = np.flatnonzero(
@@ -91,7 +92,15 @@ def with_neighbours(
     order = centre[owner].argsort(kind="stable")
     starts = centre[owner][order].searchsorted(np.arange(len(rows) + 1))
     near = Near(starts, marker[order], weight[order].astype(np.float32))
-    return GenomeSample(rows, Sites(near, centre, *centres[1:]))
+    one_peak_in = _one_peak_in(doses, reach / len(store))
+    return GenomeSample(rows, Sites(near, one_peak_in, centre, *centres[1:]))
+
+
+def _one_peak_in(doses: FloatArray, reach: float) -> float:
+    """The share of the genome that is within reach of a centre, on average. But the very rarest
+    alleles recur with the same carriers, and may have been merged however far apart they lie."""
+    carriers = np.sum(np.abs(doses - np.median(doses, axis=1, keepdims=True)) > 0.5, axis=1)
+    return 1.0 if carriers.min() <= _VERY_RARE else 1 - max(1 - reach, 0) ** 2
 
 
 def _describe(doses: FloatArray, model: Model) -> tuple[IntArray, IntArray, FloatArray]:
