@@ -6,7 +6,9 @@ genotypes: null
 markers: null          # optional where the genotype file has a map
 traits: null           # optional where the genotype file has traits
 trait_positions: null  # gene positions, for cis and trans labels
-covariates: null       # a file, or names of columns
+chrom_map: null        # a table of the genotypes' names for chromosomes, and the genes'
+covariates: null       # files, names of columns, or both
+categories: null       # covariates, or a context, whose numbers are levels
 strata: null           # a file, or names of columns; samples are shuffled within a stratum
 interaction: null      # a column or a file: test genotype x that context
 sample_map: null       # a table of the traits' sample names and the genotypes'
@@ -22,6 +24,7 @@ genotype_codes: null
 cross_type: auto
 ploidy: auto
 x_chrom: auto
+assembly: check        # or trust: do not check that genes and variants share an assembly
 na_values: []
 decimal: auto
 encoding: auto
@@ -29,6 +32,8 @@ sheet: auto
 limits: {samples: 100000, markers: 5000000, traits: 2000000, unpacked_mb: 8000}
 
 # Cleaning the genotypes.
+keep_filtered: false   # keep the sites that a VCF's FILTER fails
+min_info: 0            # a site with a lower imputation quality is dropped
 max_missing: auto      # or a share of samples; a marker missing in more is dropped
 min_maf: 0             # a marker with a rarer minor allele is dropped
 imputation: auto       # or likeliest (the paper's), probabilities (Haley-Knott), mean

@@ -79,7 +79,7 @@ SCRIPT = (
 )
 READING = (
     "format orientation genotype_codes cross_type ploidy x_chrom na_values decimal encoding sheet "
-    "limits"
+    "limits keep_filtered min_info"
 )
 CLEANING = "max_missing min_maf imputation step"
 

@@ -1,6 +1,7 @@
 # New gene positions are checked with the other inputs, but must not rerun the scans.
-CROSS = {key: path for key, path in FILES.items() if key not in ("trait_positions", "trait_groups")}
-GENES = {key: path for key, path in FILES.items() if key in ("traits", "trait_positions")}
+PLACING_KEYS = ("trait_positions", "chrom_map")
+CROSS = {key: path for key, path in FILES.items() if key not in (*PLACING_KEYS, "trait_groups")}
+GENES = {key: path for key, path in FILES.items() if key in ("traits", *PLACING_KEYS)}
 COLUMNS = {key: CONFIG[key] for key in FILE_OR_NAMES if key not in FILES}
 
 
@@ -70,7 +71,7 @@ rule read_inputs:
             "read_inputs",
             f"{READING} scope",
             CROSS,
-            {"trait_positions": NAMED.get("trait_positions")},
+            {key: NAMED.get(key) for key in PLACING_KEYS},
             **COLUMNS,
         ),
     shell:

@@ -4,11 +4,12 @@ type: object
 additionalProperties: false
 # The headings of config/README.md, and so of `geoperm scan --help`.
 x-groups:
-  Input files: [genotypes, markers, traits, trait_positions, trait_groups, covariates, strata,
-    interaction, sample_map, replicates, exclude_samples, dataset]
-  Reading: [format, orientation, genotype_codes, cross_type, ploidy, x_chrom, na_values, decimal,
-    encoding, sheet, limits]
-  Genotypes: [max_missing, min_maf, imputation, step, error_rate, marker_order]
+  Input files: [genotypes, markers, traits, trait_positions, chrom_map, trait_groups, covariates,
+    categories, strata, interaction, sample_map, replicates, exclude_samples, dataset]
+  Reading: [format, orientation, genotype_codes, cross_type, ploidy, x_chrom, assembly, na_values,
+    decimal, encoding, sheet, limits]
+  Genotypes: [keep_filtered, min_info, max_missing, min_maf, imputation, step, error_rate,
+    marker_order]
   P-values: [scope, trans_distance, model, kinship, transform, binary_test, blocks, method,
     precision, max_permutations, seed, flips, split_size, geometric_form]
   Discoveries and loci: [fdr, fdr_method, keep_pairs_below, max_loci, threshold, locus_alpha,
@@ -33,10 +34,17 @@ properties:
     type: [string, 'null']
     description: A table of trait, chrom, start and end, for cis and trans labels. A phenotype BED
       has its own.
+  chrom_map:
+    type: [string, 'null']
+    description: A table of a chromosome's name in the genotypes, its name for the genes, and any
+      offset.
   covariates:
     type: [string, number, array, 'null']
-    description: A table of numeric or categorical covariates, or names of columns of the cross file
-      or of the traits.
+    description: Tables of numeric or categorical covariates, names of columns of the cross file or
+      of the traits, or both together.
+  categories:
+    type: [string, number, array, 'null']
+    description: Names of covariates, or of a context, whose numbers are levels and not amounts.
   strata:
     type: [string, number, array, 'null']
     description: Groups within which samples are permuted. A table whose columns are crossed, or names
@@ -82,6 +90,10 @@ properties:
   x_chrom:
     type: [string, integer, 'null']
     description: The name of the X or Z chromosome, or none to treat every chromosome as an autosome.
+  assembly:
+    enum: [check, trust]
+    description: check stops a run whose strong loci show the genes and the variants to be on
+      different assemblies. trust goes on.
   na_values:
     type: [string, number, array, object, 'null']
     description: Further words that mean missing, besides blank, NA, N/A, NaN, null, "-", "." and
@@ -117,6 +129,15 @@ properties:
   dataset:
     enum: [simulated, yeast]
     description: What to analyse when no genotypes are named.
+  keep_filtered:
+    type: boolean
+    description: Keep the sites that a VCF's or a .pvar's FILTER fails.
+  min_info:
+    type: number
+    minimum: 0
+    maximum: 1
+    description: A site with a lower imputation quality is dropped. That is a VCF's or a .pvar's R2,
+      DR2 or INFO.
   max_missing:
     type: [number, string]
     pattern: ^auto$

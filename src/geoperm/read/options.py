@@ -9,7 +9,7 @@ from geoperm.base.errors import InputError
 
 FILE_KEYS = ("genotypes", "markers", "traits", "trait_positions")  # those that a dataset has too
 FILE_OR_NAMES = ("covariates", "strata", "interaction", "replicates", "exclude_samples")
-INPUTS = (*FILE_KEYS, *FILE_OR_NAMES, "sample_map", "trait_groups", "kinship")
+INPUTS = (*FILE_KEYS, *FILE_OR_NAMES, "sample_map", "chrom_map", "trait_groups", "kinship")
 ORIENTATIONS = ("samples_in_columns", "samples_in_rows")
 DECIMALS = ("point", "comma")
 CODE_MEANINGS = ("0", "1", "2", "not_0", "not_2", "na")
@@ -60,6 +60,8 @@ class ReadOptions:
     x_chrom: str | None = None
     genotype_codes: dict[str, str] = field(default_factory=dict)  # code -> one of CODE_MEANINGS
     replicates: str | None = None  # "keep", a file or a column
+    keep_filtered: bool = False
+    min_info: float = 0
     files: dict[str, FileOptions] = field(default_factory=dict)
 
     @property
@@ -77,6 +79,8 @@ def parse_options(config: Mapping[str, Any]) -> ReadOptions:
         x_chrom=_text(config.get("x_chrom")),
         genotype_codes=_genotype_codes(config.get("genotype_codes")),
         replicates=_text(config.get("replicates")),
+        keep_filtered=bool(config.get("keep_filtered")),
+        min_info=float(config.get("min_info") or 0),
         files={key: _file_options(config, key, limits) for key in INPUTS},
     )
 
