@@ -57,6 +57,12 @@ def geoperm(monkeypatch, capsys, tmp_path):
         (["--limits", "traits=5e6,samples=9"], "limits", {"traits": 5000000, "samples": 9}),
         (["--limits={traits: 5}", "--limits", "samples=9"], "limits", {"traits": 5, "samples": 9}),
         (["--shards", "null"], "shards", None),
+        (["--keep-filtered"], "keep_filtered", True),
+        (["--keep-filtered", "--seed", "1"], "keep_filtered", True),
+        (["--keep-filtered", "true"], "keep_filtered", True),
+        (["--keep-filtered", "False"], "keep_filtered", False),
+        (["--keep-filtered", "--keep-filtered=false"], "keep_filtered", False),
+        (["keep_filtered=true"], "keep_filtered", True),
     ],
 )
 def test_a_value_arrives_as_typed(words, key, value):
@@ -71,6 +77,7 @@ def test_a_value_arrives_as_typed(words, key, value):
     [
         ("scan g --fdr 5", "--fdr: 5 is greater than"),
         ("scan g --step inf", "--step"),
+        ("scan g --keep-filtered=maybe", "--keep-filtered: 'maybe' is not"),
         ("scan g --seed 1.5", "--seed: 1.5 is not"),
         ("scan g --method exact", "--method is 'exact'. Use one of: importance,"),
         ("scan g --limits trait=5", "Did you mean traits?"),

@@ -11,7 +11,7 @@ import yaml
 
 from geoperm.base.root import workflow_root
 from geoperm.cli.messages import Parser, UsageError, near_matches
-from geoperm.cli.values import Schema, kinds_of, typed
+from geoperm.cli.values import TRUTH_VALUES, Schema, is_boolean, kinds_of, typed
 
 _PURPOSES = {
     "scan": "Give each trait a permutation p-value, and write the tables and the report.",
@@ -47,7 +47,8 @@ def parse_request(command: str, arguments: list[str]) -> Request:
     schema = _load("workflow/schemas/config.schema.yaml")
     keys = schema["properties"]
     parser = _parser(command, schema, _load("config/config.yaml"))
-    words = _tidied(arguments, [*keys, *_OWN], [*_TARGETS, "help"])
+    booleans = [flag(key) for key in keys if is_boolean(keys[key])]
+    words = _tidied(arguments, [*keys, *_OWN], [*_TARGETS, "help"], booleans)
     given = vars(parser.parse_intermixed_args(words))
     files = []
     for word in given["files"]:
@@ -77,8 +78,13 @@ def _load(name: str) -> Any:
     return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
 
 
-def _tidied(arguments: list[str], with_value: list[str], switches: list[str]) -> list[str]:
-    """Flags in one spelling, each joined to its value, which may then start with a minus."""
+def _tidied(
+    arguments: list[str], with_value: list[str], switches: list[str], booleans: list[str]
+) -> list[str]:
+    """Flags in one spelling, each joined to its value, which may then start with a minus.
+
+    A flag among `booleans` means true, unless a word for true or false follows it.
+    """
     takes_value = {flag(name): name in with_value for name in (*with_value, *switches)}
     tidy: list[str] = []
     rest = list(arguments)
@@ -91,6 +97,9 @@ def _tidied(arguments: list[str], with_value: list[str], switches: list[str]) ->
             if (name := typed_name.replace("_", "-")) not in takes_value:
                 guess = near_matches(name, takes_value) or "--help lists them."
                 raise UsageError(f"There is no flag {typed_name}. {guess}")
+            if name in booleans and not equals:
+                has_value = bool(rest) and rest[0].lower() in TRUTH_VALUES
+                equals, value = "=", rest.pop(0) if has_value else "true"
             if takes_value[name] and not equals and rest and not re.match(r"--\w", rest[0]):
                 equals, value = "=", rest.pop(0)
             if takes_value[name] and not value:
@@ -150,6 +159,8 @@ def _cores(text: str) -> str:
 def _placeholder(schema: Schema) -> str:
     if "enum" in schema:
         return "WORD"
+    if is_boolean(schema):
+        return "[true|false]"
     first = kinds_of(schema)[0]
     return {"integer": "N", "number": "X", "array": "LIST", "object": "MAP"}.get(first, "VALUE")
 
@@ -160,6 +171,8 @@ def _explained(schema: Schema, default: Any) -> str:
         parts.append(f"One of: {', '.join(filter(None, schema['enum']))}.")
     if isinstance(default, dict):
         default = ", ".join(f"{key}={value}" for key, value in default.items())
+    if isinstance(default, bool):
+        default = str(default).lower()
     if default not in (None, []):
         parts.append(f"Default: {default}.")
     return " ".join(parts)

@@ -10,11 +10,16 @@ from typing import Any
 import yaml
 
 Schema = dict[str, Any]
+TRUTH_VALUES = {"true": True, "yes": True, "false": False, "no": False}  # as in a config file
 
 
 def kinds_of(schema: Schema) -> list[str]:
     kinds = schema.get("type", "string")
     return [kinds] if isinstance(kinds, str) else kinds
+
+
+def is_boolean(schema: Schema) -> bool:
+    return "boolean" in kinds_of(schema)
 
 
 def typed(texts: list[str], schema: Schema) -> Any:
@@ -30,6 +35,8 @@ def typed(texts: list[str], schema: Schema) -> Any:
 def _value(text: str, schema: Schema) -> Any:
     """What fits no type is left as text, for the check of the config to explain."""
     kinds, ends = kinds_of(schema), text[:1] + text[-1:]
+    if is_boolean(schema):
+        return TRUTH_VALUES.get(text.lower(), text)
     if "array" in kinds and ends == "[]":
         return _collection(text)
     if "object" in kinds and (ends == "{}" or "string" not in kinds):
