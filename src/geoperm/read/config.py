@@ -125,8 +125,13 @@ def _candidates(path: Path) -> tuple[Path, Path]:
 
 
 def _as_typed(value: Any, schema: Mapping[str, Any]) -> Any:
-    """Undo what YAML and the command line do to numbers: 1e-3 is text, and 1e5 a float."""
+    """Undo what YAML and the command line do to numbers: 1e-3 is text, and 1e5 a float.
+
+    Snakemake's --config also leaves true and false as text, unless they start with a capital.
+    """
     kinds = schema.get("type", [])
+    if "boolean" in kinds and isinstance(value, str):
+        return {"true": True, "yes": True, "false": False, "no": False}.get(value.lower(), value)
     if value in ("null", "None") and "null" in kinds:
         return None
     if (
