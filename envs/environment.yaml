@@ -3,6 +3,7 @@ name: geoperm
 channels: [conda-forge, bioconda, nodefaults]
 dependencies:
   - python>=3.11
+  - charset-normalizer>=3.4
   - cyvcf2>=0.31.1
   - jinja2>=3.1
   - jsonschema>=4.20
@@ -22,6 +23,7 @@ dependencies:
   - snakemake-executor-plugin-slurm>=2.8
   - statsmodels>=0.14
   - threadpoolctl>=3.5
+  - xopen>=2.1
   - pip
   - pip:
       - bed-reader>=1.0

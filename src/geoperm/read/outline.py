@@ -16,7 +16,6 @@ from geoperm.read.formats.bgzf import bgzf_ratio, is_bgzf
 from geoperm.read.formats.companions import plink_companions
 from geoperm.read.formats.qtl2_control import read_control
 from geoperm.read.formats.recognise import recognise
-from geoperm.read.tables.packing import opener
 from geoperm.read.tables.source import Source
 
 _GLANCE = 2**21  # bytes
@@ -52,7 +51,7 @@ def unpacked_bytes(source: Source) -> float:
             return path.stat().st_size * (
                 bgzf_ratio(path) if is_bgzf(path) else _gzip_ratio(source)
             )
-        if opener(magic):
+        if source.is_packed():
             return path.stat().st_size * _USUAL_RATIOS[magic.startswith(b"PAR1")]
     return path.stat().st_size
 

@@ -58,11 +58,13 @@ def _bcf_blocks(source: Source) -> Iterator[bytes]:
         header = stream.read(9)
         header += stream.read(int.from_bytes(header[5:], "little"))
         is_first = has_more = True
+        unpacked = 0
         while has_more:
             content, records = bytearray(header), 0
             while len(content) < len(header) + _BCF_AT_ONCE and (lengths := stream.read(8)):
                 size = sum(struct.unpack("<II", lengths.ljust(8, b"\xff")))  # of its two parts
-                source.limit("unpacked_mb", stream.tell() / 1e6)
+                source.limit("unpacked_mb", unpacked / 1e6)
+                unpacked += size
                 content += lengths + (record := stream.read(size))
                 records += 1
                 if len(record) < size:

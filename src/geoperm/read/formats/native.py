@@ -12,7 +12,6 @@ from typing import IO
 import numpy as np
 
 from geoperm.base.arrays import Array, IntArray
-from geoperm.read.tables.packing import opener
 from geoperm.read.tables.source import Source
 
 _CALLS_AT_ONCE = 2**20
@@ -43,9 +42,7 @@ def pgen_blocks(
 @contextmanager
 def unpacked(source: Source) -> Iterator[Path]:
     """The file, or an unpacked copy of it, for a library that cannot read that."""
-    with source.path.open("rb") as stream:
-        is_packed = opener(stream.read(8))
-    if not is_packed:
+    if not source.is_packed():
         yield source.path
         return
     with tempfile.NamedTemporaryFile() as copy:

@@ -1,12 +1,12 @@
-"""The ways in which a table may be packed. Their libraries are imported only when needed."""
+"""A file's content, however it is packed."""
 
-import bz2
-import gzip
 import io
-import lzma
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import IO, Any
 
+from xopen import xopen
+
+_BYTES_AT_ONCE = 2**18
 _ROWS_AT_ONCE = 256
 
 
@@ -20,22 +20,24 @@ class _Blocks(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        import pyarrow as pa
-
         try:
             self._rest = self._rest or memoryview(next(self._blocks, b""))
-        except pa.ArrowException as error:
+        except Exception as error:  # each library has its own class for a damaged file
             raise OSError(error) from None
         size = min(len(buffer), len(self._rest))
         buffer[:size], self._rest = self._rest[:size], self._rest[size:]
         return size
 
 
-def _zstandard(stream: IO[bytes]) -> Iterator[bytes]:
-    import pyarrow as pa
-
-    unpacked = pa.CompressedInputStream(stream, "zstd")
-    yield from iter(lambda: unpacked.read(2**18), b"")
+def unpack(stream: Any, name: str) -> IO[bytes]:
+    """The stream itself if it is not packed. One that is damaged raises an OSError when read."""
+    if stream.peek(5).startswith(b"PAR1\x15"):
+        return io.BufferedReader(_Blocks(_parquet(stream)))
+    # xopen knows pzstd's files only by their name, since they begin with a frame to be skipped.
+    unpacked: Any = xopen(stream, "rb", threads=0, format="zst" if name.endswith(".zst") else None)
+    if unpacked is stream:
+        return unpacked
+    return io.BufferedReader(_Blocks(iter(lambda: unpacked.read1(_BYTES_AT_ONCE), b"")))
 
 
 def _parquet(stream: IO[bytes]) -> Iterator[bytes]:
@@ -55,18 +57,3 @@ def _parquet(stream: IO[bytes]) -> Iterator[bytes]:
         text, options = io.BytesIO(), csv.WriteOptions(include_header=not number, delimiter="\t")
         csv.write_csv(batch.select(columns).rename_columns(headings), text, options)
         yield text.getvalue()
-
-
-# By the bytes with which a file begins.
-_OPENERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-    b"\x28\xb5\x2f\xfd": lambda stream: io.BufferedReader(_Blocks(_zstandard(stream))),
-    b"PAR1\x15": lambda stream: io.BufferedReader(_Blocks(_parquet(stream))),
-}
-
-
-def opener(head: bytes) -> Callable[[IO[bytes]], Any] | None:
-    """What unpacks a file that begins so, if it is packed."""
-    return next((own for mark, own in _OPENERS.items() if head.startswith(mark)), None)

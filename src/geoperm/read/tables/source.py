@@ -3,7 +3,7 @@
 import codecs
 import io
 import lzma
-import re
+import os
 import unicodedata
 import zipfile
 import zlib
@@ -16,17 +16,15 @@ from typing import IO, Any
 from geoperm.base.errors import InputError
 from geoperm.read.log import Log
 from geoperm.read.options import FileOptions, parse_options
-from geoperm.read.tables.packing import opener
+from geoperm.read.tables.encoding import find_encoding
+from geoperm.read.tables.packing import unpack
 
 _BLOCK = 1 << 18
-_ESCAPED = re.compile("[\udc80-\udcff]+")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+_LONGEST_WORD = 1000  # bytes
+_NOT_TEXT = (
+    "is not text in UTF-8, UTF-16 or Windows-1252, nor of a known format. Save it as a table in "
+    "UTF-8, or set encoding. If it is truncated, copy it afresh."
+)
 # zipfile raises RuntimeError for a password or an unknown compression.
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
@@ -68,19 +66,21 @@ class Source:
         self.log.files.add(self.path)
         try:
             with ExitStack() as stack:
-                stream: Any = stack.enter_context(self.path.open("rb"))
+                stream: Any = stack.enter_context(_open_unnamed(self.path))
                 self.limit("unpacked_mb", self.path.stat().st_size / 1e6)
                 if self.member:
                     stream = stack.enter_context(_open_member(stream, self.member))
                 if not self.member and lacks_last_block(stream):
                     self.warn("lacks the block with which bgzip ends a file. Is it truncated?")
-                if unpack := opener(stream.peek(8)):
-                    stream = stack.enter_context(unpack(stream))
-                yield stream
+                yield stack.enter_context(unpack(stream, self.name))
         except PermissionError:
             raise self.error("you have no permission to read it.") from None
         except _DAMAGE as error:
             raise self.error(f"is truncated or damaged ({error}). Copy it afresh.") from None
+
+    def is_packed(self) -> bool:
+        with _open_unnamed(self.path) as stream:
+            return unpack(stream, self.name) is not stream
 
     def head(self, size: int = 1 << 16) -> bytes:
         with self.open() as stream:
@@ -88,9 +88,10 @@ class Source:
 
     def opening_text(self) -> str:
         """Enough of the text to tell its format."""
-        head = self.head()
-        text = head.decode(self.options.encoding or _marked_encoding(head), errors="replace")
-        return text.replace("\r", "\n")
+        with self.open() as stream:
+            head = _to_end_of_character(stream.read(1 << 16), stream)
+        text = head.decode(self.options.encoding or find_encoding(head) or "utf_8", "replace")
+        return text.lstrip("\ufeff").replace("\r", "\n")
 
     def content(self) -> bytes:
         with self.open() as stream:
@@ -123,7 +124,7 @@ class Source:
         """One line of a file that should be UTF-8, as `lines` would give it."""
         if line.isascii():
             return line.decode()
-        return unicodedata.normalize("NFC", self._mend(line.decode(errors="surrogateescape")))
+        return unicodedata.normalize("NFC", line.decode(self._checked(find_encoding(line))))
 
     def blocks(self, stream: IO[Any]) -> Iterator[Any]:
         size = 0
@@ -133,29 +134,36 @@ class Source:
             yield block
 
     def _text_blocks(self) -> Iterator[str]:
-        encoding = self.options.encoding or _marked_encoding(self.head())
-        errors = "surrogateescape" if encoding == "utf-8" and not self.options.encoding else None
+        """With plain newlines. The first block that is more than ASCII shows the encoding."""
+        encoding = self.options.encoding
+        decoder = codecs.getincrementaldecoder(encoding or "ascii")()
+        newlines = io.IncrementalNewlineDecoder(None, translate=True)
         try:
-            with self.open() as stream, io.TextIOWrapper(stream, encoding, errors) as text:
-                for block in self.blocks(text):
-                    if "\0" in block:
-                        raise self.error("is not text, nor of a known format. Save it as a table.")
-                    yield block if block.isascii() else self._mend(block)
+            with self.open() as stream:
+                for block in self.blocks(stream):
+                    is_open = not self.options.encoding and encoding == "ascii"
+                    if encoding is None or (is_open and not block.isascii()):
+                        block = _to_end_of_character(block, stream)
+                        encoding = self._checked(find_encoding(block))
+                        decoder = codecs.getincrementaldecoder(encoding)()
+                    if "\0" in (text := decoder.decode(block)):
+                        raise self.error(_NOT_TEXT)
+                    yield newlines.decode(text)
+            yield newlines.decode(decoder.decode(b"", final=True), final=True)
         except UnicodeError:
             raise self.error(
-                f"is truncated, or is not {encoding} text. Set encoding, or save it as UTF-8."
+                f"is truncated, or is not {codecs.lookup(encoding or 'ascii').name} text "
+                "throughout. Set encoding, or save it as UTF-8."
             ) from None
 
-    def _mend(self, block: str) -> str:
-        """Read the bytes that were not UTF-8 as Windows-1252."""
-        mended, count = _ESCAPED.subn(
-            lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", "replace"), block
-        )
-        if count:
+    def _checked(self, encoding: str | None) -> str:
+        if encoding is None:
+            raise self.error(_NOT_TEXT)
+        if encoding == "cp1252":
             self.warn(
                 "is not UTF-8, and was read as Windows-1252. If names look wrong, set encoding."
             )
-        return mended
+        return encoding
 
 
 def is_file(path: Path) -> bool:
@@ -197,11 +205,14 @@ def _open_member(stream: IO[bytes], member: str) -> IO[bytes]:
         raise zipfile.BadZipFile(error) from None
 
 
-def _marked_encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    # UTF-16 with no mark shows in the zero half of each ASCII character.
-    if head[1::2].count(0) > len(head) / 4:
-        return "utf-16-le"
-    return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
+def _open_unnamed(path: Path) -> IO[bytes]:
+    """So that xopen goes by the content. A browser may unpack a file and leave its name .gz."""
+    return os.fdopen(os.open(path, os.O_RDONLY), "rb")
+
+
+def _to_end_of_character(block: bytes, stream: IO[bytes]) -> bytes:
+    """The block and as much of the stream as makes it end in ASCII, and so between characters."""
+    most = len(block) + _LONGEST_WORD
+    while not block[-1:].isascii() and len(block) < most and (more := stream.read(4)):
+        block += more
+    return block
