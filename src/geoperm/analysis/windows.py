@@ -1,7 +1,10 @@
 """Give each unit the markers near its gene, or all the others."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,6 +28,12 @@ _CIS_SHARE = 0.025  # of the mean chromosome: about 19 kb in yeast and 3 Mb in m
 Chromosomes = dict[str, tuple[int, FloatArray]]  # the first marker's number, and all positions
 
 
+class Place(NamedTuple):
+    chrom: str
+    start: float
+    end: float
+
+
 def with_windows(
     units: list[Unit], genes: pd.DataFrame, chromosomes: Chromosomes, reach: float, log: Log
 ) -> list[Unit]:
@@ -41,6 +50,12 @@ def with_windows(
             f"{counted(len(empty), 'trait')} with no variant in the window: {listing(empty)}."
         )
     if all(unit.obstacle for unit in found):
+        if not genes["chrom"].isin(chromosomes).any():
+            raise InputError(
+                f"The genes lie on chromosomes {listing(genes['chrom'].unique())}, but the markers "
+                f"on {listing(chromosomes)}. Give the genotypes of the genes' chromosomes, or "
+                "chrom_map if those are the same under other names."
+            )
         raise InputError(
             f"No trait has a marker within cis_window={reach:.10g} of its gene. Check that genes "
             "and markers have the same assembly and unit, or widen cis_window."
@@ -60,11 +75,6 @@ def without_windows(
         found.append(unit._replace(traits=traits, without=without, obstacle=obstacle))
     where = f"within {reach:,.10g}" if reach < math.inf else "on the chromosome"
     log.recognised.append(f"A trait is tested against all markers but those {where} of its gene.")
-    if unmapped := len(genotypes) - sum(len(own) for _, own in chromosomes.values()):
-        log.warnings.append(
-            f"{counted(unmapped, 'marker')} with no position are tested for every trait. A peak "
-            "at one of them may be a cis eQTL."
-        )
     if all(unit.obstacle for unit in found):
         raise InputError(
             f"Every marker lies {where} of each trait's gene, so none is left for scope=trans. "
@@ -80,7 +90,7 @@ def _near_genes(
 
     Both ends are included, as tensorQTL's are. A group's are the outermost of its traits'.
     """
-    places = {str(name): place for name, *place in genes[["chrom", "start", "end"]].itertuples()}
+    places = _one_place_each(genes, chromosomes, reach)
     for unit in units:
         placed = [trait for trait in unit.traits if trait.name in places]
         if not placed:
@@ -92,14 +102,49 @@ def _near_genes(
                 f"trait_groups: the group {unit.group} has traits on chromosomes "
                 f"{listing(dict.fromkeys(chroms))}, but needs one window. Split it."
             )
-        first, positions = chromosomes.get(chroms[0], (0, np.empty(0)))
-        low = first + int(np.searchsorted(positions, min(starts) - reach, side="left"))
-        high = first + int(np.searchsorted(positions, max(ends) + reach, side="right"))
         traits = tuple(
             trait._replace(start=start, end=end)
             for trait, start, end in zip(placed, starts, ends, strict=True)
         )
-        yield unit._replace(traits=traits), slice(low, high)
+        near = markers_near(Place(chroms[0], min(starts), max(ends)), chromosomes, reach)
+        yield unit._replace(traits=traits), near
+
+
+def markers_near(place: Place, chromosomes: Chromosomes, reach: float) -> slice:
+    first, positions = chromosomes.get(place.chrom, (0, np.empty(0)))
+    low = first + int(np.searchsorted(positions, place.start - reach, side="left"))
+    high = first + int(np.searchsorted(positions, place.end + reach, side="right"))
+    return slice(low, high)
+
+
+def _one_place_each(
+    genes: pd.DataFrame, chromosomes: Chromosomes, reach: float
+) -> dict[str, Place]:
+    """A gene that is listed at several places runs from the first to the last of those that have
+    markers near them. The scan stops if that would take in a marker that is near none of them."""
+    listed: dict[str, list[Place]] = defaultdict(list)
+    for name, *place in genes[["chrom", "start", "end"]].itertuples():
+        listed[name].append(Place(*place))
+    places, scattered = {}, []
+    for name, candidates in listed.items():
+        windows = {place: markers_near(place, chromosomes, reach) for place in sorted(candidates)}
+        kept = [place for place, near in windows.items() if near.start < near.stop] or candidates[
+            :1
+        ]
+        reached = accumulate((windows[place].stop for place in kept), max)
+        if any(
+            place.chrom != kept[0].chrom or windows[place].start > stop
+            for place, stop in zip(kept[1:], reached, strict=False)
+        ):
+            scattered.append(name)
+        places[name] = Place(kept[0].chrom, kept[0].start, max(place.end for place in kept))
+    if scattered:
+        raise InputError(
+            f"trait_positions: lists {counted(len(scattered), 'gene')} at places that are too far "
+            f"apart for one window: {listing(scattered)}. Keep one row for each, or none to leave "
+            "the gene untested."
+        )
+    return places
 
 
 def trans_reach(given: float | str, genotypes: GenotypeStore, are_kin: bool) -> float:

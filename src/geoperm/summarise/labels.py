@@ -38,13 +38,19 @@ def label_cis(
         return loci.assign(cis_trans=None, gene_chrom=None, gene_pos=np.nan)
     if window is None:
         window = label_reach(markers.groupby("chrom")["pos"].agg(np.ptp))
-    gene = genes.reindex(loci["measured"]).set_axis(loci.index)
-    near = (gene["end"] >= loci["interval_start"] - window) & (
-        gene["start"] <= loci["interval_end"] + window
+    places = genes.rename(columns={"chrom": "gene_chrom"})
+    pairs = loci[["measured", "chrom", "interval_start", "interval_end"]].join(places, "measured")
+    pairs["is_near"] = (
+        (pairs["gene_chrom"] == pairs["chrom"])
+        & (pairs["end"] >= pairs["interval_start"] - window)
+        & (pairs["start"] <= pairs["interval_end"] + window)
     )
-    label = pd.Series(np.where(near & (gene["chrom"] == loci["chrom"]), "cis", "trans"), loci.index)
+    # Of a gene's several places, one that is near the locus stands for it.
+    pairs = pairs.sort_values("is_near", ascending=False, kind="stable")
+    gene = pairs[~pairs.index.duplicated()].reindex(loci.index)
+    label = pd.Series(np.where(gene["is_near"], "cis", "trans"), loci.index)
     return loci.assign(
-        cis_trans=label.where(gene["chrom"].notna() & loci["interval_start"].notna()),
-        gene_chrom=gene["chrom"],
+        cis_trans=label.where(gene["gene_chrom"].notna() & loci["interval_start"].notna()),
+        gene_chrom=gene["gene_chrom"],
         gene_pos=(gene["start"] + gene["end"]) / 2,
     )

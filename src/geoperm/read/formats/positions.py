@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from geoperm.base.arrays import FloatArray
-from geoperm.read.log import counted, listing, refuse, shorten
+from geoperm.read.log import Log, counted, listing, refuse, shorten
 from geoperm.read.options import NA_WORDS
 from geoperm.read.tables.names import distinct
 from geoperm.read.tables.numbers import find_decimal, is_numeric, parse_number
@@ -85,9 +86,13 @@ def read_trait_table(table: Table) -> pd.DataFrame:
 
 
 def trait_spans(table: Table, name: int, chrom: int, start: int, end: int) -> pd.DataFrame:
+    """A name that is listed again is numbered as a repeated trait is, and kept as `listed_as`."""
     ends = positions(table, start), positions(table, end)  # swapped on the reverse strand
-    names = distinct(table.source, table.column(name), "trait")
+    listed = table.column(name)
+    names = distinct(replace(table.source, log=Log()), listed, "trait")
     spans = _placed(names, table.column(chrom), start=np.fmin(*ends), end=np.fmax(*ends))
+    if names != listed:
+        spans["listed_as"] = listed
     return spans.rename_axis("trait")
 
 
@@ -150,13 +155,13 @@ def _is_filled(table: Table, heading: str) -> bool:
 def _placed(names: Sequence[str], chroms: Sequence[str], **places: FloatArray) -> pd.DataFrame:
     """What lacks a chromosome or a position has neither."""
     codes, spellings = pd.factorize(pd.array(chroms, dtype="str"))
-    spelt = pd.Series(list(map(_without_decimals, spellings)), dtype="str")
+    spelt = pd.Series(list(map(without_decimals, spellings)), dtype="str")
     chrom = spelt.mask(spelt.str.casefold().isin(_UNPLACED)).array[codes]
     table = pd.DataFrame({"chrom": chrom, **places})
     return table.mask(table.isna().any(axis=1)).set_axis(pd.Index(names, dtype="str"))
 
 
-def _without_decimals(chrom: str) -> str:
+def without_decimals(chrom: str) -> str:
     """Chromosome 1 is written 1.0 by programs that took the column for numbers."""
     number = None if re.fullmatch("[0-9]+", chrom) else parse_number(chrom)
     return f"{number:.0f}" if number is not None and number.is_integer() else chrom

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from geoperm.base.arrays import IntArray
+from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.chromosomes import match_chromosomes, sort_chromosomes
-from geoperm.read.log import counted, listing
+from geoperm.read.log import Log, counted, listing
 from geoperm.read.tables.source import Source
 
 
@@ -57,3 +58,15 @@ def map_order(markers: pd.DataFrame, *ties: pd.Series) -> IntArray:
     codes, own = pd.factorize(markers["chrom"])  # -1 where unmapped
     ranks = np.append(pd.Index(names).get_indexer(own), len(names))[codes]
     return np.lexsort([*(key.to_numpy(dtype=float) for key in (*ties, markers["pos"])), ranks])
+
+
+def without_unmapped(genotypes: GenotypeStore, log: Log) -> GenotypeStore:
+    """For a trans scan, since a marker with no position may lie beside any gene."""
+    unmapped = genotypes.markers["pos"].isna().to_numpy()
+    if unmapped.all() or not unmapped.any():
+        return genotypes
+    log.warnings.append(
+        f"scope=trans leaves out {counted(unmapped.sum(), 'marker')} with no position, as a peak "
+        f"there might be a cis eQTL: {listing(genotypes.markers['marker'][unmapped])}."
+    )
+    return genotypes.take(~unmapped)
