@@ -3,12 +3,15 @@ SCANNING = "transform binary_test blocks"
 PERMUTING = "method precision max_permutations seed"
 SELECTING = f"{PERMUTING} flips split_size geometric_form max_loci threshold locus_alpha"
 KEEPING = {"keep_pairs_below": SUGGESTIVE}
+# Not read. Genes on another assembly stop a run before any scan, but new positions rerun none.
+CHECKED_GENES = ancient(rules.read_trait_positions.output.genes)
 
 
 rule scan_traits:
     input:
         study=STUDY,
         units=UNITS,
+        after=CHECKED_GENES,
     output:
         scans="results/work/shards/{shard}/scans.pkl",
     log:
@@ -145,6 +148,7 @@ rule analyse_tasks:
     input:
         study=STUDY,
         units=UNITS,
+        after=CHECKED_GENES,
     output:
         results="results/work/shards/{shard}/analysed.pkl",
     log:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from geoperm.analysis.assembly import check_assembly
 from geoperm.analysis.chain import analyse_units
 from geoperm.analysis.pairs import suggestive_rows
 from geoperm.analysis.planning import plan_units
@@ -90,6 +91,9 @@ def _analyse(request: Request, with_pairs: bool, threads: int) -> QtlMap:
     inputs, _, study, (reading, *cleaning) = prepare(request)
     names = inputs.names
     genes, placing = read_genes(config, names, inputs.genotypes)
+    design = inputs.covariates, inputs.strata
+    with threadpool_limits(1):
+        check_assembly(inputs.genotypes, inputs.traits.to_numpy(), names, design, genes, config)
     units, planning = plan_units(names, study.genotypes, genes, config, inputs.contrasts)
     facts = [reading, placing, *cleaning, planning]
 
