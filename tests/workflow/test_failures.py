@@ -77,7 +77,7 @@ def test_a_write_that_fails_part_way_leaves_no_table(undisturbed):
 
     words = command(folder, TABLE, "--forcerun", "write_eqtl", **config)
     printed = finish(words, ok=False, preexec_fn=fill_the_disk)
-    assert "File too large" in printed
+    assert f"File too large: '{folder / TABLE}'" in printed
     assert not [path for path in (folder / "results").iterdir() if "eqtl" in path.name]
     assert jobs(run(folder, TABLE, **config)) == {"write_eqtl": 1}
     assert digest(folder / TABLE) == expected

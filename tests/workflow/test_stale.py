@@ -49,7 +49,7 @@ def original(tmp_path_factory):
         pd.DataFrame({"level": levels}, samples).to_csv(folder / config[key], sep="\t")
     for name in config.values():
         os.utime(folder / name, (LONG_AGO, LONG_AGO))
-    run(folder, TABLE, **config | QUICK)
+    run(folder, TABLE, "all_pairs", **config | QUICK)
     return folder, config | QUICK
 
 
@@ -62,8 +62,6 @@ def test_a_file_with_the_same_size_and_date_is_not_taken_for_the_same(study):
     folder, config = study
     before = lods(folder)
     assert not jobs(run(folder, TABLE, "--dry-run", **config))
-    (folder / "results/all_pairs").mkdir()
-    (folder / "results/all_pairs/1.parquet").write_text("of the old traits")
     swap_names(folder / "t.tsv")
     assert "read_inputs" in jobs(run(folder, TABLE, "--dry-run", **config))
     run(folder, TABLE, **config)

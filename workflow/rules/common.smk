@@ -8,7 +8,7 @@ from pathlib import Path
 from snakemake.io import is_flagged
 
 from geoperm.cluster.profile import offer_commands
-from geoperm.base.digests import REMEMBERED_IN, file_digest
+from geoperm.base.digests import REMEMBERED_IN
 from geoperm.base.errors import InputError, stop_message
 from geoperm.base.suggestive import suggestive_level
 from geoperm.paper.download import ORIGINALS, is_address
@@ -23,7 +23,9 @@ from geoperm.read.config import (
     remember_start,
 )
 from geoperm.read.options import FILE_KEYS, FILE_OR_NAMES
+from geoperm.workflow.arguments import refuse_repeated_config
 from geoperm.workflow.digest import code_digest
+from geoperm.workflow.inputs import first_digest
 from geoperm.workflow.run import RECORDS
 from geoperm.workflow.sizing import input_size
 from geoperm.workflow.warm.start import cold_command, warm_command
@@ -40,16 +42,24 @@ def plain_errors():
         sys.exit(stop_message([f"{error}. Mend that, and run again."]))
 
 
+MODIFIER = workflow.modifier  # which adds a module's prefix, and a storage's
+LOCAL_RESULTS = Path(MODIFIER.path_modifier.replace_prefix("results/"))
+
+
+def apart_from_outputs(path):
+    """Snakemake would try to make an input whose path is spelt like that of a rule's output."""
+    return str(Path(path).absolute()) if Path(path).is_relative_to(LOCAL_RESULTS) else str(path)
+
+
 offer_commands()
 os.environ[REMEMBERED_IN] = str(RECORDS.absolute() / "digests")
 STARTED_IN = remember_start()
 with plain_errors():
-    if sys.argv.count("--config") > 1:
-        raise InputError("Snakemake keeps only the last --config. Put all settings after one.")
+    refuse_repeated_config(sys.argv[1:])
     CONFIG = complete_config(config, ROOT)
     # `local` keeps a module's prefix off the user's files.
-    NAMED = {key: local(path) for key, path in locate_inputs(CONFIG).items()}
-    GENOTYPE_FILES = genotype_files(CONFIG["genotypes"])
+    NAMED = {key: local(apart_from_outputs(path)) for key, path in locate_inputs(CONFIG).items()}
+    GENOTYPE_FILES = list(map(apart_from_outputs, genotype_files(CONFIG["genotypes"])))
     refuse_patterns([*NAMED.values(), *GENOTYPE_FILES])
     PIECES = plan_pieces(GENOTYPE_FILES, CONFIG | NAMED)
 
@@ -123,6 +133,8 @@ def script(name, keys="", files=(), unwatched=None, **more):
         "files": lambda wildcards, input, output: [
             *by_name("input", input),
             *by_name("output", output),
+            *["--results", str(FOLDER.root), "--private", str(FOLDER.private)],
+            *([] if FOLDER.is_local else ["--stored"]),
         ],
         "script": lambda wildcards, input: command(path),
     }
@@ -138,7 +150,7 @@ def contents(inputs):
         for file in [files] if isinstance(files, str) else files:
             if is_flagged(file, "local"):
                 with suppress(OSError):  # for the job to report
-                    digests.append([role, file_digest(Path(file))])
+                    digests.append([role, first_digest(Path(file))])
     return digests
 
 
@@ -220,7 +232,7 @@ def if_paired(files):
 
 
 def users_files(paths):
-    return [local(str(path)) for path in paths]
+    return [local(apart_from_outputs(path)) for path in paths]
 
 
 def local_originals(wildcards):

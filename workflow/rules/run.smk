@@ -1,118 +1,88 @@
-# The start and the end of a run. No rule needs anything of this file.
+# The start and the end of a run.
 import atexit
 import hashlib
 import logging
-import tempfile
 from contextlib import chdir
 
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from geoperm.cluster.profile import anchor_scripts
-from geoperm.base.files import read_json
+from geoperm.cluster.slurm_plugin import check_status_source
+from geoperm.workflow.internals import require_job, spare_foreign_files
+from geoperm.workflow.plan import Planner
+from geoperm.workflow.results.folder import Folder
+from geoperm.workflow.results.stored import StoredFolder
 from geoperm.workflow.run import RECORDS, Run
 from geoperm.workflow.terminal import Hush
 
-MODIFIER = workflow.modifier  # which adds a module's prefix, and a storage's
-RESULTS = Path(MODIFIER.modify_path("results/"))
 IS_MODULE = not MODIFIER.is_main_snakefile()
-IS_STORED = workflow.storage_settings.default_storage_provider is not None
-
-
-class StoredRun(Run):
-    """A run whose results are with a storage plugin. `results` only has passing copies."""
-
-    def __init__(self, results, is_default):
-        super().__init__(results, is_default)
-        self.outdated = Path(MODIFIER.path_modifier.replace_prefix("results/outdated"))
-        self.lock_file = RECORDS / hashlib.sha256(self.place("").encode()).hexdigest()[:16] / "lock"
-        self.marks = []
-
-    def stored(self, name):
-        return MODIFIER.modify_path(f"results/{name}").flags["storage_object"]
-
-    def has(self, name):
-        return self.stored(name).exists()
-
-    def place(self, name):
-        return self.stored(name).print_query
-
-    def read(self, name):
-        with tempfile.TemporaryDirectory() as folder:
-            self.retrieve(name, Path(folder, "copy"))
-            return read_json(Path(folder, "copy"))
-
-    def retrieve(self, name, target):
-        stored = self.stored(name)
-        stored.set_local_path(target)
-        stored.retrieve_object()
-
-    def remove(self, name):
-        self.stored(name).remove()
-
-
 IS_DEFAULT = "genotypes" not in NAMED and "dataset" not in config
-RUN = (StoredRun if IS_STORED else Run)(RESULTS, IS_DEFAULT)
+
+
+def stored(name):
+    return MODIFIER.modify_path(f"results/{name}").flags["storage_object"]
+
+
+FOLDER = SHELF = Folder(LOCAL_RESULTS)
+if workflow.storage_settings.default_storage_provider is not None:
+    FOLDER = StoredFolder(
+        Path(MODIFIER.modify_path("results/")),
+        RECORDS / hashlib.sha256(stored("").print_query.encode()).hexdigest()[:16],
+        stored,
+        lambda: PLANNER.all_names,
+    )
+RUN = Run(FOLDER, SHELF, IS_DEFAULT, IS_MODULE)
+PLANNER = Planner(workflow, FOLDER, SCRIPT, {"shard": SHARDS, "piece": len(PIECES)})
+if FOLDER.is_local:
+    spare_foreign_files(FOLDER, lambda name: name in PLANNER.all_names)
+
+ASKED_LATE = set()  # the results that turn out to be needed once the graph is built
 
 
 def with_pairs():
-    """Pairs bring the thresholds of eqtl.tsv with them, and are kept up to date once they exist.
+    """Pairs bring the thresholds of eqtl.tsv with them.
 
     This is for input functions, since Snakemake knows its targets only after it has read the rules.
     """
+    return CIS or PAIRS in ASKED_LATE or has_standing_order_for_pairs()
+
+
+@cache
+def has_standing_order_for_pairs():
+    """Pairs that were asked for are kept up to date. Those of a cis scan came unasked."""
     targets = set(map(os.path.abspath, workflow.dag_settings.targets))
-    file = MODIFIER.path_modifier.replace_prefix(PAIRS)
-    asked = targets & set(map(os.path.abspath, [PAIRS_RULE, file]))
-    return CIS or bool(asked) or RUN.has("pairs.parquet")
+    if targets & set(map(os.path.abspath, [PAIRS_RULE, LOCAL_RESULTS / "pairs.parquet"])):
+        return True
+    if not workflow.is_main_process or not FOLDER.is_ours("pairs.parquet"):
+        return False
+    return not FOLDER.is_ours("tensorqtl.cis_qtl.tsv")
 
 
-def results_of(jobs):
-    """Their outputs, by their names within results/."""
-    paths = (Path(file) for job in jobs for file in job.output)
-    return [str(path.relative_to(RESULTS)) for path in paths if path.is_relative_to(RESULTS)]
-
-
-def outdated_results(remade):
-    """With the table go the files that would no longer match it, although no job replaces them."""
-    if "eqtl.tsv" not in remade:
-        return remade
-    genome_only = ["capture_curves.tsv.gz", "genotypes/profiles.tsv", "genotypes/members.tsv"]
-    of_other_scope = genome_only * BY_GENE + ["tensorqtl.cis_qtl.tsv"] * (not CIS)
-    of_other_scope += ["suggestive_pairs.parquet"] * (not SUGGESTIVE)
-    of_other_inputs = ["all_pairs"] if "work/inputs.json" in remade else []
-    return remade + of_other_scope + of_other_inputs
-
-
-def own_outputs():
-    """An output of each job that the rules can make, but for the download, which checks itself."""
-    for step in workflow.rules:
-        if step.shellcmd == SCRIPT and step.output and Path(step.output[0]).name not in ORIGINALS:
-            file, names = step.output[0], step.wildcard_names
-            yield from in_shards(file) if "shard" in names else in_pieces(file) if names else [file]
-
-
-def force_unrecorded():
-    """Snakemake trusts what it has no record of, such as all that followed from a job that failed."""
-    is_swapped = not IS_MODULE and RUN.is_swapped()
-    workflow.dag.forcefiles.update(
-        file for file in own_outputs() if is_swapped or not workflow.persistence.metadata(file)
-    )
+def add_thresholds():
+    """Whoever asks for pairs.parquet, in whatever way, gets the table that has its thresholds."""
+    names = PLANNER.names(PLANNER.jobs())
+    if "pairs.parquet" in names and not (with_pairs() and "eqtl.tsv" in names):
+        ASKED_LATE.add(PAIRS)
+        for step in PLANNER.steps:
+            if "eqtl.tsv" in step.outputs:
+                require_job(workflow, step.rule)
 
 
 def before_jobs():
-    jobs = [job for job in workflow.dag.needrun_jobs() if job.rule.shellcmd == SCRIPT]
-    remade = [] if workflow.touch else results_of(jobs)
+    jobs = PLANNER.jobs_to_run()
+    # After a checkpoint of a host's, there may be jobs that the graph does not have yet.
+    if IS_MODULE and not jobs and not any(step.is_checkpoint for step in workflow.rules):
+        return
     has_hooks = not (IS_MODULE or workflow.execution_settings.no_hooks)
+    if not IS_MODULE:
+        anchor_scripts(workflow.executor_settings, STARTED_IN)
+        check_status_source(workflow.executor_plugin.name, workflow.executor_settings)
+    logs = {job.jobid: Path(job.log[0]) for job in jobs}
+    RUN.start(PLANNER.plan(), logs, has_hooks, workflow.touch)
     if not has_hooks:
         atexit.register(at_exit, Path.cwd())
     if IS_MODULE:
-        RUN.set_aside(outdated_results(remade))
         return
-    anchor_scripts(workflow.executor_settings, STARTED_IN)
-    logs = {job.jobid: Path(job.log[0]) for job in jobs}
-    can_mark = not RUN.is_swapped() or workflow.touch or "eqtl.tsv" in remade
-    RUN.start(outdated_results(remade), logs, has_hooks)
-    if can_mark:
-        RUN.mark()
     # The command's display goes by this.
     planned = [
         (job.jobid, job.rule.name, Path(job.rule.snakefile).name, str(job.log[0])) for job in jobs
@@ -122,7 +92,7 @@ def before_jobs():
 
 def at_exit(folder):
     with chdir(folder):  # which Snakemake has left by now
-        RUN.drop_replaced()
+        RUN.finish()
 
 
 class Listener(logging.Handler):
@@ -135,13 +105,15 @@ class Listener(logging.Handler):
         with plain_errors():
             if event == LogEvent.WORKFLOW_STARTED:
                 self.is_planning = True
-                if not (IS_MODULE or workflow.output_settings.dryrun):
-                    RUN.lock()
+                if not workflow.output_settings.dryrun:
+                    RUN.lock_if_used()
             elif self.is_planning and workflow.persistence is not None:  # the DAG is still empty
                 self.is_planning = False
-                force_unrecorded()
-            if event == LogEvent.RUN_INFO and not workflow.dryrun:
-                before_jobs()
+                workflow.dag.forcefiles.update(PLANNER.untrusted(RUN.is_swapped()))
+            if event == LogEvent.RUN_INFO:
+                add_thresholds()
+                if not workflow.dryrun:
+                    before_jobs()
 
 
 if workflow.is_main_process:

@@ -9,13 +9,30 @@ from pathlib import Path
 REMEMBERED_IN = "GEOPERM_DIGESTS"  # a run names a folder in this variable, for its jobs too
 
 
+def content_digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def file_state(path: Path) -> str:
+    """What differs once a file has been written to, replaced or removed."""
+    try:
+        return _state(path.stat())
+    except OSError:
+        return "absent"
+
+
+def _state(status: os.stat_result) -> str:
+    return f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}\n"
+
+
 def file_digest(path: Path) -> str:
     """Its SHA-256. A copy can keep a file's size and date, but not the time of its last change."""
+    if not (folder := os.environ.get(REMEMBERED_IN)):
+        return content_digest(path)
     with path.open("rb") as stream:
-        if not (folder := os.environ.get(REMEMBERED_IN)):
-            return hashlib.file_digest(stream, "sha256").hexdigest()
         status = os.fstat(stream.fileno())
-        state = f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}\n"
+        state = _state(status)
         note = Path(folder, hashlib.sha256(bytes(path.resolve())).hexdigest())
         with suppress(OSError, ValueError):
             digest, noted_state = note.read_text().split(" ", 1)

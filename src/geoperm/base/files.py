@@ -1,14 +1,39 @@
 """Write files whole or not at all."""
 
+import errno
 import json
 import os
 import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from geoperm.base.garbage import uncollected
+
+
+class Witness(Protocol):
+    """Is told of each file that `atomic` writes."""
+
+    def begin(self, path: Path) -> None: ...
+
+    def finish(self, written: Path, path: Path) -> None: ...
+
+
+WITNESSES: list[Witness] = []
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """A write that fails, as on a full disk, does not itself say which file it was for."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename and ".partial-" not in str(error.filename):
+            raise
+        # NumPy gives no number, and says only how few of the bytes were written.
+        reason = os.strerror(error.errno) if error.errno else f"{error}. Is the disk full? File"
+        raise OSError(error.errno or errno.EIO, reason, str(path.absolute())) from error
 
 
 @contextmanager
@@ -17,8 +42,13 @@ def atomic(path: Path) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:
-        yield partial
-        partial.replace(path)
+        with naming(path):
+            for witness in WITNESSES:
+                witness.begin(partial)
+            yield partial
+            for witness in WITNESSES:
+                witness.finish(partial, path)
+            partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
 

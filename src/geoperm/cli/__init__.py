@@ -9,6 +9,7 @@ from pathlib import Path
 from geoperm import __version__
 from geoperm.base.errors import InputError
 from geoperm.base.root import workflow_root
+from geoperm.cli.caches import keep_caches_in
 from geoperm.cli.messages import UsageError, near_matches, show_problems
 
 _HELP = """\
@@ -58,6 +59,7 @@ def _dispatch(command: str, *arguments: str) -> None:
     elif command == "run":
         snakefile = str(workflow_root() / "Snakefile")
         words = [sys.executable, "-m", "snakemake", "--snakefile", snakefile, *arguments]
+        keep_caches_in(Path.cwd())
         os.execve(sys.executable, words, os.environ | {"PWD": str(Path.cwd())})
     elif command == "snakefile" and not arguments:
         print(workflow_root() / "workflow" / "Snakefile")

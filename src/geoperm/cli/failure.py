@@ -24,7 +24,9 @@ _LONGEST = 400  # characters of another program's message
 def explain(progress: Progress, outcome: Outcome, folder: Path) -> list[str]:
     """The workflow's own words where it had the chance to say them, and otherwise the evidence."""
     logs = [(job, job.log_text()) for job in progress.failed.values()]
-    if blocks := _PROBLEM.findall("\n".join([*(text for _, text in logs), outcome.chatter])):
+    if blocks := _PROBLEM.findall(
+        "\n".join([*(text for _, text in logs), outcome.chatter, outcome.overheard])
+    ):
         lines = (line for block in blocks for line in block.splitlines())
         return list(dict.fromkeys(line.removeprefix("  - ") for line in lines))
     for job, text in logs:

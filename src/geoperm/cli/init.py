@@ -18,7 +18,7 @@ def init(arguments: list[str]) -> None:
             copies[source] = folder / source.relative_to(root)
     try:
         for source, target in copies.items():
-            if target.exists():
+            if target.exists() or target.is_symlink():
                 print(f"kept   {target}")
                 continue
             target.parent.mkdir(parents=True, exist_ok=True)

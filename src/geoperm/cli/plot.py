@@ -1,18 +1,17 @@
 """`geoperm plot`: draw traits of a finished run."""
 
-import hashlib
-import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from geoperm.base.errors import InputError
 from geoperm.cli.messages import Parser, near_matches, printable
+from geoperm.workflow.results.adoption import is_our_figure, plot_stem
+from geoperm.workflow.results.folder import Folder
 
 if TYPE_CHECKING:
     from geoperm.workflow.finished import Finished
-
-_LONGEST_STEM = 80
 
 
 def plot(arguments: list[str]) -> None:
@@ -33,13 +32,43 @@ def plot(arguments: list[str]) -> None:
     from geoperm.workflow.redraw import draw
 
     run = Finished(args.folder.expanduser())
-    for name, (number, trait) in dict(_chosen(run, args.traits)).items():
-        figure, remark = draw(run, number, trait)
-        png, pdf = (
-            (args.out or run.results / "plots") / f"{_stem(name)}.{kind}" for kind in ("png", "pdf")
-        )
-        save_figure(figure, png, pdf)
-        print(printable(f"{png}  {remark}".strip()))
+    chosen, out = dict(_chosen(run, args.traits)), args.out or run.results / "plots"
+    files = {
+        name: [out / f"{plot_stem(name)}.{kind}" for kind in ("png", "pdf")] for name in chosen
+    }
+    folder = Folder(run.results, run.results.absolute().parent)
+    obstacles = [_obstacle(folder, path) for paths in files.values() for path in paths]
+    if any(obstacles):
+        raise InputError(*dict.fromkeys(filter(None, obstacles)))
+    try:
+        for name, (number, trait) in chosen.items():
+            figure, remark = draw(run, number, trait)
+            save_figure(figure, *files[name])
+            for path in files[name]:
+                folder.enter(_name_in(folder, path))
+            print(printable(f"{files[name][0]}  {remark}".strip()))
+    finally:
+        with suppress(OSError):  # the results may be someone else's, and only to be read
+            folder.save()
+
+
+def _name_in(folder: Folder, path: Path) -> str:
+    """A figure outside results/ is recorded under its full path."""
+    for root, place in (
+        (folder.root.absolute(), path.absolute()),
+        (folder.root.resolve(), path.parent.resolve() / path.name),
+    ):
+        if place.is_relative_to(root) and ".." not in place.parts:
+            return str(place.relative_to(root))
+    return str(place)
+
+
+def _obstacle(folder: Folder, path: Path) -> str | None:
+    """Outside results/, an earlier figure may be in no record, and is known by its content."""
+    name = _name_in(folder, path)
+    if Path(name).is_absolute() and name not in folder.record.fingerprints and is_our_figure(path):
+        return None
+    return folder.obstacle(name)
 
 
 def _chosen(run: "Finished", names: list[str]) -> Iterator[tuple[str, tuple[int, str]]]:
@@ -60,9 +89,3 @@ def _chosen(run: "Finished", names: list[str]) -> Iterator[tuple[str, tuple[int,
             yield name, known[name]
     if problems:
         raise InputError(*problems)
-
-
-def _stem(name: str) -> str:
-    """The name itself where it is safe as a file's, and otherwise still one of its own."""
-    safe = re.sub(r"[^\w.-]+", "_", name, flags=re.ASCII).strip("._-")[:_LONGEST_STEM]
-    return name if safe == name else f"{safe}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"

@@ -11,11 +11,13 @@ from typing import Any
 
 from geoperm.base.errors import InputError
 from geoperm.base.root import workflow_root
+from geoperm.cli.caches import keep_caches_in
 from geoperm.cli.flags import Request, flag, parse_request, shipped_profiles
 from geoperm.cli.messages import UsageError, printable
 
 _MOST_LINES = 25
 _RUNS_HERE = 'Running on this machine. To use your profile, add --profile "$SNAKEMAKE_PROFILE".'
+_USES_GENERIC = "Slurm's MinJobAge is too low or unknown for its plugin. Using --profile generic."
 
 
 def scan(arguments: list[str]) -> None:
@@ -43,6 +45,7 @@ def _run(request: Request, targets: list[str], out: Path) -> None:
     from geoperm.cli.engine import run_snakemake
     from geoperm.cli.failure import explain
     from geoperm.cli.steps import Progress
+    from geoperm.workflow.results.folder import Folder
     from geoperm.workflow.run import Run
 
     root, folder = workflow_root(), out.expanduser().resolve()
@@ -54,6 +57,7 @@ def _run(request: Request, targets: list[str], out: Path) -> None:
         words.append(f"--profile={_find_profile(request.profile)}")
     elif unasked and unasked != "none":
         print(_RUNS_HERE, file=sys.stderr)
+    keep_caches_in(folder)
     if request.cores or not request.profile:
         words.append(f"--cores={request.cores or 'all'}")
     words.append(f"--configfile={_write_config(_given_config(request, folder), folder)}")
@@ -63,16 +67,14 @@ def _run(request: Request, targets: list[str], out: Path) -> None:
     if outcome.stopped_by:
         print("Stopped. The same command goes on from here.", file=sys.stderr)
         sys.exit(128 + outcome.stopped_by)
+    run = Run(Folder(folder / "results", folder))
     if not outcome.is_success:
         problems = explain(progress, outcome, folder)
-        if progress.failed and (outdated := folder / "results" / "outdated").is_dir():
-            problems.append(f"Earlier results that no longer hold are in {outdated}")
-        raise InputError(*problems)
+        raise InputError(*problems, *(run.note_of_outdated() if progress.failed else []))
     lines = outcome.printed.strip("\n").split("\n")
     if not progress.steps and not outcome.printed.strip():
         lines = ["The results are up to date."]
-        run = Run(folder / "results", False)
-        lines += run.findings() if "all" in targets and run.has("summary.json") else []
+        lines += run.findings() if "all" in targets and run.folder.has("summary.json") else []
     if targets != ["check"]:
         lines = fitted(list(filter(None, lines)), _MOST_LINES - outcome.lines_shown)
     print(*map(printable, lines), sep="\n")
@@ -162,11 +164,23 @@ def _find_profile(name: str) -> Path:
 
     places = [Path(name).expanduser(), Path("profiles", name)]
     places += (get_profile_dir(name) or ())[1:]  # as in ~/.config/snakemake
-    places += [workflow_root() / "profiles" / name] * (name in shipped_profiles())
+    if name in shipped_profiles():
+        places.append(workflow_root() / "profiles" / name)
     for place in places:
         if place.is_file() or any(place.glob("*.yaml")):
-            return place.resolve()
+            return _serviceable(place.resolve())
     raise UsageError(
         f"--profile: {name} is no folder with a config.yaml. Give its path, or one of: "
         f"{', '.join(shipped_profiles())}."
     )
+
+
+def _serviceable(profile: Path) -> Path:
+    """The shipped `generic` also runs on Slurm, and serves where the plugin would lose its jobs."""
+    from geoperm.cluster.slurm_plugin import squeue_remembers_jobs
+
+    shipped = (workflow_root() / "profiles").resolve()
+    if profile == shipped / "slurm" and not squeue_remembers_jobs():
+        print(_USES_GENERIC, file=sys.stderr)
+        return shipped / "generic"
+    return profile

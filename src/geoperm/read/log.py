@@ -4,11 +4,24 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from geoperm.base.digests import file_digest
+from geoperm.base.digests import file_digest, file_state
 from geoperm.base.errors import InputError
 
 PROBLEMS_PER_FILE = 8
+
+
+class OpenedFiles(dict[Path, str | None]):
+    """Each file that was opened, and the state in which it was first found."""
+
+    def add(self, path: Path) -> None:
+        if self.get(path) is None:
+            self[path] = file_state(path)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A later job may find a sound copy in a file's place, so the states are not saved."""
+        return OpenedFiles, (dict.fromkeys(self),)
 
 
 @dataclass
@@ -19,7 +32,7 @@ class Log:
     warnings: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     unmatched: dict[str, list[str]] = field(default_factory=dict)
-    files: set[Path] = field(default_factory=set)  # every one that was opened
+    files: OpenedFiles = field(default_factory=OpenedFiles)
 
     @contextmanager
     def gathering(self) -> Iterator[None]:
@@ -32,18 +45,30 @@ class Log:
     def take_remarks(self, other: "Log") -> None:
         self.recognised += other.recognised
         self.warnings += other.warnings
-        self.files |= other.files
+        for path, state in other.files.items():
+            self.files[path] = self.files.get(path) or state
 
     def drop_repeats(self) -> None:
         self.recognised = list(dict.fromkeys(self.recognised))
         self.warnings = list(dict.fromkeys(self.warnings))
 
     def checksums(self) -> dict[str, str]:
-        return {str(path): file_digest(path) for path in sorted(self.files)}
+        """Those of the content that was read."""
+        digests = {str(path): file_digest(path) for path in sorted(self.files) if path.exists()}
+        for path, state in self.files.items():
+            if state not in (None, file_state(path)):
+                raise changed_input(path)
+        return digests
 
     def stop_on_problems(self) -> None:
         if self.problems:
             raise InputError(*dict.fromkeys(self.problems))
+
+
+def changed_input(path: Path) -> InputError:
+    return InputError(
+        f"{path}: was changed during the run. Run again when it is in its final form."
+    )
 
 
 def refuse(file: str, problems: list[str]) -> None:

@@ -1,15 +1,17 @@
 """Tables of pairs, which are too long to hold in memory or to write as text."""
 
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO
 from urllib.parse import quote
 
 import pandas as pd
 import pyarrow as pa
 from pyarrow import compute, parquet
 
-from geoperm.base.files import atomic
+from geoperm.base.files import atomic, naming
 
 _TEXT = {"trait", "marker", "chrom", "effect_allele", "other_allele", "group"}
 _NAMES = [
@@ -74,15 +76,35 @@ def row_groups(paths: Iterable[Path]) -> Iterator[pa.Table]:
 
 
 def write_by_chromosome(tables: Iterable[pa.Table], folder: Path) -> None:
-    """No file gets its name before all are whole."""
+    """One file is open at a time, as an assembly may have thousands of scaffolds.
+
+    So the rows are first sorted into a scratch file. No file gets its name before all are whole.
+    """
     folder.mkdir(parents=True, exist_ok=True)
-    writers: dict[str, PairWriter] = {}
-    with ExitStack() as stack:
+    with naming(folder), tempfile.TemporaryFile(dir=folder) as scratch, ExitStack() as renamings:
+        batches_of = _spool_by_chromosome(tables, scratch)
+        spooled = pa.ipc.open_file(scratch, options=pa.ipc.IpcReadOptions(use_threads=False))
+        for name, numbers in batches_of.items():
+            partial = renamings.enter_context(atomic(folder / f"{quote(name, safe='')}.parquet"))
+            with parquet.ParquetWriter(partial, ALL_PAIRS) as file:
+                writer = PairWriter(file)
+                for number in numbers:
+                    writer.write(pa.Table.from_batches([spooled.get_batch(number)]))
+                writer.flush()
+
+
+def _spool_by_chromosome(tables: Iterable[pa.Table], scratch: IO[bytes]) -> dict[str, list[int]]:
+    """Write batches that each hold one chromosome, and give each chromosome's batch numbers."""
+    batches_of: dict[str, list[int]] = {}
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    with pa.ipc.new_file(scratch, ALL_PAIRS, options=options) as spool:
         for table in tables:
             chrom = compute.fill_null(table["chrom"], "unmapped")
-            for name in chrom.unique().to_pylist():
-                if name not in writers:
-                    path = folder / f"{quote(name, safe='')}.parquet"
-                    writers[name] = stack.enter_context(pair_writer(path, ALL_PAIRS))
-                writers[name].write(table.filter(compute.equal(chrom, name)))
-                writers[name].flush()
+            order = compute.sort_indices(chrom)  # a stable sort, so the rows keep their order
+            rows, start = table.take(order).combine_chunks(), 0
+            for run in compute.value_counts(chrom.take(order)).to_pylist():
+                batches_of.setdefault(run["values"], []).append(spool.stats.num_record_batches)
+                (batch,) = rows.slice(start, run["counts"]).to_batches()
+                spool.write_batch(batch)
+                start += run["counts"]
+    return batches_of

@@ -10,13 +10,16 @@ import signal
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 from geoperm.base.errors import STOPPED, InputError, stop_message
+from geoperm.base.files import WITNESSES
+from geoperm.workflow.inputs import unchanged_inputs
+from geoperm.workflow.results.record import STAMP, Journal
 
 logger = logging.getLogger("geoperm")
 
@@ -46,11 +49,30 @@ def job() -> Iterator[Job]:
     parser.add_argument("--log", type=Path)
     parser.add_argument("--settings", type=json.loads)
     parser.add_argument("--threads", type=int)
+    parser.add_argument("--results", type=Path, help="The folder whose files are recorded.")
+    parser.add_argument("--private", type=Path, help="The folder for the journal.")
+    parser.add_argument("--stored", action="store_true", help="The results go to a storage.")
     args = parser.parse_args()
-    _start_log(args.log)
+    inputs, outputs = _by_name(args.input, args.inputs), _by_name(args.output, args.outputs)
+    _log_to_terminal(args.log)
+    with ExitStack() as stack, _plain_errors():
+        if args.results:
+            journal = Journal(args.results, args.private, args.stored)
+            WITNESSES.append(journal)
+            journal.begin(args.log)
+            stack.callback(_enter_log, journal, args.log)
+        logger.addHandler(_LogFile(args.log, mode="w", encoding="utf-8"))
+        with unchanged_inputs(_paths(inputs), args.private) if args.results else ExitStack():
+            yield Job(inputs, outputs, args.settings, args.threads)
+        for folder in filter(Path.is_dir, _paths(outputs)):
+            (folder / STAMP).touch()  # Snakemake would not, if the folder is a link
+        logger.info("Done in %.1f s of processor time, with a peak of %d MB.", *_usage())
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
     try:
-        files = _by_name(args.input, args.inputs), _by_name(args.output, args.outputs)
-        yield Job(*files, args.settings, args.threads)
+        yield
     except (InputError, OSError) as error:
         problems = getattr(error, "problems", [f"{error}. Mend that, and run again."])
         logger.error(stop_message(problems))
@@ -61,7 +83,22 @@ def job() -> Iterator[Job]:
     except Exception:
         logger.exception("This is a fault in geoperm. Please report it with this log.")
         sys.exit(1)
-    logger.info("Done in %.1f s of processor time, with a peak of %d MB.", *_usage())
+
+
+class _LogFile(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """On a full disk, a job's problem has only the terminal to go to."""
+        if str(record.msg).startswith(STOPPED) and RUN_SHOWS_PROBLEMS in os.environ:
+            print(record.getMessage(), file=sys.stderr)
+
+
+def _enter_log(journal: Journal, log: Path) -> None:
+    """If this fails, the log stays in the record as unfinished."""
+    for handler in [handler for handler in logger.handlers if isinstance(handler, _LogFile)]:
+        logger.removeHandler(handler)
+        with suppress(OSError):
+            handler.close()
+            journal.finish(log, log)
 
 
 def failed_command() -> int | None:
@@ -85,13 +122,19 @@ def _by_name(singles: list[list[str]], lists: list[list[str]]) -> SimpleNamespac
     )
 
 
-def _start_log(path: Path) -> None:
+def _paths(files: SimpleNamespace) -> list[Path]:
+    named = vars(files).values()
+    return [path for paths in named for path in (paths if isinstance(paths, list) else [paths])]
+
+
+def _log_to_terminal(path: Path) -> None:
     terminal, shown = logging.StreamHandler(), time.monotonic()
 
     def is_news(record: logging.LogRecord) -> bool:
         nonlocal shown
         if str(record.msg).startswith(STOPPED):
-            return RUN_SHOWS_PROBLEMS not in os.environ
+            has_log = any(isinstance(handler, _LogFile) for handler in logger.handlers)
+            return RUN_SHOWS_PROBLEMS not in os.environ or not has_log
         is_progress = record.name == "geoperm.base.parallel"
         if is_progress and time.monotonic() > shown + _SECONDS_BETWEEN_PROGRESS:
             shown = time.monotonic()
@@ -101,7 +144,6 @@ def _start_log(path: Path) -> None:
     terminal.addFilter(is_news)
     terminal.setFormatter(logging.Formatter(f"{path.stem}: %(message)s"))
     logger.addHandler(terminal)
-    logger.addHandler(logging.FileHandler(path, mode="w", encoding="utf-8"))
     logger.setLevel(logging.INFO)
 
 

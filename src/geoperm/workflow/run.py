@@ -2,15 +2,24 @@
 
 import fcntl
 import os
-import shutil
 import time
 import uuid
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from geoperm.base.errors import STOPPED, InputError
-from geoperm.base.files import read_json, write_text
+from geoperm.base.files import write_text
+from geoperm.workflow.inputs import changed_inputs, note_inputs
 from geoperm.workflow.job import RUN_SHOWS_PROBLEMS
+from geoperm.workflow.results.clearing import (
+    Clearing,
+    Plan,
+    drop_replaced,
+    has_outdated,
+    is_partial,
+)
+from geoperm.workflow.results.folder import MARK, Folder
 
 RECORDS = Path(".snakemake", "geoperm")
 _INPUTS = "work/inputs.json"
@@ -19,111 +28,120 @@ _CLOCK_SLACK = 2  # seconds by which a file's time may lag
 
 
 class Run:
-    """Keeps two runs apart, and keeps outdated results from looking current.
+    """Keeps two runs apart, and keeps outdated results from looking current."""
 
-    A result goes by its name within `results`. For a storage plugin, the workflow replaces the five
-    methods that touch one.
-    """
+    def __init__(
+        self,
+        folder: Folder,
+        shelf: Folder | None = None,
+        is_default: bool = False,
+        is_module: bool = False,
+    ) -> None:
+        """`shelf` takes the outdated results of a `folder` that is in a storage.
 
-    def __init__(self, results: Path, is_default: bool) -> None:
-        """`is_default` if the user named no input at all, and so gets the simulated cross."""
-        self.results, self.outdated = results, results / "outdated"
-        self.lock_file = results / "work" / "lock"
-        self.marks = [results / "work" / "last-run", RECORDS / "last-run"]
+        `is_default` if the user named no input at all, and so gets the simulated cross. A module
+        leaves the lock to its host.
+        """
+        self.folder, self._shelf = folder, shelf or folder
         self.logs: dict[int, Path] = {}  # by Snakemake's number for the job
         self.has_ended = False
-        self._is_default, self._started = is_default, 0.0
+        self._lock_file = folder.root / "work/lock" if folder.is_local else folder.private / "lock"
+        self._has_marks = folder.is_local and not is_module
+        self._marks = [folder.root / MARK, RECORDS / "last-run"] if self._has_marks else []
+        self._needs_lock = not is_module
+        self._is_default, self._started = is_default and not is_module, 0.0
 
-    def has(self, name: str) -> bool:
-        return (self.results / name).exists()
+    def lock_if_used(self) -> None:
+        """A folder that has had no run gets its lock only when nothing is found in the way."""
+        if self._lock_file.is_file():
+            self._lock()
 
-    def place(self, name: str) -> str:
-        return str(self.results.resolve() / name)
-
-    def read(self, name: str) -> Any:
-        return read_json(self.results / name)
-
-    def retrieve(self, name: str, target: Path) -> None:
-        (self.results / name).replace(target)
-
-    def remove(self, name: str) -> None:
-        path = self.results / name
-        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
-
-    def lock(self) -> None:
+    def _lock(self) -> None:
         """Held until this process ends, however it ends, which Snakemake's own lock is not."""
-        self.lock_file.parent.mkdir(parents=True, exist_ok=True)
-        lock = os.open(self.lock_file, os.O_WRONLY | os.O_CREAT, 0o666)
+        if not self._needs_lock:
+            return
+        self._needs_lock = False
+        self._lock_file.parent.mkdir(parents=True, exist_ok=True)
+        lock = os.open(self._lock_file, os.O_WRONLY | os.O_CREAT, 0o666)
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InputError(
-                f"Another run is writing to {self.place('')}. Wait for it, or use another folder."
+                f"Another run is writing to {self.folder.place('')}. Wait for it, or use another "
+                "folder."
             ) from None
         except OSError:
             print("This file system has no locks. Start no second run in this folder.")
 
     def is_swapped(self) -> bool:
         """Whether these are other results than those that .snakemake/ has its records of."""
-        marks = {mark.read_text() if mark.exists() else "" for mark in self.marks}
-        return len(marks) > 1 and self.has(_INPUTS)
+        marks = {mark.read_bytes() if mark.is_file() else b"" for mark in self._marks}
+        return len(marks) > 1 and self.folder.has(_INPUTS)
 
-    def mark(self) -> None:
-        text = uuid.uuid4().hex
-        for mark in self.marks:
-            write_text(text, mark)
-
-    def start(self, outdated: list[str], logs: dict[int, Path], shows_problems: bool) -> None:
+    def start(
+        self, plan: Plan, logs: dict[int, Path], shows_problems: bool, is_touch: bool
+    ) -> None:
+        """Nothing in the folder changes before all checks have passed."""
+        if self._has_marks and (obstacle := self.folder.obstacle(MARK)):
+            raise InputError(obstacle)
+        if is_touch:  # Snakemake's --touch declares all that is there to be current
+            plan = replace(plan, writes=set(), keeps=None)
+        can_mark = not self.is_swapped() or is_touch or "eqtl.tsv" in plan.writes
+        clearing = Clearing(self.folder, self._shelf, plan)
+        clearing.check()
         if self._is_default:
             self._protect_real_results()
+        self._lock()
         self.logs, self._started = logs, time.time()
         if shows_problems:
             os.environ[RUN_SHOWS_PROBLEMS] = "1"
-        self._remove_partial_files()
-        self.set_aside(outdated)
-
-    def set_aside(self, outdated: list[str]) -> None:
-        """Were a job to fail, Snakemake would take what followed from its old output as current."""
-        for name in filter(self.has, outdated):
-            if not name.startswith("work/"):
-                target = self.outdated / name
-                target.parent.mkdir(parents=True, exist_ok=True)
-                shutil.rmtree(target) if target.is_dir() else target.unlink(missing_ok=True)
-                self.retrieve(name, target)
-            self.remove(name)
-
-    def _remove_partial_files(self) -> None:
-        for partial in self.results.rglob(".partial-*"):
-            partial.unlink(missing_ok=True)
+        clearing.carry_out()
+        note_inputs(plan.inputs, self.folder.private)
+        if can_mark:
+            text = uuid.uuid4().hex
+            for mark in self._marks:
+                write_text(text, mark)
 
     def _protect_real_results(self) -> None:
-        files = self.read(_INPUTS)["checksums"] if self.has(_INPUTS) else []
+        files = self.folder.read(_INPUTS)["checksums"] if self.folder.is_ours(_INPUTS) else []
         if real := [file for file in files if not Path(file).match("results/simulated/*")]:
             raise InputError(
-                f"No input is named, but {self.place('')} holds results for {real[0]}. "
+                f"No input is named, but {self.folder.place('')} holds results for {real[0]}. "
                 "Name your files again; or set dataset=simulated, to replace them."
             )
 
-    def drop_replaced(self) -> None:
-        for old in sorted(self.outdated.rglob("*"), reverse=True):
-            whole = old.parent if old.parent.name in ("traits", "all_pairs") else old
-            if old.is_file() and self.has(str(whole.relative_to(self.outdated))):
-                old.unlink()
-            elif old.is_dir() and not any(old.iterdir()):
-                old.rmdir()
-        if self.outdated.is_dir() and not any(self.outdated.iterdir()):
-            self.outdated.rmdir()
+    def finish(self, is_success: bool = True) -> None:
+        """Tidy up. Whatever a full disk prevents here, the next run does."""
+        if not self._started:
+            return
+        folder, shelf = self.folder, self._shelf
+        with suppress(OSError):
+            folder.reload()
+            for name in list(filter(is_partial, folder.record.fingerprints)):
+                if folder.is_local:
+                    folder.remove(name)
+                else:
+                    del folder.record.fingerprints[name]
+            if is_success:
+                drop_replaced(folder, shelf)
+            folder.save()
+            if shelf is not folder and shelf.root.is_dir():
+                shelf.save()
 
-    def succeed(self, wanted: list[str]) -> str:
+    def succeed(self, wanted: set[str]) -> str:
         """Say what was found."""
-        self.drop_replaced()
+        self.finish()
         lines = self.findings() if "summary.json" in wanted else []
         if "paper/comparison.tsv" in wanted:
-            lines += ["", f"The paper's figures and tables are in {self.place('paper')}"]
+            lines += ["", f"The paper's figures and tables are in {self.folder.place('paper')}"]
+        lines += [
+            f"WARNING: {path} was changed after it was read. Run again for the new file's results."
+            for path in changed_inputs(self.folder.private)
+        ]
         return "\n".join(lines)
 
     def findings(self) -> list[str]:
-        summary = self.read("summary.json")
+        summary = self.folder.read("summary.json")
         warnings = [text for text in summary["warnings"] if text not in summary["alarms"]]
         lines = ["", *(f"Warning: {warning}" for warning in warnings[:_WARNINGS_SHOWN])]
         if len(warnings) > _WARNINGS_SHOWN:
@@ -139,8 +157,8 @@ class Run:
             ("Pairs: ", "suggestive_pairs.parquet"),
             ("Report:", "report.html"),
         ):
-            if self.has(name):
-                lines.append(f"  {label} {self.place(name)}")
+            if self.folder.has(name) and name in self.folder.record.fingerprints:
+                lines.append(f"  {label} {self.folder.place(name)}")
         return lines
 
     def problems(self, log: Path) -> str:
@@ -152,8 +170,11 @@ class Run:
     def fail(self) -> str:
         """The jobs' problems, each once, however many jobs met it."""
         self.has_ended = True
-        self._remove_partial_files()
+        self.finish(is_success=False)
         lines = [text for text in dict.fromkeys(map(self.problems, self.logs.values())) if text]
-        if self.outdated.is_dir():
-            lines.append(f"Earlier results that no longer hold are in {self.outdated.resolve()}")
-        return "\n".join(["", *lines])
+        return "\n".join(["", *lines, *self.note_of_outdated()])
+
+    def note_of_outdated(self) -> list[str]:
+        if not has_outdated(self._shelf):
+            return []
+        return [f"Earlier results that no longer hold are in {self._shelf.place('outdated')}"]

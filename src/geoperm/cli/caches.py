@@ -1,0 +1,28 @@
+"""Find the libraries a place for their caches when the home folder is read-only."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from platformdirs import user_cache_path, user_config_path
+
+
+def keep_caches_in(folder: Path) -> None:
+    """Snakemake stops without its cache, and a cluster's nodes must see that too."""
+    caches = folder / ".snakemake" / "cache"
+    has_cache = _is_writable(user_cache_path("snakemake"))
+    if not has_cache:
+        if "NUMBA_CACHE_DIR" not in os.environ:  # the kernels have a fallback that all runs share
+            os.environ.setdefault("GEOPERM_CACHE", str(user_cache_path("geoperm")))
+        os.environ["XDG_CACHE_HOME"] = str(caches)
+    if not has_cache or not _is_writable(user_config_path("matplotlib")):
+        os.environ.setdefault("MPLCONFIGDIR", str(caches / "matplotlib"))
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            return True
+    except OSError:
+        return False

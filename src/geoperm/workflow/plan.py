@@ -1,0 +1,174 @@
+"""From Snakemake's rules and its graph of jobs to what a run will do to results/."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from snakemake.io import is_flagged
+from snakemake.iocontainers import Wildcards
+
+from geoperm.workflow.results.clearing import FOLDERS, Plan, is_result
+from geoperm.workflow.results.folder import Folder
+from geoperm.workflow.results.record import STAMP
+
+_DATASETS = ("simulated", "yeast")
+_DRAWN_FROM = "work/traits.pkl"  # by `geoperm plot`
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A job that the rules can make, whether or not this run asks for it."""
+
+    rule: Any
+    wildcards: dict[str, str]
+    outputs: dict[str, Any]  # Snakemake's file, under its name within results/
+    logs: list[str]
+
+
+class Planner:
+    """Ask it nothing before Snakemake has read all the rules."""
+
+    def __init__(self, workflow: Any, folder: Folder, command: str, counts: dict[str, int]) -> None:
+        """geoperm's rules run `command`. `counts` says how many values each wildcard takes."""
+        self._workflow, self._folder = workflow, folder
+        self._command, self._counts = command, counts
+        self._is_current: dict[Step, bool] = {}
+
+    @cached_property
+    def rules(self) -> list[Any]:
+        """Without those of a host workflow, or of another use of the module."""
+        return [
+            rule
+            for rule in self._workflow.rules
+            if rule.shellcmd == self._command and self._named([*rule.output, *rule.log])
+        ]
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        steps = []
+        for rule in self.rules:
+            cases: list[dict[str, str]] = [{}]
+            for key in rule.wildcard_names:
+                numbers = range(self._counts.get(key, 0))
+                cases = [case | {key: str(number)} for case in cases for number in numbers]
+            for case in cases:
+                outputs, logs = (
+                    self._named([file.apply_wildcards(case) for file in files])
+                    for files in (rule.output, rule.log)
+                )
+                steps.append(Step(rule, case, outputs, list(logs)))
+        return steps
+
+    @cached_property
+    def all_names(self) -> set[str]:
+        return {name for step in self.steps for name in (*step.outputs, *step.logs)}
+
+    def jobs(self) -> list[Any]:
+        return [job for job in self._workflow.dag.jobs if job.rule in self.rules]
+
+    def jobs_to_run(self) -> list[Any]:
+        return [job for job in self._workflow.dag.needrun_jobs() if job.rule in self.rules]
+
+    def names(self, jobs: list[Any]) -> set[str]:
+        return {name for job in jobs for name in self._named([*job.output, *job.log])}
+
+    def inputs(self) -> list[Path]:
+        """The user's files, which the rules mark as `local`."""
+        files = [file for holder in (*self.rules, *self.jobs()) for file in holder.input]
+        marked = {str(file) for file in files if is_flagged(file, "local")}
+        return [Path(file) for file in sorted(marked) if Path(file).is_file()]
+
+    def untrusted(self, is_swapped: bool) -> Iterator[Any]:
+        """An output of each step that must run if it is asked for, whatever the dates say.
+
+        Snakemake trusts a file of which it has no record, and one that somebody else has written.
+        """
+        for step in self.steps:
+            if not step.outputs or step.rule.name.endswith("download_yeast"):  # it has checksums
+                continue
+            first = next(iter(step.outputs.values()))
+            if is_swapped or not self._noted(first) or any(map(self._is_spoilt, step.outputs)):
+                yield first
+
+    def plan(self) -> Plan:
+        writes = self.names(self.jobs_to_run())
+        if not any(map(is_result, writes)):
+            return Plan(writes, None, self.inputs())
+        keeps = self.names(self.jobs())
+        for step in filter(self._holds, self.steps):
+            keeps.update(step.outputs, step.logs)
+        if _DRAWN_FROM in keeps - writes:
+            keeps.add("plots")
+        return Plan(writes, keeps, self.inputs())
+
+    def _is_spoilt(self, name: str) -> bool:
+        folder = self._folder
+        if name in FOLDERS and folder.has(name) and not folder.has(f"{name}/{STAMP}"):
+            return True
+        if not folder.is_local:  # each file would have to be retrieved
+            return False
+        if name not in FOLDERS:
+            return folder.is_foreign(name)
+        recorded = [file for file in folder.names_in(name) if file in folder.record.fingerprints]
+        return any(map(folder.is_foreign, recorded))
+
+    def _holds(self, step: Step) -> bool:
+        """Whether what the step made is what it would make from today's inputs and settings."""
+        if step not in self._is_current:
+            job = self._job_of.get((step.rule.name, *step.wildcards.values()))
+            if job is None:
+                self._is_current[step] = self._is_needed(step) and self._is_as_noted(step)
+            else:
+                self._is_current[step] = not self._workflow.dag.needrun(job)
+        return self._is_current[step]
+
+    def _is_needed(self, step: Step) -> bool:
+        """A dataset stays only beside its own results."""
+        folders = {Path(name).parts[0] for name in step.outputs}
+        return bool(folders) and (folders.isdisjoint(_DATASETS) or folders <= self._datasets_in_use)
+
+    def _is_as_noted(self, step: Step) -> bool:
+        """For a step that this run does not ask for, and that Snakemake thus has not judged."""
+        note = self._noted(next(iter(step.outputs.values())))
+        if not note or note.rule != step.rule.name:
+            return False
+        watched = step.rule.params.watched(Wildcards(fromdict=step.wildcards))
+        if repr(watched) not in (note.params or []):
+            return False
+        for name, file in self._named(step.rule.expand_input(step.wildcards)[0]).items():
+            if is_flagged(file, "local"):
+                continue
+            made = self._noted(file)
+            if not made or made.endtime > note.endtime or not self._is_made(name, made.rule):
+                return False
+        return True
+
+    def _is_made(self, name: str, rule: str) -> bool:
+        step = self._makers.get((rule, name))
+        return step is not None and self._holds(step)
+
+    @cached_property
+    def _makers(self) -> dict[tuple[str, str], Step]:
+        return {(step.rule.name, name): step for step in self.steps for name in step.outputs}
+
+    @cached_property
+    def _job_of(self) -> dict[tuple[str, ...], Any]:
+        return {(job.rule.name, *job.wildcards_dict.values()): job for job in self.jobs()}
+
+    @cached_property
+    def _datasets_in_use(self) -> set[str]:
+        read = {Path(file).resolve().parent for job in self.jobs() for file in job.input}
+        return {name for name in _DATASETS if (self._folder.root / name).resolve() in read}
+
+    def _noted(self, file: Any) -> Any:
+        return self._workflow.persistence.metadata(file)
+
+    def _named(self, files: list[Any]) -> dict[str, Any]:
+        named = {}
+        for file in files:
+            with suppress(ValueError):
+                named[str(Path(file).relative_to(self._folder.root))] = file
+        return named
