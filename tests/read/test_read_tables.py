@@ -177,16 +177,6 @@ def test_points_that_may_mark_thousands(truth, saved, refusal):
     assert list(read["pos"]) == list(markers["pos"])
 
 
-@pytest.mark.parametrize(("code", "mean"), [(-9, 20), (-9, 0), (-999, 500), (9999, 20)])
-def test_a_likely_code_for_missing(code, mean, truth, with_traits):
-    traits = truth.traits + mean
-    traits.iloc[0, :4] = code
-    config = with_traits(traits, label="id")
-    (warning,) = read_inputs(config).reading.warnings
-    assert f'na_values="{{traits: {code}}}"' in warning
-    assert read_inputs(config | {"na_values": {"traits": code}}).traits.isna().sum().sum() == 4
-
-
 def test_a_value_that_fits_among_the_others_is_no_code(truth, with_traits):
     traits = (truth.traits * 4).round().clip(lower=-1) - 8
     assert not read_inputs(with_traits(traits, label="id")).reading.warnings

@@ -1,8 +1,16 @@
+from geoperm.read.choices import choice_of
+from geoperm.read.config import with_located
+
 # New gene positions are checked with the other inputs, but must not rerun the scans.
-PLACING_KEYS = ("trait_positions", "chrom_map")
+PLACING_KEYS = ("trait_positions",)
 CROSS = {key: path for key, path in FILES.items() if key not in (*PLACING_KEYS, "trait_groups")}
 GENES = {key: path for key, path in FILES.items() if key in ("traits", *PLACING_KEYS)}
-COLUMNS = {key: CONFIG[key] for key in FILE_OR_NAMES if key not in FILES}
+# A list may have both tables and names. Of a table, the content is watched and not the path.
+LISTS = {key: with_located(CONFIG, FILES)[key] for key in FILE_OR_NAMES if key not in FILES}
+COLUMNS = {
+    key: choice_of(key, items).names if isinstance(items, list) else items
+    for key, items in LISTS.items()
+}
 
 
 rule simulate_cross:
@@ -69,9 +77,9 @@ rule read_inputs:
     params:
         **script(
             "read_inputs",
-            f"{READING} scope",
+            f"{READING} scope categories",
             CROSS,
-            {key: NAMED.get(key) for key in PLACING_KEYS},
+            LISTS | {key: NAMED.get(key) for key in PLACING_KEYS},
             **COLUMNS,
         ),
     shell:
@@ -83,6 +91,8 @@ rule read_trait_positions:
         **GENES,
         names=rules.read_inputs.output.names,
         genotypes=rules.read_inputs.output.genotypes,
+        matrix=rules.read_inputs.output.matrix,
+        design=rules.read_inputs.output.design,
     output:
         genes="results/work/genes.pkl",
         facts="results/work/genes.json",
@@ -93,7 +103,7 @@ rule read_trait_positions:
     conda:
         ENVIRONMENT
     params:
-        **script("read_trait_positions", f"{READING} scope", GENES),
+        **script("read_trait_positions", f"{READING} scope assembly", GENES),
     shell:
         SCRIPT
 

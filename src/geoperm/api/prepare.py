@@ -16,7 +16,7 @@ from geoperm.base.root import workflow_root
 from geoperm.clean.plan import Plan
 from geoperm.clean.steps import clean_genotypes
 from geoperm.read.checks.describe import describe
-from geoperm.read.config import complete_config, genotype_files, locate_inputs
+from geoperm.read.config import complete_config, genotype_files, locate_inputs, with_located
 from geoperm.read.frames import frames_as_files
 from geoperm.read.inputs import Inputs, read_inputs
 
@@ -34,28 +34,19 @@ class Prepared(NamedTuple):
 class Request:
     config: dict[str, Any]  # checked and complete, and with the files located
     genotypes: list[str]  # the config keeps only the first of these
-    stand_ins: dict[str, str]  # the file that stands for each of the caller's tables
+    folder: str  # of the files that stand for the caller's tables, each named after its key
 
     def as_given(self, facts: Facts) -> Facts:
         """With each of the caller's tables named by its key, and not by its passing file."""
-        text = json.dumps(facts)
-        for key, path in self.stand_ins.items():
-            text = text.replace(json.dumps(path)[1:-1], key)
-        return dict(json.loads(text))
+        return dict(json.loads(json.dumps(facts).replace(json.dumps(f"{self.folder}/")[1:-1], "")))
 
 
 @contextmanager
 def requested(keys: dict[str, Any]) -> Iterator[Request]:
-    with frames_as_files(keys) as given:
+    with frames_as_files(keys) as (given, folder):
         config = complete_config(given, workflow_root())
-        stand_ins = {
-            key: path
-            for key, path in given.items()
-            if isinstance(path, str) and path is not keys[key]
-        }
-        yield Request(
-            config | locate_inputs(config), genotype_files(config["genotypes"]), stand_ins
-        )
+        located = with_located(config, locate_inputs(config))
+        yield Request(located, genotype_files(config["genotypes"]), folder)
 
 
 def prepare(request: Request) -> Prepared:

@@ -19,7 +19,8 @@ _KEYS = (
     *("markers", "covariates", "strata", "replicates", "exclude_samples", "format", "orientation"),
     *("genotype_codes", "cross_type", "x_chrom", "na_values", "decimal", "encoding", "sheet"),
     *("limits", "max_missing", "min_maf", "imputation", "step", "error_rate", "marker_order"),
-    *("model", "kinship", "sample_map", "ploidy", "interaction"),
+    *("model", "kinship", "sample_map", "ploidy", "interaction", "categories", "not_missing"),
+    *("keep_filtered", "min_info"),
 )
 _UNMAPPED = "unmapped"  # in place of a chromosome, for kinship=loco
 

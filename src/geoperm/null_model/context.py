@@ -1,6 +1,7 @@
 """The context of an interaction: the sex, treatment or amount by which a locus may differ."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -47,6 +48,8 @@ class Context:
             levels = list(column.cat.remove_unused_categories().cat.categories.astype(str))
         else:
             levels = sorted(set(column.astype(str)), key=natural_key)
+            with suppress(ValueError):  # levels that are all numbers come in their order
+                levels = sorted(levels, key=float)
         if len(levels) > _MOST_LEVELS:
             raise InputError(
                 f"interaction: {name} has {len(levels):,} levels, and at most {_MOST_LEVELS} can "

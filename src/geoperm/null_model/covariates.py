@@ -7,6 +7,7 @@ from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.errors import InputError
 
 _COLLINEAR = 1e-8  # share of a column's length that must be its own
+_MOST_ALONE = 0.8  # share of the samples that may be alone in their level of a category
 
 
 def centre_within(values: FloatArray, strata: IntArray) -> FloatArray:
@@ -36,8 +37,25 @@ def stratum_codes(strata: pd.Series | None, samples: int) -> IntArray:
     return pd.factorize(strata.astype(str), sort=True)[0]
 
 
+def refuse_identifiers(columns: pd.DataFrame, key: str) -> None:
+    """A column with another word for each sample would explain every trait in full."""
+    problems = []
+    for name, cells in columns.select_dtypes(exclude=["number", "bool"]).items():
+        alone = cells[~cells.duplicated(keep=False)]
+        if len(alone) > _MOST_ALONE * len(cells):
+            each = "each" if cells.is_unique else "nearly every"
+            problems.append(
+                f"{key}: {name} has another word for {each} sample, such as {alone.iloc[0]}. As a "
+                "category it would take the degrees of freedom that a test needs. Leave that "
+                "column out."
+            )
+    if problems:
+        raise InputError(*problems)
+
+
 def covariate_matrix(covariates: pd.DataFrame, strata: pd.Series | None) -> FloatArray:
     """Samples x columns: a number as it is, a category as indicators of all but its first level."""
+    refuse_identifiers(covariates, "covariates")
     codes = stratum_codes(strata, len(covariates))
     blocks = {str(name): _columns(values) for name, values in covariates.items()}
     if not _is_independent(list(blocks.values()), codes):

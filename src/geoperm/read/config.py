@@ -14,7 +14,8 @@ import yaml
 
 from geoperm.base.errors import InputError
 from geoperm.base.natural import natural_key
-from geoperm.read.options import FILE_KEYS, FILE_OR_NAMES, INPUTS
+from geoperm.read.choices import list_items
+from geoperm.read.options import FILE_KEYS, FILE_OR_NAMES, INPUTS, REPLICATE_WORDS, SEVERAL_TABLES
 from geoperm.read.tables.source import is_file
 
 _STARTED_IN = "GEOPERM_STARTED_IN"
@@ -58,25 +59,53 @@ def remember_start() -> Path:
 
 
 def locate_inputs(config: Mapping[str, Any]) -> dict[str, str]:
-    """The input files that the config names. Some keys may name columns or samples instead."""
+    """The input files that the config names, by their roles.
+
+    A role is a key; or for one of a key's several tables, the key and its place in the list, as in
+    `covariates_2`. Some keys may name columns or samples instead of files.
+    """
     found: dict[str, str] = {}
     problems: list[str] = []
     for key in INPUTS:
-        value = None if key == "kinship" and config[key] in _KINSHIPS else config[key]
-        if value and (
-            key not in FILE_OR_NAMES or (isinstance(value, str) and _places(Path(value)))
-        ):
+        for role, value in _files_of(key, config[key]).items():
             try:
                 # The first of several genotype files stands for them all.
-                found[key] = (
+                found[role] = (
                     genotype_files(value)[0] if key == "genotypes" else locate(key, Path(value))
                 )
             except InputError as error:
-                advice = f" Or use one of: {', '.join(_KINSHIPS)}." * (key == "kinship")
+                advice = f" Or use one of: {', '.join(_KINSHIPS)}." if key == "kinship" else ""
                 problems += [problem + advice for problem in error.problems]
     if problems:
         raise InputError(*problems)
     return found
+
+
+def with_located(config: Mapping[str, Any], files: Mapping[str, str]) -> dict[str, Any]:
+    """The config, with the paths of `locate_inputs` in place of those that were given."""
+    located = {key: files.get(key, value) for key, value in config.items()}
+    for key in SEVERAL_TABLES:
+        if any(role.startswith(f"{key}_") for role in files):
+            items = enumerate(list_items(config[key], _places), start=1)
+            located[key] = [str(files.get(f"{key}_{place}", item)) for place, item in items]
+    return located
+
+
+def _files_of(key: str, value: Any) -> dict[str, Any]:
+    """By their roles, and as they were given."""
+    if not value or (key == "kinship" and value in _KINSHIPS):
+        return {}
+    if key not in FILE_OR_NAMES:
+        return {key: value}
+    if key == "replicates" and value in REPLICATE_WORDS:
+        return {}
+    items = list_items(value, _places)
+    if len(items) == 1:
+        return {key: items[0]} if _places(Path(items[0])) else {}
+    roles = {f"{key}_{place}": item for place, item in enumerate(items, start=1)}
+    return {
+        role: item for role, item in roles.items() if key in SEVERAL_TABLES and _places(Path(item))
+    }
 
 
 def genotype_files(given: str | list[str] | None) -> list[str]:

@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from geoperm.base.errors import InputError
-from geoperm.read.checks.adjustments import names_or_path, with_types
+from geoperm.read.checks.adjustments import with_types
 from geoperm.read.checks.mixups import refuse_mixup
-from geoperm.read.formats.bimbam import read_beside_bimbam
+from geoperm.read.choices import Choice
+from geoperm.read.formats.chrom_map import with_chrom_map
 from geoperm.read.formats.decode import Decoded, read_in_pieces
 from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.formats.phenotype_bed import bed_matrix, is_bed
@@ -35,9 +36,16 @@ from geoperm.read.log import Log, listing
 from geoperm.read.options import ReadOptions
 from geoperm.read.tables.attributes import join_columns, read_columns, remarks, split_columns
 from geoperm.read.tables.by_sample import Matrix
+from geoperm.read.tables.missing_codes import without_codes
 from geoperm.read.tables.orientation import NoSampleMatches, orient, possible_names
 from geoperm.read.tables.rectangle import Table, read_table
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.unnamed import may_lack_names, read_in_order
+from geoperm.read.wanted import Wanted
+
+DESIGN_KEYS = ("covariates", "strata", "interaction")
+_TABLE_KEYS = ("traits", *DESIGN_KEYS, "replicates", "sample_map")
+_GEMMAS_FORMATS = ("bimbam", "plink")
 
 
 @dataclass(frozen=True)
@@ -48,7 +56,7 @@ class Contents:
     traits: dict[str, pd.DataFrame]  # by file
     cross_columns: pd.DataFrame  # of the genotype file
     columns: pd.DataFrame  # of the traits
-    design: dict[str, pd.DataFrame]  # covariates, strata and a context, by the key of their file
+    design: dict[str, dict[str, pd.DataFrame]]  # the other tables' columns, by key and by file
     origins: dict[str, str]  # a sample's name in the genotypes, where that is not its own
     lines: pd.Series | None  # each sample's line, if a table of replicates gives it
     excluded: list[str]
@@ -56,127 +64,127 @@ class Contents:
 
 
 def read_files(
-    config: Mapping[str, Any], options: ReadOptions, log: Log, files: list[str], decoded: Decoded
+    config: Mapping[str, Any],
+    options: ReadOptions,
+    choices: Mapping[str, Choice],
+    log: Log,
+    files: list[str],
+    decoded: Decoded,
 ) -> Contents | None:
     """None if the genotypes cannot be read. Every problem goes to the log."""
-    choices = {
-        key: names_or_path(config.get(key))
-        for key in ("covariates", "strata", "interaction", "exclude_samples")
-    }
-    choices["replicates"] = names_or_path(options.replicates if options.names_lines else None)
-    paths = {
-        key: Path(str(config[key]))
-        for key in ("genotypes", "markers", "traits", "sample_map")
-        if config.get(key)
-    }
-    paths |= {key: path for key, path in choices.items() if isinstance(path, Path)}
-    names = {key: [] if isinstance(value, Path) else value for key, value in choices.items()}
-    sources = {key: Source(path, options.files[key], log) for key, path in paths.items()}
+    paths = {key: choice.files for key, choice in choices.items()}
+    for key in ("genotypes", "markers", "traits", "sample_map"):
+        paths[key] = [Path(str(config[key]))] if config.get(key) else []
+    sources = {key: [Source(path, options.files[key], log) for path in paths[key]] for key in paths}
+    (genotypes,) = sources["genotypes"]
     file_format, file, given = options.format, None, None
-    tables: dict[str, Table] = {}
     with suppress(InputError):  # it is raised below
-        file_format = file_format or recognise(sources["genotypes"])
-    if "markers" in sources:
+        file_format = file_format or recognise(genotypes)
+    for source in sources["markers"]:
         with log.gathering():
-            given = read_map(read_table(sources["markers"]))
-    read = read_beside_bimbam if file_format == "bimbam" else read_table
-    for key in ("traits", "covariates", "strata", "interaction", "replicates", "sample_map"):
-        if key in sources:
+            given = read_map(read_table(source))
+
+    tables: dict[str, list[Table]] = {key: [] for key in _TABLE_KEYS}
+    unnamed = []  # these wait for the genotypes' names
+    for key in _TABLE_KEYS:
+        may_go_by_order = file_format in _GEMMAS_FORMATS and key in ("traits", *DESIGN_KEYS)
+        for source in sources[key]:
             with log.gathering():
-                tables[key] = read(sources[key])
+                if may_go_by_order and may_lack_names(source):
+                    unnamed.append(source)
+                else:
+                    tables[key].append(read_table(source))
     with log.gathering():
-        file_format = options.format or recognise(sources["genotypes"])
-        file = read_in_pieces(sources["genotypes"], files, config, decoded) or read_genotype_file(
-            sources["genotypes"], file_format, options, given, tables
+        file_format = options.format or recognise(genotypes)
+        others = {key: found[0] for key, found in tables.items() if found}
+        file = read_in_pieces(genotypes, files, config, decoded) or read_genotype_file(
+            genotypes, file_format, options, given, others
         )
+
     contents = None
     if file is not None:
-        contents = _understand(file, choose_map(file.map, given), sources, tables, names, options)
-    elif "traits" in tables and not is_bed(tables["traits"].rows[0]):
+        are_numbered = file_format == "bimbam" and not tables["traits"]
+        for source in unnamed:
+            with log.gathering():
+                table = read_in_order(source, file.calls.samples, are_numbered=are_numbered)
+                tables[source.options.key].append(table)
+        known = choose_map(file.map, given)
         with log.gathering():
-            check_numbers(tables["traits"])
-    if log.problems and "traits" in sources:
-        refuse_mixup(sources["genotypes"], sources["traits"])
+            known = with_chrom_map(known, config, log)
+        contents = _understand(file, known, sources, tables, choices, options)
+    elif tables["traits"] and not is_bed(tables["traits"][0].rows[0]):
+        with log.gathering():
+            check_numbers(tables["traits"][0])
+    if log.problems and sources["traits"]:
+        refuse_mixup(genotypes, sources["traits"][0])
     return contents
 
 
 def _understand(
     file: GenotypeFile,
     known: pd.DataFrame | None,
-    sources: dict[str, Source],
-    tables: dict[str, Table],
-    names: dict[str, list[str]],
+    sources: dict[str, list[Source]],
+    tables: dict[str, list[Table]],
+    choices: Mapping[str, Choice],
     options: ReadOptions,
 ) -> Contents | None:
-    """`names` are those of columns or of samples, where the config gives them instead of a file."""
     log = file.calls.source.log
-    lines, excluded, genotyped = None, names["exclude_samples"], file.calls.samples
+    lines, excluded, genotyped = None, choices["exclude_samples"].names, file.calls.samples
     origins: dict[str, str] = {}
     with log.gathering():
-        origins, lines = _given_names(tables, names["replicates"], genotyped)
-    if "exclude_samples" in sources:
+        origins, lines = _given_names(tables, choices["replicates"].names, genotyped)
+    for source in sources["exclude_samples"]:
         with log.gathering():
-            excluded = read_sample_list(sources["exclude_samples"])
+            excluded = read_sample_list(source)
 
-    named = {*names["covariates"], *names["strata"], *names["interaction"], *names["replicates"]}
     has_x = (
         options.x_chrom != "none"
         and known is not None
         and (bool(options.x_chrom) or may_have_x(known["chrom"].unique()))
     )
+    wanted = Wanted.of(choices, has_x=has_x)
     traits: dict[str, pd.DataFrame] = {}
-    design: dict[str, pd.DataFrame] = {}
     columns = pd.DataFrame()
-    if "traits" in tables or "traits" not in sources:
+    if tables["traits"] or not sources["traits"]:
         with log.gathering():
-            matrices, columns = _lay_traits(
-                file, tables.get("traits"), [*genotyped, *origins], named
-            )
-            if unused := [
-                name for own in matrices for name in sorted(own.table.not_traits - named)
-            ]:
-                matrices[0].source.warn(
-                    f"marks {listing(unused)} as covariates or factors, and so not traits. To "
-                    f"adjust for them, set covariates={','.join(unused)}."
-                )
-            is_told = [matrices[0].table.header[0]] == names["replicates"] if matrices else False
-            if "traits" in tables and (is_told or is_long(matrices[0])):
-                matrices[0], own = one_sample_a_row(matrices[0], named)
-                origins |= {row: origins.get(line, line) for row, line in own.items()}
+            table = next(iter(tables["traits"]), None)
+            matrices, columns = _lay_traits(file, table, [*genotyped, *origins], wanted)
+            _warn_of_unused_columns(matrices, wanted, tables["covariates"])
+            is_told = bool(matrices) and matrices[0].table.header[:1] == choices["replicates"].names
+            if table and (is_told or is_long(matrices[0])):
+                matrices[0], row_lines = one_sample_a_row(matrices[0], wanted.named)
+                origins |= {row: origins.get(line, line) for row, line in row_lines.items()}
                 lines = pd.Series(origins, dtype="str") if is_told else lines
-            traits, own_columns = _read_traits(matrices, [*genotyped, *origins], named, has_x)
-            columns = join_columns(columns, own_columns)
+            traits, more_columns = _read_traits(matrices, [*genotyped, *origins], wanted)
+            columns = join_columns(columns, more_columns)
             if not traits:
-                source = sources.get("traits", file.calls.source)
+                source = table.source if table else file.calls.source
                 raise source.error("no traits were found. Give them as traits.")
-    has_context = "replicates" in tables and set(names["interaction"]) & {
-        *tables["replicates"].header
-    }
-    for key in ("covariates", "strata", "interaction", *["replicates"] * bool(has_context)):
-        if key in tables:
-            with log.gathering():
-                design[key] = _read_design(tables[key], [*genotyped, *origins], named)
+    design = _read_designs(tables, [*genotyped, *origins], wanted, log)
     with log.gathering():
         others = {name for table in traits.values() for name in table.columns}
         file = without_samples(file, excluded, others)
-        facts = join_columns(columns, *design.values())
+        cross_columns = wanted.without_codes(file.columns, file.calls.source)
+        # Tables of one key may each have some of the samples.
+        stacked = [pd.concat(by_file.values()) for by_file in design.values() if by_file]
+        facts = join_columns(columns, *(table.groupby(level=0).first() for table in stacked))
         if origins:
             facts = facts.groupby(lambda name: origins.get(name, name)).first()
-        calls = interpret(file, known, join_columns(file.columns, facts), options)
+        calls = interpret(file, known, join_columns(cross_columns, facts), options)
         return Contents(
-            calls, traits, file.columns, columns, design, origins, lines, excluded, genotyped
+            calls, traits, cross_columns, columns, design, origins, lines, excluded, genotyped
         )
     return None
 
 
 def _given_names(
-    tables: dict[str, Table], headings: list[str], genotyped: list[str]
+    tables: dict[str, list[Table]], headings: list[str], genotyped: list[str]
 ) -> tuple[dict[str, str], pd.Series | None]:
     """The `origins` and the `lines`. Where a line was genotyped, its replicates have its calls."""
     origins, typed = {}, set(genotyped)
-    if "sample_map" in tables:
-        lists = possible_names(tables["traits"]) if "traits" in tables else [genotyped]
-        origins = read_sample_map(tables["sample_map"], set().union(*lists), typed)
+    for table in tables["sample_map"]:
+        lists = possible_names(tables["traits"][0]) if tables["traits"] else [genotyped]
+        origins = read_sample_map(table, set().union(*lists), typed)
     lines = _given_lines(tables, headings, [*genotyped, *origins])
     pairs = {} if lines is None else lines.to_dict()
     heirs = {name: line for name, line in pairs.items() if name not in typed and line in typed}
@@ -184,12 +192,12 @@ def _given_names(
 
 
 def _given_lines(
-    tables: dict[str, Table], headings: list[str], genotyped: list[str]
+    tables: dict[str, list[Table]], headings: list[str], genotyped: list[str]
 ) -> pd.Series | None:
     """From the table of replicates, or from a column of another that names genotyped lines."""
-    if "replicates" in tables:
-        return read_lines(tables["replicates"], genotyped)
-    for table in filter(None, map(tables.get, ("traits", "covariates"))):
+    if tables["replicates"]:
+        return read_lines(tables["replicates"][0], genotyped)
+    for table in [*tables["traits"], *tables["covariates"]]:
         if len(headings) == 1 and headings[0] in table.header:
             lines = table.column(table.header.index(headings[0]))
             if set(lines) & set(genotyped) and sample_column(table, headings[0]) is not None:
@@ -198,38 +206,66 @@ def _given_lines(
 
 
 def _lay_traits(
-    file: GenotypeFile, table: Table | None, samples: list[str], named: set[str]
+    file: GenotypeFile, table: Table | None, samples: list[str], wanted: Wanted
 ) -> tuple[list[Matrix], pd.DataFrame]:
     """The matrices that hold the traits, and any columns that were found beside those."""
-    own = [matrix.spelt_as(samples) for matrix in file.traits]
+    in_cross = [matrix.spelt_as(samples) for matrix in file.traits]
     if table is None:
-        return own, pd.DataFrame()
-    columns = join_columns(*(split_columns(matrix, named)[1] for matrix in own))
+        return in_cross, pd.DataFrame()
+    columns = join_columns(
+        *(wanted.without_codes(split_columns(m, wanted.named)[1], m.source) for m in in_cross)
+    )
     if is_bed(table.rows[0]):
         return [bed_matrix(table).spelt_as(samples)], columns
     if file.id_heading is None:
         return [_lay(table, samples)], columns
     matrix, others = read_phenotypes(table, file, samples)
-    return [matrix], join_columns(columns, others)
+    return [matrix], join_columns(columns, wanted.without_codes(others, table.source))
+
+
+def _warn_of_unused_columns(
+    matrices: list[Matrix], wanted: Wanted, covariates: list[Table]
+) -> None:
+    used = wanted.named.union(*(table.not_traits for table in covariates))
+    for matrix in matrices:
+        if unused := sorted(matrix.table.not_traits - used):
+            matrix.source.warn(
+                f"marks {listing(unused)} as covariates or factors, and so not traits. To "
+                f"adjust for them, set covariates={','.join(unused)}."
+            )
 
 
 def _read_traits(
-    matrices: list[Matrix], samples: list[str], named: set[str], has_x: bool
+    matrices: list[Matrix], samples: list[str], wanted: Wanted
 ) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
-    """Each file's traits, and the columns that are `named` in the config or are no traits."""
+    """Each file's traits, and the columns that are named in the config or are no traits."""
     traits, columns = {}, []
     for whole in matrices:
-        apart = named | whole.table.not_traits | sex_features(whole, numbered=has_x)
-        matrix, own_columns = split_columns(whole, apart)
-        columns.append(own_columns)
+        apart = wanted.named | whole.table.not_traits | sex_features(whole, numbered=wanted.has_x)
+        matrix, found = split_columns(whole, apart)
+        columns.append(wanted.without_codes(found, whole.source))
         if matrix.features:
             traits[matrix.source.name] = read_traits(matrix, samples)
     return traits, join_columns(*columns)
 
 
-def _read_design(table: Table, samples: list[str], named: set[str]) -> pd.DataFrame:
-    """A table of covariates or of strata, as text."""
-    source = table.source
+def _read_designs(
+    tables: dict[str, list[Table]], samples: list[str], wanted: Wanted, log: Log
+) -> dict[str, dict[str, pd.DataFrame]]:
+    """Of the tables that join samples' names, only the columns that the config names."""
+    design: dict[str, dict[str, pd.DataFrame]] = {}
+    for key in (*DESIGN_KEYS, "replicates", "sample_map"):
+        design[key] = {}
+        for table in tables[key]:
+            if key in DESIGN_KEYS or wanted.named.intersection(table.header):
+                with log.gathering():
+                    design[key][table.source.name] = _read_design(table, samples, wanted)
+    return design
+
+
+def _read_design(table: Table, samples: list[str], wanted: Wanted) -> pd.DataFrame:
+    """Samples x columns, as text."""
+    source, key = table.source, table.source.options.key
     try:
         matrix = _lay(table, samples)
     except NoSampleMatches:
@@ -237,11 +273,15 @@ def _read_design(table: Table, samples: list[str], named: set[str]) -> pd.DataFr
             return pd.DataFrame()
         raise
     columns = read_columns(matrix)
-    if passed := [name for name in remarks(matrix) if name not in named]:
+    if passed := [name for name in remarks(matrix) if name not in wanted.named]:
         source.warn(f"passed over, as remarks: {listing(passed)}.")
         columns = columns.drop(columns=passed)
-    if source.options.key == "covariates":  # so that a slip is reported with those of other files
-        with_types(columns.drop(columns=list(named), errors="ignore"), source.name)
+    if key not in DESIGN_KEYS:
+        return wanted.without_codes(columns, source)
+    columns = without_codes(columns, source, columns.columns if key == "strata" else wanted.levels)
+    if key == "covariates":  # so that a slip is reported with those of other files
+        unnamed = columns.drop(columns=list(wanted.named), errors="ignore")
+        with_types(unnamed, source.name, wanted.levels)
     return columns
 
 

@@ -10,37 +10,47 @@ import numpy as np
 import pandas as pd
 
 from geoperm.base.errors import InputError
-from geoperm.read.options import INPUTS
+from geoperm.read.options import INPUTS, SEVERAL_TABLES
+from geoperm.read.tables.parquet import UNNAMED, column_order, opens_as_bed
 
 
 @contextmanager
-def frames_as_files(keys: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    """The keys, with a file in place of each DataFrame or Series. Errors name it by its key."""
-    keys = {key: _as_taken(key, value) if key in INPUTS else value for key, value in keys.items()}
-    tables = {key: keys[key] for key in INPUTS if isinstance(keys.get(key), pd.DataFrame)}
+def frames_as_files(keys: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """The keys, with a file in place of each DataFrame or Series; and the folder of those files.
+
+    Errors name a table by its key, and one of several as in `covariates[0]`.
+    """
     with tempfile.TemporaryDirectory(prefix="geoperm-") as folder:
-        for key, table in tables.items():
-            _write(table, Path(folder, key))
+        given = dict(keys)
+        for key in filter(keys.__contains__, INPUTS):
+            if key in SEVERAL_TABLES and isinstance(keys[key], list | tuple):
+                given[key] = [
+                    _as_file(key, item, Path(folder, f"{key}[{place}]"))
+                    for place, item in enumerate(keys[key])
+                ]
+            else:
+                given[key] = _as_file(key, keys[key], Path(folder, key))
         try:
-            yield {**keys, **{key: str(Path(folder, key)) for key in tables}}
+            yield given, folder
         except InputError as error:
             raise InputError(*(text.replace(f"{folder}/", "") for text in error.problems)) from None
 
 
-def _as_taken(key: str, value: Any) -> Any:
-    """A table for any pandas object but a list of samples."""
+def _as_file(key: str, value: Any, path: Path) -> Any:
+    """Any pandas object but a list of samples is written to the path. Other values stay."""
     if key == "exclude_samples" and isinstance(value, pd.Series | pd.Index | np.ndarray | set):
         return list(map(str, value))
     if isinstance(value, np.ndarray | Mapping):
         raise InputError(
-            f"{key} is of type {type(value).__name__}. Give a file, or one DataFrame with names "
-            "for its rows and columns."
+            f"{path.name} is of type {type(value).__name__}. Give a file, or one DataFrame with "
+            "names for its rows and columns."
         )
     if isinstance(value, pd.Series):
-        value = value.to_frame(key if value.name is None else value.name)
-    if key in ("covariates", "interaction") and isinstance(value, pd.DataFrame):
-        return value.apply(_in_words)
-    return value
+        value = value.to_frame(path.name if value.name is None else value.name)
+    if not isinstance(value, pd.DataFrame):
+        return value
+    _write(value.apply(_in_words) if key in ("covariates", "interaction") else value, path)
+    return str(path)
 
 
 def _in_words(column: pd.Series) -> pd.Series:
@@ -53,6 +63,8 @@ def _in_words(column: pd.Series) -> pd.Series:
 
 def _write(table: pd.DataFrame, path: Path) -> None:
     """An index that only numbers the rows is left out, if a column of text can name them."""
+    if opens_as_bed(list(table.columns)):
+        table = _as_bed(table)
     is_numbered = table.index.name is None and isinstance(table.index, pd.RangeIndex)
     has_names = table.shape[1] > 1 and not pd.api.types.is_numeric_dtype(table.dtypes.iloc[0])
     labels = [name or "id" for name in table.index.names]
@@ -63,3 +75,14 @@ def _write(table: pd.DataFrame, path: Path) -> None:
     table.to_csv(
         path, sep="\t", na_rep="NA", index=not (is_numbered and has_names), index_label=labels
     )
+
+
+def _as_bed(table: pd.DataFrame) -> pd.DataFrame:
+    """Indexed by its chromosomes, so that the file begins with them."""
+    index = [f"{UNNAMED}{k}" if name is None else name for k, name in enumerate(table.index.names)]
+    columns = list(table.columns)
+    flat = table.reset_index(names=index, allow_duplicates=True)
+    flat = flat.loc[:, ~flat.columns.duplicated(keep="last") | ~flat.columns.isin(index)]
+    text_columns = flat.select_dtypes(exclude="number").columns
+    order = column_order(index, list(dict.fromkeys(columns)), text_columns)
+    return flat[order].set_index(columns[0])

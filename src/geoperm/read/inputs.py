@@ -11,25 +11,23 @@ from geoperm.base.errors import InputError
 from geoperm.base.natural import natural_key
 from geoperm.data.store import GenotypeStore
 from geoperm.null_model.context import Context
+from geoperm.null_model.covariates import refuse_identifiers
 from geoperm.null_model.kinship import given_matrix
 from geoperm.null_model.pairing import Pairing
-from geoperm.read.checks.adjustments import (
-    build_design,
-    complete_samples,
-    names_or_path,
-    pick_columns,
-    with_types,
-)
+from geoperm.read.checks.adjustments import build_design, complete_samples
 from geoperm.read.checks.quality import covariate_warnings, genotype_warnings, trait_warnings
-from geoperm.read.contents import Contents, read_files
+from geoperm.read.choices import read_choices
+from geoperm.read.contents import DESIGN_KEYS, Contents, read_files
+from geoperm.read.design import choose_design
 from geoperm.read.formats.decode import Decoded
 from geoperm.read.formats.kinship_file import read_kinship
 from geoperm.read.formats.traits import gather_traits
 from geoperm.read.genetics.genes import place_genes, read_gene_positions
 from geoperm.read.genetics.line_means import Lines, takes_means
+from geoperm.read.genetics.marker_order import without_unmapped
 from geoperm.read.genetics.paired import PairedLines, are_paired, split_by_context
 from geoperm.read.genetics.replicates import choose_lines
-from geoperm.read.genetics.samples import from_origins, with_own_rows
+from geoperm.read.genetics.samples import from_origins
 from geoperm.read.interpret import orient, settle
 from geoperm.read.log import Log, counted, listing
 from geoperm.read.options import ReadOptions, parse_options
@@ -68,28 +66,29 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
         raise InputError("No genotypes are named. Set genotypes to a file.")
     files = [str(file) for file in (given if isinstance(given, list) else [given])]
     config = {**config, "genotypes": files[0]}
-    options, log = parse_options(config), Log()
-    contents = read_files(config, options, log, files, decoded)
+    options, choices, log = parse_options(config), read_choices(config), Log()
+    contents = read_files(config, options, choices, log, files, decoded)
     with log.gathering():
         _check_gene_positions(config, contents)
     if contents is None or log.problems:
         raise InputError(*dict.fromkeys(log.problems))
 
     origins = _match_samples(config, contents, log)
-    covariates, strata, contexts, given_lines = _choose_design(
-        config, options, contents, origins, log
-    )
+    design = choose_design(choices, contents, origins, log)
+    covariates, strata, contexts = design.covariates, design.strata, design.context
     groups = from_origins(contents.calls.groups, origins)
     groups = groups.loc[:, groups.nunique() > 1]
     samples = complete_samples(list(origins.index), [covariates, strata, groups, contexts], log)
     if len(samples) < _FEWEST_SAMPLES:
         raise InputError(f"Too few samples remain to test a marker. {log.warnings[-1]}")
+    for key, columns in (("covariates", covariates), ("strata", strata), ("interaction", contexts)):
+        refuse_identifiers(columns.reindex(samples), key)
     origins, traits = origins[samples], gather_traits(contents.traits, samples)
     doubts = trait_warnings(traits) + covariate_warnings(
         join_columns(covariates, strata).reindex(samples)
     )
 
-    lines = choose_lines(contents.calls.genotypes, origins, given_lines, log)
+    lines = choose_lines(contents.calls.genotypes, origins, design.lines, log)
     genotypes = settle(contents.calls, origins, lines, log)
     names, means, interaction = list(traits.index), *_by_line(lines, contexts, traits, options, log)
     analysed = pd.Series(samples, samples)
@@ -98,6 +97,8 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
         genotypes, traits = means.genotypes(genotypes), means.traits(traits)
         covariates, (strata, groups) = means.design(covariates, [strata, groups], log)
     genotypes = orient(contents.calls, genotypes, log)
+    if config.get("scope") == "trans":
+        genotypes = without_unmapped(genotypes, log)
     model = build_design(genotypes.samples, covariates, strata, groups, log)
     kinship = _given_kinship(config, contents, analysed, origins, log)
     log.warnings += genotype_warnings(genotypes) + doubts
@@ -144,46 +145,6 @@ def _check_gene_positions(config: Mapping[str, Any], contents: Contents | None) 
         place_genes(positions, names, contents.calls.genotypes.markers, Log())
 
 
-def _choose_design(
-    config: Mapping[str, Any],
-    options: ReadOptions,
-    contents: Contents,
-    origins: pd.Series,
-    log: Log,
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.Series | None]:
-    """Covariates, strata, any context and the samples' lines, from tables or named columns."""
-    chosen = {key: with_own_rows(table, origins) for key, table in contents.design.items()}
-    columns = join_columns(
-        from_origins(contents.cross_columns, origins),
-        with_own_rows(contents.columns, origins),
-        chosen.get("covariates", pd.DataFrame()),
-        chosen.get("replicates", pd.DataFrame()),
-    )
-    for key in ("covariates", "strata", "interaction"):
-        if isinstance(names := names_or_path(config.get(key)), list):
-            with log.gathering():
-                chosen[key] = pick_columns(key, names, columns)
-        columns = join_columns(columns, chosen.get(key, pd.DataFrame()))
-    lines = contents.lines
-    if lines is None and options.names_lines:
-        with log.gathering():
-            lines = pick_columns("replicates", [str(options.replicates)], columns).iloc[:, 0]
-    log.stop_on_problems()
-    covariates, strata = chosen["covariates"], chosen["strata"]
-    if len((contexts := chosen["interaction"]).columns) > 1:
-        raise InputError(
-            f"interaction: {config['interaction']} gives {listing(contexts.columns)}, and there "
-            "can be only one context. Name one column, or give a table of just that."
-        )
-    contexts = with_types(contexts, "interaction")
-    if "covariates" not in contents.design:
-        return with_types(covariates, "covariates"), strata, contexts, lines
-    # A column that is named for another purpose is no longer a covariate.
-    taken = [options.replicates, *([] if "strata" in contents.design else strata.columns)]
-    covariates = covariates.drop(columns=taken, errors="ignore")
-    return with_types(covariates, str(config["covariates"])), strata, contexts, lines
-
-
 def _match_samples(config: Mapping[str, Any], contents: Contents, log: Log) -> pd.Series:
     """The samples with both traits and genotypes, each with its name in the genotypes.
 
@@ -203,9 +164,9 @@ def _match_samples(config: Mapping[str, Any], contents: Contents, log: Log) -> p
     excluded |= {name for name, origin in wanted.items() if origin in excluded}
     files = [(str(config["genotypes"]), typed.difference(matched.values()))]
     files += [(file, set(table) - set(matched)) for file, table in contents.traits.items()]
-    for key, table in contents.design.items():
-        if key != "replicates":
-            files.append((str(config[key]), set(table.index).difference(matched, matched.values())))
+    for key in DESIGN_KEYS:
+        for file, table in contents.design[key].items():
+            files.append((file, set(table.index).difference(matched, matched.values())))
     for file, names in files:
         if unused := sorted(names - excluded, key=natural_key):
             log.unmatched.setdefault(file, []).extend(unused)

@@ -9,6 +9,8 @@ from geoperm.base.errors import InputError
 
 FILE_KEYS = ("genotypes", "markers", "traits", "trait_positions")  # those that a dataset has too
 FILE_OR_NAMES = ("covariates", "strata", "interaction", "replicates", "exclude_samples")
+SEVERAL_TABLES = ("covariates", "strata")  # these take files and names together
+REPLICATE_WORDS = ("auto", "mean", "keep")
 INPUTS = (*FILE_KEYS, *FILE_OR_NAMES, "sample_map", "chrom_map", "trait_groups", "kinship")
 ORIENTATIONS = ("samples_in_columns", "samples_in_rows")
 DECIMALS = ("point", "comma")
@@ -45,6 +47,7 @@ class FileOptions:
     decimal: str | None = None
     sheet: str | None = None
     na_values: tuple[str, ...] = ()
+    not_missing: tuple[float, ...] = ()  # numbers that look like codes for missing, but are data
     limits: Limits = Limits()
 
     @property
@@ -59,14 +62,10 @@ class ReadOptions:
     ploidy: int | None = None
     x_chrom: str | None = None
     genotype_codes: dict[str, str] = field(default_factory=dict)  # code -> one of CODE_MEANINGS
-    replicates: str | None = None  # "keep", a file or a column
+    replicates: str | None = None  # "mean", "keep", a file or a column
     keep_filtered: bool = False
     min_info: float = 0
     files: dict[str, FileOptions] = field(default_factory=dict)
-
-    @property
-    def names_lines(self) -> bool:
-        return self.replicates not in (None, "keep")
 
 
 def parse_options(config: Mapping[str, Any]) -> ReadOptions:
@@ -109,12 +108,20 @@ def _file_options(config: Mapping[str, Any], key: str, limits: Limits) -> FileOp
         decimal=_choice("decimal", value("decimal"), DECIMALS),
         sheet=_text(value("sheet")),
         na_values=tuple(as_list(value("na_values"))),
+        not_missing=_numbers("not_missing", value("not_missing")),
         limits=limits,
     )
 
 
 def _text(value: Any) -> str | None:
     return None if value in (None, "", "auto") else str(value)
+
+
+def _numbers(key: str, value: Any) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, filter(None, ",".join(as_list(value)).split(","))))
+    except ValueError:
+        raise InputError(f"{key} is {value}. Give numbers, such as -9.") from None
 
 
 def _choice(key: str, value: Any, choices: Collection[str]) -> str | None:

@@ -1,29 +1,23 @@
 """Covariates and strata: where they come from, and whether a model can use them."""
 
-from pathlib import Path
-from typing import Any
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from geoperm.base.arrays import FloatArray
 from geoperm.base.errors import InputError
-from geoperm.null_model.covariates import centre_within, covariate_matrix, stratum_codes
+from geoperm.null_model.covariates import (
+    centre_within,
+    covariate_matrix,
+    refuse_identifiers,
+    stratum_codes,
+)
 from geoperm.read.log import Log, counted, listing, refuse, shorten
-from geoperm.read.options import as_list
 from geoperm.read.tables.numbers import parse_number
-from geoperm.read.tables.source import is_file
 
 _LARGEST_OWN_SHARE = 0.05  # of a covariate's standard deviation
 _FEWEST_DEGREES = 5  # of freedom, to judge what is left of a covariate
-
-
-def names_or_path(value: Any) -> list[str] | Path:
-    """The value of covariates or strata is a file if there is one of that name."""
-    only = value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
-    if isinstance(only, str | Path) and is_file(Path(only)):
-        return Path(only)
-    return [name for name in as_list(value) if name]
 
 
 def pick_columns(key: str, names: list[str], columns: pd.DataFrame) -> pd.DataFrame:
@@ -38,10 +32,13 @@ def pick_columns(key: str, names: list[str], columns: pd.DataFrame) -> pd.DataFr
     return columns[list(dict.fromkeys(names))]
 
 
-def with_types(covariates: pd.DataFrame, origin: str) -> pd.DataFrame:
+def with_types(covariates: pd.DataFrame, origin: str, categories: Collection[str]) -> pd.DataFrame:
     """Numbers as floats, and categories as text. Mostly numbers means a slip in the rest."""
     typed, problems = covariates.copy(), []
     for name, cells in covariates.items():
+        if name in categories:  # a program may have written level 1 as 1.0
+            typed[name] = cells.astype("str").str.replace(r"^(-?\d+)\.0+$", r"\1", regex=True)
+            continue
         numbers = cells.map(parse_number, na_action="ignore").astype(float)
         words = cells[cells.notna() & numbers.isna()]
         if len(words) <= numbers.count():
@@ -49,7 +46,7 @@ def with_types(covariates: pd.DataFrame, origin: str) -> pd.DataFrame:
             problems += [
                 f'{origin}: covariate {name} has "{shorten(word)}" for sample {sample}, among '
                 "numbers. Use a finite number or NA, add it to na_values, or, if this is a "
-                "category, spell every level as a word."
+                f"category, set categories={name}."
                 for sample, word in words.items()
             ]
     refuse(origin, problems)
@@ -80,6 +77,8 @@ def build_design(
     covariates, strata, x_groups = (
         part.reindex(samples) for part in (covariates, strata, x_groups)
     )
+    refuse_identifiers(covariates, "covariates")
+    refuse_identifiers(strata, "strata")
     labels = _crossed(strata)
     if constant := [name for name in covariates if _is_constant(covariates[name], None)]:
         log.recognised.append(

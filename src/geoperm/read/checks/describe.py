@@ -7,6 +7,7 @@ import numpy as np
 
 from geoperm.null_model.context import Context
 from geoperm.null_model.pairing import Pairing
+from geoperm.read.genetics.experimental import is_experimental_cross
 from geoperm.read.inputs import Inputs
 from geoperm.read.log import listing
 
@@ -37,6 +38,7 @@ def describe(inputs: Inputs) -> dict[str, Any]:
         "missing_genotypes": float(genotypes.missing_by_sample.sum() / calls),
         "missing_traits": float(np.isnan(inputs.traits.to_numpy()).mean()),
         "cross_type": genotypes.kind,
+        "experimental_cross": is_experimental_cross(genotypes),
         "covariates": [] if inputs.covariates is None else list(inputs.covariates.columns),
         "strata": {str(label): int(size) for label, size in strata.items()},
         "interaction": _interaction(inputs.interaction),

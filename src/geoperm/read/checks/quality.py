@@ -3,13 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from geoperm.base.arrays import FloatArray
 from geoperm.data.store import GenotypeStore
 from geoperm.read.log import counted, listing
 
 _TRAITS_IN_A_BLOCK = 64  # few enough to stay in the cache
 _OUTLIER_DEVIATIONS = 6
-_SENTINELS = (-9, -99, -999, -9999, -99999, -99.9, -999.9, 99, 999, 9999, 99999)
 _TRAITS_FOR_COUNTS = 200
 _OUTLIER_ADVICE = "Check those values; transform=rank_normal makes them harmless."
 
@@ -25,11 +23,8 @@ def genotype_warnings(genotypes: GenotypeStore) -> list[str]:
 
 
 def trait_warnings(traits: pd.DataFrame) -> list[str]:
-    coded = _sentinels(traits)
-    warnings = _sentinel_warnings(coded, "trait", "traits")
-    if names := [
-        f"{name} ({sample})" for name, sample in _ruled_by_outlier(traits) if name not in coded
-    ]:
+    warnings = []
+    if names := [f"{name} ({sample})" for name, sample in _ruled_by_outlier(traits)]:
         warnings.append(
             f"{counted(len(names), 'trait')} with most of the variance from one sample: "
             f"{listing(names)}. {_OUTLIER_ADVICE}"
@@ -50,9 +45,7 @@ def after_transform(warnings: list[str], transform: str) -> list[str]:
 
 def covariate_warnings(columns: pd.DataFrame) -> list[str]:
     """For samples x covariates or strata."""
-    warnings = _sentinel_warnings(
-        _sentinels(columns.select_dtypes("number").T), "covariate", "covariates"
-    )
+    warnings = []
     for name, cells in columns.select_dtypes(exclude="number").items():
         levels = pd.Series(cells.dropna().unique(), dtype="str")
         if (alike := levels[levels.str.casefold().duplicated(keep=False)]).size:
@@ -61,45 +54,6 @@ def covariate_warnings(columns: pd.DataFrame) -> list[str]:
                 f"{listing(sorted(alike, key=str.casefold))}. If they are one, spell them alike."
             )
     return warnings
-
-
-def _sentinel_warnings(coded: dict[str, float], noun: str, key: str) -> list[str]:
-    warnings = []
-    for code in sorted(set(coded.values())):
-        names = [name for name, own in coded.items() if own == code]
-        warnings.append(
-            f"{counted(len(names), noun)} with {code:g} far from the rest: {listing(names)}. "
-            f'It is analysed as a number. If it means missing, set na_values="{{{key}: {code:g}}}".'
-        )
-    return warnings
-
-
-def _sentinels(table: pd.DataFrame) -> dict[str, float]:
-    """The rows whose least or greatest value is a usual code for missing, and stands apart."""
-    found: dict[str, float] = {}
-    values = table.to_numpy(dtype=float)
-    for extreme in (np.fmin, np.fmax) if values.size else ():
-        ends = extreme.reduce(values, axis=1)
-        for row in np.flatnonzero(np.isin(ends, _SENTINELS)):
-            if _stands_apart(ends[row], values[row]):
-                found[table.index[row]] = ends[row]
-    return found
-
-
-def _stands_apart(code: float, values: FloatArray) -> bool:
-    others = values[(values != code) & ~np.isnan(values)]
-    if len(others) < 3:
-        return False
-    gap, spread = np.abs(others - code).min(), others.std()
-    are_whole = not (others % 1).any()
-    if code < 0 <= others.min():
-        return True
-    if code < 0 or not are_whole:  # measurements seldom hit a whole number, and never twice
-        return bool(
-            gap > 3 * spread
-            or (not are_whole and np.count_nonzero(values == code) > 2 and gap > spread / 2)
-        )
-    return bool(gap > 3 * spread and code > 2 * others.max())
 
 
 def _are_read_counts(traits: pd.DataFrame) -> bool:

@@ -7,9 +7,8 @@ from geoperm.read.formats.phenotype_bed import bed_matrix, is_bed
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import repeated
-from geoperm.read.tables.numbers import is_numeric
 from geoperm.read.tables.orientation import both_ways
-from geoperm.read.tables.rectangle import Table, headless_table, read_table
+from geoperm.read.tables.rectangle import Table, headless_table
 from geoperm.read.tables.source import Source
 
 _LEADING = 3  # the marker, the allele counted, and the other one
@@ -26,18 +25,6 @@ def read_bimbam(source: Source, traits: Table | None) -> GenotypeFile:
     body = table.take_columns([0, *range(_LEADING, _LEADING + count)])
     body = replace(body, rows=["\t".join(["marker", *samples]), *body.rows[1:]])
     return from_copies(Calls.from_matrix(Matrix(body, samples_in_rows=False)), alleles)
-
-
-def read_beside_bimbam(source: Source) -> Table:
-    """GEMMA's own traits and covariates are bare numbers, with a row for each sample."""
-    cells = source.opening_text().replace(",", " ").split()[:-1]  # the last may be cut short
-    na_words = source.options.na_words
-    if not cells or not all(is_numeric(cell) or cell.casefold() in na_words for cell in cells):
-        return read_table(source)
-    table = headless_table(source)
-    noun = "phenotype" if source.options.key == "traits" else "column"
-    rows = ["\t".join(noun + number for number in table.header), *table.rows[1:]]
-    return replace(table, rows=rows).with_first_column(["IID", *_numbered(len(rows) - 1)])
 
 
 def _numbered(count: int) -> list[str]:

@@ -9,6 +9,7 @@ from geoperm.base.natural import natural_key
 from geoperm.read.log import listing
 from geoperm.read.tables.attributes import SEX_WORDS, remarks, wordy_features
 from geoperm.read.tables.by_sample import Matrix
+from geoperm.read.tables.missing_codes import blank_codes
 from geoperm.read.tables.names import check_samples, distinct, repeated, warn_of_dates
 from geoperm.read.tables.numbers import is_numeric, parse_number, read_numbers
 from geoperm.read.tables.orientation import likeliest
@@ -37,15 +38,20 @@ def read_traits(matrix: Matrix, genotyped: Collection[str]) -> pd.DataFrame:
     check_samples(source, matrix.samples)
     warn_of_dates(source, matrix.features)
     matrix = _without_annotation(matrix, set(genotyped))
+    samples = sorted(matrix.samples, key=natural_key)
     try:
-        return _trait_table(matrix)
+        values = read_numbers(matrix, samples)
     except InputError:  # remarks are looked for only now, since that is slow in a large table
         passed = dict.fromkeys([*remarks(matrix), *wordy_features(matrix)])
         kept = [i for i, name in enumerate(matrix.features) if name not in passed]
         if not (passed and kept):
             raise
-    source.warn(f"passed over, as words and not traits: {listing(passed)}.")
-    return _trait_table(matrix.take_features(kept))
+        source.warn(f"passed over, as words and not traits: {listing(passed)}.")
+        matrix = matrix.take_features(kept)
+        values = read_numbers(matrix, samples)
+    names = distinct(source, matrix.features, "trait")
+    blank_codes(values, names, source)
+    return pd.DataFrame(values, pd.Index(names, dtype="str", name="trait"), samples, copy=False)
 
 
 def check_numbers(table: Table) -> None:
@@ -57,12 +63,6 @@ def check_numbers(table: Table) -> None:
         matrix = Matrix(matrix.take_features(kept).table, not matrix.samples_in_rows)
     if matrix.samples and not repeated(matrix.samples):
         read_numbers(matrix, matrix.samples)
-
-
-def _trait_table(matrix: Matrix) -> pd.DataFrame:
-    index = pd.Index(distinct(matrix.source, matrix.features, "trait"), dtype="str", name="trait")
-    samples = sorted(matrix.samples, key=natural_key)
-    return pd.DataFrame(read_numbers(matrix, samples), index, samples, copy=False)
 
 
 def gather_traits(files: dict[str, pd.DataFrame], samples: list[str]) -> pd.DataFrame:

@@ -116,12 +116,34 @@ def _with_plink_header(table: Table, known: Collection[str]) -> Table:
     first_row = table.header
     if len(first_row) < 3 or first_row[1] not in known or first_row[1] in table.column(1):
         return table
-    na_words = table.source.options.na_words
-    are_values = all(is_numeric(cell) or cell.casefold() in na_words for cell in first_row[2:])
-    if not are_values or 2 * count_matches(table.column(1), known) < len(table.rows):
+    if 2 * count_matches(table.column(1), known) < len(table.rows):
         return table
-    table.source.note("has no header, and is read as FID, IID, V1, V2 and so on.")
-    return table.with_header(["FID", "IID", *(f"V{j}" for j in range(1, len(first_row) - 1))])
+    return _with_made_up_header(table, ["FID", "IID"])
+
+
+def _with_made_up_header(table: Table, leading: list[str]) -> Table:
+    values = made_up_headings(table.source.options.key, len(table.header) - len(leading), "V")
+    table.source.note(f"has no header, and is read as {listing([*leading, *values])}.")
+    return table.with_header([*leading, *values])
+
+
+def made_up_headings(key: str, count: int, prefix: str) -> list[str]:
+    """For the values of an input that has no header."""
+    if key == "interaction" and count == 1:
+        return ["context"]
+    return [f"{prefix}{number}" for number in range(1, count + 1)]
+
+
+def _lacks_header(table: Table, known: Collection[str]) -> bool:
+    """Whether the first row of a table with samples in rows is a sample's too."""
+    corner, *values = table.header
+    if corner in table.column(0):
+        return False
+    if count_matches([corner], known):
+        return 2 * count_matches(values, known) <= len(values) or len(values) < 3
+    # The first sample may lack genotypes. Its value then gives it away by coming again.
+    is_heading = not corner or is_sample_heading(corner)
+    return len(values) == 1 and not is_heading and values[0] in table.column(1)
 
 
 def _with_family_in_names(table: Table, known: Collection[str]) -> Table:
@@ -168,6 +190,8 @@ def orient(table: Table, samples: Sequence[str]) -> Matrix:
             f"column {listing(table.column(0), 3)}. {SAME_NAMES}"
         )
     matrix = with_row_names(only(best), known)
+    if matrix.samples_in_rows and _lacks_header(matrix.table, known):
+        matrix = Matrix(_with_made_up_header(matrix.table, ["IID"]), samples_in_rows=True)
     if (corner := matrix.table.header[0]) in known.difference(matrix.samples):
         raise table.source.error(
             f"begins with the sample {corner}. Put a header in the first row, and the "

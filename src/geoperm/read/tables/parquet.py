@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import IO
 
 _ROWS_AT_ONCE = 256
@@ -10,10 +10,14 @@ _BED_HEADINGS = re.compile(r"#?chr(om)?\t(chrom)?start\t(chrom)?end", re.I)
 UNNAMED = "__index_level_"  # how pandas begins its name for an index that has none
 
 
+def opens_as_bed(headings: Sequence[object]) -> bool:
+    return len(headings) > 3 and bool(_BED_HEADINGS.fullmatch("\t".join(map(str, headings[:3]))))
+
+
 def column_order(index: list[str], columns: list[str], text_columns: Collection[str]) -> list[str]:
     """The index comes first, but nothing may come before a BED's chromosome. There it is the
     fourth column if it has the traits' names, and is left out if that column has them."""
-    if len(columns) < 4 or not _BED_HEADINGS.fullmatch("\t".join(columns[:3])):
+    if not opens_as_bed(columns):
         return [*index, *columns]
     only_numbers_rows = all(name.startswith(UNNAMED) and name not in text_columns for name in index)
     if columns[3] in text_columns or only_numbers_rows:

@@ -11,6 +11,7 @@ from geoperm.read.log import counted, listing, refuse
 from geoperm.read.tables.excel import is_workbook, sheet_rows
 from geoperm.read.tables.separators import SEPARATORS, find_separator, tabbed_rows
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.tassel import is_tassel, read_tassel
 
 Row = tuple[int, str]  # line number, and cells with tabs between them
 
@@ -141,32 +142,21 @@ def tidy_table(source: Source, rows: Iterable[Row], separator: str, comment: str
     filled = _without_left_margin([row for row in rows if row[1].strip("\t")])
     comments = [row for row in filled if comment and row[1].startswith(comment)]
     body = [row for row in filled if not (comment and row[1].startswith(comment))]
-    roles: list[str] = []
-    if len(body) > 2 and body[0][1].strip("\t").casefold() == "<phenotype>":
-        roles, body = body[1][1].casefold().split("\t"), body[2:]
-    body = _with_commented_header(source, _without_titles(source, body), comments, comment)
+    not_traits = frozenset[str]()
+    if body and is_tassel(body[0][1]):
+        body, not_traits = read_tassel(source, body)
+    else:
+        body = _with_commented_header(source, _without_titles(source, body), comments, comment)
     if not body:
         raise source.error("is empty.")
     if len(body) == 1:
         raise source.error("has a header and nothing below it. Is it truncated?")
-    table = Table(source, [row for _, row in body], [line for line, _ in body], separator)
+    table = Table(
+        source, [row for _, row in body], [line for line, _ in body], separator, not_traits
+    )
     if (last := _cell(table.rows[-1], 0)).casefold() in _SUMMARIES:
         source.warn(f'the last row, "{last}", is read as data. If it is a summary, remove it.')
-    table = _rectangular(table)
-    return _with_tassels_roles(table, roles) if roles else _without_row_numbers(table)
-
-
-def _with_tassels_roles(table: Table, roles: list[str]) -> Table:
-    """TASSEL heads each column taxa, data, covariate or factor, above its name."""
-    named = dict(zip(table.header, roles, strict=False))
-    others = [name for name, role in named.items() if role in ("covariate", "factor")]
-    table.source.note("TASSEL's layout of phenotypes.")
-    rows, na_words = [row.split("\t") for row in table.rows], table.source.options.na_words
-    for j in (j for j, role in enumerate(named.values()) if role == "factor"):
-        for row in rows[1:]:  # a level must not pass for a number
-            if row[j].casefold() not in na_words and _HAS_DIGITS_ONLY.fullmatch(row[j]):
-                row[j] = f"level {row[j]}"
-    return replace(table, rows=list(map("\t".join, rows)), not_traits=frozenset(others))
+    return _without_row_numbers(_rectangular(table))
 
 
 def _cell(row: str, column: int) -> str:
@@ -250,7 +240,9 @@ def _rectangular(table: Table) -> Table:
             problems.append(_ragged(table, i + 1, count, width))
     refuse(table.source.name, problems)
     if width == 1:
-        raise table.source.error("has one column. Separate its cells with tabs or commas.")
+        raise table.source.error(
+            "has one column. Give it one of names too, and separate its cells with tabs or commas."
+        )
     return replace(table, rows=[header, *body])
 
 
