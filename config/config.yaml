@@ -12,7 +12,7 @@ categories: null       # covariates, or a context, whose numbers are levels
 strata: null           # a file, or names of columns; samples are shuffled within a stratum
 interaction: null      # a column or a file: test genotype x that context
 sample_map: null       # a table of the traits' sample names and the genotypes'
-replicates: auto       # or keep; or a file or a column that names each sample's line
+replicates: auto       # or mean, or keep; or a file or a column that names each sample's line
 exclude_samples: null  # names of samples, or a file of them
 trait_groups: null     # a table of trait and group; each group gets one p-value
 dataset: simulated     # or yeast, the paper's cross
@@ -26,6 +26,7 @@ ploidy: auto
 x_chrom: auto
 assembly: check        # or trust: do not check that genes and variants share an assembly
 na_values: []
+not_missing: []        # numbers such as -9 that look like codes for missing, but are data
 decimal: auto
 encoding: auto
 sheet: auto

@@ -7,7 +7,7 @@ x-groups:
   Input files: [genotypes, markers, traits, trait_positions, chrom_map, trait_groups, covariates,
     categories, strata, interaction, sample_map, replicates, exclude_samples, dataset]
   Reading: [format, orientation, genotype_codes, cross_type, ploidy, x_chrom, assembly, na_values,
-    decimal, encoding, sheet, limits]
+    not_missing, decimal, encoding, sheet, limits]
   Genotypes: [keep_filtered, min_info, max_missing, min_maf, imputation, step, error_rate,
     marker_order]
   P-values: [scope, trans_distance, model, kinship, transform, binary_test, blocks, method,
@@ -58,8 +58,9 @@ properties:
     description: A table of the traits' sample names and the genotypes', where the two differ.
   replicates:
     type: [string, number, 'null']
-    description: auto finds replicates of a line and analyses their means, and keep keeps them apart.
-      Or a table or a column that names each sample's line.
+    description: auto finds replicates of a line and analyses their means. mean does so even where
+      they may be different tissues, and keep keeps them apart. Or a table or a column that names
+      each sample's line.
   exclude_samples:
     type: [string, number, array, 'null']
     description: Names of samples to leave out, or a file with one on each line.
@@ -98,6 +99,10 @@ properties:
     type: [string, number, array, object, 'null']
     description: Further words that mean missing, besides blank, NA, N/A, NaN, null, "-", "." and
       "?". For all inputs, or for each.
+  not_missing:
+    type: [string, number, array, object, 'null']
+    description: Numbers such as -9 or 999 that are data, although they look like codes for missing.
+      For all inputs, or for each.
   decimal:
     type: [string, object, 'null']
     description: The decimal mark, point or comma. For all inputs, or for each.
