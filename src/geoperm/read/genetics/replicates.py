@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.base.errors import InputError
 from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.calls import (
@@ -20,6 +20,7 @@ from geoperm.read.genetics.calls import (
     on_samples,
     spread_markers,
 )
+from geoperm.read.genetics.neighbours import correlated_pairs
 from geoperm.read.log import Log, counted, listing
 
 # A distance is two samples' mean squared difference, as a share of the usual one.
@@ -35,6 +36,7 @@ _MANY_PAIRS = 3
 _ROUNDING = 1e-4  # of a distance, which is computed in single precision
 _BLOCK = 1000  # samples handled at once, to bound memory
 _MARKERS_COMPARED = 2000
+_ALL_PAIRS_UP_TO = 3000  # samples; of more, only those pairs are compared that may be alike
 _SAMPLES_FOR_CHANCE = 200
 _FEWEST_SHARED_CALLS = 50  # or most of the markers, on a smaller map
 _LINKED_PARTS = 7  # how far three parts of one chromosome understate a chance, in an intercross
@@ -50,9 +52,23 @@ class _Comparison:
     def distances(self, these: slice, those: slice) -> FloatArray:
         """Infinite where two samples have too few calls in common."""
         sums, shared = self.sums(slice(None), these, those)
-        fewest = min(_FEWEST_SHARED_CALLS, 0.6 * len(self.values))
-        enough = shared >= max(fewest, float(np.median(shared)) / 3)
-        return np.where(enough, sums / np.maximum(shared, 1), np.inf)
+        return self._means(sums, shared, float(np.median(shared)))
+
+    def distances_of(self, pairs: IntArray) -> FloatArray:
+        """The same, of pairs x their two samples."""
+        values, known = np.ascontiguousarray(self.values.T), np.ascontiguousarray(self.known.T > 0)
+        some = self.known[:, :: len(values) // _SAMPLES_FOR_CHANCE + 1]
+        usual, found = float(np.median(some.T @ some)), []
+        for block in np.array_split(pairs, len(pairs) // _BLOCK + 1):
+            one, other = block.T
+            both = known[one] & known[other]
+            gaps = (values[one] - values[other]) * both
+            found.append(self._means(np.vecdot(gaps, gaps), np.count_nonzero(both, axis=1), usual))
+        return np.concatenate(found)
+
+    def _means(self, sums: FloatArray, shared: Array, usually_shared: float) -> FloatArray:
+        fewest = max(min(_FEWEST_SHARED_CALLS, 0.6 * len(self.values)), usually_shared / 3)
+        return np.where(shared >= fewest, sums / np.maximum(shared, 1), np.inf)
 
     def sums(
         self, markers: slice | IntArray, these: slice, those: slice
@@ -208,6 +224,10 @@ def _parts_of_distances(comparison: _Comparison, chrom: IntArray) -> list[FloatA
 
 def _near_pairs(comparison: _Comparison) -> tuple[IntArray, FloatArray]:
     """The pairs that are within twice the distance of noisy replicates, and their distances."""
+    if comparison.values.shape[1] > _ALL_PAIRS_UP_TO:
+        candidates = correlated_pairs(comparison.values)
+        theirs = comparison.distances_of(candidates)
+        return candidates[theirs < 2 * _NOISY], theirs[theirs < 2 * _NOISY]
     pairs, distances = [], []
     for start in range(0, comparison.values.shape[1], _BLOCK):
         block = comparison.distances(slice(start, start + _BLOCK), slice(start, None))
