@@ -12,7 +12,7 @@ from geoperm.read.formats.genotype_file import CROSS_TYPE_OF, GenotypeFile
 from geoperm.read.genetics.alleles import orient_by_neighbours, parents_alleles, with_alleles
 from geoperm.read.genetics.calls import on_samples, on_x
 from geoperm.read.genetics.codes import Decoded, decode
-from geoperm.read.genetics.cross_type import apply_cross_type, guess_cross_type
+from geoperm.read.genetics.cross_type import apply_cross_type, check_inbred_codes, guess_cross_type
 from geoperm.read.genetics.marker_order import arrange_markers
 from geoperm.read.genetics.population import find_parents, is_unrelated
 from geoperm.read.genetics.samples import from_origins
@@ -85,6 +85,8 @@ def interpret(
     cross_type = decoded.cross_type or guess_cross_type(
         _progeny(genotypes, parents), decoded.words, file
     )
+    if decoded.cross_type == "inbred" and set(options.genotype_codes.values()) <= {"na"}:
+        check_inbred_codes(_progeny(genotypes, parents), decoded.words, file)
     diploid = ~is_sex(groups, hemizygous)
     genotypes = apply_cross_type(genotypes, cross_type, diploid, source, decoded.words)
 

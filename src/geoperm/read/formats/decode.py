@@ -24,9 +24,11 @@ from geoperm.read.formats.pieces import Piece, plan_pieces
 from geoperm.read.formats.plink import decode_plink
 from geoperm.read.formats.plink_samples import read_plink_samples
 from geoperm.read.formats.positions import site_map
+from geoperm.read.formats.site_filters import SiteFilter, refuse_min_info, report_filters
 from geoperm.read.formats.vcf import VcfRegion, decode_vcf, settle_regions
+from geoperm.read.formats.vcf_ploidy import UNKNOWN, unify_sites
 from geoperm.read.log import listing
-from geoperm.read.options import parse_options
+from geoperm.read.options import ReadOptions, parse_options
 from geoperm.read.tables.names import distinct
 from geoperm.read.tables.source import Source, is_file
 
@@ -39,6 +41,7 @@ def decode_piece(piece: Piece, config: Mapping[str, Any], path: Path) -> Decoded
     """The values go to `path`."""
     options = parse_options(config)
     found = (VcfRegion if piece.format == "vcf" else DecodedPiece)(piece.file, piece.format)
+    found.filter = SiteFilter(options.keep_filtered, options.min_info)
     source = Source(Path(piece.file), options.files["genotypes"], found.log)
     with path.open("wb") as out, found.log.gathering():
         if isinstance(found, VcfRegion):
@@ -55,30 +58,35 @@ def read_in_pieces(
     """None for a format that is read whole. Pieces that no job has `decoded` go through temporary
     files, which last as long as anything may read them."""
     pieces = [] if decoded else plan_pieces(files, config)
+    options = parse_options(config)
     if not (decoded or pieces):
+        source.head(1)  # a file that cannot be read has the greater fault
+        refuse_min_info(source, options.min_info)
         return None
     names = dict.fromkeys([piece.file for piece, _ in decoded] or files)
     if config.get("scope", "genome") != "genome" or len(names) > 1:  # or a lost end would pass
         for path in filter(is_file, map(Path, names)):
             check_complete(replace(source, path=path))
     if decoded:
-        return _join_pieces(decoded, source)
+        return _join_pieces(decoded, source, options)
     with ExitStack() as cleanup:
         folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="geoperm-"))
         paths = {piece: Path(folder, f"{k}.bin") for k, piece in enumerate(pieces)}
         decoded = [(decode_piece(piece, config, path), path) for piece, path in paths.items()]
-        file = _join_pieces(decoded, source)
+        file = _join_pieces(decoded, source, options)
         weakref.finalize(file.calls.index, cleanup.pop_all().close)
     return file
 
 
-def _join_pieces(decoded: Decoded, source: Source) -> GenotypeFile:
+def _join_pieces(decoded: Decoded, source: Source, options: ReadOptions) -> GenotypeFile:
     """`source` is the first of the files, which stands for them all."""
     pieces, first = [piece for piece, _ in decoded], decoded[0][0]
     used = np.concatenate(
         [_settle(list(own), source) for _, own in groupby(pieces, lambda piece: piece.file)]
     )
-    if first.file != pieces[-1].file:
+    files = len({piece.file for piece in pieces})
+    report_filters(source, [piece.filter for piece in pieces], int(used.sum()), files)
+    if files > 1:
         _refuse_misfits(pieces)
     are_floats = any(
         own.has_dosages or (own.format == "table" and own.has_floats) for own in pieces
@@ -97,13 +105,23 @@ def _join_pieces(decoded: Decoded, source: Source) -> GenotypeFile:
         calls = Calls.from_values(source, markers, first.samples, values, "012")
         return GenotypeFile(calls, cross_type=cross_type)
 
+    ploidy = None
+    if are_floats and "ploidy" in sites:
+        # The X of a cohort of males keeps the scale of their other chromosomes.
+        is_x = sites["chrom"].str.fullmatch("(chr)?(X|23)", case=False).all()
+        values, ploidy = unify_sites(
+            source,
+            values,
+            sites["ploidy"].fillna(UNKNOWN).to_numpy(np.intp),
+            may_be_haploid=options.ploidy in (None, 1) and not is_x,
+        )
     beside = plink_companions(source) if first.format == "plink" else None
     known = site_map(replace(source, path=beside[0]) if beside else source, sites)
     file = GenotypeFile(
         Calls.from_values(source, known.index, first.samples, values),
         {} if are_floats else ALLELE_COUNTS,
         cross_type,
-        ploidy=max(piece.ploidy for piece in pieces) or None,
+        ploidy=ploidy,
         map=known,
         alleles=sites[["effect_allele", "other_allele"]],
     )

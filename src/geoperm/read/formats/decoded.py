@@ -10,6 +10,7 @@ import pandas as pd
 from geoperm.base.arrays import Array
 from geoperm.data.genotypes import MISSING
 from geoperm.data.matrix import CallMatrix
+from geoperm.read.formats.site_filters import SiteFilter
 from geoperm.read.log import Log
 
 
@@ -24,7 +25,7 @@ class DecodedPiece:
     # In the file's order: marker, and as far as the format has them chrom, pos, cm and the alleles.
     sites: pd.DataFrame = field(default_factory=pd.DataFrame)
     has_dosages: bool = False
-    ploidy: int = 0  # if its calls show that to be above 2
+    filter: SiteFilter = field(default_factory=SiteFilter)
     runs: list[tuple[int, str]] = field(default_factory=list)  # of values: how many rows, and type
 
     def write(self, values: Array, out: IO[bytes]) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 from geoperm.base.errors import InputError
 from geoperm.data.genotypes import Breeding, Pedigree
 from geoperm.read.formats.genotype_file import Calls
+from geoperm.read.genetics.missing_codes import is_customary
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.source import Source
 
@@ -88,6 +89,7 @@ def _founder_alleles(
             "founder_geno_transposed in the control file."
         )
     meanings = dict.fromkeys(source.options.na_words, "na")
+    meanings |= {word: "na" for word in founders.words if is_customary(word)}
     meanings |= {code.casefold(): meaning for code, meaning in codes.items()}
     for i, word in enumerate(founders.words):
         if word.casefold() not in meanings:

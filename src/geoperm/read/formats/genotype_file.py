@@ -18,6 +18,8 @@ from geoperm.read.tables.source import Source
 
 # The meaning of the words that `Calls.from_values` gives.
 ALLELE_COUNTS = {"0/0": "0", "0/1": "1", "1/1": "2"}
+# How far a dosage may be out of range, as a sum of probabilities with two decimals may be.
+ROUNDING = 0.0101
 _FEW_WORDS = 16  # so few are counted faster one by one
 # The cross_type that each way of breeding gives.
 CROSS_TYPE_OF: dict[Breeding, str] = {
@@ -152,7 +154,7 @@ class GenotypeFile:
     cross_type: str | None = None
     # How the samples may have been bred. The one that suits the genotypes is taken.
     breedings: tuple[Breeding, ...] = ()
-    ploidy: int | None = None  # if its calls have more than two alleles each
+    ploidy: int | None = None  # if the file shows it
     x_chroms: tuple[str, ...] = ()
     map: pd.DataFrame | None = None
     # Where each marker has alleles of its own: see `allele_table`. Otherwise the codes stand for

@@ -7,8 +7,10 @@ import numpy as np
 
 from geoperm.data.genotypes import MISSING
 from geoperm.data.matrix import CallMatrix
+from geoperm.read.formats.base_pairs import in_base_pairs
 from geoperm.read.formats.genotype_file import ALLELE_COUNTS, Calls, GenotypeFile, allele_table
 from geoperm.read.formats.positions import marker_map, positions
+from geoperm.read.genetics.missing_codes import is_customary, report_missing_codes
 from geoperm.read.log import counted, listing, refuse
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.rectangle import Table
@@ -26,7 +28,7 @@ def read_hapmap(table: Table) -> GenotypeFile:
     matrix = Matrix(table.take_columns([0, *range(_LEADING, width)]), samples_in_rows=False)
     calls = Calls.from_matrix(matrix)
     chroms = ["" if chrom == "0" else chrom for chrom in table.column(2)]
-    known = marker_map(source, matrix.features, chroms, positions(table, 3))
+    known = marker_map(source, matrix.features, chroms, positions(in_base_pairs(table, 3), 3))
     return replace(from_bases(calls, table.column(1)), map=known)
 
 
@@ -44,6 +46,8 @@ def from_bases(calls: Calls, listed: Sequence[str]) -> GenotypeFile:
     refuse(
         source.name, [f"{calls.first_use(i)}. {advice}" for i, p in enumerate(pairs) if p is None]
     )
+    uses = zip(calls.words, calls.uses.tolist(), strict=True)
+    report_missing_codes(source, {word: n for word, n in uses if n and is_customary(word)})
     copies = np.array([[(pair or "").count(base) for base in _ALLELES] for pair in pairs], np.int8)
     kept, counts, effect, other = [], [], [], []
     for marker, (words, named) in enumerate(zip(calls.index.read(), listed, strict=True)):
@@ -79,7 +83,7 @@ def _pair(word: str, na_words: frozenset[str]) -> str | None:
     pair = _HETEROZYGOTES.get(letters, letters * 2 if len(letters) == 1 else letters)
     if len(pair) == 2 and set(pair) <= set(_ALLELES):
         return pair
-    return "" if word.casefold() in na_words else None
+    return "" if word.casefold() in na_words or is_customary(word) else None
 
 
 def _two_alleles(seen: list[str], named: str) -> tuple[str, str]:

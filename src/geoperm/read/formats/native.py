@@ -11,7 +11,7 @@ from typing import IO
 
 import numpy as np
 
-from geoperm.base.arrays import Array, IntArray
+from geoperm.base.arrays import Array, BoolArray, IntArray
 from geoperm.read.tables.source import Source
 
 _CALLS_AT_ONCE = 2**20
@@ -27,12 +27,15 @@ def bcf_as_text(source: Source, content: bytes) -> bytes:
 
 
 def pgen_blocks(
-    source: Source, alleles: IntArray, samples: int, *, dosages: bool
+    source: Source, alleles: IntArray, kept: BoolArray, samples: int, *, dosages: bool
 ) -> Iterator[Array]:
-    """Copies of ALT at the variants that have two `alleles`, x samples; negative where missing."""
+    """Copies of the first ALT at the `kept` variants, x samples; negative where missing.
+
+    `alleles` has the number that each variant lists.
+    """
     like = np.empty(samples, np.float32 if dosages else np.int8)
     with unpacked(source) as path, tempfile.NamedTemporaryFile(suffix=".npy") as counts:
-        np.save(counts.name, alleles)
+        np.save(counts.name, [alleles, kept])
         with _output_of(source, ".pgen", path, counts.name, samples, like.dtype) as stream:
             while block := stream.read(like.nbytes * (_CALLS_AT_ONCE // samples + 1)):
                 rows = len(block) // like.nbytes  # a crash may leave part of one
@@ -81,10 +84,10 @@ def _convert_bcf(path: str) -> None:
 def _convert_pgen(path: str, counts: str, samples: str, dtype: str) -> None:
     from pgenlib import PgenReader
 
-    alleles = np.load(counts)
+    alleles, kept = np.load(counts)
     offsets = np.cumsum(np.append(0, alleles), dtype=np.uintp)
     reader = PgenReader(os.fsencode(path), int(samples), len(alleles), allele_idx_offsets=offsets)
-    variants = np.flatnonzero(alleles == 2).astype(np.uint32)
+    variants = np.flatnonzero(kept).astype(np.uint32)
     for block in np.array_split(variants, len(variants) * int(samples) // _CALLS_AT_ONCE + 1):
         values = np.empty((len(block), int(samples)), dtype)
         (reader.read_list if dtype == "int8" else reader.read_dosages_list)(block, values)

@@ -26,6 +26,7 @@ def decode_table(
 
     source.note("a table of genotypes, with samples in columns.")
     names: list[str] = []
+    no_ploidies = np.empty(0, np.int64)
     for text in text_blocks(source):
         rows = [row for row in text.splitlines() if row.strip()]
         if is_first := not piece.samples:
@@ -38,7 +39,7 @@ def decode_table(
             name, _, cells = row.partition(b"\t")
             names.append(name.decode() if _PLAIN_NAME.fullmatch(name) else as_row(source, name))
             plain = np.frombuffer(cells.replace(b"NA", b".") + b"\n", np.uint8)
-            if b":" in cells or parse_cells(plain, 0, 0, False, -1, own) < 0:
+            if b":" in cells or parse_cells(plain, 0, -1, 0, -1, own, no_ploidies) < 0:
                 _decode_any(source, names[-1], as_row(source, cells).split("\t"), own)
         if is_first:
             piece.has_dosages = len(np.unique(values[values % 1 > 0])) > _SURELY_DOSAGES

@@ -20,7 +20,7 @@ _BYTES_A_PIECE = 2**26  # of BGZF: some five seconds of work
 _MOST_PIECES = 200
 _LONGEST_HEADER = 2**26
 _LARGE_TABLE = 2**23  # bytes on disk
-_NUMERIC_ROW = re.compile(rb'[^\s"#]+(?:\t(?:[012](?:\.[0-9]+)?|NA))++\r?\n')
+_NUMERIC_ROW = re.compile(rb'[^\s"#]+(?:\t(?:-9+|99+|-1|[59]|[012])(?:\.[0-9]+)?|\tNA)++\r?\n')
 
 # The headings of a map, or of the classes of probabilities, among those of the samples.
 _NO_SAMPLE = re.compile(rb"\t#?(chr\w*|seqnames|pos\w*|cm|mbp?|bp|genotype|founder)\t", re.I)

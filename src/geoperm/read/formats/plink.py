@@ -8,22 +8,25 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from geoperm.base.arrays import Array
+from geoperm.base.arrays import Array, BoolArray
 from geoperm.data.genotypes import MISSING
+from geoperm.read.formats.base_pairs import in_base_pairs
 from geoperm.read.formats.companions import plink_companions
 from geoperm.read.formats.decoded import DecodedPiece
 from geoperm.read.formats.genotype_file import Calls, GenotypeFile, allele_table, from_copies
 from geoperm.read.formats.native import pgen_blocks, unpacked
 from geoperm.read.formats.plink_samples import parse_plink_samples, read_plink_samples, sample_names
+from geoperm.read.formats.plink_variants import read_variants
 from geoperm.read.formats.positions import positions, site_map, spare_positions, variant_names
+from geoperm.read.formats.site_filters import SiteFilter
+from geoperm.read.formats.vcf_site import named_alleles
 from geoperm.read.log import counted
 from geoperm.read.tables.by_sample import Matrix
-from geoperm.read.tables.rectangle import Table, headless_table, table_from_lines
+from geoperm.read.tables.rectangle import Table
 from geoperm.read.tables.source import Source
 
 _CALLS_AT_ONCE = 2**22
 _SITES_AT_ONCE = 2**17
-_BIM = {6: "CHROM ID CM POS ALT REF", 5: "CHROM ID POS ALT REF"}  # by the number of columns
 _BED_MAGIC = b"\x6c\x1b\x01"
 _LEADING = 6  # columns before the genotypes, in a .raw or a .traw
 _RAW_HEADING = re.compile(r"(.+)_([^_(]+)(?:\(/(.+)\))?")  # marker_A, or marker_A(/G)
@@ -33,49 +36,49 @@ def decode_plink(
     source: Source, cross_type: str | None, piece: DecodedPiece, out: IO[bytes]
 ) -> None:
     variants_path, samples_path = plink_companions(source)
-    variants = _read_variants(replace(source, path=variants_path))
+    variants = read_variants(replace(source, path=variants_path))
     piece.samples = read_plink_samples(replace(source, path=samples_path)).samples
     samples = len(piece.samples)
+    kept = _passing_sites(variants, piece.filter)
     if source.head(3) in (_BED_MAGIC, b"\x6c\x1b\x00") or source.head(2) != _BED_MAGIC[:2]:
-        blocks = _bed_blocks(source, len(variants.rows) - 1, samples)
+        blocks = _bed_blocks(source, kept, samples)
     else:
         source.note("PLINK 2 genotypes, as copies of ALT.")
         alt = variants.header.index("ALT")
         alleles = np.array([cell.count(",") + 2 for cell in variants.column(alt)])
         _check_pgen_size(source, len(alleles), samples)
-        variants = biallelic_sites(variants, alt)
-        blocks = pgen_blocks(source, alleles, samples, dosages=cross_type in (None, "dosage"))
+        kept = _biallelic_sites(variants, kept)
+        wants_dosages = cross_type in (None, "dosage")
+        blocks = pgen_blocks(source, alleles, kept, samples, dosages=wants_dosages)
+    variants = _rows_of(variants, kept)
     for own in blocks:
         is_float = own.dtype.kind == "f"
         piece.write(np.where(own < 0, np.nan, own) if is_float else own.clip(MISSING), out)
     piece.sites, piece.has_dosages = variant_sites(variants), piece.has_floats
 
 
-def biallelic_sites(table: Table, alt: int) -> Table:
-    """The rows that list one allele in the column `alt`."""
-    kept = [row for row, alleles in enumerate(table.column(alt), start=1) if "," not in alleles]
-    if not kept:
-        raise table.source.error("has no site with just two alleles.")
-    if dropped := len(table.rows) - 1 - len(kept):
-        table.source.warn(f"{counted(dropped, 'site')} with more than two alleles dropped.")
-    return table.take_rows([0, *kept])
+def _passing_sites(variants: Table, site_filter: SiteFilter) -> BoolArray:
+    header, count = variants.header, len(variants.rows) - 1
+    verdicts, infos = (
+        variants.column(header.index(name)) if name in header else [""] * count
+        for name in ("FILTER", "INFO")
+    )
+    return np.fromiter(map(site_filter.keeps, verdicts, infos), bool, count)
 
 
-def _read_variants(source: Source) -> Table:
-    """A .bim or a .pvar, under the headings of a .pvar."""
-    if "#CHROM" in source.opening_text() or source.opening_text().startswith("##"):
-        lines = ["" if line.startswith("##") else line for line in source.lines()]
-        table = table_from_lines(source, lines)
-        header = [heading.lstrip("#") for heading in table.header]
-    else:
-        table = headless_table(source)
-        header = _BIM.get(len(table.header), "").split()
-    if not set(header) >= set(_BIM[5].split()):
-        raise source.error(
-            "should have the columns chromosome, name, cM, position and two alleles, or else a "
-            "header of #CHROM POS ID REF ALT."
-        )
-    return replace(table, rows=["\t".join(header), *table.rows[1:]])
+def _biallelic_sites(variants: Table, among: BoolArray) -> BoolArray:
+    """Those of the sites that name one ALT."""
+    alts = variants.column(variants.header.index("ALT"))
+    is_biallelic = np.array(["," not in alt or "," not in named_alleles(alt) for alt in alts])
+    if not is_biallelic.any():
+        raise variants.source.error("has no site with just two alleles.")
+    if dropped := int(np.count_nonzero(among & ~is_biallelic)):
+        variants.source.warn(f"{counted(dropped, 'site')} with more than two alleles dropped.")
+    return among & is_biallelic
+
+
+def _rows_of(variants: Table, kept: BoolArray) -> Table:
+    return variants if kept.all() else variants.take_rows([0, *(np.flatnonzero(kept) + 1).tolist()])
 
 
 def variant_sites(variants: Table) -> pd.DataFrame:
@@ -84,7 +87,9 @@ def variant_sites(variants: Table) -> pd.DataFrame:
     starts = range(0, max(len(rows), 1), _SITES_AT_ONCE)
     parts = [variants.take_rows([0, *rows[k : k + _SITES_AT_ONCE]]) for k in starts]
     sites = pd.concat(map(_named_sites, parts), ignore_index=True)
-    bp, cm = np.concatenate([positions(own, column("POS")) for own in parts]), np.zeros(len(sites))
+    source = in_base_pairs(variants, column("POS")).source
+    bp = np.concatenate([positions(replace(part, source=source), column("POS")) for part in parts])
+    cm = np.zeros(len(sites))
     if "CM" in variants.header:
         read_cm = spare_positions if bp.any() else positions
         cm = np.concatenate([read_cm(own, column("CM")) for own in parts])
@@ -98,7 +103,7 @@ def _named_sites(variants: Table) -> pd.DataFrame:
     ids, chroms, written, alt, ref = variants.columns("ID", "CHROM", "POS", "ALT", "REF")
     names = {"marker": variant_names(ids, chroms, written), "chrom": chroms}
     sites = pd.DataFrame(names, dtype="str").replace({"chrom": {"0": ""}})
-    return sites.join(allele_table(alt, ref))
+    return sites.join(allele_table(list(map(named_alleles, alt)), ref))
 
 
 def _check_pgen_size(source: Source, markers: int, samples: int) -> None:
@@ -125,17 +130,16 @@ def _check_bed(source: Source, size: int, markers: int, samples: int) -> None:
         )
 
 
-def _bed_blocks(source: Source, markers: int, samples: int) -> Iterator[Array]:
-    """Markers x samples, negative where missing."""
+def _bed_blocks(source: Source, kept: BoolArray, samples: int) -> Iterator[Array]:
+    """The kept markers x samples, negative where missing."""
     from bed_reader import open_bed
 
-    step = _CALLS_AT_ONCE // samples + 1
+    markers, rows, step = len(kept), np.flatnonzero(kept), _CALLS_AT_ONCE // samples + 1
     with unpacked(source) as path:
         _check_bed(source, path.stat().st_size, markers, samples)
         with open_bed(path, iid_count=samples, sid_count=markers, num_threads=1) as bed:
-            for start in range(0, markers, step):
-                own = np.arange(start, min(start + step, markers))
-                yield np.transpose(bed.read(np.s_[:, own], dtype="int8"))
+            for start in range(0, len(rows), step):
+                yield np.transpose(bed.read(np.s_[:, rows[start : start + step]], dtype="int8"))
 
 
 def read_raw(table: Table) -> GenotypeFile:
@@ -166,7 +170,8 @@ def read_traw(table: Table, known: Collection[str]) -> GenotypeFile:
     families, ids = zip(*(_split_name(name, known) for name in header[_LEADING:]), strict=True)
     samples = sample_names(source, list(families), list(ids))
     headings = ["CHROM", "ID", "CM", "POS", "ALT", "REF", *samples]
-    table = biallelic_sites(replace(table, rows=["\t".join(headings), *table.rows[1:]]), alt=5)
+    table = replace(table, rows=["\t".join(headings), *table.rows[1:]])
+    table = _rows_of(table, _biallelic_sites(table, np.ones(len(table.rows) - 1, dtype=bool)))
     sites = variant_sites(table)
     own_map = site_map(source, sites)
     body = table.take_columns(range(_LEADING, len(header))).with_first_column(

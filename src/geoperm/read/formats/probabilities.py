@@ -70,6 +70,7 @@ def read_probabilities(table: Table) -> GenotypeFile:
     no_words = CallMatrix.of(np.zeros(values.shape[:2], np.int8))
     calls = Calls(source, markers, matrix.samples, [], no_words, place)
     _check_sums(calls, values)
+    values = values.clip(0)
     source.note(f"a table of probabilities, of the {heading}s {listing(states, 20)}.")
     first_rows = table.take_rows([0, *(np.sort(row_of[:, 0]) + 1)])
     return GenotypeFile(
@@ -134,7 +135,7 @@ def _by_allele_count(table: Table, genotypes: list[str]) -> list[int]:
 
 def _check_sums(calls: Calls, values: Array) -> None:
     slack = _ROUNDING * values.shape[2]
-    is_valid = (np.abs(values.sum(axis=2) - 1) <= slack) & (values >= 0).all(axis=2)
+    is_valid = (np.abs(values.sum(axis=2) - 1) <= slack) & (values >= -_ROUNDING).all(axis=2)
     problems = [
         f"{calls.place(k, i)}: marker {calls.markers[k]} has "
         f"{listing([f'{p:g}' for p in values[k, i]], 20)} for sample {calls.samples[i]}. Give "

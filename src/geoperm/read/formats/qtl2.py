@@ -8,11 +8,12 @@ import pandas as pd
 from geoperm.data.genotypes import Breeding
 from geoperm.read.formats.founders import POPULATIONS, Population, find_population, read_pedigree
 from geoperm.read.formats.genotype_file import CROSS_TYPE_OF, Calls, GenotypeFile
-from geoperm.read.formats.positions import read_map
+from geoperm.read.formats.positions import CHROM_HEADINGS, POS_HEADINGS, read_map
 from geoperm.read.formats.qtl2_control import Control, read_control
 from geoperm.read.tables.attributes import join_columns, read_columns
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import check_samples
+from geoperm.read.tables.numbers import is_numeric
 from geoperm.read.tables.rectangle import Table, read_table
 from geoperm.read.tables.source import Source
 
@@ -103,14 +104,28 @@ def _map(control: Control) -> pd.DataFrame | None:
 def _joined_maps(control: Control, key: str, *, is_spare: bool = False) -> pd.DataFrame | None:
     if not (tables := _tables(control, key)):
         return None
-    is_transposed = control.is_transposed(key)
-    known = pd.concat(
-        [
-            read_map(table.transposed() if is_transposed else table, is_spare=is_spare)
-            for table in tables
-        ]
-    )
+    if control.is_transposed(key):
+        tables = [table.transposed() for table in tables]
+    known = pd.concat([read_map(_map_columns(table, key), is_spare=is_spare) for table in tables])
     return known[~known.index.duplicated()]
+
+
+def _map_columns(table: Table, key: str) -> Table:
+    """R/qtl2 reads the third column of a map, whatever follows it. Another is taken here only if
+    the headings say which column is in cM, or that the columns are in another order."""
+    if len(table.header) <= 3 or table.find_column(*CHROM_HEADINGS) not in (None, 1):
+        return table
+    genetic = table.find_column("cm", "pos_cm")
+    if genetic is not None and key == "gmap":
+        columns = [0, 1, genetic]
+    elif genetic == 2 or not any(map(is_numeric, table.column(2))):
+        return table
+    else:
+        columns = [0, 1, 2] if genetic is None else [0, 1, 2, genetic]
+    table = table.take_columns(columns)
+    _, _, heading, *others = table.header
+    header = ["marker", "chr", heading if heading.casefold() in POS_HEADINGS else "pos", *others]
+    return replace(table, rows=["\t".join(header), *table.rows[1:]])
 
 
 def _tables(control: Control, key: str) -> list[Table]:

@@ -6,10 +6,11 @@ from functools import lru_cache
 from geoperm.read.tables.excel import is_workbook
 from geoperm.read.tables.source import Source
 
-# A marker, two alleles, and numbers from 0 to 2.
+# A marker, two alleles, and numbers from 0 to 2 or codes for missing.
 _BIMBAM_LINE = (
     r"[^\s,;]++(?:[ \t,;]++(?:[ACGTacgt]++|[A-Z-])){2}"
-    r"(?:[ \t,;]++(?:[012](?:\.[0-9]*)?|[0-9.]+[eE][-+][0-9]+|NA)(?![^\s,;]))++[ \t,;]*+"
+    r"(?:[ \t,;]++(?:(?:-?[01]|2|-?9+)(?:\.[0-9]*)?|-?[0-9.]+[eE][-+][0-9]+|NA)"
+    r"(?![^\s,;]))++[ \t,;]*+"
 )
 _TEXT_SIGNS = {
     "vcf": re.compile(r'^"?(##fileformat=VCF|#CHROM\W+POS\W+ID\W+REF\W+ALT)', re.M),

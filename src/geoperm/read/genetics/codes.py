@@ -12,6 +12,8 @@ from geoperm.base.errors import InputError
 from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO, Breeding
 from geoperm.data.matrix import CallMatrix
 from geoperm.read.formats.genotype_file import Calls, GenotypeFile
+from geoperm.read.genetics.evidence import Evidence
+from geoperm.read.genetics.missing_codes import is_customary, missing_codes, report_missing_codes
 from geoperm.read.genetics.scales import polyploidy, scale_dosages
 from geoperm.read.log import counted, listing, refuse, shorten
 from geoperm.read.options import ReadOptions
@@ -39,6 +41,7 @@ _PARTIAL = {"c": NOT_ZERO, "d": NOT_TWO}
 _NO_CALL = {"./.", ".|.", "--", "-/-"}
 _PAIR = re.compile(r"(\w)[/|:]?(\w)")
 _CODES_SHOWN = 3
+_FLOAT_NOISE = 1e-5  # so close to a whole number, a code is that number
 _STRAY_SHARE = 0.01  # of the calls: fewer fractions than this are slips, not dosages
 _GENOTYPE_SHARE = 0.05  # of the calls: a code as common as this may well be a genotype
 _MARKS_OF_MISSING = re.compile(r"-[0-9]+|9+|0+|[nux]+|nc|nd|no ?call|unk(nown)?|missing|\W+", re.I)
@@ -87,6 +90,9 @@ def decode(file: GenotypeFile, options: ReadOptions) -> Decoded:
     blanks = {_normal(word): MISSING for word in calls.source.options.na_words | _NO_CALL}
     meanings = blanks | declared | given
     uses = _count_uses(calls, codes, meanings)
+    absent = _codes_for_missing(file, calls, codes, uses, meanings, ploidy)
+    report_missing_codes(calls.source, {code: uses.pop(code) for code in absent})
+    meanings |= dict.fromkeys(absent, MISSING)
     if len(uses) < 2:
         raise calls.source.error(
             f"has fewer than two genotypes besides the missing ones, among {listing(calls.words)}. "
@@ -123,7 +129,12 @@ def decode(file: GenotypeFile, options: ReadOptions) -> Decoded:
 
 def _normal(word: str, by_case: Container[str] = ()) -> str:
     """Its plain spelling, but in its own letter case if it is among `by_case`."""
-    return word if word.casefold() in by_case else plain_code(word)
+    if word.casefold() in by_case:
+        return word
+    code = plain_code(word)
+    if ("." in code or "e-" in code) and (number := parse_number(code)) is not None:
+        return str(round(number)) if abs(number - round(number)) < _FLOAT_NOISE else code
+    return code
 
 
 def _told_apart_by_case(calls: Calls, declarations: list[dict[str, str]]) -> set[str]:
@@ -163,6 +174,34 @@ def _count_uses(calls: Calls, codes: list[str], meanings: dict[str, int]) -> Cou
         if count and meanings.get(code) != MISSING:
             uses[code] += count
     return uses
+
+
+def _codes_for_missing(
+    file: GenotypeFile,
+    calls: Calls,
+    codes: list[str],
+    uses: Counter[str],
+    meanings: dict[str, int],
+    ploidy: int | None,
+) -> list[str]:
+    """Those that nothing declares, but that have no other reading."""
+    suspects = {code: n for code, n in uses.items() if is_customary(code) and code not in meanings}
+    others = [code for code in uses if code not in suspects]
+    if not suspects or not others:
+        return []
+    numbers = [number for code in others if (number := parse_number(code)) is not None]
+    span = (min(numbers), max(*numbers, ploidy or 0)) if numbers else None
+    starts_at_zero = file.alleles is not None or set(meanings.values()) != {MISSING}
+    found = missing_codes(suspects, span, starts_at_zero=starts_at_zero)
+    if uses.keys() - found == {"-1", "0", "1", "2"}:  # the first or the last is no genotype
+
+        def evidence(scheme: dict[str, int]) -> Evidence:
+            levels = np.array([scheme.get(code, MISSING) for code in codes], dtype=np.int8)
+            return Evidence(calls.translated(levels))
+
+        if evidence(_SCHEMES[0]).is_for(2) and not evidence(_SCHEMES[1]).is_for(0):
+            found.append("-1")
+    return found if len(uses) - len(found) >= 2 else []
 
 
 def _has_fractions(uses: Counter[str]) -> bool:

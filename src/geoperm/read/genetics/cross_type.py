@@ -18,15 +18,16 @@ from geoperm.read.genetics.calls import (
     neighbours_r2,
     on_x,
 )
+from geoperm.read.genetics.evidence import Evidence, some_calls
+from geoperm.read.genetics.missing_codes import SLIPS, is_customary
 from geoperm.read.log import counted, listing
-from geoperm.read.tables.numbers import is_numeric, parse_number
+from geoperm.read.tables.numbers import is_numeric, parse_number, plain_code
 from geoperm.read.tables.source import Source
 
 # A class is too rare below this share of its Hardy-Weinberg count. Selfing halves heterozygotes.
 _LEAST_SHARE = np.array([0.5, 0.25, 0.5])
 _ERROR_SHARE = 0.02  # of the calls
-_SLIPS = 2  # so few calls of a third code are no genotype
-_MARKERS_COMPARED = 2000
+_SCATTERED_SHARE = 0.01  # of the calls: up to so many heterozygotes may be errors of typing
 
 
 def guess_cross_type(levels: CallMatrix, words: dict[int, str], file: GenotypeFile) -> str:
@@ -40,18 +41,22 @@ def guess_cross_type(levels: CallMatrix, words: dict[int, str], file: GenotypeFi
     if _is_backcross_either_way(counts):
         return "backcross"
     odd = _implausible_class(levels, counts)
-    # A code that the format defines, or that is spelt as a genotype, means what it says.
-    if not file.codes and all(map(is_numeric, words.values())) and odd in (None, 1):
-        if (stray := _unlinked_class(levels)) is not None:
-            odd = stray
-        else:
+    if _are_bare_numbers(words, file) and odd in (None, 1):
+        evidence = Evidence(levels)
+        stray = next((level for level in (0, 2, 1) if evidence.is_against(level)), None)
+        if stray is None:
             _refuse_misplaced_heterozygote(levels, counts, words, file, is_scarce=odd == 1)
+            _refuse_false_homozygote(evidence, totals, words, file)
+        elif stray == 1 and totals[1] <= _SCATTERED_SHARE * totals.sum():
+            odd = 1
+        else:
+            raise _false_genotype(stray, totals, words, file)
     if odd is None:
         return "intercross"
     code = words[odd]
     if odd == 1 and parse_number(code) is None:  # spelt as a heterozygote, so not a slip
         return "inbred"
-    if odd == 1 and totals[1] > _SLIPS:
+    if odd == 1 and totals[1] > SLIPS:
         file.calls.source.warn(
             f'"{code}" is in {totals[1] / totals.sum():.2%} of the calls. It is kept, as the '
             "heterozygote of lines that are mostly inbred. If it means missing, or is not to be "
@@ -67,6 +72,43 @@ def guess_cross_type(levels: CallMatrix, words: dict[int, str], file: GenotypeFi
         f"diploid genotypes would give. Correct it, or set {or_missing}"
         f"cross_type={'inbred' if odd == 1 else 'backcross'} if these are {third}, "
         "or cross_type=intercross if there really are three genotypes."
+    )
+
+
+def check_inbred_codes(levels: CallMatrix, words: dict[int, str], file: GenotypeFile) -> None:
+    """Of three numbers in inbred lines, the middle one is dropped. It may be the wrong one."""
+    if _are_bare_numbers(words, file):
+        totals = class_counts(levels).sum(axis=0)
+        if totals[1] > totals[[0, 2]].min():
+            _refuse_false_homozygote(Evidence(levels), totals, words, file)
+
+
+def _are_bare_numbers(words: dict[int, str], file: GenotypeFile) -> bool:
+    """A code that the format defines, or that is spelt as a genotype, means what it says."""
+    return not file.codes and words.keys() == {0, 1, 2} and all(map(is_numeric, words.values()))
+
+
+def _refuse_false_homozygote(
+    evidence: Evidence, totals: IntArray, words: dict[int, str], file: GenotypeFile
+) -> None:
+    """A code such as -1 so often means missing that it must show itself to be a genotype."""
+    for level in (0, 2):
+        is_suspect = is_customary(plain_code(words[level]))
+        if not evidence.is_for(level) if is_suspect else evidence.is_against(level):
+            raise _false_genotype(level, totals, words, file)
+
+
+def _false_genotype(
+    level: int, totals: IntArray, words: dict[int, str], file: GenotypeFile
+) -> InputError:
+    code = words[level]
+    meanings = ",".join(f"{word}={to}" for to, word in words.items())
+    return InputError(
+        f"{file.calls.first_use(file.calls.words.index(code))}. That code is in "
+        f"{counted(totals[level], 'call')} ({totals[level] / totals.sum():.2%}), but it follows "
+        "neither the neighbouring markers nor the alleles' frequencies, as a genotype would. If it "
+        f'means missing, set genotype_codes="{code}=NA". If there really are three genotypes, set '
+        f'genotype_codes="{meanings}", or cross_type=intercross.'
     )
 
 
@@ -137,18 +179,6 @@ def _ignores_linkage(levels: CallMatrix, suspect: int) -> bool:
     return min(excess.values()) >= 20
 
 
-def _unlinked_class(levels: CallMatrix) -> int | None:
-    """The code that, however common, alone says nothing of the next marker's."""
-    calls = levels.read(np.s_[:_MARKERS_COMPARED])
-    linkage = []
-    for level in range(3):
-        has = (calls == level) - (calls == level).mean(axis=1, keepdims=True)
-        linkage.append((has[1:] * has[:-1]).sum() / max((has**2).sum(), 1))
-    weakest, next_weakest, _ = np.sort(linkage)
-    is_alone = next_weakest > max(0.15, 6 / np.sqrt(calls.size)) and weakest < next_weakest / 8
-    return int(np.argmin(linkage)) if is_alone else None
-
-
 def _refuse_misplaced_heterozygote(
     levels: CallMatrix,
     counts: IntArray,
@@ -176,7 +206,7 @@ def _refuse_misplaced_heterozygote(
 
 def _loosens_linkage(levels: CallMatrix, order: list[int]) -> bool:
     """Selfed lines may fit those proportions too, but their markers then agree less well."""
-    calls = levels.read(np.s_[:_MARKERS_COMPARED])
+    calls = some_calls(levels)
     reordered = np.array([*order, MISSING, MISSING, MISSING])[calls]
     loss = neighbours_r2(centred(calls)[0]) - neighbours_r2(centred(reordered)[0])
     return bool(loss.sum() > 5 * np.sqrt(len(loss)) / calls.shape[1])

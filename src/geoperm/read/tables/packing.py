@@ -6,8 +6,9 @@ from typing import IO, Any
 
 from xopen import xopen
 
+from geoperm.read.tables.parquet import parquet_as_text
+
 _BYTES_AT_ONCE = 2**18
-_ROWS_AT_ONCE = 256
 
 
 class _Blocks(io.RawIOBase):
@@ -32,28 +33,9 @@ class _Blocks(io.RawIOBase):
 def unpack(stream: Any, name: str) -> IO[bytes]:
     """The stream itself if it is not packed. One that is damaged raises an OSError when read."""
     if stream.peek(5).startswith(b"PAR1\x15"):
-        return io.BufferedReader(_Blocks(_parquet(stream)))
+        return io.BufferedReader(_Blocks(parquet_as_text(stream)))
     # xopen knows pzstd's files only by their name, since they begin with a frame to be skipped.
     unpacked: Any = xopen(stream, "rb", threads=0, format="zst" if name.endswith(".zst") else None)
     if unpacked is stream:
         return unpacked
     return io.BufferedReader(_Blocks(iter(lambda: unpacked.read1(_BYTES_AT_ONCE), b"")))
-
-
-def _parquet(stream: IO[bytes]) -> Iterator[bytes]:
-    """As text with tabs. pandas stores a table's index last, and it is put first again."""
-    from pyarrow import csv, parquet
-
-    file = parquet.ParquetFile(stream)
-    schema = file.schema_arrow
-    index = [
-        own
-        for own in (schema.pandas_metadata or {}).get("index_columns", [])
-        if own in schema.names
-    ]
-    columns = [*index, *(name for name in schema.names if name not in index)]
-    headings = ["" if name.startswith("__index_level_") else name for name in columns]
-    for number, batch in enumerate(file.iter_batches(_ROWS_AT_ONCE, use_threads=False)):
-        text, options = io.BytesIO(), csv.WriteOptions(include_header=not number, delimiter="\t")
-        csv.write_csv(batch.select(columns).rename_columns(headings), text, options)
-        yield text.getvalue()

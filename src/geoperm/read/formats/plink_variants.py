@@ -1,0 +1,53 @@
+"""PLINK's tables of variants: the .bim and the .pvar, whose cells any white space may separate."""
+
+from dataclasses import replace
+
+from geoperm.read.tables.rectangle import Table, headless_table, table_from_lines
+from geoperm.read.tables.source import Source
+
+_BIM = {6: "CHROM ID CM POS ALT REF", 5: "CHROM ID POS ALT REF"}  # by the number of columns
+
+
+def read_variants(source: Source) -> Table:
+    """Either, under the headings of a .pvar."""
+    opening = source.opening_text()
+    if "#CHROM" in opening or opening.startswith("##"):
+        table = table_from_lines(source, _pvar_lines(source.lines()))
+        header = [heading.lstrip("#") for heading in table.header]
+    else:
+        table = headless_table(source, _bim_lines(source.lines()))
+        header = _BIM.get(len(table.header), "").split()
+    if not set(header) >= set(_BIM[5].split()):
+        raise source.error(
+            "should have the columns chromosome, name, cM, position and two alleles, or else a "
+            "header of #CHROM POS ID REF ALT."
+        )
+    return replace(table, rows=["\t".join(header), *table.rows[1:]])
+
+
+def _pvar_lines(lines: list[str]) -> list[str]:
+    """With tabs between the cells. As by PLINK, FORMAT and all that follows it is passed over."""
+    lines = ["" if line.startswith("##") else line for line in lines]
+    header = next((line for line in lines if line.startswith("#CHROM")), "").split()
+    if header[:1] != ["#CHROM"]:  # it has been through a spreadsheet
+        return lines
+    width = header.index("FORMAT") if "FORMAT" in header else len(header)
+
+    def tabbed(line: str) -> str:
+        cells = line.split("\t", width)  # which keeps a blank cell, and the spaces in an INFO
+        if len(cells) < width or " " in "".join(cells[:5]):
+            cells = line.split(None, width)
+        elif "" in cells and len(words := line.split()) >= width:  # tabs that align the columns
+            cells = words
+        return "\t".join(cells[:width])
+
+    return list(map(tabbed, lines))
+
+
+def _bim_lines(lines: list[str]) -> list[str]:
+    """With tabs where spaces are all that can separate the cells, though names may hold commas."""
+    first = lines[0]
+    cells = first.split()
+    if "\t" in first or '"' in first or len(cells) not in _BIM or cells[0][-1] in ",;|":
+        return lines
+    return ["\t".join(line.split()) for line in lines]
