@@ -105,8 +105,7 @@ class Listener(logging.Handler):
         with plain_errors():
             if event == LogEvent.WORKFLOW_STARTED:
                 self.is_planning = True
-                if not workflow.output_settings.dryrun:
-                    RUN.lock_if_used()
+                RUN.before_planning(workflow.output_settings.dryrun)
             elif self.is_planning and workflow.persistence is not None:  # the DAG is still empty
                 self.is_planning = False
                 workflow.dag.forcefiles.update(PLANNER.untrusted(RUN.is_swapped()))

@@ -7,12 +7,14 @@ import textwrap
 from pathlib import Path
 
 from geoperm.base.errors import STOPPED
+from geoperm.base.files import write_text
 from geoperm.cli.engine import Outcome
 from geoperm.cli.steps import Job, Progress
 from geoperm.workflow.job import ending_of
 
 _PROBLEM = re.compile(rf"{STOPPED}\n((?:  - .*\n?)+)")
 _NO_MEMORY = re.compile(r"MemoryError|Cannot allocate memory|std::bad_alloc")
+_NO_ROOM = re.compile(r"No space left on device|Disk quota exceeded")
 _ROUTINE = re.compile(r"\s|Traceback|Using |usage:|\S+: (Compiling|\d+ of \d+)")
 _FINISHED = "Done in "
 _LESS_MEMORY = (
@@ -42,9 +44,11 @@ def explain(progress: Progress, outcome: Outcome, folder: Path) -> list[str]:
         job = (cut_short or [logs[0][0]])[0]
         return [f"{_named(job)} was killed, most likely for lack of memory. {_LESS_MEMORY}"]
 
+    if full := _NO_ROOM.search("\n".join([complaints, outcome.chatter, outcome.overheard])):
+        return [f"{folder}: {full[0]}. Make room there, and run again. Finished steps are kept."]
+
     record = folder / ".snakemake" / "log" / f"geoperm-{os.getpid()}.log"
-    record.parent.mkdir(parents=True, exist_ok=True)
-    record.write_text("\n".join([outcome.chatter, outcome.overheard, complaints]), encoding="utf-8")
+    write_text("\n".join([outcome.chatter, outcome.overheard, complaints]), record)
     if logs and progress.statuses:
         reason = f"{_named(logs[0][0])} {ending_of(progress.statuses[0])}."
     elif cut_short:

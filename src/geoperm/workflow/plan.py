@@ -119,16 +119,14 @@ class Planner:
         """Whether what the step made is what it would make from today's inputs and settings."""
         if step not in self._is_current:
             job = self._job_of.get((step.rule.name, *step.wildcards.values()))
-            if job is None:
-                self._is_current[step] = self._is_needed(step) and self._is_as_noted(step)
-            else:
+            folders = {Path(name).parts[0] for name in step.outputs}
+            if job is not None:
                 self._is_current[step] = not self._workflow.dag.needrun(job)
+            elif folders.intersection(_DATASETS):  # which stay beside their own results only
+                self._is_current[step] = folders <= self._datasets_in_use
+            else:
+                self._is_current[step] = bool(step.outputs) and self._is_as_noted(step)
         return self._is_current[step]
-
-    def _is_needed(self, step: Step) -> bool:
-        """A dataset stays only beside its own results."""
-        folders = {Path(name).parts[0] for name in step.outputs}
-        return bool(folders) and (folders.isdisjoint(_DATASETS) or folders <= self._datasets_in_use)
 
     def _is_as_noted(self, step: Step) -> bool:
         """For a step that this run does not ask for, and that Snakemake thus has not judged."""

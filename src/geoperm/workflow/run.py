@@ -51,9 +51,11 @@ class Run:
         self._needs_lock = not is_module
         self._is_default, self._started = is_default and not is_module, 0.0
 
-    def lock_if_used(self) -> None:
+    def before_planning(self, is_dry: bool) -> None:
         """A folder that has had no run gets its lock only when nothing is found in the way."""
-        if self._lock_file.is_file():
+        if obstacle := self.folder.obstacle("work", is_folder=True):
+            raise InputError(obstacle)
+        if self._lock_file.is_file() and not is_dry:
             self._lock()
 
     def _lock(self) -> None:
