@@ -5,6 +5,8 @@
 
 executor: slurm
 # With sacct, the plugin waits for ever on a cancelled job, and where there is no accounting.
+# It turns to sacct all the same if Slurm's MinJobAge is low or unknown. The run then stops, and
+# the profile generic is the one to use.
 slurm-status-command: squeue
 jobs: 500
 local-cores: 2

@@ -99,7 +99,7 @@ rule write_summary:
     conda:
         ENVIRONMENT
     params:
-        **script("write_summary", run=CONFIG | FILES | {"shards": SHARDS}),
+        **script("write_summary", run=with_located(CONFIG, FILES) | {"shards": SHARDS}),
     shell:
         SCRIPT
 

@@ -90,6 +90,8 @@ def adopt(results: Path, working_folder: Path | None) -> dict[str, str]:
     if not _has_held_a_run(results):
         return {}
     names = [name for name in _names(results) if _looks_like_ours(results, name)]
+    stems = _plot_stems(results)
+    names = [name for name in names if not name.startswith("plots/") or Path(name).stem in stems]
     unchanged = _unchanged(results, names, working_folder)
     return {name: fingerprint(results / name, name) for name in unchanged}
 
@@ -139,16 +141,17 @@ def _looks_like_ours(results: Path, name: str) -> bool:
         if drawn and path.stem not in drawn.get("trait_figures", {}).values():
             return False
     if name.startswith("plots/"):
-        return is_our_figure(path) and path.stem in _plot_stems(results)
+        return is_our_figure(path)
     return not path.stat().st_size or bool(re.match(content, _ends(path), re.DOTALL))
 
 
 def _plot_stems(results: Path) -> set[str]:
-    with suppress(OSError, ValueError, csv.Error), (results / "eqtl.tsv").open() as stream:
-        rows = csv.DictReader(stream, delimiter="\t")
-        names = {row.get(key) or "" for row in rows for key in ("trait", "group")}
-        return {plot_stem(name.removeprefix("'")) for name in names}
-    return set()
+    names: set[str] = set()
+    for table in (results / "eqtl.tsv", results / "outdated/eqtl.tsv"):
+        with suppress(OSError, ValueError, csv.Error), table.open(encoding="utf-8") as stream:
+            rows = csv.DictReader(stream, delimiter="\t")
+            names |= {row.get(key) or "" for row in rows for key in ("trait", "group")}
+    return {plot_stem(name.removeprefix("'")) for name in names}
 
 
 def _unchanged(results: Path, names: list[str], working_folder: Path | None) -> Iterator[str]:

@@ -132,8 +132,9 @@ def drop_replaced(folder: Folder, shelf: Folder) -> None:
         successor = f"{within}/{STAMP}" if within in FOLDERS else name
         if folder.is_ours(successor) and shelf.is_ours(old):
             shelf.remove(old)
-    if shelf.is_ours(stamp := f"{OUTDATED}figures/traits/{STAMP}"):  # as releases left it
-        shelf.remove(stamp)
+    for stamp in (f"{OUTDATED}{within}/{STAMP}" for within in FOLDERS):  # as releases left them
+        if shelf.is_ours(stamp):
+            shelf.remove(stamp)
 
 
 def has_outdated(shelf: Folder) -> bool:
