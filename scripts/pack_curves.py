@@ -10,5 +10,9 @@ from geoperm.workflow.job import job
 
 with job() as this, threadpool_limits(1):
     study, settings = Study.open(*this.input.study), Settings(**this.settings)
-    table, spans = load(this.input.traits), read_json(this.input.reading)["spans"]
-    save(pack_curves(study, load(this.input.units), table, settings, spans), this.output.curves)
+    units, table = load(this.input.units), load(this.input.traits)
+    reading = read_json(this.input.reading)
+    curves = pack_curves(
+        study, units, table, settings, reading["spans"], reading["experimental_cross"]
+    )
+    save(curves, this.output.curves)

@@ -12,16 +12,17 @@ from geoperm.workflow.job import job
 
 with job() as this:
     traits, loci = load(this.input.traits), load(this.input.loci)
+    reading = read_json(this.input.reading)
     figures = {
         "pvalues": plot_pvalues(traits, read_json(this.input.facts)["pi0"]),
         "discoveries": plot_discoveries(traits, this.settings["fdr"]),
-        "kinship": plot_kinship(load(this.input.kinship), traits),
+        "kinship": plot_kinship(load(this.input.kinship), traits, reading["experimental_cross"]),
     }
     if this.settings["scope"] == "cis":
         figures["distances"] = plot_distances(traits)
     else:
         markers = GenotypeStore.open(this.input.genotypes).all_markers
-        spans = read_json(this.input.reading)["spans"]
+        spans = reading["spans"]
         hotspots = load(this.input.peaks), read_json(this.input.hotspots)["hotspots"]
         figures |= {
             "eqtl_map": plot_eqtl_map(loci, markers, spans),

@@ -11,9 +11,10 @@ from geoperm.workflow.job import job
 with job() as this:
     rows, facts = choose_traits(load(this.input.traits), this.settings.pop("plot_traits"))
     study, settings = Study.open(*this.input.study), Settings(**this.settings)
-    units, spans = load(this.input.units), read_json(this.input.reading)["spans"]
+    units, reading = load(this.input.units), read_json(this.input.reading)
     (folder := this.output.folder).mkdir(parents=True, exist_ok=True)
     chosen = [(units[number], row) for number, row in rows.iterrows()]
-    for stem, figure in zip(rows["stem"], plot_units(study, chosen, settings, spans), strict=True):
+    figures = plot_units(study, chosen, settings, reading["spans"], reading["experimental_cross"])
+    for stem, figure in zip(rows["stem"], figures, strict=True):
         save_figure(figure, folder / f"{stem}.png", folder / f"{stem}.pdf")
     write_json(facts, this.output.facts)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from running import read
+from running import read, summary
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
@@ -57,21 +57,28 @@ def check_plots(browser, folder):
     open_report(browser, folder)
     seen = {name: parts for name, *parts in browser.execute_async_script(_VISIT_ALL)}
     hits = read(folder).query("significant").to_dict("records")
+    is_cross = summary(folder)["experimental_cross"]
     assert len(seen) == len(hits) > 0
     for row in hits:
         facts, curve, effect = seen[row["trait"].removeprefix("'")]
-        assert f"LOD {round(row['lod'], 2):g}<" in facts and "NaN" not in curve + effect
+        assert "NaN" not in curve + effect
+        # Of people, a statistic has four significant digits, or two if the allele is scarce.
+        copies = 2 * row["n"] * min(row["allele_frequency"], 1 - row["allele_frequency"])
+        lod = row["lod"] if is_cross else float(f"{row['lod']:.{2 if copies < 40 else 4}g}")
+        assert f"LOD {round(lod, 2):g}<" in facts
         if len(peak := points(curve, "peak")):
             assert points(curve, "variants")[:, 1].max() == pytest.approx(peak[0, 1], abs=4)
             assert np.abs(points(curve, "variants") - peak).max(axis=1).min() < 4
         else:
             top, bar = points(curve, "lod")[:, 1].max(), points(curve, "bar")[0, 1]
-            assert bar == pytest.approx(top * row["lod_threshold"] / row["lod"], abs=0.3)
+            assert bar == pytest.approx(top * row["lod_threshold"] / lod, abs=0.3)
         if np.isnan(row["effect"]):
             effects = read(folder, "effects.tsv").query("rank == 1")
             own = effects["effect"][effects["trait"] == row["trait"]].dropna()
             assert np.corrcoef(points(effect, "founders")[:, 0], own)[0, 1] > 0.9999
-        else:
+        elif is_cross:
             assert len(points(effect, "samples")) == row["n"]
+        else:
+            assert len(points(effect, "groups")) >= 2 and not len(points(effect, "samples"))
     assert browser.get_log("browser") == []
     return [facts for facts, _, _ in seen.values()]

@@ -267,7 +267,9 @@ def test_thinned_curves_keep_their_peaks_and_work_is_bounded(odd_run, monkeypatc
     done, table = Finished(odd_run), load(odd_run / "results/work/discoveries.pkl")
     monkeypatch.setattr(packing, "_MOST_STEPS", 10)
     monkeypatch.setattr(packing, "_MOST_WORK", 1e5)
-    packed = packing.pack_curves(done.study, done.units, table, done.settings, {})
+    packed = packing.pack_curves(
+        done.study, done.units, table, done.settings, {}, with_samples=True
+    )
     assert len(packed["steps"]) <= 12 and 1 < len(packed["traits"]) < 60
     records = pd.DataFrame(map(json.loads, packed["traits"]))
     strongest = table.nsmallest(len(records), "log10_p_perm")

@@ -8,7 +8,7 @@ from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.null_model.context import Context
 from geoperm.report.text import shortened
 
-_MOST_VALUES = 3  # of a number that is drawn as levels are
+MOST_VALUES = 3  # of a number that is drawn as levels are
 _DODGE = 0.6  # of a genotype's step, over which the levels are set side by side
 
 
@@ -32,7 +32,7 @@ def in_context(
     counted: str,
 ) -> Series:
     """`c`, `genotype` and `values` are of the samples shown. Doses have no `classes`."""
-    if not context.levels and len(np.unique(c)) > _MOST_VALUES:
+    if not context.levels and len(np.unique(c)) > MOST_VALUES:
         kinds, of = np.unique(np.rint(genotype).astype(int), return_inverse=True)
         lines = [_straight(c[of == k], values[of == k]) for k in range(len(kinds))]
         labels = [classes.get(kind, f"about {kind}") for kind in kinds.tolist()]

@@ -16,6 +16,7 @@ from geoperm.analysis.units import NOTHING, Unit
 from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.base.settings import Settings
 from geoperm.markers.together import setup_terms
+from geoperm.report.summaries import Summary
 from geoperm.report.text import as_json, shortened
 from geoperm.report.view import (
     Effect,
@@ -42,13 +43,20 @@ Record = dict[str, Any]
 
 
 def pack_curves(
-    study: Study, units: list[Unit], table: pd.DataFrame, settings: Settings, spans: Spans
+    study: Study,
+    units: list[Unit],
+    table: pd.DataFrame,
+    settings: Settings,
+    spans: Spans,
+    with_samples: bool,
 ) -> dict[str, Any]:
     """`traits` has a record in JSON for each, strongest first, as far as room and time allow.
-    `steps` says where on the genome the values of every LOD curve belong."""
+    `steps` says where on the genome the values of every LOD curve belong.
+    `has_contrast` says of each unit that is only summarised whether its effect may be shown."""
     hits = table[table["significant"]].sort_values("log10_p_perm", kind="stable")
     rows = list(zip(map(units.__getitem__, hits.index), hits.to_dict("records"), strict=True))
     records: list[str] = []
+    has_contrast: dict[int, bool] = {}
     is_genome_wide = any(unit.is_genome_wide for unit, _ in rows)
     steps, work = _Steps(study.genotypes.all_markers, spans) if is_genome_wide else None, 0.0
     # A streamed trait's work is known. Otherwise one is tried, and then more at a time.
@@ -57,15 +65,18 @@ def pack_curves(
         count = min(int((_MOST_WORK - work) / each) + 1, _AT_ONCE)
         some, rows, packed = rows[:count], rows[count:], {}
         in_map_order = sorted(some, key=lambda own: own[0].window.start)  # neighbours share work
-        for shown in rescan(study, in_map_order, settings):
-            packed[shown.unit.number] = _record(shown, steps)
+        for shown in rescan(study, in_map_order, settings, with_samples):
+            effect = view_effect(shown)
+            packed[shown.unit.number] = _record(shown, effect, steps)
+            if isinstance(effect, Summary):
+                has_contrast[shown.unit.number] = effect.has_contrast
             work += len(shown.unit.traits) * _work(shown)
         records += [packed[unit.number] for unit, _ in some]
         each = max(work / len(records), 1)
-    return {"traits": records, "steps": steps.places if steps else []}
+    return {"traits": records, "steps": steps.places if steps else [], "has_contrast": has_contrast}
 
 
-def _record(shown: Shown, steps: "_Steps | None") -> str:
+def _record(shown: Shown, at_peak: Effect | Summary, steps: "_Steps | None") -> str:
     unit, row = shown.unit, shown.row
     if unit.is_genome_wide:
         assert steps
@@ -73,7 +84,11 @@ def _record(shown: Shown, steps: "_Steps | None") -> str:
         scan |= {"without": steps.ends(unit.without)} if unit.without != NOTHING else {}
     else:
         scan, curve = _region(view_region(shown), row)
-    effect, samples = _effect(view_effect(shown), row)
+    samples: list[Array] = []
+    if isinstance(at_peak, Summary):
+        effect = _summary(at_peak, shown)
+    else:
+        effect, samples = _effect(at_peak, row)
     about = {"unit": unit.number, "trait": row["trait"], "n": row["n"], "bound": is_bound(row)}
     group = {"group": [row["group"], row["group_size"]]} if row["group_size"] > 1 else {}
     return as_json(about | group | scan | effect | {"bytes": _deflated(curve + samples)})
@@ -149,8 +164,26 @@ def _region(variants: Region, row: Row) -> tuple[Record, list[Array]]:
     return record, [variants.ld_class[kept], x[kept] // 256, x[kept], y[kept]]
 
 
+def _summary(summary: Summary, shown: Shown) -> Record:
+    """An estimate is left out where it would tell the mean of a class that was too small."""
+    row, terms = shown.row, shown.scan.effects.terms
+    record: Record = {
+        "counted": summary.counted,
+        "genotypes": list(summary.names.items()),
+        "groups": [(shortened(label, 12), groups) for label, groups in summary.series.items()],
+        "title": summary.context,
+        "allele": row["effect_allele"] if isinstance(row["effect_allele"], str) else None,
+    }
+    if summary.has_contrast:
+        record["se"] = _short(row["effect_se"])
+        record["main"] = [_short(row["main_effect"]), _short(row["main_effect_se"])]
+    if "dominance" in terms and not summary.is_pooled:
+        record["dominance"] = [_short(shown.seen(number)) for number in terms["dominance"]]
+    return record
+
+
 def _effect(effect: Effect, row: Row) -> tuple[Record, list[Array]]:
-    """The samples are sorted anew for each trait, so nobody's genotypes can be put together."""
+    """With the samples, in an order that compresses well."""
     terms = {name: [_short(number) for number in fit] for name, fit in effect.terms.items()}
     if effect.of_founders:
         return {"founders": list(terms.items())}, []

@@ -11,6 +11,7 @@ import pandas as pd
 from geoperm.analysis.windows import gene_distance
 from geoperm.data.store import GenotypeStore
 from geoperm.read.checks.describe import describe_context
+from geoperm.report.anonymous import without_carriers, without_names
 from geoperm.report.folders import without_folders
 from geoperm.report.methods import methods_paragraph
 from geoperm.report.text import as_json
@@ -64,6 +65,10 @@ def render_report(
     columns = columns | ({"group": "Group"} if "group" in loci else {})
     if summary["interaction"]:
         columns = columns | {"effect": "Interaction"}
+    on_page = without_folders(summary)
+    if not summary["experimental_cross"]:
+        on_page = without_names(on_page, genotypes.samples)
+        loci = without_carriers(loci, traits, curves["has_contrast"])
     empty = [key for key in ("chrom", "pos", "effect", "cis_trans") if loci[key].isna().all()]
     empty += [] if (loci["rank"] > 1).any() else ["rank"]
     hits, axes = _hits(traits, loci, [*columns, "unit"]), {}
@@ -75,7 +80,7 @@ def render_report(
         height = (up.place(loci["gene_chrom"], loci["gene_pos"]) - up.edges[0]) / np.ptp(up.edges)
         hits["gene"] = pd.Series(height.round(4), loci.index)  # on the map, from 0 to 1
     context = {
-        "s": without_folders(summary),
+        "s": on_page,
         "figures": {path.stem: _inline(path) for path in figures if path.suffix == ".png"},
         "trait_figures": list(zip(names, _fitting(drawn, _TRAIT_FIGURE_BYTES), strict=False)),
         "is_cis": is_cis,

@@ -17,6 +17,7 @@ from geoperm.report.style import (
     panels,
     whole_numbers,
 )
+from geoperm.report.summaries import Summary
 from geoperm.report.trait import plot_effect, trait_title
 from geoperm.report.view import LD_CLASSES, Effect, Region, Row
 from geoperm.summarise.genome import IN_BASE_PAIRS, chromosome_ruler
@@ -24,7 +25,7 @@ from geoperm.summarise.genome import IN_BASE_PAIRS, chromosome_ruler
 _BINS = 41  # odd, so that one is centred on the gene
 
 
-def plot_region(row: Row, variants: Region, effect: Effect) -> Figure:
+def plot_region(row: Row, variants: Region, effect: Effect | Summary) -> Figure:
     figure, (region, groups) = panels(9.5, 3.3, (3.4, 1))
     scale, ruler = chromosome_ruler(row["chrom"], variants.pos.max())
     for k, (label, color) in enumerate(zip(LD_CLASSES, (GREY, SKY, BLUE, ORANGE), strict=True)):

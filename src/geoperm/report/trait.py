@@ -6,17 +6,23 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from geoperm.base.arrays import FloatArray
 from geoperm.report.contexts import Series
 from geoperm.report.genome import draw_genome
 from geoperm.report.style import BLUE, GREEN, GREY, INK, PALETTE, VERMILION, dots, panels
+from geoperm.report.summaries import FEWEST_SAMPLES, Summary
 from geoperm.report.text import shortened
 from geoperm.report.view import Effect, Manhattan, Row, is_bound
 from geoperm.summarise.genome import Genome
 
+_DODGE = 0.3  # of a genotype's step, over which the levels of a context are set side by side
 
-def plot_trait(row: Row, lod: FloatArray, genome: Genome, without: slice, effect: Effect) -> Figure:
+
+def plot_trait(
+    row: Row, lod: FloatArray, genome: Genome, without: slice, effect: Effect | Summary
+) -> Figure:
     """`lod` is given at each of the genome's markers."""
     figure, curve = _along_genome(row, genome, without, row["lod_threshold"], effect)
     lod[without] = np.nan
@@ -28,7 +34,7 @@ def plot_trait(row: Row, lod: FloatArray, genome: Genome, without: slice, effect
 
 
 def plot_manhattan(
-    row: Row, tops: Manhattan, genome: Genome, without: slice, effect: Effect
+    row: Row, tops: Manhattan, genome: Genome, without: slice, effect: Effect | Summary
 ) -> Figure:
     figure, axes = _along_genome(row, genome, without, tops.bar, effect)
     dots(axes, genome.markers[tops.markers], tops.strength, size=7)
@@ -37,7 +43,7 @@ def plot_manhattan(
 
 
 def _along_genome(
-    row: Row, genome: Genome, without: slice, bar: float, effect: Effect
+    row: Row, genome: Genome, without: slice, bar: float, effect: Effect | Summary
 ) -> tuple[Figure, Axes]:
     figure, (axes, groups) = panels(9.5, 2.9, (3.4, 1))
     axes.axhline(bar, color=VERMILION, linestyle="--", linewidth=1)
@@ -59,7 +65,10 @@ def trait_title(row: Row) -> str:
     return f"{shortened(row['trait'], 36)}   p {relation} {scientific(row['log10_p_perm'])}"
 
 
-def plot_effect(axes: Axes, row: Row, effect: Effect) -> None:
+def plot_effect(axes: Axes, row: Row, effect: Effect | Summary) -> None:
+    if isinstance(effect, Summary):
+        _plot_summary(axes, row, effect)
+        return
     if effect.of_founders:
         _plot_founders(axes, row, effect.terms)
         return
@@ -85,7 +94,47 @@ def _plot_series(axes: Axes, series: Series, values: FloatArray) -> None:
         color, style = PALETTE[k % len(PALETTE)], ("-", "--", ":", "-.")[k // len(PALETTE) % 4]
         dots(axes, series.x[series.of == k], values[series.of == k], color, 6, alpha=0.45)
         lines += axes.plot(*line.T, color=color, linestyle=style, linewidth=1.8)
-    labels = [f" {label}" for label in series.labels]  # matplotlib drops one that begins with _
+    _name_lines(axes, lines, series.labels)
+
+
+def _plot_summary(axes: Axes, row: Row, summary: Summary) -> None:
+    """A group of several genotypes stands between them, on a bar that spans them."""
+    shown = {label: groups for label, groups in summary.series.items() if groups}
+    if not shown:
+        axes.set_axis_off()
+        why = f"Not shown by genotype,\nas a group would have\nfewer than {FEWEST_SAMPLES} samples."
+        axes.text(0.5, 0.5, why, ha="center", va="center", size=9, transform=axes.transAxes)
+        return
+    lines = []
+    for k, groups in enumerate(shown.values()):
+        color, style = PALETTE[k % len(PALETTE)], ("-", "--", ":", "-.")[k // len(PALETTE) % 4]
+        first, last, means, margins, _ = np.array(groups, dtype=float).T
+        x = (first + last) / 2 + _DODGE * ((k + 0.5) / len(shown) - 0.5)
+        axes.errorbar(x, means, margins, (last - first) / 2, "o", color=color, markersize=4)
+        if summary.context:
+            lines += axes.plot(x, means, color=color, linestyle=style, linewidth=0.8)
+    if summary.context:
+        _name_lines(axes, lines, [shortened(label, 12) for label in shown])
+    else:
+        for group in (group for group in shown[""] if group.size):
+            above = (group.first + group.last) / 2, group.mean + group.margin
+            axes.annotate(
+                f"n = {group.size:,}",
+                above,
+                (0, 3),
+                textcoords="offset points",
+                ha="center",
+                size=7,
+            )
+    levels, labels = list(summary.names), list(summary.names.values())
+    axes.set_xticks(levels, labels, size=9.5 if len("".join(labels)) < 16 else 6)
+    axes.margins(y=0.12)
+    axes.set(xlim=(levels[0] - 0.5, levels[-1] + 0.5), ylabel="mean, with 95% interval")
+    axes.set_xlabel(f"{summary.counted}\nat {shortened(row['marker'], 20)}")
+
+
+def _name_lines(axes: Axes, lines: list[Line2D], names: list[str]) -> None:
+    labels = [f" {name}" for name in names]  # matplotlib drops one that begins with _
     size, columns = (8, 3) if len(labels) <= 3 else (6, max(len(labels) // 3, 3))
     close: dict[str, Any] = {"handlelength": 1, "handletextpad": 0, "columnspacing": 0.6}
     close |= {"labelspacing": 0.1, "loc": "lower right", "bbox_to_anchor": (1.12, 0.97)}

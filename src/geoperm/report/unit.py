@@ -15,10 +15,15 @@ from geoperm.summarise.genome import Genome, Spans
 
 
 def plot_units(
-    study: Study, rows: Sequence[tuple[Unit, Row]], settings: Settings, spans: Spans
+    study: Study,
+    rows: Sequence[tuple[Unit, Row]],
+    settings: Settings,
+    spans: Spans,
+    with_samples: bool = True,
 ) -> Iterator[Figure]:
+    """`with_samples` draws a dot for each, which shows its genotype to whoever has the traits."""
     genome = cache(lambda: Genome(study.genotypes.all_markers, spans))
-    for shown in rescan(study, rows, settings):
+    for shown in rescan(study, rows, settings, with_samples):
         row, effect = shown.row, view_effect(shown)
         if not shown.unit.is_genome_wide:
             yield plot_region(row, view_region(shown), effect)

@@ -16,6 +16,7 @@ from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design
 from geoperm.permute.estimate import Flag
 from geoperm.report.contexts import Series, in_context
+from geoperm.report.summaries import FEWEST_SAMPLES, Summary, blurred, minor_copies, summarise
 from geoperm.report.text import shortened
 from geoperm.scan.nominal import ChiSquare, log_p_of_each
 from geoperm.scan.result import Scan
@@ -24,6 +25,7 @@ from geoperm.scan.trait import score_curve, scores_from
 Row = Mapping[str, Any]  # the trait's, in the table of results
 
 LD_CLASSES = {"r² < 0.2": 0, "0.2 to 0.5": 0.2, "0.5 to 0.8": 0.5, "0.8 to 1": 0.8}
+_STATISTICS = ("log10_p_nominal", "effect_se", "main_effect", "main_effect_se")
 _EXACT_POINTS = 256  # of log p over the scores; a line between two is far within a pixel
 _UNSURE_SHARE = 0.1  # with fewer genotypes in doubt, they are drawn as calls are
 
@@ -65,21 +67,35 @@ class Shown(NamedTuple):
     design: Design
     scan: Scan
     row: Row
+    with_samples: bool  # or else they may be people, and only summaries are shown
+
+    def seen(self, statistics: Any) -> Any:
+        """As precisely as they may be shown."""
+        if self.with_samples:
+            return statistics
+        row = self.row
+        return blurred(
+            statistics, minor_copies(row["mean_genotype"], row["allele_share"], row["n"])
+        )
 
 
-def rescan(study: Study, rows: Sequence[tuple[Unit, Row]], settings: Settings) -> Iterator[Shown]:
+def rescan(
+    study: Study, rows: Sequence[tuple[Unit, Row]], settings: Settings, with_samples: bool
+) -> Iterator[Shown]:
     """For drawing, which needs no blocks."""
     scans = scan_units(study, [unit for unit, _ in rows], replace(settings, blocks="none"))
     for (unit, row), scanned in zip(rows, scans, strict=True):
         scan = scanned.named(row["trait"])
-        yield Shown(study, unit, study.design(unit, scan), scan, row)
+        shown = Shown(study, unit, study.design(unit, scan), scan, row, with_samples)
+        yield shown._replace(row={**row, **{name: shown.seen(row[name]) for name in _STATISTICS}})
 
 
 def view_tops(shown: Shown) -> Manhattan:
-    study, _, design, scan, _ = shown
+    study, _, design, scan, *_ = shown
     profiles, scores = scores_from(design, scan)
     markers, of = study.locator.members(profiles)
-    return Manhattan(markers, -log_p_of_each(scan.test, scores[of]) / math.log(10), _bar(shown))
+    strength = -log_p_of_each(scan.test, scores[of]) / math.log(10)
+    return Manhattan(markers, shown.seen(strength), _bar(shown))
 
 
 def _bar(shown: Shown) -> float:
@@ -91,11 +107,11 @@ def lod_by_profile(shown: Shown) -> FloatArray:
     """`Test.lod`, for all the markers at once."""
     test, squares = shown.scan.test, score_curve(shown.design, shown.scan) ** 2
     explained = squares if isinstance(test, ChiSquare) else -np.log(np.maximum(1 - squares, 1e-16))
-    return test.n / (2 * math.log(10)) * explained
+    return shown.seen(test.n / (2 * math.log(10)) * explained)
 
 
 def view_region(shown: Shown) -> Region:
-    study, unit, design, scan, _ = shown
+    study, unit, design, scan, *_ = shown
     markers, (profiles, log10_p) = design.markers, _nominal(shown)
     places = np.append(markers.find(scan.marker), np.argsort(markers.order)[profiles])
     genotypes = markers.first_columns[places].astype(np.float32, copy=False)
@@ -105,10 +121,15 @@ def view_region(shown: Shown) -> Region:
     products, sums = genotypes @ peak, genotypes @ np.ones_like(peak)
     squares = np.vecdot(genotypes, genotypes) - sums**2 / len(peak)
     r2 = products[1:] ** 2 / np.maximum(squares[1:] * squares[0], 1e-12)
+    kept = np.ones(len(profiles), dtype=bool)
+    if not shown.with_samples:  # a rare variant's p-value points to its carriers
+        usual = np.rint(sums[1:, None] / len(peak))
+        carriers = np.count_nonzero(np.abs(genotypes[1:] - usual) >= 0.5, axis=1)
+        kept = (carriers >= FEWEST_SAMPLES) | (log10_p == log10_p.min())
     return Region(
-        study.locator.pos[unit.window.start + profiles],
-        -log10_p,
-        np.digitize(r2, list(LD_CLASSES.values())) - 1,
+        study.locator.pos[unit.window.start + profiles[kept]],
+        shown.seen(-log10_p[kept]),
+        np.digitize(r2[kept], list(LD_CLASSES.values())) - 1,
         _bar(shown),
     )
 
@@ -116,7 +137,7 @@ def view_region(shown: Shown) -> Region:
 def _nominal(shown: Shown) -> tuple[IntArray, FloatArray]:
     """The variants that can be tested, and their log10 p. Of several columns, each variant has
     its own number that can be fitted, which makes that far more work."""
-    study, unit, design, scan, _ = shown
+    study, unit, design, scan, *_ = shown
     if design.width > 1:
         pairs = find_pairs(study, unit, scan, 0)
         return pairs.marker - unit.window.start, pairs.log_p / math.log(10)
@@ -126,8 +147,9 @@ def _nominal(shown: Shown) -> tuple[IntArray, FloatArray]:
     return profiles, np.interp(scores, known, log_p_of_each(scan.test, known)) / math.log(10)
 
 
-def view_effect(shown: Shown) -> Effect:
-    study, unit, design, scan, row = shown
+def view_effect(shown: Shown) -> Effect | Summary:
+    """Without its samples a trait is only summarised. Founders' effects show no sample."""
+    study, unit, design, scan, row, with_samples = shown
     genotype = design.markers.columns(design.markers.find(scan.marker))[:, 0].astype(float)
     values, context, kept = (
         study.traits[unit.trait(scan.name).row],
@@ -137,26 +159,38 @@ def view_effect(shown: Shown) -> Effect:
     if pairing := study.null.pairing:  # its samples are shown, and not its lines' responses
         values, context = pairing.measured(unit.trait(scan.name).row), pairing.context
         genotype, kept = genotype[pairing.line], kept[pairing.line] & ~np.isnan(values)
+    of_founders = bool(study.genotypes.founders)
+    if not (with_samples or of_founders):
+        counted, names = _genotype_names(genotype, row)
+        nearest = np.rint(genotype).astype(int)
+        names = names or {level: f"about {level}" for level in np.unique(nearest).tolist()}
+        return summarise(nearest, np.where(kept, values, np.nan), names, counted, context)
     genotype, values = genotype[kept], values[kept]
+    counted, names = _genotype_names(genotype, row)
+    classes = [
+        (level, name, float(values[np.rint(genotype) == level].mean()))
+        for level, name in names.items()
+    ]
+    series = None
+    if context and not of_founders:
+        series = in_context(context, context.values[kept], genotype, values, names, counted)
+    return Effect(genotype, values, counted, classes, scan.effects.terms, of_founders, series)
+
+
+def _genotype_names(genotype: FloatArray, row: Row) -> tuple[str, dict[int, str]]:
+    """What `genotype` is, and the name of each that occurs. Doses have no names."""
     nearest = np.rint(genotype).astype(int)
     named = [row["other_allele"], row["effect_allele"]]
     alleles = [shortened(allele, 6) for allele in named if isinstance(allele, str)]
-    counted, classes = "genotype", []
-    if np.count_nonzero(np.abs(genotype - nearest) > 0.1) > _UNSURE_SHARE * len(values):
-        counted = f"dose of {alleles[1]}" if len(alleles) == 2 else "expected genotype"
-    else:
-        sizes, sums = np.bincount(nearest).tolist(), np.bincount(nearest, values).tolist()
-        for level in (level for level, size in enumerate(sizes) if size):
-            name = str(level)
-            if len(alleles) == 2:
-                copies = 2 * row["allele_share"] * (level + row.get("shifted", 0))
-                name = f"{alleles[int(copies > 1)]}/{alleles[int(copies > 0)]}"
-            classes.append((level, name, sums[level] / sizes[level]))
-    of_founders, series = bool(study.genotypes.founders), None
-    if context and not of_founders:
-        names = {level: name for level, name, _ in classes}
-        series = in_context(context, context.values[kept], genotype, values, names, counted)
-    return Effect(genotype, values, counted, classes, scan.effects.terms, of_founders, series)
+    if np.count_nonzero(np.abs(genotype - nearest) > 0.1) > _UNSURE_SHARE * len(genotype):
+        return f"dose of {alleles[1]}" if len(alleles) == 2 else "expected genotype", {}
+    names = {}
+    for level in np.unique(nearest).tolist():
+        names[level] = str(level)
+        if len(alleles) == 2:
+            copies = 2 * row["allele_share"] * (level + row.get("shifted", 0))
+            names[level] = f"{alleles[int(copies > 1)]}/{alleles[int(copies > 0)]}"
+    return "genotype", names
 
 
 def is_bound(row: Row) -> bool:

@@ -87,6 +87,36 @@ function drawSeries(plot, series, points) {
   return series.flatMap(([label], k) => [colorKey(label, color(k)), " "]);
 }
 
+// In place of people's dots. A group of several genotypes stands between them, on a bar that spans them.
+function drawGroups(holder, record) {
+  const series = record.groups.filter(([, groups]) => groups.length);
+  if (!series.length) {
+    holder.replaceChildren();
+    return caption(holder, "The trait is not shown by genotype, as a group would have fewer than five samples.");
+  }
+  const all = series.flatMap(([, groups]) => groups), color = (k) => PALETTE[k % PALETTE.length];
+  const ends = all.flatMap(([, , mean, margin]) => [mean - margin, mean + margin]);
+  const x = [record.genotypes[0][0] - 0.5, record.genotypes.at(-1)[0] + 0.5];
+  const plot = new Plot(holder, HEIGHT, { x, y: padded([Math.min(...ends), Math.max(...ends)], 0.12) }, `${record.trait} by genotype`);
+  plot.axis("x", record.counted, record.genotypes);
+  plot.numbers("y", "mean trait value");
+  series.forEach(([, groups], k) => {
+    const aside = 0.3 * ((k + 0.5) / series.length - 0.5);
+    const means = groups.map(([first, last, mean]) => [(first + last) / 2 + aside, mean]);
+    groups.forEach(([first, last, mean, margin, size], j) => {
+      const [at] = means[j], bars = [[[at, mean - margin], [at, mean + margin]], [[first + aside, mean], [last + aside, mean]]];
+      plot.lines(bars, color(k), 1.5);
+      if (size && !record.title) plot.add("text", { x: plot.pixel("x", at), y: plot.pixel("y", mean + margin) - 5, "text-anchor": "middle" }, `n = ${size}`);
+    });
+    if (record.title) plot.lines([means], color(k), 0.8);
+    plot.dots(means, color(k), 7, { opacity: 1, class: "groups" });
+  });
+  const keys = record.title ? [`By ${record.title}: `, ...series.flatMap(([label], k) => [colorKey(label, color(k)), " "])] : [];
+  const pooled = all.some(([first, last]) => first < last) ? " A level bar joins genotypes that have too few samples apart." : "";
+  const absent = series.length < record.groups.length ? " Contexts with too few samples are left out." : "";
+  caption(holder, ...keys, tag("div", `Means of ${record.n} samples at the highest peak, with 95% intervals, before any transform or covariate.${pooled}${absent}`));
+}
+
 function drawFounders(holder, { founders, trait }) {
   const names = founders.map(([name], k) => [k, name.slice(0, 12)]);
   const fits = founders.flatMap(([, [effect, se]], k) => (effect === null ? [] : [[effect, 1.96 * se, k]]));
@@ -112,7 +142,7 @@ function describe(row, record, isAlone) {
     `LOD ${row.lod}`,
     `p ${own.bound ? "≤" : "="} ${format(row.log10_p_perm, "log10_p_perm")}`,
     row.q_value !== null && `q = ${format(row.q_value, "q_value")}`,
-    row.effect !== null && `${record?.series ? "interaction" : "effect"} ${plusMinus(row.effect, own.se)}${own.allele ? ` towards ${own.allele.length > 12 ? `${own.allele.slice(0, 11)}…` : own.allele}` : ""}`,
+    row.effect !== null && `${record?.title ? "interaction" : "effect"} ${plusMinus(row.effect, own.se)}${own.allele ? ` towards ${own.allele.length > 12 ? `${own.allele.slice(0, 11)}…` : own.allele}` : ""}`,
     typeof own.main?.[0] === "number" && `main effect ${plusMinus(Number(own.main[0].toPrecision(3)), own.main[1])}`,
     typeof own.dominance?.[0] === "number" && `dominance ${plusMinus(Number(own.dominance[0].toPrecision(3)), own.dominance[1])}`,
     row.cis_trans,
@@ -141,7 +171,7 @@ function tell(holder, { record, loci }) {
 function drawTrait(plots, { record, loci, take }) {
   const [scan, effect] = plots.querySelectorAll("figure > div");
   (record.span ? drawRegion : drawCurve)(scan, record, take, loci);
-  (record.founders ? drawFounders : drawSamples)(effect, record, take);
+  (record.founders ? drawFounders : record.groups ? drawGroups : drawSamples)(effect, record, take);
 }
 
 // The strongest hit is drawn on the page itself.
