@@ -4,7 +4,8 @@ PERMUTING = "method precision max_permutations seed"
 SELECTING = f"{PERMUTING} flips split_size geometric_form max_loci threshold locus_alpha"
 KEEPING = {"keep_pairs_below": SUGGESTIVE}
 # Not read. Genes on another assembly stop a run before any scan, but new positions rerun none.
-CHECKED_GENES = ancient(rules.read_trait_positions.output.genes)
+# It goes by its path, since `ancient` would mark a rule's output for all the rules that take it.
+CHECKED_GENES = ancient("results/work/genes.pkl")
 
 
 rule scan_traits:
