@@ -66,9 +66,6 @@ def test_a_long_table_gives_line_means(cross, config):
     means = long.groupby("line", sort=False)[["height"]].mean().T
     pd.testing.assert_frame_equal(inputs.traits, means, check_names=False)
     assert not inputs.reading.warnings
-    save(long[5:], config["traits"])
-    assert "covariates=year" in read_inputs(config).reading.warnings[0]
-    assert read_inputs(config | {"covariates": "year"}).covariates is not None
 
 
 def test_tassels_phenotypes(cross, config):

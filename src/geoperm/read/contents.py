@@ -21,7 +21,7 @@ from geoperm.read.formats.readers import read_genotype_file
 from geoperm.read.formats.recognise import recognise
 from geoperm.read.formats.rqtl import read_phenotypes
 from geoperm.read.formats.traits import check_numbers, read_traits, sex_features
-from geoperm.read.formats.trials import is_long, one_sample_a_row
+from geoperm.read.formats.trials import is_long, one_sample_a_row, row_labels, with_design_apart
 from geoperm.read.genetics.chromosomes import may_have_x
 from geoperm.read.genetics.marker_order import choose_map
 from geoperm.read.genetics.samples import (
@@ -37,6 +37,7 @@ from geoperm.read.options import ReadOptions
 from geoperm.read.tables.attributes import join_columns, read_columns, remarks, split_columns
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.missing_codes import without_codes
+from geoperm.read.tables.names import repeated
 from geoperm.read.tables.orientation import NoSampleMatches, orient, possible_names
 from geoperm.read.tables.rectangle import Table, read_table
 from geoperm.read.tables.source import Source
@@ -57,7 +58,9 @@ class Contents:
     cross_columns: pd.DataFrame  # of the genotype file
     columns: pd.DataFrame  # of the traits
     design: dict[str, dict[str, pd.DataFrame]]  # the other tables' columns, by key and by file
+    labels: pd.DataFrame  # what the traits and sample_map say of a sample's trial or tissue
     origins: dict[str, str]  # a sample's name in the genotypes, where that is not its own
+    is_mapped: bool  # whether sample_map gives some genotypes more than one sample
     lines: pd.Series | None  # each sample's line, if a table of replicates gives it
     excluded: list[str]
     genotyped: list[str]  # the genotype file's own samples
@@ -131,8 +134,10 @@ def _understand(
     log = file.calls.source.log
     lines, excluded, genotyped = None, choices["exclude_samples"].names, file.calls.samples
     origins: dict[str, str] = {}
+    headings, map_columns = choices["replicates"].names, pd.DataFrame()
     with log.gathering():
-        origins, lines = _given_names(tables, choices["replicates"].names, genotyped)
+        origins, lines, map_columns = _given_names(tables, headings, genotyped)
+    is_mapped = bool(tables["sample_map"] and repeated(list(origins.values())))
     for source in sources["exclude_samples"]:
         with log.gathering():
             excluded = read_sample_list(source)
@@ -144,23 +149,35 @@ def _understand(
     )
     wanted = Wanted.of(choices, has_x=has_x)
     traits: dict[str, pd.DataFrame] = {}
-    columns = pd.DataFrame()
+    columns, labels = pd.DataFrame(), map_columns
     if tables["traits"] or not sources["traits"]:
         with log.gathering():
             table = next(iter(tables["traits"]), None)
             matrices, columns = _lay_traits(file, table, [*genotyped, *origins], wanted)
             _warn_of_unused_columns(matrices, wanted, tables["covariates"])
-            is_told = bool(matrices) and matrices[0].table.header[:1] == choices["replicates"].names
-            if table and (is_told or is_long(matrices[0])):
-                matrices[0], row_lines = one_sample_a_row(matrices[0], wanted.named)
-                origins |= {row: origins.get(line, line) for row, line in row_lines.items()}
-                lines = pd.Series(origins, dtype="str") if is_told else lines
+            if table:
+                is_told = matrices[0].table.header[:1] == headings
+                has_replicates = is_told or is_long(matrices[0])
+                if has_replicates:
+                    matrices[0], row_lines = one_sample_a_row(matrices[0])
+                    origins |= {row: origins.get(line, line) for row, line in row_lines.items()}
+                    lines = pd.Series(origins, dtype="str") if is_told else lines
+                if matrices[0].samples_in_rows and set(headings) & set(matrices[0].features):
+                    has_replicates = True
+                if has_replicates:
+                    matrices[0] = with_design_apart(matrices[0])
+                in_rows = row_labels(matrices[0], has_replicates=has_replicates)
+                labels = join_columns(map_columns, in_rows)
             traits, more_columns = _read_traits(matrices, [*genotyped, *origins], wanted)
             columns = join_columns(columns, more_columns)
             if not traits:
                 source = table.source if table else file.calls.source
                 raise source.error("no traits were found. Give them as traits.")
     design = _read_designs(tables, [*genotyped, *origins], wanted, log)
+    for table in tables["sample_map"]:
+        with log.gathering():
+            named = map_columns.filter(sorted(wanted.named))
+            design["sample_map"] = {table.source.name: wanted.without_codes(named, table.source)}
     with log.gathering():
         others = {name for table in traits.values() for name in table.columns}
         file = without_samples(file, excluded, others)
@@ -172,23 +189,37 @@ def _understand(
             facts = facts.groupby(lambda name: origins.get(name, name)).first()
         calls = interpret(file, known, join_columns(cross_columns, facts), options)
         return Contents(
-            calls, traits, cross_columns, columns, design, origins, lines, excluded, genotyped
+            calls=calls,
+            traits=traits,
+            cross_columns=cross_columns,
+            columns=columns,
+            design=design,
+            labels=labels,
+            origins=origins,
+            is_mapped=is_mapped,
+            lines=lines,
+            excluded=excluded,
+            genotyped=genotyped,
         )
     return None
 
 
 def _given_names(
     tables: dict[str, list[Table]], headings: list[str], genotyped: list[str]
-) -> tuple[dict[str, str], pd.Series | None]:
-    """The `origins` and the `lines`. Where a line was genotyped, its replicates have its calls."""
-    origins, typed = {}, set(genotyped)
+) -> tuple[dict[str, str], pd.Series | None, pd.DataFrame]:
+    """The `origins`, the `lines`, and the other columns of sample_map.
+
+    Where a line was genotyped, its replicates have its calls.
+    """
+    origins: dict[str, str] = {}
+    typed, labels = set(genotyped), pd.DataFrame()
     for table in tables["sample_map"]:
         lists = possible_names(tables["traits"][0]) if tables["traits"] else [genotyped]
-        origins = read_sample_map(table, set().union(*lists), typed)
+        origins, labels = read_sample_map(table, set().union(*lists), typed)
     lines = _given_lines(tables, headings, [*genotyped, *origins])
     pairs = {} if lines is None else lines.to_dict()
     heirs = {name: line for name, line in pairs.items() if name not in typed and line in typed}
-    return heirs | origins, lines
+    return heirs | origins, lines, labels
 
 
 def _given_lines(
@@ -252,10 +283,9 @@ def _read_traits(
 def _read_designs(
     tables: dict[str, list[Table]], samples: list[str], wanted: Wanted, log: Log
 ) -> dict[str, dict[str, pd.DataFrame]]:
-    """Of the tables that join samples' names, only the columns that the config names."""
-    design: dict[str, dict[str, pd.DataFrame]] = {}
-    for key in (*DESIGN_KEYS, "replicates", "sample_map"):
-        design[key] = {}
+    """A table of replicates is read so only if the config names one of its columns."""
+    design: dict[str, dict[str, pd.DataFrame]] = {key: {} for key in _TABLE_KEYS}
+    for key in (*DESIGN_KEYS, "replicates"):
         for table in tables[key]:
             if key in DESIGN_KEYS or wanted.named.intersection(table.header):
                 with log.gathering():

@@ -1,7 +1,7 @@
 """The entry point: from the config to the `Inputs`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -16,18 +16,20 @@ from geoperm.null_model.kinship import given_matrix
 from geoperm.null_model.pairing import Pairing
 from geoperm.read.checks.adjustments import build_design, complete_samples
 from geoperm.read.checks.quality import covariate_warnings, genotype_warnings, trait_warnings
+from geoperm.read.checks.repeats import check_repeats, is_outbred
 from geoperm.read.choices import read_choices
 from geoperm.read.contents import DESIGN_KEYS, Contents, read_files
-from geoperm.read.design import choose_design
+from geoperm.read.design import Design, choose_design
 from geoperm.read.formats.decode import Decoded
 from geoperm.read.formats.kinship_file import read_kinship
 from geoperm.read.formats.traits import gather_traits
 from geoperm.read.genetics.genes import place_genes, read_gene_positions
-from geoperm.read.genetics.line_means import Lines, takes_means
+from geoperm.read.genetics.line_means import Lines, adding_to, takes_means
 from geoperm.read.genetics.marker_order import without_unmapped
 from geoperm.read.genetics.paired import PairedLines, are_paired, split_by_context
 from geoperm.read.genetics.replicates import choose_lines
 from geoperm.read.genetics.samples import from_origins
+from geoperm.read.genetics.trial_effects import Trials
 from geoperm.read.interpret import orient, settle
 from geoperm.read.log import Log, counted, listing
 from geoperm.read.options import ReadOptions, parse_options
@@ -90,6 +92,11 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
 
     lines = choose_lines(contents.calls.genotypes, origins, design.lines, log)
     genotypes = settle(contents.calls, origins, lines, log)
+    if lines.duplicated().any():
+        design = replace(design, context=contexts.reindex(samples))
+        traits, covariates, strata = _ready_for_means(
+            lines, traits, design, contents, genotypes, options, log
+        )
     names, means, interaction = list(traits.index), *_by_line(lines, contexts, traits, options, log)
     analysed = pd.Series(samples, samples)
     if means:
@@ -104,6 +111,47 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
     log.warnings += genotype_warnings(genotypes) + doubts
     log.drop_repeats()
     return Inputs(genotypes, traits, *model, log, kinship, lines, names, interaction)
+
+
+def _ready_for_means(
+    lines: pd.Series,
+    traits: pd.DataFrame,
+    design: Design,
+    contents: Contents,
+    genotypes: GenotypeStore,
+    options: ReadOptions,
+    log: Log,
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The traits, covariates and strata, once the samples of each line are known to be replicates
+    and are freed of their trials' effects."""
+    covariates, strata = design.covariates, design.strata
+    context = design.context.iloc[:, 0] if len(design.context.columns) else None
+    labels, in_model = contents.labels.reindex(lines.index), {*covariates, *strata}
+    if options.replicates is None:
+        # A plant of a cross may be cloned, but sample_map is mostly for people and animals.
+        are_individuals = is_outbred(genotypes) and (
+            contents.is_mapped or genotypes.breeding == "unrelated"
+        )
+        described = join_columns(labels, covariates, strata)
+        check_repeats(
+            lines, context, described, in_model, traits, log, are_individuals=are_individuals
+        )
+    trials = Trials(labels, lines, context)
+    if options.replicates == "keep":
+        if uneven := [name for name in trials.columns if name not in in_model]:
+            log.warnings.append(
+                f"Replicates are not adjusted for {listing(uneven)}. To do so, set "
+                f"covariates={','.join(uneven)} and categories={','.join(uneven)}."
+            )
+        return traits, covariates, strata
+    covariates, strata = (
+        table.drop(columns=trials.columns, errors="ignore") for table in (covariates, strata)
+    )
+    if not (groups := trials.unlinked_groups(in_model, log)).empty:
+        covariates, strata = covariates.reindex(lines.index), strata.reindex(lines.index)
+        indicators = pd.get_dummies(groups, prefix_sep=" ", dtype=float)
+        covariates = join_columns(covariates, adding_to(indicators, covariates, strata))
+    return trials.adjusted(traits, log), covariates, strata
 
 
 def _by_line(

@@ -85,7 +85,7 @@ class Lines:
             means = self.traits(pd.get_dummies(pd.concat(varying, axis=1), dtype=float).T).T
             means = means.fillna(means.mean()).fillna(0)  # of lines whose traits are missing too
             kept[0] = pd.concat(
-                [kept[0], _adding_to(means, kept[0], pd.concat(kept[1:], axis=1))], axis=1
+                [kept[0], adding_to(means, kept[0], pd.concat(kept[1:], axis=1))], axis=1
             )
         return kept[0], kept[1:]
 
@@ -111,7 +111,7 @@ class Lines:
         return self._sums(np.where(known, values, 0)) / np.where(counts, counts, np.nan)
 
 
-def _adding_to(new: pd.DataFrame, covariates: pd.DataFrame, strata: pd.DataFrame) -> pd.DataFrame:
+def adding_to(new: pd.DataFrame, covariates: pd.DataFrame, strata: pd.DataFrame) -> pd.DataFrame:
     """Those of the new columns that the model does not already hold."""
     labels = None if strata.empty else strata.agg("\t".join, axis=1)
     codes = stratum_codes(labels, len(new))

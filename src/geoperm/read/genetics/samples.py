@@ -35,8 +35,11 @@ def without_samples(
     return file.on_samples(kept)
 
 
-def read_sample_map(table: Table, measured: set[str], genotyped: set[str]) -> dict[str, str]:
-    """Each sample's name in the genotypes, from the two columns that join the most samples."""
+def read_sample_map(
+    table: Table, measured: set[str], genotyped: set[str]
+) -> tuple[dict[str, str], pd.DataFrame]:
+    """Each sample's name in the genotypes, from the two columns that join the most samples; and
+    samples x all columns but that of their own names."""
     rows = [row.split("\t") for row in table.rows]
     joined = {
         (ours, theirs): sum(row[ours] in measured and row[theirs] in genotyped for row in rows)
@@ -56,7 +59,14 @@ def read_sample_map(table: Table, measured: set[str], genotyped: set[str]) -> di
         f"joins {counted(joined[ours, theirs], 'sample')} of the traits, in column {ours + 1}, to "
         f"the genotypes, in column {theirs + 1}."
     )
-    return dict(pairs.keys())
+    header = table.header
+    if header[ours] in measured or header[theirs] in genotyped:
+        header = [f"column {j + 1}" for j in range(len(header))]
+    columns = pd.DataFrame([row for row in rows if row[ours] in measured], dtype="str")
+    columns = columns.drop_duplicates(ours).set_index(ours).rename_axis(None)
+    is_missing = columns.map(str.casefold).isin(table.source.options.na_words)
+    columns = columns.mask(is_missing).rename(columns=dict(enumerate(header)))
+    return dict(pairs.keys()), columns.loc[:, ~columns.columns.duplicated()]
 
 
 def with_own_rows(table: pd.DataFrame, origins: pd.Series) -> pd.DataFrame:
