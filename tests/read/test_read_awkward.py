@@ -157,7 +157,9 @@ def test_names_in_the_last_column(parts, write, refusal, assert_same):
 
 def test_a_row_of_totals(parts, write):
     parts[2].loc["Total"] = parts[2].sum()
-    assert '"Total"' in read_inputs(write(parts)).reading.warnings[0]
+    cross = read_inputs(write(parts))
+    assert list(cross.traits.index) == ["tB", "tA", "tD", "tC"]
+    assert "summary of the rows above: Total" in cross.reading.warnings[0]
 
 
 def test_a_sample_name_used_twice(parts, write, refusal):

@@ -211,3 +211,28 @@ def test_tassels_older_layout(cross, config, facts, tmp_path):
     assert list(inputs.traits.index) == ["h_dry", "h_wet", "w_dry"]
     np.testing.assert_allclose(inputs.traits.T, traits.replace(-99, np.nan))
     assert inputs.covariates.dtypes.map(str).to_dict() == {"Q1": "float64", "group": "str"}
+
+
+def test_remarks_and_no_break_spaces_among_covariates(config, facts, file):
+    sites = facts[["a"]].assign(site=["North Bay", "Oslo"] * (N // 2))
+    written = sites.T.assign(Remarks="checked")
+    written.loc["site", "s1"] = "North\xa0Bay"
+    covariates = read_inputs(config | {"covariates": file(written, "c.tsv")}).covariates
+    pd.testing.assert_frame_equal(covariates, sites)
+
+
+@pytest.mark.parametrize("options", [{}, {"sep": ";", "decimal": ","}])
+@pytest.mark.parametrize("samples_in_rows", [False, True])
+def test_summaries_below_the_traits_are_no_data(samples_in_rows, options, cross, config):
+    table = cross.traits.T if samples_in_rows else cross.traits
+    below = {"Total": table.sum(), "MEAN:": table.mean(), "Std. dev": table.std()}
+    save(pd.concat([table, pd.DataFrame(below).T.round(2)]), config["traits"], "id", **options)
+    inputs = read_inputs(config)
+    pd.testing.assert_frame_equal(inputs.traits, cross.traits, check_names=False)
+    assert "left out, as a summary" in inputs.reading.warnings[0]
+
+
+def test_a_trait_that_is_only_named_total_is_kept(cross, config):
+    traits = cross.traits.rename({"on3": "total"})
+    save(pd.concat([traits[:1].set_axis(["__no_feature"]), traits]), config["traits"], "id")
+    pd.testing.assert_frame_equal(read_inputs(config).traits, traits, check_names=False)

@@ -77,7 +77,7 @@ rule read_inputs:
     params:
         **script(
             "read_inputs",
-            f"{READING} scope categories",
+            f"{READING} scope categories not_missing",
             CROSS,
             LISTS | {key: NAMED.get(key) for key in PLACING_KEYS},
             **COLUMNS,

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -34,13 +34,20 @@ from geoperm.read.genetics.samples import (
 from geoperm.read.interpret import Interpreted, interpret
 from geoperm.read.log import Log, listing
 from geoperm.read.options import ReadOptions
-from geoperm.read.tables.attributes import join_columns, read_columns, remarks, split_columns
+from geoperm.read.tables.attributes import (
+    join_columns,
+    read_columns,
+    remarks,
+    split_columns,
+    without_remarks,
+)
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.missing_codes import without_codes
 from geoperm.read.tables.names import repeated
 from geoperm.read.tables.orientation import NoSampleMatches, orient, possible_names
 from geoperm.read.tables.rectangle import Table, read_table
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.summaries import without_summaries
 from geoperm.read.tables.unnamed import may_lack_names, read_in_order
 from geoperm.read.wanted import Wanted
 
@@ -96,7 +103,7 @@ def read_files(
                 if may_go_by_order and may_lack_names(source):
                     unnamed.append(source)
                 else:
-                    tables[key].append(read_table(source))
+                    tables[key].append(without_summaries(read_table(source)))
     with log.gathering():
         file_format = options.format or recognise(genotypes)
         others = {key: found[0] for key, found in tables.items() if found}
@@ -302,6 +309,8 @@ def _read_design(table: Table, samples: list[str], wanted: Wanted) -> pd.DataFra
         if source.log.problems:  # most likely the same fault, and in the genotypes
             return pd.DataFrame()
         raise
+    if not matrix.samples_in_rows:
+        matrix = replace(matrix, table=without_remarks(matrix.table))
     columns = read_columns(matrix)
     if passed := [name for name in remarks(matrix) if name not in wanted.named]:
         source.warn(f"passed over, as remarks: {listing(passed)}.")

@@ -16,7 +16,7 @@ from geoperm.null_model.kinship import given_matrix
 from geoperm.null_model.pairing import Pairing
 from geoperm.read.checks.adjustments import build_design, complete_samples
 from geoperm.read.checks.quality import covariate_warnings, genotype_warnings, trait_warnings
-from geoperm.read.checks.repeats import check_repeats, is_outbred
+from geoperm.read.checks.repeats import are_individuals, check_repeats
 from geoperm.read.choices import read_choices
 from geoperm.read.contents import DESIGN_KEYS, Contents, read_files
 from geoperm.read.design import Design, choose_design
@@ -128,13 +128,10 @@ def _ready_for_means(
     context = design.context.iloc[:, 0] if len(design.context.columns) else None
     labels, in_model = contents.labels.reindex(lines.index), {*covariates, *strata}
     if options.replicates is None:
-        # A plant of a cross may be cloned, but sample_map is mostly for people and animals.
-        are_individuals = is_outbred(genotypes) and (
-            contents.is_mapped or genotypes.breeding == "unrelated"
-        )
+        of_individuals = are_individuals(genotypes, lines, is_mapped=contents.is_mapped)
         described = join_columns(labels, covariates, strata)
         check_repeats(
-            lines, context, described, in_model, traits, log, are_individuals=are_individuals
+            lines, context, described, in_model, traits, log, of_individuals=of_individuals
         )
     trials = Trials(labels, lines, context)
     if options.replicates == "keep":

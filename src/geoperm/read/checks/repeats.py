@@ -31,11 +31,20 @@ _STEADY = 0.35  # the coefficient of variation of that difference; by chance it 
 _REPLICATE = re.compile(r"(?<![a-z])(bio|tech)?rep(licate)?(?![a-z])", re.I)
 
 
-def is_outbred(genotypes: GenotypeStore) -> bool:
-    """Whether the samples are heterozygous, so that each is an individual and not a line."""
+def are_individuals(genotypes: GenotypeStore, lines: pd.Series, *, is_mapped: bool) -> bool:
+    """Whether the genotypes that several samples share are those of people or animals, which
+    cannot be grown again as a line can.
+
+    They are then heterozygous. Unless sample_map joined the samples, they must also be no cross,
+    whose plants may be cloned, and be copies of one typing.
+    """
     if genotypes.kind == "binary":
         return False
     copies = as_numbers(spread_markers(genotypes, _MARKERS_COMPARED)[0])
+    first = pd.Series(range(len(lines))).groupby(lines.to_numpy()).transform("first")
+    are_copies = np.array_equal(copies, copies[:, first], equal_nan=True)
+    if not (is_mapped or (genotypes.breeding == "unrelated" and are_copies)):
+        return False
     shares = copies / (1 if genotypes.kind == "probabilities" else genotypes.ploidy or 2)
     shares = shares[~np.isnan(shares).all(axis=1)]
     frequency = np.nanmean(shares, axis=1)
@@ -50,7 +59,7 @@ def check_repeats(
     traits: pd.DataFrame,
     log: Log,
     *,
-    are_individuals: bool,
+    of_individuals: bool,
 ) -> None:
     """Stop if the samples of one line, in one context, may be different kinds of sample.
 
@@ -68,13 +77,13 @@ def check_repeats(
         for name in labels
         if TRIAL.fullmatch(name)
         or BLOCK.fullmatch(name)
-        or (name in in_model and not are_individuals)
+        or (name in in_model and not of_individuals)
     ]
-    noun = "individual" if are_individuals else "line"
+    noun = "individual" if of_individuals else "line"
     who = counted(lines[groups.index].nunique(), noun)
     for name, cells in labels.drop(columns=design).items():
         is_nested = any(cells.groupby(labels[other]).nunique().max() == 1 for other in design)
-        if (are_individuals or not is_nested) and _is_a_condition(str(name), cells, groups):
+        if (of_individuals or not is_nested) and _is_a_condition(str(name), cells, groups):
             raise _refusal(
                 f"{who} in more than one {name} ({listing(cells.dropna().unique())})", name
             )
@@ -88,7 +97,7 @@ def check_repeats(
     differences = _differences(traits, groups)
     if _differ_alike(differences):
         raise _refusal(f"{doubt}, which differ in the same traits in each {noun}")
-    if not are_individuals:
+    if not of_individuals:
         return
     # Two strangers' standardised values have a mean squared difference of 2.
     are_alike = differences.size and 1 - np.mean(differences**2) / 2 >= _ALIKE

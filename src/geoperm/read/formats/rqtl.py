@@ -17,6 +17,7 @@ from geoperm.read.tables.names import is_sample_heading, repeated
 from geoperm.read.tables.numbers import is_numeric
 from geoperm.read.tables.orientation import count_matches, orient
 from geoperm.read.tables.rectangle import Table
+from geoperm.read.tables.summaries import without_summaries
 
 _ID_HEADING = re.compile(r"(.*[ _.])?id|(sample|mouse|animal|ind|individual)(id)?|strain", re.I)
 _LABEL = re.compile(r"(.*[ _.])?id|strain", re.I)  # of a category, even if its levels are numbers
@@ -45,6 +46,7 @@ def read_rqtl(table: Table, others: list[list[str]], options: ReadOptions) -> Ge
             "is not in R/qtl's layout: a row of names, then a row of chromosomes that is blank "
             "under the phenotypes. Correct it, or leave format unset."
         )
+    table = without_summaries(table)
     upright = _is_upright(table)
     names, chroms, third = (_line(table, i, upright) for i in range(3))
     markers = [i for i, chrom in enumerate(chroms) if chrom]

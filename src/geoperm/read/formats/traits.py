@@ -14,6 +14,7 @@ from geoperm.read.tables.names import check_samples, distinct, repeated, warn_of
 from geoperm.read.tables.numbers import is_numeric, parse_number, read_numbers
 from geoperm.read.tables.orientation import likeliest
 from geoperm.read.tables.rectangle import Table
+from geoperm.read.tables.summaries import without_unassigned_reads
 
 
 def sex_features(matrix: Matrix, *, numbered: bool) -> set[str]:
@@ -37,7 +38,7 @@ def read_traits(matrix: Matrix, genotyped: Collection[str]) -> pd.DataFrame:
     source.limit("traits", len(matrix.features))
     check_samples(source, matrix.samples)
     warn_of_dates(source, matrix.features)
-    matrix = _without_annotation(matrix, set(genotyped))
+    matrix = without_unassigned_reads(_without_annotation(matrix, set(genotyped)))
     samples = sorted(matrix.samples, key=natural_key)
     try:
         values = read_numbers(matrix, samples)

@@ -64,7 +64,7 @@ def remarks(matrix: Matrix) -> list[str]:
 
 
 def without_remarks(table: Table) -> Table:
-    """For genotypes, whose words cannot be told from remarks but by the heading."""
+    """Without the columns that are headed as remarks, whatever they hold."""
     header = table.header
     if not (passed := [heading for heading in header[1:] if _REMARKS.fullmatch(heading)]):
         return table

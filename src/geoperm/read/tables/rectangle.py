@@ -21,7 +21,6 @@ _NAME_HEADINGS = re.compile(
 _ROW_NUMBER_HEADINGS = {"", "x", "#", "n", "no", "no.", "obs", "row", "index", "unnamed: 0", "...1"}
 _MARKED_HEADER = re.compile(r"#(chr|chrom|fid|iid)\t", re.I)  # as BED and PLINK 2 begin theirs
 _HAS_DIGITS_ONLY = re.compile(r"[-+.,\deE]*|NA")
-_SUMMARIES = {"total", "totals", "sum", "mean", "average"}
 _CELLS_IN_A_TITLE = 4
 
 
@@ -154,8 +153,6 @@ def tidy_table(source: Source, rows: Iterable[Row], separator: str, comment: str
     table = Table(
         source, [row for _, row in body], [line for line, _ in body], separator, not_traits
     )
-    if (last := _cell(table.rows[-1], 0)).casefold() in _SUMMARIES:
-        source.warn(f'the last row, "{last}", is read as data. If it is a summary, remove it.')
     return _without_row_numbers(_rectangular(table))
 
 

@@ -42,7 +42,7 @@ def tabbed_rows(lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
 
 
 def clean_cell(cell: str) -> str:
-    return re.sub("[\t\r\n]+", " ", cell).strip(_PADDING)
+    return re.sub("[\t\r\n]+|\xa0", " ", cell).strip(_PADDING)
 
 
 def _close_quote(line: str, reversed_rest: list[str]) -> str:
@@ -72,4 +72,4 @@ def _split(text: str, separator: str) -> list[str]:
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
     except csv.Error:  # a cell of absurd length
         cells = text.split(separator)
-    return [cell.strip(_PADDING + "\t").replace("\t", " ") for cell in cells]
+    return list(map(clean_cell, cells))
