@@ -41,6 +41,7 @@ def placed(of_genes, of_markers, scope="trans"):
         ("NC_000001.10 NC_012920.1", "NC_000001.11 NC_012920.1"),
         ("NC_060925.1", "NC_000001.11"),
         ("chr1A chr1B", "chr1A_part1 chr1A_part2 chr1B"),
+        ("chr1A chr1B", "chr1A chr1A_part2 chr1B"),
         ("1A 1B 1D", "1 2 3"),
         ("Gm01 Gm02 X", "1 2 X"),
         ("2L 2R 3L 4 X", "1 2 3 4 X"),
@@ -63,7 +64,7 @@ def test_names_in_two_styles_stop_a_scan_that_needs_the_genes(genes, markers):
         ("1 5 X (MT)", numbers(22), None),
         (f"{numbers(22)} X Y (MT)", f"{numbers(22)} (chrEBV) hs37d5 (GL000192.1)", None),
         ("1 3 (KI270728.1)", "1 2 (KI270711.1)", None),
-        ("1 2 3", "1 2 scaffold_7", None),
+        ("1 2 3", "1 2 scaffold_7 1_KI270706v1_random", None),
         ("scaffold_1 scaffold_2", "scaffold_1 scaffold_3", None),
         ("2L X", "2L 3R", None),
         ("A01 A02", "A01 C01", None),
@@ -137,6 +138,7 @@ def test_a_window_runs_across_the_join_of_two_parts():
     [
         "1\tchr1A\t0\n2\tchr1A\t450\n",
         "vcf,annotation,offset\r\n1,chr1A,\r\n2,chr1A,450\r\n7,chr7,0\r\n",
+        "vcf;genes;offset;source\n1;chr1A;;IWGSC\n2;chr1A;450;IWGSC\n",
         "# wheat\nchr1 chr1A\nchr2 chr1A 4.5e2\n",
         '"","from","to","by"\n"1",1,"chr1A",NA\n"2",2,"chr1A",450\n',
         "id\tfrom\tto\tby\n0\t1.0\tchr1A\t0\n1\t2.0\tchr1A\t450.0\n",
@@ -156,6 +158,7 @@ def test_chrom_map_is_read_as_people_write_it(text, tmp_path):
         ("chr1\tNC_1\nchr2\tNC_2\nscaffold\tscaffold\n", "its first column has chr1"),
         ("NC_1\tchr1\nNC_1\tchr2\n", "rows for NC_1 that differ"),
         ("NC_1\tchr1\t450 Mb\n", 'line 1: the position "450 Mb"'),
+        ("refseq\tucsc\tlength\nNC_1\tchr1\t99\n", 'third column is "length"'),
         ("NC_1\t0\t99\tchr1\t0\t99\n", "line 1"),
     ],
 )

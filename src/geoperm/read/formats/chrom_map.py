@@ -102,6 +102,15 @@ def _cells(source: Source) -> tuple[dict[int, list[str]], str]:
         rows = {line: rows[line][1:] for line in later_lines}
     elif rows[first_line] in (["0", "1"], ["0", "1", "2"]):
         del rows[first_line]
+    elif len(rows[first_line]) > 2:
+        heading = rows[first_line][2].casefold()
+        if heading in ("length", "size", "end"):
+            raise source.error(
+                f'its third column is "{heading}". Its columns should be {_COLUMNS}.'
+            )
+        if heading == "offset":  # so any further columns are remarks
+            rows = {line: filled[line].lstrip("\t").split("\t")[:3] for line in later_lines}
+            rows = {line: cells if cells[-1] else cells[:-1] for line, cells in rows.items()}
     return rows, separator
 
 

@@ -179,7 +179,7 @@ def _without_doubtful(
         lost = genes.index[genes["chrom"].isin(doubt.of_genes)].difference(kept.index)
         if len(lost):
             log.warnings.append(
-                f"{_told(doubt)} They may be the same, so no locus of {counted(len(lost), 'gene')} "
+                f"{_told(doubt)} So no locus of {counted(len(lost), 'gene')} "
                 f"is called cis or trans. {way_out}"
             )
     return genes if scope == "cis" else kept  # in cis, their windows are empty
@@ -187,8 +187,8 @@ def _without_doubtful(
 
 def _told(doubt: Doubt) -> str:
     return (
-        f"There are genes but no markers on {listing(doubt.of_genes)}, and markers but no genes on "
-        f"{listing(doubt.of_markers)}."
+        f"The markers on {listing(doubt.of_markers)} match no gene's chromosome, and may belong "
+        f"with the genes on {listing(doubt.of_genes)}."
     )
 
 

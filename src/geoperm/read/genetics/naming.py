@@ -14,7 +14,7 @@ from geoperm.read.genetics.chromosomes import identities, numbered
 _SEX_LINKED = {"X", "Y", "Z", "W", "XY"}
 _ORGANELLES = {"MT", "PT", "CP", "PLTD", "MITOCHONDRIA", "MITOCHONDRION", "CHLOROPLAST"}
 _SCAFFOLD = re.compile(
-    r"SCAF|CONTIG|CTG|RANDOM|DECOY|PATCH|_ALT$|_FIX$|^(UN|HS|HLA|EBV)|^(GL|KI|JH|NT_|NW_)[0-9]{5}"
+    r"SCAF|CONTIG|CTG|RANDOM|DECOY|PATCH|_HAP|_ALT$|_FIX$|^(UN|HS|HLA|EBV)|^(GL|KI|JH|NT_|NW_)[0-9]{5}"
 )
 _SHORT = 0.05  # of the longest chromosome
 # PLINK's numbers for X in people and for its species sheep, cow, horse and dog.
@@ -37,6 +37,7 @@ def doubtful_names(genes: pd.DataFrame, markers: pd.DataFrame) -> tuple[Doubt, D
     such as chr1 and NC_000001.11, may be of the same.
     """
     ours, theirs = _described(genes), _described(markers)
+    parts = _parts(ours, theirs)
     styles_of_markers, any_match = set(theirs["style"]), ours.index.isin(theirs.index).any()
     ours, theirs = (
         ours.drop(markers.index, errors="ignore"),
@@ -50,7 +51,18 @@ def doubtful_names(genes: pd.DataFrame, markers: pd.DataFrame) -> tuple[Doubt, D
     if theirs_minor["is_scaffold"].all():
         minor = minor[~minor["stem"].isin(_ORGANELLES)]
     minor = minor[~minor["style"].isin(styles_of_markers) | minor["stem"].isin(theirs["stem"])]
-    return _in_other_styles(major, theirs_major), _in_other_styles(minor, theirs_minor)
+    styled = _in_other_styles(major, theirs_major)
+    chromosomes = Doubt(*(list(dict.fromkeys(a + b)) for a, b in zip(styled, parts, strict=True)))
+    return chromosomes, _in_other_styles(minor, theirs_minor)
+
+
+def _parts(ours: pd.DataFrame, theirs: pd.DataFrame) -> Doubt:
+    """Markers on chr1A_part2 may be near a gene on chr1A, even if other markers are on chr1A."""
+    unmatched = theirs[~(theirs.index.isin(ours.index) | theirs["is_scaffold"])]
+    whole = unmatched["stem"].str.extract("^(.+?)[_.-](?:PART|P)?[_.-]?[0-9]$", expand=False)
+    return Doubt(
+        list(ours.index[ours["stem"].isin(whole)]), list(whole.index[whole.isin(ours["stem"])])
+    )
 
 
 def _in_other_styles(ours: pd.DataFrame, theirs: pd.DataFrame) -> Doubt:
