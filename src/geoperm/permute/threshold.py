@@ -22,7 +22,7 @@ _PAST_TIES = 1e-5  # a quantile may be a score that far more than `level` of the
 _SLOPE = 0.9  # of log p on log nominal p, as it usually is
 _STEPS = 30
 _NEAR = 0.4  # in log p; over so short a step, an error in that slope hardly matters
-_SAME_FACTOR = 4.5  # in log p; over this, a guess follows its parabola, and errs by one factor
+_LONGEST_GUESS = 4.5  # in log p; over this, a guess roughly follows its parabola
 _HEAVY_TAILS = 4  # the kurtosis from which the slope may be far from that, and changes quickly
 
 
@@ -96,25 +96,23 @@ def peaks_quantile(
 ) -> float:
     """For a null that counts peaks. `observed` is the estimate at the comparison's own threshold.
 
-    The sampler's guess at the number of peaks costs little, and is off by a factor that changes
-    slowly. So the guess is solved; and sampled only if that factor is not known near the answer.
+    The sampler's guess at the number of peaks costs little, so it is solved first. But it is off
+    by a factor that grows with the score, since fewer neighbours then pass together. So that
+    solution is only the place where sampling starts.
     """
     null, target = comparison.null, math.log(-math.log1p(-min(level, 0.999)))
-    is_near = bool(observed and abs(observed.log_peaks - target) < _SAME_FACTOR)
-    if observed and observed.sampler and is_near:
+    if observed and observed.sampler and abs(observed.log_peaks - target) < _LONGEST_GUESS:
         score, guess = null.threshold, observed.sampler
         target += guess.log_unit - observed.log_peaks
     else:
         log_p = target - math.log(scan.markers_tested)
         guess = null.at(score := f_tail_score(log_p, comparison.df, comparison.width)).sampler(key)
     for _ in range(_STEPS):
-        gap = min(max(target - guess.log_unit, -_SAME_FACTOR), _SAME_FACTOR)
+        gap = min(max(target - guess.log_unit, -_LONGEST_GUESS), _LONGEST_GUESS)
         score = min(score * (guess.rescaling(gap) if guess.rescaling else 0.9), 1)
-        if abs(gap) < _SAME_FACTOR:
+        if abs(gap) < _LONGEST_GUESS:
             break
         guess = null.at(score).sampler(key)
-    if is_near and not scan.few_decide:
-        return comparison.from_shuffled(score)
     return _sampled_quantile(scan, comparison, level, (score, level), precision, key)
 
 
