@@ -4,9 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from geoperm.analysis.result import Carriers, Peak, Result, peak_of, probability
+from geoperm.analysis.context_term import fit_context_term
+from geoperm.analysis.result import Carriers, ContextTerm, Peak, Result, peak_of, probability
 from geoperm.analysis.scan import Scanned
 from geoperm.analysis.study import Study
+from geoperm.analysis.units import Unit
+from geoperm.base.arrays import FloatArray
 from geoperm.base.settings import Settings
 from geoperm.geometric.pvalue import Geometric
 from geoperm.markers.interface import Design
@@ -42,6 +45,7 @@ def permute_unit(
         lod_threshold=permuted.lod_threshold,
         group_size=len(scans),
         carriers=Carriers() if unit.is_genome_wide else _carriers(design, scan),
+        context_term=_context_term(study, unit, design, scan, settings),
     )
 
 
@@ -59,7 +63,24 @@ def _with_main_effect(study: Study, scanned: Scanned, scan: Scan, settings: Sett
     return replace(scan, effects=effects)
 
 
+def _context_term(
+    study: Study, unit: Unit, design: Design, scan: Scan, settings: Settings
+) -> ContextTerm:
+    """It is fitted only for a model that tensorQTL has: of one product, and with no kinship."""
+    context = study.null.context
+    if unit.is_genome_wide or not (context or study.null.pairing):
+        return ContextTerm()
+    if not context or design.width > 1 or design.with_kinship:
+        return ContextTerm(design.df)
+    trait = transformed(study.traits[unit.trait(scan.name).row][design.model.rows], settings)
+    return fit_context_term(design.model, context, _peak_genotype(design, scan), trait)
+
+
 def _carriers(design: Design, scan: Scan) -> Carriers:
-    genotype = design.markers.columns(design.markers.find(scan.marker))[design.model.rows, 0]
+    genotype = _peak_genotype(design, scan)
     copies = genotype[genotype > 0.5]
     return Carriers(len(copies), len(genotype[genotype < 1.5]), copies.sum(dtype=float))
+
+
+def _peak_genotype(design: Design, scan: Scan) -> FloatArray:
+    return design.markers.columns(design.markers.find(scan.marker))[design.model.rows, 0]

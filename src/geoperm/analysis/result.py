@@ -51,6 +51,15 @@ class Carriers(NamedTuple):
     copies: float = math.nan
 
 
+class ContextTerm(NamedTuple):
+    """At the peak of an interaction: the context's effect where the genotype is 0."""
+
+    residual_df: float = math.nan  # NaN only if no interaction was tested
+    context_effect: float = math.nan
+    context_variance: float = math.nan
+    context_covariance: float = math.nan  # with the interaction's effect
+
+
 class Pairs(NamedTuple):
     """One trait's nominal results at some markers."""
 
@@ -76,6 +85,7 @@ class Result(NamedTuple):
     also_at: str | None = None  # where the peak is as high on other chromosomes
     loci: tuple[LocusResult, ...] = ()
     suggestive: tuple[Pairs, ...] = ()
+    context_term: ContextTerm = ContextTerm()
 
 
 def peak_of(scan: Scan, estimate: Estimate, window: slice) -> Peak:

@@ -44,7 +44,7 @@ def control_fdr(traits: pd.DataFrame, fdr: float, method: str) -> Discoveries:
     """Traits without a p-value are not counted. Storey's q is Benjamini-Hochberg's times pi0."""
     p = traits["p_perm"].dropna()
     pi0, trouble = storey_pi0(p.to_numpy())
-    q = pd.Series(_benjamini_hochberg(p.to_numpy()), index=p.index, dtype=float)
+    q = pd.Series(benjamini_hochberg(p.to_numpy()), index=p.index, dtype=float)
     q = (q * pi0 if method == "storey" else q).reindex(traits.index)
     warnings = [f"pi0 cannot be estimated, as {trouble}. It is taken to be 1."]
     warnings *= bool(trouble) and method == "storey"
@@ -92,7 +92,7 @@ def storey_pi0(p: FloatArray) -> tuple[float, str]:
     return (min(pi0, 1.0), "") if pi0 > 0 else (1.0, "too few p-values are near 1")
 
 
-def _benjamini_hochberg(p: FloatArray) -> FloatArray:
+def benjamini_hochberg(p: FloatArray) -> FloatArray:
     falling = np.argsort(-p)
     q = np.empty(len(p))
     q[falling] = np.minimum.accumulate(p[falling] * (len(p) / np.arange(len(p), 0, -1)))
