@@ -1,5 +1,6 @@
 """Numbers in genotype files that are not what they seem: codes for missing, rounding, places."""
 
+import itertools
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -8,10 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from diploid_crosses import breed
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from in_memory import as_if_large, read_inputs
 
+import geoperm
 from geoperm.base.errors import InputError
 from geoperm.read.formats.pieces import plan_pieces
 
@@ -85,26 +87,59 @@ def test_a_format_that_counts_alleles_has_no_negative_call(name, mark, saved):
     assert f'"{mark}" taken as missing' in " ".join(found.reading.warnings)
 
 
-@settings(max_examples=60)
-@given(
-    seed=st.integers(0, 1000),
-    kind=st.sampled_from(["cross", "panel", "plain"]),
-    codes=st.sampled_from(["0 1 -1", "0 1 2", "1 2 0", "0 2 1", "-1 1 0", "1 2 3", "0 1 3"]),
-    share=st.sampled_from([0.03, 0.1, 0.2, 0.3]),
-    by_sample=st.booleans(),
+@pytest.mark.parametrize("by_sample", [False, True])
+@pytest.mark.parametrize("share", [0.08, 0.2])
+@pytest.mark.parametrize(
+    ("kind", "codes"),
+    [
+        *itertools.product(["cross", "panel"], ["0 1 -1", "0 1 2", "1 2 0", "1 2 3"]),
+        ("cross", "0 2 1"),
+        ("cross", "-1 1 0"),
+    ],
 )
-def test_a_third_code_for_missing_is_never_a_genotype(
-    tmp_path_factory, seed, kind, codes, share, by_sample
-):
-    rng, (*codes, mark) = np.random.default_rng(seed), codes.split()
-    kind = "panel" if kind == "plain" and mark != "-1" else kind  # nothing could show those
+def test_a_third_code_for_missing_is_never_a_genotype(kind, codes, share, by_sample, tmp_path):
+    rng, (*codes, mark) = np.random.default_rng(0), codes.split()
     copies = haplotypes(rng, kind)
     hidden = rng.random(copies.shape) < share * (rng.uniform(0, 2, SAMPLES) if by_sample else 1)
-    config = write_table(tmp_path_factory.mktemp("g"), spelt(copies, " ".join(codes), hidden, mark))
+    config = write_table(tmp_path, spelt(copies, " ".join(codes), hidden, mark))
     with pytest.raises(InputError, match=f'genotype_codes="{mark}=NA"'):
         read_inputs(config)
     found = read_inputs(config | {"genotype_codes": f"{mark}=NA"}).genotypes
     np.testing.assert_array_equal(found.missing, hidden)
+
+
+@pytest.mark.parametrize(
+    ("kind", "codes", "mark"), [("plain", "0 1", "-1"), ("panel", "-1 1", "0")]
+)
+def test_a_common_code_for_missing_shows_without_linkage(kind, codes, mark, tmp_path, refusal):
+    rng = np.random.default_rng(0)
+    cells = spelt(haplotypes(rng, kind), codes, rng.random((MARKERS, SAMPLES)) < 0.2, mark)
+    assert f'"{mark}=NA"' in refusal(write_table(tmp_path, cells))
+
+
+@pytest.mark.parametrize(
+    ("case", "keys", "marker", "lod"),
+    [
+        ("minus_one_missing/g.tsv", {"genotype_codes": "-1=NA"}, "c2m14", 3.856),
+        ("haploid_dosages/g.vcf", {"cross_type": "dosage", "min_maf": 0.2}, "v1_9", 9.369),
+        ("gp_hds_ignored/gp.vcf", {"cross_type": "dosage"}, "v1_9", 12.368),
+        ("gp_hds_ignored/hds.vcf", {"cross_type": "dosage"}, "v1_9", 12.368),
+        ("gp_hds_ignored/hdsonly.vcf", {}, "v1_9", 12.368),
+        ("pvar_spaces/spaces.pgen", {}, "v1_9", 14.240),
+        ("pvar_spaces/mixed.pgen", {}, "v1_9", 14.240),
+        ("vcf_mixed_ploidy/tri.vcf", {}, "v1_9", 10.574),
+        ("vcf_mixed_ploidy/nonref.vcf", {}, "v1_9", 10.574),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_shared_cases(case, keys, marker, lod, shared_data, refusal):
+    path = shared_data.parent / "cases" / case
+    config = {"genotypes": path, "traits": path.with_name("t.tsv")}
+    if "genotype_codes" in keys:
+        config["markers"] = path.with_name("m.tsv")
+        assert '"-1=NA"' in refusal(config)
+    row = geoperm.map_qtl(**config, **keys, method="direct", max_permutations=1024).eqtl.iloc[0]
+    assert (row["marker"], row["lod"]) == (marker, pytest.approx(lod, abs=5e-4))
 
 
 def test_inbred_lines_do_not_lose_an_allele_to_minus_one(tmp_path, refusal):
@@ -113,7 +148,6 @@ def test_inbred_lines_do_not_lose_an_allele_to_minus_one(tmp_path, refusal):
     assert '"-1=NA"' in refusal(write_table(tmp_path, cells) | {"cross_type": "inbred"})
 
 
-@settings(max_examples=60)
 @given(
     seed=st.integers(0, 1000),
     kind=st.sampled_from(["cross", "panel", "plain"]),

@@ -59,6 +59,8 @@ def decode_plink(
 
 def _passing_sites(variants: Table, site_filter: SiteFilter) -> BoolArray:
     header, count = variants.header, len(variants.rows) - 1
+    if "FILTER" not in header and "INFO" not in header:
+        return np.ones(count, dtype=bool)
     verdicts, infos = (
         variants.column(header.index(name)) if name in header else [""] * count
         for name in ("FILTER", "INFO")

@@ -27,7 +27,7 @@ from geoperm.read.tables.source import Source
 # A class is too rare below this share of its Hardy-Weinberg count. Selfing halves heterozygotes.
 _LEAST_SHARE = np.array([0.5, 0.25, 0.5])
 _ERROR_SHARE = 0.02  # of the calls
-_SCATTERED_SHARE = 0.01  # of the calls: up to so many heterozygotes may be errors of typing
+_SCATTERED_SHARE = 0.05  # of the calls: up to so many heterozygotes may be errors of typing
 
 
 def guess_cross_type(levels: CallMatrix, words: dict[int, str], file: GenotypeFile) -> str:
@@ -47,7 +47,7 @@ def guess_cross_type(levels: CallMatrix, words: dict[int, str], file: GenotypeFi
         if stray is None:
             _refuse_misplaced_heterozygote(levels, counts, words, file, is_scarce=odd == 1)
             _refuse_false_homozygote(evidence, totals, words, file)
-        elif stray == 1 and totals[1] <= _SCATTERED_SHARE * totals.sum():
+        elif stray == 1 and _may_be_scattered(totals, words):
             odd = 1
         else:
             raise _false_genotype(stray, totals, words, file)
@@ -86,6 +86,12 @@ def check_inbred_codes(levels: CallMatrix, words: dict[int, str], file: Genotype
 def _are_bare_numbers(words: dict[int, str], file: GenotypeFile) -> bool:
     """A code that the format defines, or that is spelt as a genotype, means what it says."""
     return not file.codes and words.keys() == {0, 1, 2} and all(map(is_numeric, words.values()))
+
+
+def _may_be_scattered(totals: IntArray, words: dict[int, str]) -> bool:
+    """Whether a middle code that follows nothing is few enough for errors, or else is a half, which
+    no program writes for missing unless it means the value."""
+    return bool(totals[1] <= _SCATTERED_SHARE * totals.sum()) or plain_code(words[1]) == "0.5"
 
 
 def _refuse_false_homozygote(

@@ -14,10 +14,11 @@ _MARKERS_COMPARED = 2000
 _SAMPLES_COMPARED = 1000
 _CERTAIN_Z = 4
 _LINKED = 0.15  # the correlation of neighbouring markers at which its absence would show
-_FLAT = 0.25  # a response to frequency below this is none
-_COMMON = 0.05  # of the calls
+_FLAT, _STEEP = 0.1, 0.6  # responses to frequency: one that is as good as none, and a genotype's
+_FEWEST_MARKERS = 30  # from which a response is taken to be flat
+_COMMON = 0.15  # of the calls
 _MEDIAN_SQUARE = 0.455  # of a standard normal variable
-_MOST_MISSING = 0.4  # of the calls: a middle code that is commoner is a heterozygote
+_MOST_MISSING = 1 / 3  # of the calls: a code that is commoner is a genotype
 
 
 def some_calls(levels: CallMatrix) -> IntArray:
@@ -39,44 +40,63 @@ class Evidence:
 
     def is_against(self, level: int) -> bool:
         """Whether the level lacks what the two others show that a genotype would have here."""
-        slope, error = self._response_to_frequency(level)
-        if slope > _CERTAIN_Z * error and slope > _FLAT:
+        if self._follows_frequency(level):
             return False
-        others = np.delete(self._linkage, level).min()
-        if others > max(_LINKED, 6 * self._noise) and self._linkage[level] < others / 8:
+        if self._is_unlinked(level):
             return True
-        if self._is_linked(level) or np.delete(self._shares, level).min() < _COMMON:
-            return False
-        if self._shares[1] > _MOST_MISSING if level == 1 else self._is_symmetric():
-            return False
-        return self._frequencies_vary(level) and abs(slope) + _CERTAIN_Z * error < _FLAT
+        return not self._is_linked(level) and self._ignores_frequency(level)
 
     def is_for(self, level: int) -> bool:
         """Whether the level has something that only a genotype is likely to have."""
-        if self.is_against(level):
-            return False
-        slope, error = self._response_to_frequency(level)
-        observed, expected = self._counts[:, 1].sum(), equilibrium_counts(self._counts)[:, 1].sum()
-        in_equilibrium = abs(observed - expected) <= _CERTAIN_Z * np.sqrt(expected / 2)
-        follows_frequency = slope > _CERTAIN_Z * error
         first, _, last = self._counts.sum(axis=0)
-        is_balanced = self._is_symmetric() and abs(first - last) <= _CERTAIN_Z * np.sqrt(
-            first + last
+        is_balanced = abs(first - last) <= _CERTAIN_Z * np.sqrt(first + last)
+        return not self.is_against(level) and bool(
+            self._is_linked(level)
+            or self._follows_frequency(level)
+            or self._is_in_equilibrium()
+            or (is_balanced and self._is_symmetric())
+            or self._shares[level] > _MOST_MISSING
+            or self._shares[1] < _COMMON  # too rare for an allele, but not for a heterozygote
         )
-        return bool(self._is_linked(level) or follows_frequency or in_equilibrium or is_balanced)
+
+    def _follows_frequency(self, level: int) -> bool:
+        slope, error = self._response_to_frequency(level)
+        return slope > max(_FLAT, 2.5 * error)
+
+    def _ignores_frequency(self, level: int) -> bool:
+        """Whether its share stays the same, although the other two levels' vary enough to tell."""
+        if len(self._counts) < _FEWEST_MARKERS or np.delete(self._shares, level).min() < _COMMON:
+            return False
+        if level == 1 and (self._shares[1] > _MOST_MISSING or self._is_in_equilibrium()):
+            return False
+        if level != 1 and self._is_symmetric():
+            return False
+        others = np.delete(self._counts, level, axis=1)
+        dispersion = _median_square(others, others[:, 0].sum() / others.sum()) / _MEDIAN_SQUARE
+        slope, error = self._response_to_frequency(level)
+        is_flat = abs(slope) < max(_FLAT, 2.5 * error) and slope + _CERTAIN_Z * error < _STEEP
+        # Near a half, heterozygotes hardly respond, so their frequencies must vary more.
+        return is_flat and dispersion > (10 if level == 1 else 3)
+
+    def _is_in_equilibrium(self) -> bool:
+        observed, expected = self._counts[:, 1].sum(), equilibrium_counts(self._counts)[:, 1].sum()
+        return bool(abs(observed - expected) <= _CERTAIN_Z * np.sqrt(expected / 2))
 
     def _is_linked(self, level: int) -> bool:
         least = max(_CERTAIN_Z * self._noise, np.delete(self._linkage, level).min() / 4, 0.02)
         return bool(self._linkage[level] > least)
 
+    def _is_unlinked(self, level: int) -> bool:
+        """Whether it alone of the three says nothing of the next marker."""
+        linkage, others = self._linkage[level], np.delete(self._linkage, level).min()
+        if others < max(_LINKED, 6 * self._noise) or linkage > others / 8:
+            return False
+        # A true heterozygote's linkage is about the square of the alleles'.
+        return level != 1 or bool(linkage + _CERTAIN_Z * self._noise < others**2)
+
     def _is_symmetric(self) -> bool:
         """Whether the homozygotes are equally common at most markers, as in a cross."""
         return _median_square(self._counts[:, [0, 2]], 0.5) < 2 * _MEDIAN_SQUARE
-
-    def _frequencies_vary(self, level: int) -> bool:
-        """Whether the other two levels' shares differ between markers, beyond sampling."""
-        others = np.delete(self._counts, level, axis=1)
-        return _median_square(others, others[:, 0].sum() / others.sum()) > 3 * _MEDIAN_SQUARE
 
     def _response_to_frequency(self, level: int) -> tuple[float, float]:
         """The slope of the level's share on the share that the other two predict, and its standard
@@ -101,9 +121,10 @@ def _linkage(calls: IntArray, level: int) -> float:
     has = known * (
         has - has.sum(axis=1, keepdims=True) / np.maximum(known.sum(1, keepdims=True), 1)
     )
-    if level != 1:  # a poor sample misses many calls, but an outbred one is heterozygous at many
-        has = known * (has - has.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
-    return float(np.vdot(has[1:], has[:-1]) / max(np.vdot(has, has), 1))
+    # A poor sample misses calls everywhere, which is no linkage.
+    has = known * (has - has.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
+    bias = -1 / len(calls)  # from taking out those means
+    return float(np.vdot(has[1:], has[:-1]) / max(np.vdot(has, has), 1)) - bias
 
 
 def _median_square(pairs: IntArray, share: float) -> float:
