@@ -14,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from in_memory import read_inputs
 
+from geoperm.read.frames import frames_as_files
 from geoperm.read.log import Log
 from geoperm.read.options import FileOptions
 from geoperm.read.tables.missing_codes import blank_codes
@@ -142,3 +143,14 @@ def test_sound_tables_are_left_alone(seed, shape, kind):
         "tpm": (counts * rng.lognormal(0, 0.2, shape[1])).round(2),
     }.get(kind, counts)
     np.testing.assert_array_equal(judged(values), values)
+
+
+def test_percentages_may_heap_near_their_ceiling():
+    values = np.repeat([[99.9, 99.8, 99.7, 99.5]], [300, 20, 5, 1], axis=1)
+    np.testing.assert_array_equal(judged(values), values)
+
+
+def test_a_code_in_a_categorical_series(cross, config):
+    batch = pd.Series([-9] * 3 + [1, 2, 3] * 19, cross.traits.columns, "category", "batch")
+    with frames_as_files(config | {"covariates": batch}) as (given, _):
+        assert read_inputs(given).genotypes.samples == list(batch.index[3:])

@@ -2,26 +2,25 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from geoperm.base.errors import InputError
-from geoperm.read.checks.adjustments import with_types
 from geoperm.read.checks.mixups import refuse_mixup
 from geoperm.read.choices import Choice
+from geoperm.read.design_tables import read_design_table
 from geoperm.read.formats.chrom_map import with_chrom_map
 from geoperm.read.formats.decode import Decoded, read_in_pieces
 from geoperm.read.formats.genotype_file import GenotypeFile
-from geoperm.read.formats.phenotype_bed import bed_matrix, is_bed
+from geoperm.read.formats.phenotype_bed import is_bed
 from geoperm.read.formats.positions import read_map
 from geoperm.read.formats.readers import read_genotype_file
 from geoperm.read.formats.recognise import recognise
-from geoperm.read.formats.rqtl import read_phenotypes
-from geoperm.read.formats.traits import check_numbers, read_traits, sex_features
-from geoperm.read.formats.trials import is_long, one_sample_a_row, row_labels, with_design_apart
+from geoperm.read.formats.traits import check_numbers
 from geoperm.read.genetics.chromosomes import may_have_x
 from geoperm.read.genetics.marker_order import choose_map
 from geoperm.read.genetics.samples import (
@@ -32,26 +31,20 @@ from geoperm.read.genetics.samples import (
     without_samples,
 )
 from geoperm.read.interpret import Interpreted, interpret
-from geoperm.read.log import Log, listing
-from geoperm.read.options import ReadOptions
+from geoperm.read.log import Log
+from geoperm.read.options import DESIGN_KEYS, ReadOptions
 from geoperm.read.tables.attributes import (
     join_columns,
-    read_columns,
-    remarks,
-    split_columns,
-    without_remarks,
 )
-from geoperm.read.tables.by_sample import Matrix
-from geoperm.read.tables.missing_codes import without_codes
 from geoperm.read.tables.names import repeated
-from geoperm.read.tables.orientation import NoSampleMatches, orient, possible_names
+from geoperm.read.tables.orientation import possible_names
 from geoperm.read.tables.rectangle import Table, read_table
 from geoperm.read.tables.source import Source
 from geoperm.read.tables.summaries import without_summaries
 from geoperm.read.tables.unnamed import may_lack_names, read_in_order
+from geoperm.read.trait_tables import TraitTables, read_trait_tables
 from geoperm.read.wanted import Wanted
 
-DESIGN_KEYS = ("covariates", "strata", "interaction")
 _TABLE_KEYS = ("traits", *DESIGN_KEYS, "replicates", "sample_map")
 _GEMMAS_FORMATS = ("bimbam", "plink")
 
@@ -61,11 +54,10 @@ class Contents:
     """Each part on its own file's samples."""
 
     calls: Interpreted
-    traits: dict[str, pd.DataFrame]  # by file
+    trait_tables: TraitTables
     cross_columns: pd.DataFrame  # of the genotype file
-    columns: pd.DataFrame  # of the traits
     design: dict[str, dict[str, pd.DataFrame]]  # the other tables' columns, by key and by file
-    labels: pd.DataFrame  # what the traits and sample_map say of a sample's trial or tissue
+    map_columns: pd.DataFrame  # those of sample_map, whether or not they are named
     origins: dict[str, str]  # a sample's name in the genotypes, where that is not its own
     is_mapped: bool  # whether sample_map gives some genotypes more than one sample
     lines: pd.Series | None  # each sample's line, if a table of replicates gives it
@@ -155,53 +147,39 @@ def _understand(
         and (bool(options.x_chrom) or may_have_x(known["chrom"].unique()))
     )
     wanted = Wanted.of(choices, has_x=has_x)
-    traits: dict[str, pd.DataFrame] = {}
-    columns, labels = pd.DataFrame(), map_columns
+    found = TraitTables()
     if tables["traits"] or not sources["traits"]:
         with log.gathering():
             table = next(iter(tables["traits"]), None)
-            matrices, columns = _lay_traits(file, table, [*genotyped, *origins], wanted)
-            _warn_of_unused_columns(matrices, wanted, tables["covariates"])
-            if table:
-                is_told = matrices[0].table.header[:1] == headings
-                has_replicates = is_told or is_long(matrices[0])
-                if has_replicates:
-                    matrices[0], row_lines = one_sample_a_row(matrices[0])
-                    origins |= {row: origins.get(line, line) for row, line in row_lines.items()}
-                    lines = pd.Series(origins, dtype="str") if is_told else lines
-                if matrices[0].samples_in_rows and set(headings) & set(matrices[0].features):
-                    has_replicates = True
-                if has_replicates:
-                    matrices[0] = with_design_apart(matrices[0])
-                in_rows = row_labels(matrices[0], has_replicates=has_replicates)
-                labels = join_columns(map_columns, in_rows)
-            traits, more_columns = _read_traits(matrices, [*genotyped, *origins], wanted)
-            columns = join_columns(columns, more_columns)
-            if not traits:
-                source = table.source if table else file.calls.source
-                raise source.error("no traits were found. Give them as traits.")
-    design = _read_designs(tables, [*genotyped, *origins], wanted, log)
-    for table in tables["sample_map"]:
+            found = read_trait_tables(file, table, [*genotyped, *origins], wanted)
+    origins |= {row: origins.get(line, line) for row, line in found.row_lines.items()}
+    lines = pd.Series(origins, dtype="str") if found.lines_are_named else lines
+
+    design: dict[str, dict[str, pd.DataFrame]] = {key: {} for key in _TABLE_KEYS}
+    for table in chain.from_iterable(tables.values()):
+        key, name = table.source.options.key, table.source.name
         with log.gathering():
-            named = map_columns.filter(sorted(wanted.named))
-            design["sample_map"] = {table.source.name: wanted.without_codes(named, table.source)}
+            if key == "sample_map":
+                named = map_columns.filter(sorted(wanted.named))
+                design[key][name] = wanted.without_codes(named, table.source)
+            elif key in DESIGN_KEYS or (key == "replicates" and wanted.named & set(table.header)):
+                design[key][name] = read_design_table(table, [*genotyped, *origins], wanted)
     with log.gathering():
-        others = {name for table in traits.values() for name in table.columns}
+        others = {name for table in found.traits.values() for name in table.columns}
         file = without_samples(file, excluded, others)
         cross_columns = wanted.without_codes(file.columns, file.calls.source)
         # Tables of one key may each have some of the samples.
         stacked = [pd.concat(by_file.values()) for by_file in design.values() if by_file]
-        facts = join_columns(columns, *(table.groupby(level=0).first() for table in stacked))
+        facts = join_columns(found.columns, *(table.groupby(level=0).first() for table in stacked))
         if origins:
             facts = facts.groupby(lambda name: origins.get(name, name)).first()
         calls = interpret(file, known, join_columns(cross_columns, facts), options)
         return Contents(
             calls=calls,
-            traits=traits,
+            trait_tables=found,
             cross_columns=cross_columns,
-            columns=columns,
             design=design,
-            labels=labels,
+            map_columns=map_columns,
             origins=origins,
             is_mapped=is_mapped,
             lines=lines,
@@ -241,90 +219,3 @@ def _given_lines(
             if set(lines) & set(genotyped) and sample_column(table, headings[0]) is not None:
                 return read_lines(table, genotyped, headings[0])
     return None
-
-
-def _lay_traits(
-    file: GenotypeFile, table: Table | None, samples: list[str], wanted: Wanted
-) -> tuple[list[Matrix], pd.DataFrame]:
-    """The matrices that hold the traits, and any columns that were found beside those."""
-    in_cross = [matrix.spelt_as(samples) for matrix in file.traits]
-    if table is None:
-        return in_cross, pd.DataFrame()
-    columns = join_columns(
-        *(wanted.without_codes(split_columns(m, wanted.named)[1], m.source) for m in in_cross)
-    )
-    if is_bed(table.rows[0]):
-        return [bed_matrix(table).spelt_as(samples)], columns
-    if file.id_heading is None:
-        return [_lay(table, samples)], columns
-    matrix, others = read_phenotypes(table, file, samples)
-    return [matrix], join_columns(columns, wanted.without_codes(others, table.source))
-
-
-def _warn_of_unused_columns(
-    matrices: list[Matrix], wanted: Wanted, covariates: list[Table]
-) -> None:
-    used = wanted.named.union(*(table.not_traits for table in covariates))
-    for matrix in matrices:
-        if unused := sorted(matrix.table.not_traits - used):
-            matrix.source.warn(
-                f"marks {listing(unused)} as covariates or factors, and so not traits. To "
-                f"adjust for them, set covariates={','.join(unused)}."
-            )
-
-
-def _read_traits(
-    matrices: list[Matrix], samples: list[str], wanted: Wanted
-) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
-    """Each file's traits, and the columns that are named in the config or are no traits."""
-    traits, columns = {}, []
-    for whole in matrices:
-        apart = wanted.named | whole.table.not_traits | sex_features(whole, numbered=wanted.has_x)
-        matrix, found = split_columns(whole, apart)
-        columns.append(wanted.without_codes(found, whole.source))
-        if matrix.features:
-            traits[matrix.source.name] = read_traits(matrix, samples)
-    return traits, join_columns(*columns)
-
-
-def _read_designs(
-    tables: dict[str, list[Table]], samples: list[str], wanted: Wanted, log: Log
-) -> dict[str, dict[str, pd.DataFrame]]:
-    """A table of replicates is read so only if the config names one of its columns."""
-    design: dict[str, dict[str, pd.DataFrame]] = {key: {} for key in _TABLE_KEYS}
-    for key in (*DESIGN_KEYS, "replicates"):
-        for table in tables[key]:
-            if key in DESIGN_KEYS or wanted.named.intersection(table.header):
-                with log.gathering():
-                    design[key][table.source.name] = _read_design(table, samples, wanted)
-    return design
-
-
-def _read_design(table: Table, samples: list[str], wanted: Wanted) -> pd.DataFrame:
-    """Samples x columns, as text."""
-    source, key = table.source, table.source.options.key
-    try:
-        matrix = _lay(table, samples)
-    except NoSampleMatches:
-        if source.log.problems:  # most likely the same fault, and in the genotypes
-            return pd.DataFrame()
-        raise
-    if not matrix.samples_in_rows:
-        matrix = replace(matrix, table=without_remarks(matrix.table))
-    columns = read_columns(matrix)
-    if passed := [name for name in remarks(matrix) if name not in wanted.named]:
-        source.warn(f"passed over, as remarks: {listing(passed)}.")
-        columns = columns.drop(columns=passed)
-    if key not in DESIGN_KEYS:
-        return wanted.without_codes(columns, source)
-    columns = without_codes(columns, source, columns.columns if key == "strata" else wanted.levels)
-    if key == "covariates":  # so that a slip is reported with those of other files
-        unnamed = columns.drop(columns=list(wanted.named), errors="ignore")
-        with_types(unnamed, source.name, wanted.levels)
-    return columns
-
-
-def _lay(table: Table, samples: list[str]) -> Matrix:
-    matrix = orient(table, samples).spelt_as(samples)
-    table.source.note(f"a table of {table.source.options.key}, with {matrix.layout}.")
-    return matrix

@@ -11,6 +11,7 @@ from geoperm.read.choices import Choice
 from geoperm.read.contents import Contents
 from geoperm.read.genetics.samples import from_origins, with_own_rows
 from geoperm.read.log import Log, counted, listing
+from geoperm.read.options import DESIGN_KEYS
 from geoperm.read.tables.attributes import join_columns
 from geoperm.read.tables.numbers import plain_code
 
@@ -38,13 +39,13 @@ def choose_design(
 
     columns = join_columns(
         from_origins(contents.cross_columns, origins),
-        with_own_rows(contents.columns, origins),
+        with_own_rows(contents.trait_tables.columns, origins),
         *tables_of("sample_map").values(),
         *tables_of("replicates").values(),
     )
     named = {name for choice in choices.values() for name in choice.names}
     chosen = {}
-    for key in ("covariates", "strata", "interaction"):
+    for key in DESIGN_KEYS:
         tables = tables_of(key)
         with log.gathering():
             pick_columns(key, choices[key].names, join_columns(columns, *tables.values()))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.base.errors import InputError
-from geoperm.read.options import INPUTS, SEVERAL_TABLES
+from geoperm.read.options import INPUTS, LEVEL, SEVERAL_TABLES
 from geoperm.read.tables.parquet import UNNAMED, column_order, opens_as_bed
 
 
@@ -58,7 +58,7 @@ def _in_words(column: pd.Series) -> pd.Series:
     if not isinstance(column.dtype, pd.CategoricalDtype):
         return column
     is_number = pd.to_numeric(column.cat.categories.astype(str), errors="coerce").notna()
-    return column.cat.rename_categories("level {}".format) if is_number.any() else column
+    return column.cat.rename_categories(f"{LEVEL}{{}}".format) if is_number.any() else column
 
 
 def _write(table: pd.DataFrame, path: Path) -> None:

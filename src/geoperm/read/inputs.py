@@ -1,7 +1,7 @@
 """The entry point: from the config to the `Inputs`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -14,25 +14,22 @@ from geoperm.null_model.context import Context
 from geoperm.null_model.covariates import refuse_identifiers
 from geoperm.null_model.kinship import given_matrix
 from geoperm.null_model.pairing import Pairing
+from geoperm.read.averaging import by_line, ready_for_means
 from geoperm.read.checks.adjustments import build_design, complete_samples
 from geoperm.read.checks.quality import covariate_warnings, genotype_warnings, trait_warnings
-from geoperm.read.checks.repeats import are_individuals, check_repeats
 from geoperm.read.choices import read_choices
-from geoperm.read.contents import DESIGN_KEYS, Contents, read_files
-from geoperm.read.design import Design, choose_design
+from geoperm.read.contents import Contents, read_files
+from geoperm.read.design import choose_design
 from geoperm.read.formats.decode import Decoded
 from geoperm.read.formats.kinship_file import read_kinship
 from geoperm.read.formats.traits import gather_traits
 from geoperm.read.genetics.genes import place_genes, read_gene_positions
-from geoperm.read.genetics.line_means import Lines, adding_to, takes_means
 from geoperm.read.genetics.marker_order import without_unmapped
-from geoperm.read.genetics.paired import PairedLines, are_paired, split_by_context
 from geoperm.read.genetics.replicates import choose_lines
 from geoperm.read.genetics.samples import from_origins
-from geoperm.read.genetics.trial_effects import Trials
 from geoperm.read.interpret import orient, settle
 from geoperm.read.log import Log, counted, listing
-from geoperm.read.options import ReadOptions, parse_options
+from geoperm.read.options import DESIGN_KEYS, parse_options
 from geoperm.read.tables.attributes import join_columns
 from geoperm.read.tables.orientation import SAME_NAMES
 from geoperm.read.tables.source import Source
@@ -83,9 +80,9 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
     samples = complete_samples(list(origins.index), [covariates, strata, groups, contexts], log)
     if len(samples) < _FEWEST_SAMPLES:
         raise InputError(f"Too few samples remain to test a marker. {log.warnings[-1]}")
-    for key, columns in (("covariates", covariates), ("strata", strata), ("interaction", contexts)):
+    for key, columns in zip(DESIGN_KEYS, (covariates, strata, contexts), strict=True):
         refuse_identifiers(columns.reindex(samples), key)
-    origins, traits = origins[samples], gather_traits(contents.traits, samples)
+    origins, traits = origins[samples], gather_traits(contents.trait_tables.traits, samples)
     doubts = trait_warnings(traits) + covariate_warnings(
         join_columns(covariates, strata).reindex(samples)
     )
@@ -93,11 +90,10 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
     lines = choose_lines(contents.calls.genotypes, origins, design.lines, log)
     genotypes = settle(contents.calls, origins, lines, log)
     if lines.duplicated().any():
-        design = replace(design, context=contexts.reindex(samples))
-        traits, covariates, strata = _ready_for_means(
+        traits, covariates, strata = ready_for_means(
             lines, traits, design, contents, genotypes, options, log
         )
-    names, means, interaction = list(traits.index), *_by_line(lines, contexts, traits, options, log)
+    names, means, interaction = list(traits.index), *by_line(lines, contexts, traits, options, log)
     analysed = pd.Series(samples, samples)
     if means:
         analysed = means.firsts
@@ -111,62 +107,6 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
     log.warnings += genotype_warnings(genotypes) + doubts
     log.drop_repeats()
     return Inputs(genotypes, traits, *model, log, kinship, lines, names, interaction)
-
-
-def _ready_for_means(
-    lines: pd.Series,
-    traits: pd.DataFrame,
-    design: Design,
-    contents: Contents,
-    genotypes: GenotypeStore,
-    options: ReadOptions,
-    log: Log,
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """The traits, covariates and strata, once the samples of each line are known to be replicates
-    and are freed of their trials' effects."""
-    covariates, strata = design.covariates, design.strata
-    context = design.context.iloc[:, 0] if len(design.context.columns) else None
-    labels, in_model = contents.labels.reindex(lines.index), {*covariates, *strata}
-    if options.replicates is None:
-        of_individuals = are_individuals(genotypes, lines, is_mapped=contents.is_mapped)
-        described = join_columns(labels, covariates, strata)
-        check_repeats(
-            lines, context, described, in_model, traits, log, of_individuals=of_individuals
-        )
-    trials = Trials(labels, lines, context)
-    if options.replicates == "keep":
-        if uneven := [name for name in trials.columns if name not in in_model]:
-            log.warnings.append(
-                f"Replicates are not adjusted for {listing(uneven)}. To do so, set "
-                f"covariates={','.join(uneven)} and categories={','.join(uneven)}."
-            )
-        return traits, covariates, strata
-    covariates, strata = (
-        table.drop(columns=trials.columns, errors="ignore") for table in (covariates, strata)
-    )
-    if not (groups := trials.unlinked_groups(in_model, log)).empty:
-        covariates, strata = covariates.reindex(lines.index), strata.reindex(lines.index)
-        indicators = pd.get_dummies(groups, prefix_sep=" ", dtype=float)
-        covariates = join_columns(covariates, adding_to(indicators, covariates, strata))
-    return trials.adjusted(traits, log), covariates, strata
-
-
-def _by_line(
-    lines: pd.Series, contexts: pd.DataFrame, traits: pd.DataFrame, options: ReadOptions, log: Log
-) -> tuple[Lines | None, Context | Pairing | None]:
-    """How samples become lines, if they do; and the interaction on what is then analysed."""
-    keep = options.replicates == "keep"
-    if contexts.columns.empty:
-        return Lines(lines) if takes_means(lines, log, keep=keep) else None, None
-    context = contexts.iloc[:, 0].reindex(lines.index)
-    if not keep and are_paired(lines, context, log):
-        paired = PairedLines(lines, context, traits, log)
-        return paired, paired.pairing
-    if takes_means(
-        lines := lines if keep else split_by_context(lines, context, log), log, keep=keep
-    ):
-        return Lines(lines), Context.of(context[lines.drop_duplicates().index])
-    return None, Context.of(context)
 
 
 def _given_kinship(
@@ -185,8 +125,8 @@ def _given_kinship(
 def _check_gene_positions(config: Mapping[str, Any], contents: Contents | None) -> None:
     """Only so that their problems come with the others. They are not among the `Inputs`."""
     positions = read_gene_positions(config, Log())
-    if contents and contents.traits and positions is not None:
-        names = [name for table in contents.traits.values() for name in table.index]
+    if contents and contents.trait_tables.traits and positions is not None:
+        names = [name for table in contents.trait_tables.traits.values() for name in table.index]
         place_genes(positions, names, contents.calls.genotypes.markers, Log())
 
 
@@ -196,19 +136,20 @@ def _match_samples(config: Mapping[str, Any], contents: Contents, log: Log) -> p
     No file's order affects theirs.
     """
     genotyped, excluded = contents.calls.genotypes.samples, set(contents.excluded)
-    measured = [name for table in contents.traits.values() for name in table.columns]
+    traits = contents.trait_tables.traits
+    measured = [name for table in traits.values() for name in table.columns]
     wanted = {name: contents.origins.get(name, name) for name in measured if name not in excluded}
     typed = set(genotyped)
     matched = {name: origin for name, origin in wanted.items() if origin in typed}
     if len(matched) < _FEWEST_SAMPLES:
         raise InputError(
             f"{config['genotypes']} has the samples {listing(genotyped, 3)}, and "
-            f"{', '.join(contents.traits)} has {listing(measured, 3)}. They share {len(matched)}, "
+            f"{', '.join(traits)} has {listing(measured, 3)}. They share {len(matched)}, "
             f"and a test needs {_FEWEST_SAMPLES}. {SAME_NAMES}"
         )
     excluded |= {name for name, origin in wanted.items() if origin in excluded}
     files = [(str(config["genotypes"]), typed.difference(matched.values()))]
-    files += [(file, set(table) - set(matched)) for file, table in contents.traits.items()]
+    files += [(file, set(table) - set(matched)) for file, table in traits.items()]
     for key in DESIGN_KEYS:
         for file, table in contents.design[key].items():
             files.append((file, set(table.index).difference(matched, matched.values())))

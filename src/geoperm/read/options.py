@@ -9,12 +9,14 @@ from geoperm.base.errors import InputError
 
 FILE_KEYS = ("genotypes", "markers", "traits", "trait_positions")  # those that a dataset has too
 FILE_OR_NAMES = ("covariates", "strata", "interaction", "replicates", "exclude_samples")
+DESIGN_KEYS = ("covariates", "strata", "interaction")
 SEVERAL_TABLES = ("covariates", "strata")  # these take files and names together
 REPLICATE_WORDS = ("auto", "mean", "keep")
 INPUTS = (*FILE_KEYS, *FILE_OR_NAMES, "sample_map", "chrom_map", "trait_groups", "kinship")
 ORIENTATIONS = ("samples_in_columns", "samples_in_rows")
 DECIMALS = ("point", "comma")
 CODE_MEANINGS = ("0", "1", "2", "not_0", "not_2", "na")
+LEVEL = "level "  # goes before a factor's number, so that it does not pass for an amount
 
 # Compared in lower case. "None" is absent because it is a common level of a treatment.
 NA_WORDS = frozenset({"", "na", "n/a", "nan", "#n/a", "<na>", "null", "-", ".", "?"})

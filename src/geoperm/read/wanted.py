@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
@@ -16,6 +17,8 @@ _NEEDED_FOR_X = ("sex", "gender", "pgm")
 class Wanted:
     named: frozenset[str]  # as covariates, strata, a context or the lines
     levels: frozenset[str]  # those whose numbers are only labels
+    lines: str | None  # the heading that `replicates` gives
+    covariate_files: list[Path]
     has_x: bool  # if so, the samples' sex is used without being named
 
     @classmethod
@@ -23,8 +26,13 @@ class Wanted:
         def names(*keys: str) -> frozenset[str]:
             return frozenset(name for key in keys for name in choices[key].names)
 
-        named = names("covariates", "strata", "interaction", "replicates")
-        return cls(named, names("categories", "strata", "replicates"), has_x)
+        return cls(
+            named=names("covariates", "strata", "interaction", "replicates"),
+            levels=names("categories", "strata", "replicates"),
+            lines=next(iter(choices["replicates"].names), None),
+            covariate_files=choices["covariates"].files,
+            has_x=has_x,
+        )
 
     def without_codes(self, columns: pd.DataFrame, source: Source) -> pd.DataFrame:
         """A code for missing in a column that is not used is no matter."""

@@ -14,10 +14,11 @@ from scipy import special
 from geoperm.base.arrays import FloatArray
 from geoperm.base.errors import InputError
 from geoperm.read.log import counted, listing
+from geoperm.read.options import LEVEL
 from geoperm.read.tables.numbers import parse_number
 from geoperm.read.tables.source import Source
 
-_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 9999999)
+_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999)
 _CODES = np.array([-9, *_NINES, *(-nines for nines in _NINES)], dtype=float)
 _VALUES_AT_ONCE = 2**20
 _FEWEST_OTHERS = 3  # values, against which a code can be judged
@@ -60,12 +61,15 @@ def without_codes(columns: pd.DataFrame, source: Source, levels: Collection[str]
     """The same for samples x columns of text, some of which may hold words."""
     if columns.empty:
         return columns
-    numbers = columns.map(parse_number, na_action="ignore").astype(float)
+    # A factor's numbers have been made into words, and its code for missing with them.
+    numbers = columns.map(lambda cell: parse_number(cell.removeprefix(LEVEL)), na_action="ignore")
+    numbers = numbers.astype(float)
     # A program may have written the -9 of na_values as -9.0.
     is_declared = numbers.isin([n for n in map(parse_number, source.options.na_values) if n])
     columns, numbers = columns.mask(is_declared), numbers.mask(is_declared)
 
     has_words = (columns.notna() & numbers.isna()).any()
+    levels = {*levels, *(name for name in columns if columns[name].str.startswith(LEVEL).any())}
     among_words = numbers.loc[:, has_words & (numbers.isna() | numbers.isin(_CODES)).all()]
     amounts = numbers.drop(columns=among_words.columns)
     values = amounts.to_numpy().T.copy()
@@ -113,6 +117,8 @@ def _odd_rows(code: float, values: FloatArray, rows: list[int]) -> list[int]:
             is_odd = count >= _REPEATED and _stands_apart(code, others)
         else:
             is_heaped = not is_by_chance and sum(counts) >= _REPEATED and bool((others % 1).any())
+            is_percentage = 0 < code < 100 and others.max() <= 100  # which heaps near its ceiling
+            is_heaped = is_heaped and not is_percentage
             is_odd = is_heaped or _stands_apart(code, others) or _is_piled(code, count, others)
         if is_odd:
             odd.append(row)

@@ -238,3 +238,10 @@ def only(ways: list[Matrix]) -> Matrix:
             f'are: orientation="{{{source.options.key}: samples_in_columns}}", or samples_in_rows.'
         )
     return ways[0]
+
+
+def laid_out(table: Table, samples: list[str]) -> Matrix:
+    """The table as `orient` reads it, with the spelling of `samples`."""
+    matrix = orient(table, samples).spelt_as(samples)
+    table.source.note(f"a table of {table.source.options.key}, with {matrix.layout}.")
+    return matrix

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from geoperm.read.options import LEVEL
 from geoperm.read.tables.source import Source
 
 _TAG = re.compile(r"\t*<(phenotype|trai|cov|fac|head|data|use)[^>]*>?", re.I)
@@ -50,7 +51,7 @@ def read_tassel(source: Source, rows: list[tuple[int, str]]) -> Phenotypes:
         for j, cell in enumerate(cells[: len(roles)]):
             is_missing = cell.casefold() in source.options.na_words
             if roles[j] == "fac" and _NUMBER.fullmatch(cell) and not is_missing:
-                cells[j] = f"level {cell}"  # so that it does not pass for a number
+                cells[j] = LEVEL + cell
     others = [header[j] for j, role in enumerate(roles) if role not in ("tax", "dat")]
     # As covariates, a file that has some gives only those, and not the traits beside them.
     only_others = source.options.key == "covariates" and others

@@ -1,0 +1,73 @@
+"""From the samples to the lines that are analysed."""
+
+import pandas as pd
+
+from geoperm.data.store import GenotypeStore
+from geoperm.null_model.context import Context
+from geoperm.null_model.pairing import Pairing
+from geoperm.read.checks.repeats import are_individuals, check_repeats
+from geoperm.read.contents import Contents
+from geoperm.read.design import Design
+from geoperm.read.genetics.line_means import Lines, adding_to, takes_means
+from geoperm.read.genetics.paired import PairedLines, are_paired, split_by_context
+from geoperm.read.genetics.trial_effects import Trials
+from geoperm.read.log import Log, listing
+from geoperm.read.options import ReadOptions
+from geoperm.read.tables.attributes import join_columns
+
+
+def ready_for_means(
+    lines: pd.Series,
+    traits: pd.DataFrame,
+    design: Design,
+    contents: Contents,
+    genotypes: GenotypeStore,
+    options: ReadOptions,
+    log: Log,
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The traits, covariates and strata, once the samples of each line are known to be replicates
+    and are freed of their trials' effects."""
+    covariates, strata = design.covariates, design.strata
+    context = design.context.iloc[:, 0][lines.index] if len(design.context.columns) else None
+    found, in_model = contents.trait_tables, {*covariates, *strata}
+    if options.replicates is None:
+        of_individuals = are_individuals(genotypes, lines, is_mapped=contents.is_mapped)
+        described = join_columns(contents.map_columns, found.labels, covariates, strata)
+        check_repeats(
+            lines, context, described, in_model, traits, log, of_individuals=of_individuals
+        )
+    layout = found.labels.filter(found.columns.columns).reindex(lines.index)
+    trials = Trials(layout, lines, context)
+    if options.replicates == "keep":
+        if uneven := [name for name in trials.columns if name not in in_model]:
+            log.warnings.append(
+                f"Replicates are not adjusted for {listing(uneven)}. To do so, set "
+                f"covariates={','.join(uneven)} and categories={','.join(uneven)}."
+            )
+        return traits, covariates, strata
+    covariates, strata = (
+        table.drop(columns=trials.columns, errors="ignore") for table in (covariates, strata)
+    )
+    if not (groups := trials.unlinked_groups(in_model, log)).empty:
+        covariates, strata = covariates.reindex(lines.index), strata.reindex(lines.index)
+        indicators = pd.get_dummies(groups, prefix_sep=" ", dtype=float)
+        covariates = join_columns(covariates, adding_to(indicators, covariates, strata))
+    return trials.adjusted(traits, log), covariates, strata
+
+
+def by_line(
+    lines: pd.Series, contexts: pd.DataFrame, traits: pd.DataFrame, options: ReadOptions, log: Log
+) -> tuple[Lines | None, Context | Pairing | None]:
+    """How samples become lines, if they do; and the interaction on what is then analysed."""
+    keep = options.replicates == "keep"
+    if contexts.columns.empty:
+        return Lines(lines) if takes_means(lines, log, keep=keep) else None, None
+    context = contexts.iloc[:, 0].reindex(lines.index)
+    if not keep and are_paired(lines, context, log):
+        paired = PairedLines(lines, context, traits, log)
+        return paired, paired.pairing
+    if takes_means(
+        lines := lines if keep else split_by_context(lines, context, log), log, keep=keep
+    ):
+        return Lines(lines), Context.of(context[lines.drop_duplicates().index])
+    return None, Context.of(context)
