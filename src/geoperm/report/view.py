@@ -87,7 +87,8 @@ def rescan(
     for (unit, row), scanned in zip(rows, scans, strict=True):
         scan = scanned.named(row["trait"])
         shown = Shown(study, unit, study.design(unit, scan), scan, row, with_samples)
-        yield shown._replace(row={**row, **{name: shown.seen(row[name]) for name in _STATISTICS}})
+        seen = {name: shown.seen(row[name]) for name in _STATISTICS if name in row}
+        yield shown._replace(row={**row, **seen})
 
 
 def view_tops(shown: Shown) -> Manhattan:
