@@ -33,7 +33,7 @@ def test_map_qtl_stops_in_any_scope(scope):
 
 
 @pytest.mark.parametrize("scope", ["cis", "genome"])
-def test_the_workflow_stops_before_any_shard_unless_told_to_trust(scope, tmp_path):
+def test_the_workflow_stops_with_no_table_unless_told_to_trust(scope, tmp_path):
     config = {"scope": scope, "cis_window": 100_000, "shards": 2, "precision": 0.5}
     tables = simulate(0, loci=60, shift=500_000)
     for key, table in zip(
@@ -41,9 +41,10 @@ def test_the_workflow_stops_before_any_shard_unless_told_to_trust(scope, tmp_pat
     ):
         config[key] = tmp_path / f"{key}.tsv"
         table.to_csv(config[key], sep="\t", index_label="id")
-    assert "assembly=trust" in run(tmp_path, TABLE, "--keep-going", ok=False, **config)
-    assert not (tmp_path / TABLE).exists() and not list(tmp_path.glob("results/logs/shards/*"))
+    assert "assembly=trust" in run(tmp_path, TABLE, "results/loci.tsv", ok=False, **config)
+    assert not (tmp_path / TABLE).exists()
     if scope == "cis":
+        assert not list(tmp_path.glob("results/logs/shards/*"))
         run(tmp_path, TABLE, assembly="trust", **config)
         assert len(pd.read_csv(tmp_path / TABLE, sep="\t")) == 60
 

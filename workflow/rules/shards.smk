@@ -3,16 +3,12 @@ SCANNING = "transform binary_test blocks"
 PERMUTING = "method precision max_permutations seed"
 SELECTING = f"{PERMUTING} flips split_size geometric_form max_loci threshold locus_alpha"
 KEEPING = {"keep_pairs_below": SUGGESTIVE}
-# Not read. Genes on another assembly stop a run before any scan, but new positions rerun none.
-# It goes by its path, since `ancient` would mark a rule's output for all the rules that take it.
-CHECKED_GENES = ancient("results/work/genes.pkl")
 
 
 rule scan_traits:
     input:
         study=STUDY,
         units=UNITS,
-        after=CHECKED_GENES,
     output:
         scans="results/work/shards/{shard}/scans.pkl",
     log:
@@ -149,7 +145,6 @@ rule analyse_tasks:
     input:
         study=STUDY,
         units=UNITS,
-        after=CHECKED_GENES,
     output:
         results="results/work/shards/{shard}/analysed.pkl",
     log:
