@@ -14,6 +14,7 @@ from geoperm.base.errors import InputError
 from geoperm.base.natural import natural_key
 from geoperm.clean.order import correlation_order
 from geoperm.data.genotypes import Genotypes, Kind
+from geoperm.data.matrix import CallMatrix
 from geoperm.data.store import GenotypeStore
 from geoperm.markers.build import check_genetic_model, expected_genotypes
 from geoperm.null_model.context import Context
@@ -25,10 +26,13 @@ from geoperm.null_model.kinship import (
     leave_one_out,
     overall,
 )
+from geoperm.read.genetics.evidence import Evidence
+from geoperm.read.genetics.missing_codes import is_customary, missing_codes
 
 KinshipChoice: TypeAlias = str | pd.DataFrame | Mapping[Any, pd.DataFrame]
 _CLASS_LEVELS = ("founder", "genotype")
 _MOST_COPIES = 12  # of a polyploid
+_IMPUTE = "Use complete numbers, or map_qtl, which imputes."
 _SUM_TOLERANCE = 0.01  # for probabilities that have been rounded
 
 
@@ -101,7 +105,9 @@ def _probabilities(
     if level == "genotype" and list(map(str, classes)) not in (["0", "1"], ["0", "1", "2"]):
         raise InputError(f"genotypes: the genotypes are {list(classes)}. Use 0, 1 and 2, in order.")
     chances = values.reshape(len(markers), len(classes), -1).transpose(0, 2, 1)
-    wrong = (np.abs(chances.sum(axis=2) - 1) > _SUM_TOLERANCE) | (chances < 0).any(axis=2)
+    wrong = (np.abs(chances.sum(axis=2) - 1) > _SUM_TOLERANCE) | (chances < -_SUM_TOLERANCE).any(
+        axis=2
+    )
     if wrong.any():
         marker, sample = np.argwhere(wrong)[0]
         raise InputError(
@@ -109,7 +115,7 @@ def _probabilities(
             f"{samples[sample]}. Give probabilities that add up to 1."
         )
     founders = list(map(str, classes)) if level == "founder" else None
-    return np.ascontiguousarray(chances, dtype=np.float32), founders
+    return np.ascontiguousarray(chances.clip(0), dtype=np.float32), founders
 
 
 def _kinship(
@@ -195,7 +201,15 @@ def _code_genotypes(values: Array) -> tuple[Array, Kind]:
     if not between.any():
         return at_top.astype(np.int8), "binary"
     if np.all(values[between] == (float(low) + float(high)) / 2):
-        return 2 * at_top.astype(np.int8) + between, "three_level"
+        levels = 2 * at_top.astype(np.int8) + between
+        if (low, high) == (-1, 1) and not Evidence(CallMatrix.of(levels)).is_for(0):
+            raise InputError(
+                "genotypes: -1 follows neither the neighbouring markers nor the alleles' "
+                f"frequencies. If it is a genotype, add 1 to every call. If not: {_IMPUTE}"
+            )
+        return levels, "three_level"
+    if low < 0 or high > 2:
+        _refuse_missing_codes(values)
     are_copies = low >= 0 and high <= _MOST_COPIES and np.mean(values % 1 == 0) > 0.5
     if (low < -1 or high > 2.001) and not are_copies:
         message = (
@@ -203,6 +217,19 @@ def _code_genotypes(values: Array) -> tuple[Array, Kind]:
         )
         warnings.warn(message, stacklevel=4)
     return (values - low).astype(np.float32), "dosage"
+
+
+def _refuse_missing_codes(values: Array) -> None:
+    numbers, counts = np.unique(values[values % 1 == 0], return_counts=True)
+    uses = {f"{number:.0f}": int(count) for number, count in zip(numbers, counts, strict=True)}
+    uses = {code: count for code, count in uses.items() if is_customary(code)}
+    others = values[~np.isin(values, list(map(int, uses)))]
+    if not others.size:
+        return
+    low, high = float(others.min()), float(others.max())
+    is_diploid = low >= 0 and 1 < high <= 2 and "-2" not in uses
+    if found := missing_codes(uses, (low, high), starts_at_zero=is_diploid):
+        raise InputError(f"genotypes: {found[0]} can only mean missing. {_IMPUTE}")
 
 
 def _context_column(given: Any, covariates: Any, samples: list[Any]) -> pd.Series:

@@ -9,6 +9,7 @@ import pandas as pd
 from geoperm.base.errors import InputError
 from geoperm.read.formats.genotype_file import Calls, GenotypeFile
 from geoperm.read.formats.positions import marker_map, parse_positions
+from geoperm.read.genetics.missing_codes import is_customary
 from geoperm.read.log import listing
 from geoperm.read.options import ReadOptions
 from geoperm.read.tables.attributes import split_columns, wordy_features
@@ -195,7 +196,7 @@ def _as_four_way(file: GenotypeFile, options: ReadOptions) -> GenotypeFile:
 
 
 def _strays(calls: Calls) -> list[int]:
-    known = calls.source.options.na_words | _CODES.keys()
+    known = calls.source.options.na_words | _CODES.keys() | set(filter(is_customary, calls.words))
     return [i for i, word in enumerate(calls.words) if word.casefold() not in known]
 
 
