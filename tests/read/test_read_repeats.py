@@ -186,3 +186,8 @@ def test_maize_with_trials_lost(shared_data, tmp_path):
     plots = plots.rename(columns={"Variety_ID": "line", "grain.yield": "grain"})
     expected = least_squares_means(plots, "grain", ["Experiment"])
     np.testing.assert_allclose(found.loc["grain.yield", expected.index], expected)
+
+
+def test_a_row_for_each_sample_and_gene_is_not_averaged(populations, trials, refusal):
+    tidy = populations["lines"].traits.reset_index(names="gene").melt("gene", var_name="sample")
+    assert "Give each gene a column of its own" in refusal(trials[0](tidy))

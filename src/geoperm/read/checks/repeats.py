@@ -28,6 +28,9 @@ _FEWEST_TRAITS = 10  # and
 _FEWEST_PAIRS = 5  # in which two kinds of sample can show
 _SHARED_DIFFERENCE = 0.4  # of all variance
 _STEADY = 0.35  # the coefficient of variation of that difference; by chance it is 0.76
+_NAMES_TRAITS = re.compile(
+    r"(gene|transcript|probe|feature|trait|phenotype|variable)([ _.]?(id|name|symbol))?", re.I
+)
 _REPLICATE = re.compile(r"(?<![a-z])(bio|tech)?rep(licate)?(?![a-z])", re.I)
 
 
@@ -72,6 +75,11 @@ def check_repeats(
         return
     labels = labels.reindex(groups.index)
     labels = labels.loc[:, labels.groupby(groups).nunique().max() > 1]
+    if names := list(filter(_NAMES_TRAITS.fullmatch, labels.columns)):
+        raise InputError(
+            f"traits: the table has a row for each sample and {names[0]}, which are no replicates. "
+            f"Give each {names[0]} a column of its own, as pandas' pivot and R's pivot_wider do."
+        )
     design = [
         name
         for name in labels

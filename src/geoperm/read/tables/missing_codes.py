@@ -65,7 +65,8 @@ def without_codes(columns: pd.DataFrame, source: Source, levels: Collection[str]
     numbers = columns.map(lambda cell: parse_number(cell.removeprefix(LEVEL)), na_action="ignore")
     numbers = numbers.astype(float)
     # A program may have written the -9 of na_values as -9.0.
-    is_declared = numbers.isin([n for n in map(parse_number, source.options.na_values) if n])
+    declared = map(parse_number, source.options.na_values)
+    is_declared = numbers.isin([number for number in declared if number is not None])
     columns, numbers = columns.mask(is_declared), numbers.mask(is_declared)
 
     has_words = (columns.notna() & numbers.isna()).any()
