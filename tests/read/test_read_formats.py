@@ -114,7 +114,7 @@ def test_vcf_dosages(parts, write):
     np.testing.assert_allclose(genotypes.calls, 0.1 + 1.8 * parts[0], rtol=1e-6)
 
 
-@pytest.mark.parametrize("call", ["x/y", "", "0/2", "0/0/1"])
+@pytest.mark.parametrize("call", ["x/y", "", "0/2", "0//1"])
 def test_vcf_error_names_the_line(call, parts, write, refusal):
     config = write(parts, "vcf")
     edit(config["genotypes"], "./.", call)
