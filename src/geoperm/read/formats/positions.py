@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.base.arrays import FloatArray
+from geoperm.read.formats.base_pairs import in_base_pairs
 from geoperm.read.log import Log, counted, listing, refuse, shorten
 from geoperm.read.options import NA_WORDS
 from geoperm.read.tables.names import distinct
@@ -41,7 +42,9 @@ def read_map(table: Table, *, is_spare: bool = False) -> pd.DataFrame:
     name, chrom, pos = columns
     table.source.note(f'a marker map, with positions from the column "{table.header[pos]}".')
     genetic = table.find_column(*(heading for heading in filled if heading in _CM_HEADINGS))
-    places = (spare_positions if is_spare else positions)(table, pos)
+    is_physical = table.header[pos].casefold() in ("bp", "pos_bp")
+    placing = in_base_pairs(table, pos) if is_physical else table
+    places = (spare_positions if is_spare else positions)(placing, pos)
     cm = None if genetic is None else places if genetic == pos else spare_positions(table, genetic)
     return marker_map(table.source, table.column(name), table.column(chrom), places, cm)
 
