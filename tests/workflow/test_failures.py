@@ -133,3 +133,12 @@ def test_new_gene_positions_rerun_no_scan_and_new_traits_do(undisturbed, tmp_pat
     assert set(planned) == {"read_trait_positions", "label_loci"}
     other = write_small_cross(tmp_path, seed=1)["traits"]
     assert "scan_traits" in jobs(run(folder, TABLE, "--dry-run", **config | {"traits": other}))
+
+
+def test_new_gene_positions_do_not_hide_a_new_setting(undisturbed, tmp_path):
+    """Snakemake overlooks the params of a job whose `ancient` input is to be remade."""
+    folder, config, _ = undisturbed
+    genes = tmp_path / "genes.tsv"
+    genes.write_text("trait\tchrom\tstart\tend\ngene1\t1\t10\t20\n")
+    changed = config | {"trait_positions": genes, "transform": "rank_normal"}
+    assert "scan_traits" in jobs(run(folder, "--dry-run", **changed))
