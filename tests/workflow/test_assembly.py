@@ -41,7 +41,7 @@ def test_the_workflow_stops_with_no_table_unless_told_to_trust(scope, tmp_path):
     ):
         config[key] = tmp_path / f"{key}.tsv"
         table.to_csv(config[key], sep="\t", index_label="id")
-    assert "assembly=trust" in run(tmp_path, TABLE, "results/loci.tsv", ok=False, **config)
+    assert "assembly=trust" in run(tmp_path, TABLE, "--keep-going", ok=False, **config)
     assert not (tmp_path / TABLE).exists()
     if scope == "cis":
         assert not list(tmp_path.glob("results/logs/shards/*"))

@@ -130,7 +130,7 @@ def test_new_gene_positions_rerun_no_scan_and_new_traits_do(undisturbed, tmp_pat
     planned = jobs(
         run(folder, TABLE, "results/loci.tsv", "--dry-run", trait_positions=genes, **config)
     )
-    assert set(planned) == {"read_trait_positions", "label_loci"}
+    assert set(planned) == {"read_trait_positions", "write_eqtl", "label_loci"}
     other = write_small_cross(tmp_path, seed=1)["traits"]
     assert "scan_traits" in jobs(run(folder, TABLE, "--dry-run", **config | {"traits": other}))
 

@@ -45,6 +45,8 @@ rule write_eqtl:
         thresholds=if_paired(in_shards(rules.find_pairs.output.thresholds)),
         # Not read. It keeps the pairs in step with the table that has their thresholds.
         pairs=if_paired(rules.gather_pairs.output.pairs),
+        # Not read. A genome scan needs no genes, but one that they stop must leave no table.
+        genes=rules.read_trait_positions.output.genes,
     output:
         table=report("results/eqtl.tsv", caption="../report/eqtl.rst", category="Tables"),
         tensorqtl=["results/tensorqtl.cis_qtl.tsv"] if CIS else [],
