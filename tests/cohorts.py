@@ -5,6 +5,7 @@ from itertools import chain
 
 import numpy as np
 import pandas as pd
+from chance import share
 from oracles import unit_residuals
 from scipy import stats
 
@@ -80,7 +81,7 @@ class Cohort:
             best = np.maximum(
                 best, np.abs(unit_residuals(y[orders], model) @ markers.T).max(axis=1)
             )
-        return np.mean(best >= t / np.sqrt(df + t * t))
+        return share(best >= t / np.sqrt(df + t * t))
 
 
 def simulate_cohort(samples=120, variants=4500, chroms=("chr1", "chr2")):

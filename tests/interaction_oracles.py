@@ -1,6 +1,7 @@
 """Interactions by plain least squares and plain shuffling, in code that shares nothing."""
 
 import numpy as np
+from chance import share
 from oracles import shuffles
 from scipy import linalg
 
@@ -33,4 +34,4 @@ def shuffled_pvalue(genotypes, context, model, trait, blocks, rng, count):
     best = min(fitted, key=lambda own: np.sum((trait - own) ** 2))
     traits = np.vstack([trait, best + shuffles(trait - best, count, rng, blocks)])
     tops = partial_squares(genotypes, context, model, traits).max(axis=1)
-    return np.mean(tops[1:] >= tops[0] - 1e-12)
+    return share(tops[1:] >= tops[0] - 1e-12)

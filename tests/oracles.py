@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pandas as pd
+from chance import Measured, share
 from scipy import linalg, stats
 
 
@@ -22,8 +23,9 @@ def linked_markers(rng, markers, samples, recombination=0.1):
 
 def unit_residuals(rows, model):
     residuals = rows - (rows @ np.linalg.pinv(model).T) @ model.T
-    lengths = np.linalg.norm(residuals, axis=-1, keepdims=True)
-    return np.where(lengths > 1e-9, residuals / np.maximum(lengths, 1e-9), 0)
+    lengths = np.sqrt(np.vecdot(residuals, residuals))[..., None]
+    residuals /= np.where(lengths > 1e-9, lengths, np.inf)
+    return residuals
 
 
 def best_correlation(genotypes, traits, model=None):
@@ -47,10 +49,17 @@ def enumerated_pvalue(statistic, trait):
 
 def shuffles(trait, count, rng, strata=None):
     result = np.tile(np.asarray(trait, dtype=float), (count, 1))
-    strata = np.zeros(len(trait)) if strata is None else strata
+    if strata is None or np.ptp(strata) == 0:
+        return rng.permuted(result, axis=1, out=result)
     for stratum in np.unique(strata):
         result[:, strata == stratum] = rng.permuted(result[:, strata == stratum], axis=1)
     return result
+
+
+def shuffled_scores(statistic, trait, count, rng, strata=None):
+    """The statistic of each shuffle, of which only a few are held at a time."""
+    sizes = np.diff([*range(0, count, 5000), count])
+    return np.concatenate([statistic(shuffles(trait, size, rng, strata)) for size in sizes])
 
 
 def shuffled_pvalue(genotypes, trait, rng, count=100_000, strata=None, covariates=None):
@@ -60,11 +69,12 @@ def shuffled_pvalue(genotypes, trait, rng, count=100_000, strata=None, covariate
     if covariates is not None:
         model = np.column_stack([model, covariates])
     fitted = model @ np.linalg.lstsq(model, trait)[0]
-    observed, hits = best_correlation(genotypes, trait, model), 0
-    for _ in range(count // 10_000):
-        shuffled = fitted + shuffles(trait - fitted, 10_000, rng, strata)
-        hits += np.sum(best_correlation(genotypes, shuffled, model) >= observed - 1e-9)
-    return hits / count, np.sqrt(hits * (1 - hits / count)) / count
+
+    def refitted(residuals):
+        return best_correlation(genotypes, fitted + residuals, model)
+
+    scores = shuffled_scores(refitted, trait - fitted, count, rng, strata)
+    return share(scores >= best_correlation(genotypes, trait, model) - 1e-9)
 
 
 def log10_hypergeometric_tail(n, ones, cases, shared):
@@ -144,7 +154,7 @@ def freedman_lane_tail(genotypes, trait, covariates, rng, count):
         scores = unit_residuals(shuffled, model).astype("f4") @ markers.T
         hits = normal[np.abs(scores).max(axis=1) >= observed].astype("f4")
         weights += list(np.exp(shift**2 / 2) / np.cosh(shift * (hits @ markers.T)).mean(axis=1))
-    return np.sum(weights) / count, np.sqrt(np.sum(np.square(weights))) / count
+    return Measured(np.sum(weights) / count, np.sqrt(np.sum(np.square(weights))) / count)
 
 
 def refitted_pvalue(markers, traits, covariates, rng, count, strata=None):
@@ -170,5 +180,4 @@ def refitted_pvalue(markers, traits, covariates, rng, count, strata=None):
             df = len(y) - basis.shape[1] - width
             p = stats.f.sf(r2 / width / (1 - r2) * df, width, df)
             least[first : first + 500] = np.minimum(least[first : first + 500], p)
-    hits = np.mean(least[1:] <= least[0] * (1 + 1e-6))
-    return hits, np.sqrt(hits * (1 - hits) / count)
+    return share(least[1:] <= least[0] * (1 + 1e-6))

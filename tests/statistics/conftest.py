@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from chance import SEED, generator
 
 from geoperm.base.settings import Settings
 from geoperm.markers.calls.panel import CallPanel
@@ -10,7 +11,23 @@ from geoperm.scan.trait import scan_trait
 
 @pytest.fixture
 def rng():
+    return generator(1)
+
+
+@pytest.fixture
+def example():
+    """Random numbers that no seed moves, for data that must have some rare property."""
     return np.random.default_rng(1)
+
+
+@pytest.fixture(autouse=True)
+def moved_seeds(monkeypatch):
+    """Under another seed, geoperm draws other random numbers too, whatever its own `seed` is."""
+    if SEED:
+        key = Settings.key
+        monkeypatch.setattr(
+            Settings, "key", lambda self, trait, purpose: key(self, trait, f"{purpose} {SEED}")
+        )
 
 
 @pytest.fixture(scope="session")

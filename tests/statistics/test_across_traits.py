@@ -6,9 +6,13 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from chance import (
+    Measured,
+    assert_agree,
+)
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize
+from scipy import optimize, stats
 from statsmodels.stats.multitest import multipletests
 
 from geoperm.loci.locate import Locator
@@ -46,13 +50,18 @@ def test_pi0_falls_back_to_one_with_the_reason(rng):
 
 
 def test_the_median_regression_finds_a_known_line_despite_outliers(rng):
-    x = pd.Series(rng.uniform(-14, -1, 800))
-    y = 2.5 + 0.97 * x + rng.laplace(0, 0.05, 800) + rng.choice([-3, 0, 3], 800, p=[0.1, 0.8, 0.1])
+    x = pd.Series(rng.uniform(-14, -1, 4000))
+    outliers = rng.choice([-3, 0, 3], len(x), p=[0.1, 0.8, 0.1])
+    y = 2.5 + 0.97 * x + rng.laplace(0, 0.05, len(x)) + outliers
     line = median_regression(x, y.where(x > -10, 0))
     assert line.traits == x.between(-10, -3).sum()
-    assert line.slope_interval[0] < 0.97 < line.slope_interval[1] < line.slope_interval[0] + 0.02
+    width, in_errors = np.ptp(line.slope_interval), np.ptp(stats.norm.interval(0.95))
+    assert line.slope_interval[0] < line.slope < line.slope_interval[1] and width < 0.009
+    assert_agree(Measured(line.slope, width / in_errors), 0.97)
     first = effective_tests(line).iloc[0]
-    assert first["lower"] < 10 ** (2.5 + 0.09) < first["upper"] < 1.15 * first["lower"]
+    ends = first[["lower", "upper"]].to_numpy(float)
+    assert ends[0] < ends[1] < 1.06 * ends[0]
+    assert_agree(Measured(ends.mean(), np.ptp(ends) / in_errors), 10 ** (2.5 + 0.09))
     assert median_regression(x[:10], y[:10]) is None
 
 

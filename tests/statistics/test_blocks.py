@@ -1,10 +1,9 @@
 """Traits whose spread, or mean, differs between groups of samples."""
 
-import math
-
 import numpy as np
 import pandas as pd
 import pytest
+from chance import assert_agree, assert_at_most, assert_rate_at_most, reported, share
 from oracles import best_correlation, frames, shuffles
 
 from geoperm import permutation_test
@@ -32,12 +31,11 @@ def noted(table, words):
 
 @pytest.mark.parametrize("by", ["covariate", "kinship"])
 def test_a_binary_trait_that_is_commoner_in_one_group_is_at_its_level(rng, by):
-    genotypes, traits = panel(rng), rng.random((300, N)) < np.where(GROUP == 0, 0.5, 0.03)
-    blocked, free = (
-        analyse(genotypes, traits, by, precision=0.2, blocks=b) for b in ("auto", "none")
-    )
-    assert (free["p_perm"] < 0.05).mean() > 0.15
-    assert (blocked["p_perm"] < 0.05).mean() < 0.08
+    genotypes, traits = panel(rng), rng.random((850, N)) < np.where(GROUP == 0, 0.5, 0.03)
+    blocked = analyse(genotypes, traits, by, precision=0.2)
+    free = analyse(genotypes, traits, by, precision=0.2, blocks="none")
+    assert_at_most(0.15, share(free["p_perm"] < 0.05))
+    assert_rate_at_most(blocked["p_perm"] < 0.05, 0.05)
     assert noted(blocked, "blocks of like spread").mean() > 0.95
     assert not noted(free, "blocks").any()
     nominal = ["marker", "effect", "effect_se", "lod", "p_nominal"]
@@ -53,35 +51,32 @@ def test_p_is_that_of_plain_shuffles_within_the_groups(rng, effect):
     assert "blocks" in row["note"]
     model = np.eye(3)[GROUP]
     tops = best_correlation(genotypes, shuffles(trait, 100_000, rng, GROUP), model)
-    hits = np.count_nonzero(tops >= best_correlation(genotypes, trait, model))
-    assert abs(math.log(row["p_perm"] * 100_000 / hits)) < 4 * math.hypot(0.03, hits**-0.5)
+    assert_agree(reported(row), share(tops >= best_correlation(genotypes, trait, model)))
 
 
 def test_the_sampler_and_plain_shuffles_agree_where_blocks_are_no_terms(rng):
     genotypes = panel(rng)
     traits = rng.normal(size=(40, N)) * np.where(GROUP == 0, 3, 1) + 1.2 * genotypes[:40]
-    sampled = analyse(genotypes, traits, "kinship")
+    sampled = analyse(genotypes, traits, "kinship", precision=0.04)
     chosen = sampled.index[sampled["p_perm"].between(0.005, 0.1) & noted(sampled, "blocks")][:6]
-    counted = analyse(
-        genotypes, traits[chosen], "kinship", method="direct", max_permutations=20_000
-    )
-    ours = sampled.loc[chosen]
-    errors = np.hypot(ours["p_perm_se"].to_numpy(), counted["p_perm_se"].to_numpy())
+    plain = analyse(genotypes, traits[chosen], "kinship", method="direct", max_permutations=30_000)
     assert len(chosen) >= 3
-    assert np.abs((ours["p_perm"].to_numpy() - counted["p_perm"].to_numpy()) / errors).max() < 4
+    assert_agree(reported(sampled.loc[chosen]), reported(plain))
 
 
 @pytest.mark.parametrize("by", ["covariate", "kinship"])
 def test_traits_of_even_spread_keep_their_answer(rng, by):
-    genotypes, traits = panel(rng), rng.normal(size=(100, N))
+    genotypes, traits = panel(rng), rng.normal(size=(160, N))
     auto, none = (analyse(genotypes, traits, by, precision=0.3, blocks=b) for b in ("auto", "none"))
     free = ~noted(auto, "blocks")
-    assert free.mean() >= 0.95
+    assert_rate_at_most(~free, 0.01)  # the level at which spread is tested
     pd.testing.assert_frame_equal(auto[free], none[free])
 
 
-def test_unequal_spread_needs_no_blocks_where_the_genotypes_do_not_differ(rng):
-    genotypes, traits = rng.integers(3, size=(200, N)), rng.normal(size=(20, N)) * (1 + 2 * GROUP)
+def test_unequal_spread_needs_no_blocks_where_the_genotypes_do_not_differ(example):
+    """One panel in a hundred differs by chance."""
+    genotypes = example.integers(3, size=(200, N))
+    traits = example.normal(size=(20, N)) * (1 + 2 * GROUP)
     assert not noted(analyse(genotypes, traits, "covariate", precision=0.3), "blocks").any()
 
 

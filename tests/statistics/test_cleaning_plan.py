@@ -5,6 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from chance import (
+    assert_agree,
+    assert_rate,
+    mean_of,
+)
 from in_memory import plan_cleaning, read_inputs
 from rqtl import clean
 
@@ -135,7 +140,7 @@ def test_one_marker_typed_by_the_trait_makes_groups_unless_a_neighbour_stands_in
 @pytest.mark.parametrize("one_tail", [False, True])
 def test_selectively_genotyped_null_traits_reject_at_their_level(rng, settings, one_tail):
     # Each trait has its extremes in the same samples, in an order of its own.
-    traits, place = np.sort(rng.normal(size=(300, N))), np.arange(N)
+    traits, place = np.sort(rng.normal(size=(900, N))), np.arange(N)
     untyped = place < 0.7 * N if one_tail else middle(place)
     for group in (untyped, ~untyped):
         traits[:, group] = rng.permuted(traits[:, group], axis=1)
@@ -146,10 +151,10 @@ def test_selectively_genotyped_null_traits_reject_at_their_level(rng, settings, 
         pd.DataFrame(values, columns=genotypes.samples)
         for values in (calls[..., 1] if calls.ndim == 3 else calls, traits)
     ]
-    options = {"precision": 0.3, "flips": 0, "max_permutations": 1024}
+    options = {"precision": 0.1, "flips": 0, "max_permutations": 1024}
     p = permutation_test(*frames, strata=plan.strata, **options)["p_perm"]
-    assert 0.02 <= (p <= 0.05).mean() <= 0.08
-    assert p.mean() == pytest.approx(0.5, abs=0.06)
+    assert_rate(p <= 0.05, 0.05)
+    assert_agree(mean_of(p), 0.5)
 
 
 def test_the_mean_of_two_genotypes_keeps_the_allele_frequency():

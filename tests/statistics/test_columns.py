@@ -8,9 +8,28 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from chance import (
+    COVARIATES,
+    Measured,
+    assert_agree,
+    assert_standard,
+    counted,
+    key,
+    mean_of,
+    reported,
+    share,
+    z_scores,
+)
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import frames, linked_markers, multiple_correlations, shuffles, soft_markers
+from oracles import (
+    frames,
+    linked_markers,
+    multiple_correlations,
+    shuffled_scores,
+    shuffles,
+    soft_markers,
+)
 from panels import panel_of
 from scipy import integrate, stats
 from searching import loci_found
@@ -46,16 +65,10 @@ def scan_columns(values, trait, strata=None, covariates=None):
 
 
 def estimates(null, runs, precision=0.05, first=0):
-    found = [importance_pvalue(null, precision, np.uint64(first + k)) for k in range(runs)]
+    found = [importance_pvalue(null, precision, key(first + k)) for k in range(runs)]
     assert not any(estimate.flags for estimate in found)
     p = np.array([estimate.p for estimate in found])
-    return p, p * [estimate.relative_se for estimate in found]
-
-
-def assert_standard(z):
-    print(f"{len(z)} z-scores: mean {np.mean(z):.3f}, standard deviation {np.std(z):.3f}")
-    assert abs(np.mean(z)) < 0.2
-    assert 0.8 < np.std(z) < 1.2
+    return Measured(p, p * [estimate.relative_se for estimate in found])
 
 
 @pytest.mark.parametrize("columns", [1, 2, 7])
@@ -74,28 +87,28 @@ def test_the_sampler_agrees_with_full_enumeration(rng, columns):
         trait = trait[orders[np.argsort(scores)[-len(scores) // (100 if columns < 7 else 30)]]]
         exact = np.mean(scores >= best(trait) - 1e-9)
         null = null_of(*scan_columns(values, trait, strata))
-        p, error = estimates(null, 25, 0.1 if columns < 7 else 0.12, first=len(z))
-        z += list((p - exact) / error)
-        counted = Shuffles(null, np.uint64(len(z))).exceedances(100_000)
-        assert stats.binomtest(counted, 100_000, exact).pvalue > 1e-4
+        z += list(z_scores(estimates(null, 48, 0.1 if columns < 7 else 0.12, len(z)), exact))
+        assert_agree(counted(Shuffles(null, key(len(z))).exceedances(100_000), 100_000), exact)
     assert_standard(z)
 
 
 @pytest.mark.parametrize("columns", [1, 2, 7])
 def test_the_sampler_agrees_with_plain_shuffling(rng, columns):
-    z, count = [], 600_000  # whose error the z-scores of a case share
+    z, shared, count = [], [], 600_000
     for shape, rare, groups in itertools.product(SHAPES.values(), [False, True], [1, 3]):
         values, strata = soft_markers(rng, 12, 60, columns, rare), np.arange(60) % groups
         trait = shape(rng.normal(size=60))
         trait[:3] = np.nan
         best = multiple_correlations(values[..., 3:], np.eye(groups)[strata[3:]])
-        shuffled = shuffles(trait[3:], count, rng, strata[3:])
-        scores = best(shuffled)
-        trait[3:] = shuffled[np.argsort(scores)[-count // 50]]
-        expected = np.mean(scores >= best(trait[3:]) - 1e-9)
-        p, error = estimates(null_of(*scan_columns(values, trait, strata)), 16, 0.05, len(z))
-        z += list((p - expected) / np.hypot(error, math.sqrt(expected / count)))
-    assert_standard(z)
+        shuffled = shuffles(trait[3:], 5000, rng, strata[3:])
+        trait[3:] = shuffled[np.argsort(best(shuffled))[-len(shuffled) // 25]]
+        scores = shuffled_scores(best, trait[3:], count, rng, strata[3:])
+        expected = share(scores >= best(trait[3:]) - 1e-9)
+        found = estimates(null_of(*scan_columns(values, trait, strata)), 32, 0.05, len(z))
+        z += list(z_scores(found, expected))
+        shared.append(expected.error / math.hypot(found.error.mean(), expected.error))
+    # The z-scores of a case have the oracle's error in common.
+    assert_standard(z, math.sqrt(1 / len(z) + np.mean(np.square(shared)) / len(shared)))
 
 
 @pytest.mark.parametrize(("columns", "rare"), MARKERS)
@@ -104,21 +117,20 @@ def test_far_in_the_tail_seeds_differ_as_their_errors_say(rng, columns, rare):
     signal = stats.zscore(values[:12:3, 0].sum(axis=0) + 4 * values[5, 0])
     for shape, effect in itertools.product(SHAPES.values(), [0.7, 1.3]):
         null = null_of(*scan_columns(values, shape(effect * signal + rng.normal(size=200))))
-        p, error = estimates(null, 20, 0.1, first=len(z))
-        z += list((p - p.mean()) / np.sqrt(0.95 * np.mean(error**2)))
+        p, error = estimates(null, 40, 0.1, first=len(z))
+        z += list((p - p.mean()) / np.sqrt((1 - 1 / len(p)) * np.mean(error**2)))
         depths.append(math.log10(p.mean()))
-    print(np.round(depths))
     assert min(depths) < (-18 if rare else -30)  # a rare allele has a higher floor
     assert_standard(z)
 
 
 def test_hard_calls_as_real_numbers_agree_with_the_sampler_of_calls(scanned, rng):
     genotypes, z = sum(linked_markers(rng, 30, 150) for _ in range(2)), []
-    for shape, effect, k in itertools.product(SHAPES.values(), [0.7, 1.2, 2], range(30)):
-        trait = shape(effect * genotypes[k] + rng.normal(size=150))
-        p, error = estimates(null_of(*scanned(genotypes, trait)), 1, 0.03, first=1000 + len(z))
-        q, other = estimates(null_of(*scan_columns(genotypes[:, None], trait)), 1, first=len(z))
-        z += list((q - p) / np.hypot(error, other))
+    for shape, effect, k in itertools.product(SHAPES.values(), [0.7, 1.2, 2], range(32)):
+        trait = shape(effect * genotypes[k % 30] + rng.normal(size=150))
+        as_calls = estimates(null_of(*scanned(genotypes, trait)), 1, 0.03, first=1000 + len(z))
+        as_real = estimates(null_of(*scan_columns(genotypes[:, None], trait)), 1, first=len(z))
+        z += list(z_scores(as_real, as_calls))
     assert_standard(z)
 
 
@@ -134,7 +146,7 @@ def test_dealing_dosages_to_the_trait_gives_the_same_p_for_less_work(rng, monkey
             found = []
             for below in (1, 0):
                 monkeypatch.setattr("geoperm.markers.columns.sampler._SWAPPED_BELOW", below)
-                found.append(importance_pvalue(null, 0.05, np.uint64(2 * len(z) + below)))
+                found.append(importance_pvalue(null, 0.05, key(2 * len(z) + below)))
             one, other = found
             z.append((one.log_p - other.log_p) / math.hypot(one.relative_se, other.relative_se))
             work += np.array([own.work * own.relative_se**2 for own in found])
@@ -171,7 +183,7 @@ def test_a_binary_trait_has_the_exact_tail_of_a_table_of_three_genotypes():
     assert row["statistic"] == pytest.approx(chi_square[0])
     assert row["p_nominal"] == pytest.approx(stats.chi2.sf(chi_square[0], 2), rel=1e-6, abs=0)
     assert exact < 1e-20
-    assert abs(row["p_perm"] - exact) < 4 * row["p_perm_se"]
+    assert_agree(reported(row), exact)
 
 
 def test_weights_too_uneven_to_trust_are_flagged(rng, monkeypatch):
@@ -253,15 +265,17 @@ def test_lod_thresholds_have_their_level(rng, model, level):
     values = (
         np.stack([calls, calls == 1], axis=1) if model == "full" else soft_markers(rng, 15, 60, 1)
     )
-    scores = multiple_correlations(values, np.ones((60, 1)))(shuffles(trait, 300_000, rng))
-    threshold = lod_threshold(*frames(values[:, 0], trait), level=level, model=model)[0]
-    assert np.mean(-30 * np.log10(1 - scores**2) >= threshold) == pytest.approx(level, rel=0.2)
+    best = multiple_correlations(values, np.ones((60, 1)))
+    lods = -30 * np.log10(1 - shuffled_scores(best, trait, round(800 / level), rng) ** 2)
+    options = {"level": level, "model": model, "precision": 0.025}
+    threshold = lod_threshold(*frames(values[:, 0], trait), **options)[0]
+    assert_agree(share(lods >= threshold), Measured(level, 0.025 * level))
 
 
 @pytest.mark.parametrize("threshold", ["residual", "conditional"])
-def test_a_second_locus_is_found_with_several_columns(rng, threshold):
-    values = soft_markers(rng, 60, 200, 2)
-    design, scan = scan_columns(values, 3 * values[5, 0] + 2 * values[50, 1] + rng.normal(size=200))
+def test_a_second_locus_is_found_with_several_columns(example, threshold):
+    values, noise = soft_markers(example, 60, 200, 2), example.normal(size=200)
+    design, scan = scan_columns(values, 3 * values[5, 0] + 2 * values[50, 1] + noise)
     more = loci_found(
         further_loci, design, scan, Settings(max_loci=4, threshold=threshold, locus_alpha=0.005)
     )
@@ -274,11 +288,11 @@ def test_covariates_agree_with_freedman_lane_for_several_columns(rng):
     model = np.column_stack([np.ones(100), covariates])
     best = multiple_correlations(values, model)
     traits = rng.normal(size=(300, 100))
-    trait = traits[best(traits).argmax()]
+    trait = traits[best(traits).argsort()[-3]]
     residuals = trait - model @ np.linalg.lstsq(model, trait)[0]
-    expected = np.mean(best(shuffles(residuals, 300_000, rng)) >= best(trait))
-    p, _ = estimates(null_of(*scan_columns(values, trait, None, covariates)), 1, 0.02)
-    assert p[0] == pytest.approx(expected, rel=0.25)
+    expected = share(shuffled_scores(best, residuals, 300_000, rng) >= best(trait))
+    found = estimates(null_of(*scan_columns(values, trait, None, covariates)), 1, 0.015)
+    assert_agree(found, expected, COVARIATES)
 
 
 @pytest.mark.parametrize("width", [2, 3, 7, 18])
@@ -293,9 +307,9 @@ def test_the_laws_on_the_sphere(rng, width):
     for x in (0.1, 8, 300):
         expected = math.log(mean(lambda cosine, x=x: np.exp(x * (cosine - 1))) / whole)
         assert log_sphere_mean(np.array(x), width) == pytest.approx(expected)
-    drawn = draw_cauchy(np.tile(np.eye(width)[0], (50_000, 1)), np.full(50_000, 0.4), rng)
+    drawn = draw_cauchy(np.tile(np.eye(width)[0], (80_000, 1)), np.full(80_000, 0.4), rng)
     expected = mean(lambda cosine: cosine * cauchy_density(cosine, 0.4, width)) / whole
-    assert drawn[:, 0].mean() == pytest.approx(expected, abs=0.01)
+    assert_agree(mean_of(drawn[:, 0]), expected)
     np.testing.assert_allclose(np.linalg.norm(drawn, axis=1), 1)
 
 
@@ -312,7 +326,7 @@ def test_a_singleton_does_not_take_the_samplers_draws(rng):
     values = soft_markers(rng, 30, 1200, 1)
     values[7, 0] = np.eye(1200)[0] + rng.normal(0, 0.006, 1200)
     null = null_of(*scan_columns(values, rng.normal(size=1200))).at(0.24)
-    assert importance_pvalue(null, 0.05, np.uint64(0)).work < 2000
+    assert importance_pvalue(null, 0.05, key()).work < 2000
 
 
 @pytest.mark.parametrize("blurred", [0, 0.03])
@@ -326,5 +340,4 @@ def test_the_walk_over_dosages_scores_as_the_matrix_product_does(rng, blurred):
     plain = replace(null, product=null.product._replace(shortcut=NO_SHORTCUT))
     walked, multiplied = (own.maxima(np.uint64(1), 0, 20) for own in (null, plain))
     np.testing.assert_allclose(walked, multiplied, rtol=0, atol=2e-6)
-    (p, error), (q, other) = (estimates(own.at(0.5), 1, 0.02) for own in (null, plain))
-    assert abs(p - q) < 4 * np.hypot(error, other)
+    assert_agree(estimates(null.at(0.5), 1, 0.02), estimates(plain.at(0.5), 1, 0.02, first=1))

@@ -7,6 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from chance import (
+    COVARIATES,
+    assert_agree,
+    assert_at_most,
+    assert_rate_at_most,
+    estimated,
+    reported,
+    share,
+)
 from oracles import frames, linked_markers, shuffled_pvalue
 from scipy import special, stats
 from searching import loci_found
@@ -17,9 +26,8 @@ from geoperm.base.settings import Settings
 from geoperm.data.simulate import simulate_cross
 from geoperm.loci.forward import further_loci
 
-
-def agrees(p, p_se, expected, error):
-    return abs(p - expected) < 4 * math.hypot(p_se, error)
+# Residuals hide the markers near the first locus, which makes that threshold conservative.
+HIDDEN_BY_RESIDUALS = 0.65
 
 
 @pytest.mark.parametrize("gametes", [1, 2])
@@ -65,12 +73,13 @@ def test_covariates_agree_with_freedman_lane(rng, n, chromosomes, tied_to, blur)
     traits = noise + np.linspace(0, 12, 60)[:, None] / math.sqrt(n) * genotypes[5]
     tables = frames(genotypes, traits)
     table = permutation_test(
-        *tables, covariates=pd.DataFrame(covariates, tables[0].columns), precision=0.02
+        *tables, covariates=pd.DataFrame(covariates, tables[0].columns), precision=0.015
     )
     for target in (0.3, 0.03, 0.002):
         k = np.log(table["p_perm"] / target).abs().argmin()
-        expected, _ = shuffled_pvalue(genotypes, traits[k], rng, 300_000, covariates=covariates)
-        assert table["p_perm"][k] == pytest.approx(expected, rel=0.25)
+        count = round(1800 / target)
+        expected = shuffled_pvalue(genotypes, traits[k], rng, count, covariates=covariates)
+        assert_agree(reported(table.loc[k]), expected, COVARIATES)
 
 
 @pytest.mark.parametrize("method", ["importance", "direct"])
@@ -83,9 +92,7 @@ def test_strata_and_intercrosses_agree_with_plain_shuffling(rng, method, gametes
     tables = frames(genotypes, trait)
     labels = pd.Series(strata, tables[0].columns)
     row = permutation_test(*tables, strata=labels, method=method, precision=0.02).iloc[0]
-    assert agrees(
-        row["p_perm"], row["p_perm_se"], *shuffled_pvalue(genotypes, trait, rng, 300_000, strata)
-    )
+    assert_agree(reported(row), shuffled_pvalue(genotypes, trait, rng, 300_000, strata))
     assert math.isnan(row["p_geometric"]) == (gametes == 2)
 
 
@@ -102,7 +109,7 @@ def test_an_intercross_has_the_exact_tail_far_below_1e_12(cases):
     exact = special.logsumexp(stats.multivariate_hypergeom.logpmf(tables, sizes, sum(cases)))
     row = permutation_test(*frames(marker, trait), precision=0.02).iloc[0]
     assert exact < math.log(1e-12)
-    assert agrees(row["p_perm"], row["p_perm_se"], math.exp(exact), 0)
+    assert_agree(reported(row), math.exp(exact))
     assert row["geometric_note"] == "defined for two genotypes only"
 
 
@@ -112,7 +119,7 @@ def test_strata_have_the_exact_deep_tail():
     one = stats.hypergeom.pmf(np.arange(31), 60, 30, 30)
     tables = frames(marker.astype(int), trait)
     row = permutation_test(*tables, strata=pd.Series(strata, tables[0].columns)).iloc[0]
-    assert agrees(row["p_perm"], row["p_perm_se"], 2 * np.convolve(one, one)[52:].sum(), 0)
+    assert_agree(reported(row), 2 * np.convolve(one, one)[52:].sum())
 
 
 @pytest.fixture(scope="module")
@@ -136,24 +143,18 @@ def test_two_planted_loci_are_found_and_no_more(scanned, genome, rng, threshold)
         found = sorted([scan.marker, *(peak.marker for _, peak, _ in more)])
         agreement = (genotypes[found[:2]] == genotypes[sorted(planted)]).mean(axis=1)
         right.append(len(found) == 2 and agreement.min() > 0.75)
-    assert np.mean(right) >= 0.85
+    assert_rate_at_most(~np.array(right), 0.07)  # a third locus in 5%, and a few peaks astray
 
 
 @pytest.mark.parametrize("threshold", ["residual", "conditional"])
 def test_a_false_second_locus_is_added_at_the_level(scanned, genome, rng, threshold):
-    added = 0
-    for seed in range(1500):
+    added = []
+    for seed in range(2100):
         design, scan = scanned(genome[0], 2 * genome[0][40] + rng.normal(size=200))
-        added += len(
-            list(
-                loci_found(
-                    further_loci, design, scan, Settings(max_loci=2, threshold=threshold, seed=seed)
-                )
-            )
-        )
-    low, high = stats.binom.interval(0.999, 1500, 0.05)
-    # Residuals hide the markers near the first locus, which makes that threshold conservative.
-    assert (low / 2 if threshold == "residual" else low) <= added <= high
+        settings = Settings(max_loci=2, threshold=threshold, seed=seed, precision=0.1)
+        added.append(bool(loci_found(further_loci, design, scan, settings)))
+    assert_rate_at_most(added, 0.05)
+    assert_at_most(0.05, share(added), HIDDEN_BY_RESIDUALS if threshold == "residual" else 0)
 
 
 @pytest.mark.parametrize("threshold", ["residual", "conditional"])
@@ -169,4 +170,4 @@ def test_a_second_locus_has_the_p_value_of_plain_shuffling(scanned, genome, rng,
         expected = shuffled_pvalue(genotypes, residuals, rng, 200_000)
     else:
         expected = shuffled_pvalue(genotypes, trait, rng, 200_000, strata=first)
-    assert agrees(estimate.p, estimate.p * estimate.relative_se, *expected)
+    assert_agree(estimated(estimate), expected)

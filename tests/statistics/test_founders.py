@@ -14,6 +14,10 @@ from breeding import (
     sisters_and_brothers,
     write_population,
 )
+from chance import (
+    assert_agree,
+    mean_of,
+)
 from in_memory import read_inputs
 from rqtl import clean, has_rqtl, run_rqtl
 
@@ -93,30 +97,39 @@ def test_they_stay_calibrated_when_distances_must_be_learnt(rng, tmp_path, contr
     assert_calibrated(imputed.genotypes, bred)
 
 
-@pytest.mark.parametrize("crosstype", ["do", "genail4", "riself8", "risib8", "magic19"])
-def test_the_model_has_as_many_crossovers_as_the_breeding_gave(rng, tmp_path, crosstype):
-    path, bred = write(tmp_path, rng, crosstype)
+def crossovers(rng, folder, crosstype):
+    """On autosomes and on any X: those seen and those expected, in each of some new samples."""
+    path, bred = write(folder, rng, crosstype)
     genotypes = read_inputs({"genotypes": path}).genotypes
-    counts = {"autosomes": np.zeros(2), "X": np.zeros(2)}
+    counts = {"autosomes": np.zeros((2, FAMILIES)), "X": np.zeros((2, FAMILIES))}
     for chrom, pair in bred.items():
         rows = np.flatnonzero(genotypes.markers["chrom"] == chrom)
         count = counts["X" if chrom == "X" else "autosomes"]
-        count[0] += np.count_nonzero(np.diff(pair)) / 2
+        count[0] += np.count_nonzero(np.diff(pair), axis=(0, 2)) / 2
         for descent in descents(genotypes, rows, np.zeros(FAMILIES)):
             kept = np.einsum("kaa,a->k", descent.first.moves(np.diff(CM))[1:], descent.first.shares)
-            count[1] += len(descent.samples) * (1 - kept).sum()
-    for seen, expected in counts.values():
-        assert abs(seen - expected) <= 3.5 * np.sqrt(expected)
+            count[1, descent.samples] += (1 - kept).sum()
+    return np.array([own for own in counts.values() if own.any()])
+
+
+@pytest.mark.parametrize("crosstype", ["do", "genail4", "riself8", "risib8", "magic19"])
+def test_the_model_has_as_many_crossovers_as_the_breeding_gave(rng, tmp_path, crosstype):
+    counts = np.concatenate([crossovers(rng, tmp_path, crosstype) for _ in range(3)], axis=2)
+    # Real Diversity Outbred mice have ancestors of several generations, and those bred here of one.
+    allowance = 0.05 if crosstype == "do" else 0
+    for seen, expected in counts:
+        assert_agree(mean_of(seen), expected.mean(), allowance)
 
 
 def test_x_of_two_parent_lines_by_sib_mating_has_the_moves_of_the_breeding(rng):
-    calls = sib_mated(rng, np.tile([1, 0], (4000, 1)), on_x=True)[0].T[::10].astype(np.int8)
+    lines = 20_000
+    calls = sib_mated(rng, np.tile([1, 0], (lines, 1)), on_x=True)[0].T[::10].astype(np.int8)
     markers = pd.DataFrame({"chrom": ["X"] * len(calls)})
-    genotypes = Genotypes(calls, markers, [""] * 4000, "binary", "X", "risib")
-    (descent,) = descents(genotypes, np.arange(len(calls)), np.zeros(4000))
+    genotypes = Genotypes(calls, markers, [""] * lines, "binary", "X", "risib")
+    (descent,) = descents(genotypes, np.arange(len(calls)), np.zeros(lines))
     start, move = descent.first.moves(np.array([10.0]))
-    seen = pd.crosstab(calls[:-1].ravel(), calls[1:].ravel(), normalize=True)
-    np.testing.assert_allclose(start[0][:, None] * move, seen, atol=0.012)
+    in_each_line = np.eye(4)[2 * calls[:-1] + calls[1:]].mean(axis=0)
+    assert_agree(mean_of(in_each_line), np.ravel(start[0][:, None] * move))
 
 
 def test_a_four_way_cross_has_rqtls_probabilities(need, tmp_path):

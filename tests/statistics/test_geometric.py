@@ -2,6 +2,9 @@ import math
 
 import numpy as np
 import pytest
+from chance import (
+    assert_agree,
+)
 from oracles import frames, linked_markers, serial_coverage, shuffled_pvalue
 from scipy import special, stats
 
@@ -46,21 +49,23 @@ def test_one_marker_equal_to_a_binary_trait_has_the_exact_p(form):
     assert row["p_geometric"] == pytest.approx(2 / special.comb(40, 20))
 
 
-@pytest.mark.parametrize("strata", [None, np.arange(80) % 3])
-def test_the_estimate_is_near_plain_shuffling(rng, strata):
-    genotypes = linked_markers(rng, 60, 80, 0.05)
-    trait = rng.normal(size=80) + genotypes[20]
+@pytest.mark.parametrize(("strata", "bias"), [(None, 0.1), (np.arange(80) % 3, 0.42)])
+def test_the_estimate_is_near_plain_shuffling(example, rng, strata, bias):
+    """The error of the paper's estimator is mostly bias (docs/method/geometric.md)."""
+    genotypes = linked_markers(example, 60, 80, 0.05)
+    trait = example.normal(size=80) + genotypes[20]
     tables = frames(genotypes, trait)
     labels = None if strata is None else tables[1].iloc[0] * 0 + strata
     row = permutation_test(*tables, method="geometric", strata=labels).iloc[0]
-    expected, _ = shuffled_pvalue(genotypes, trait, rng, 400_000, strata)
+    expected = shuffled_pvalue(genotypes, trait, rng, 1_500_000, strata)
     assert row["p_method"] == "geometric"
-    assert row["p_perm"] == row["p_geometric"] == pytest.approx(expected, rel=0.35)
+    assert row["p_perm"] == row["p_geometric"]
+    assert_agree(row["p_perm"], expected, allowance=bias)
 
 
-def test_unreliable_estimates_are_flagged_and_large_ones_replaced(rng):
-    genotypes = linked_markers(rng, 100, 100)
-    traits = np.array([0, 1.3, 3])[:, None] * genotypes[50] + rng.normal(size=(3, 100))
+def test_unreliable_estimates_are_flagged_and_large_ones_replaced(example):
+    genotypes = linked_markers(example, 100, 100)
+    traits = np.array([0, 1.3, 3])[:, None] * genotypes[50] + example.normal(size=(3, 100))
     table = permutation_test(*frames(genotypes, traits), method="geometric")
     assert table["p_method"].tolist() == ["direct", "geometric", "geometric"]
     assert table["geometric_note"].fillna("").tolist() == [

@@ -3,8 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
+from chance import (
+    assert_agree,
+    assert_at_most,
+    assert_rate_at_most,
+    counted,
+    mean_of,
+    share,
+)
 from panels import panel_of
-from scipy import linalg, stats
+from scipy import linalg
 
 from geoperm import lod_threshold
 from geoperm.analysis.study import Layout, NullModel, Study
@@ -23,6 +31,7 @@ from geoperm.summarise.genome import Genome
 from geoperm.summarise.hotspots import discovery_level, find_hotspots
 
 N, TRAITS = 60, 64
+MOVED_THRESHOLD = 0.15  # a trait's 5% threshold is carried to other levels (docs/report.md)
 CROSS = simulate_cross(samples=N, markers=40, traits=1, chromosomes=8, seed=3)
 CALLS = CROSS.genotypes.drop_duplicates().to_numpy(np.int8)
 MARKERS = CROSS.markers[~CROSS.genotypes.duplicated()].reset_index().astype({"chrom": str})
@@ -130,8 +139,9 @@ def test_a_binary_trait_keeps_yates_correction(rng):
 
 
 @pytest.mark.parametrize("size", [1, 4])
-def test_the_threshold_is_that_of_plain_shuffles(rng, size):
+def test_the_threshold_is_that_of_plain_shuffles(rng, monkeypatch, size):
     """For traits, and for groups of four, which peak where their best member does."""
+    monkeypatch.setattr(shuffled, "_MOST_SHUFFLES", 4999)
     traits = correlated(rng) + 2 * AGE + 3 * STRATA
     members = [Trait(name, row) for row, name in enumerate(NAMES)]
     units = [Unit(k // size, tuple(members[k : k + size])) for k in range(0, TRAITS, size)]
@@ -143,14 +153,15 @@ def test_the_threshold_is_that_of_plain_shuffles(rng, size):
         return bins[scores.argmax(axis=1)[scores.max(axis=1) > cut]]
 
     residuals, fullest = unit_residuals(traits, FITTED), []
-    for _ in range(2000):
+    for _ in range(4000):
         order = np.empty(N, int)
         order[0::2], order[1::2] = 2 * rng.permutation(N // 2), 2 * rng.permutation(N // 2) + 1
         fullest.append(np.bincount(peak_bins(residuals[:, order]), minlength=1).max())
     assert found.peaks.tolist() == peak_bins(traits).tolist()
     threshold = found.facts["shuffled"]
-    assert np.mean(np.array(fullest) > threshold) < 0.07
-    assert np.mean(np.array(fullest) >= threshold) > 0.03
+    level = counted(0.05 * 4999, 4999)
+    assert_at_most(share(np.array(fullest) > threshold), level)
+    assert_at_most(level, share(np.array(fullest) >= threshold))
 
 
 @pytest.mark.parametrize("is_awkward", [False, True])
@@ -158,18 +169,19 @@ def test_correlated_traits_without_a_locus_seldom_make_a_hotspot(rng, monkeypatc
     """Loci that fell independently would often seem to have one."""
     monkeypatch.setattr(shuffled, "_MOST_SHUFFLES", 199)
     cut = normal_quantile(0.05, FITTED if is_awkward else np.ones((N, 1)))
-    false = naive = 0
-    for seed in range(100):
+    false, naive = [], []
+    for seed in range(220):
         traits = correlated(rng)
         if is_awkward:
             traits += 2 * AGE + 3 * STRATA
             traits[:16][rng.random((16, N)) < 0.2] = np.nan
         found = hotspots(study_of(traits, is_awkward), cut, 0.1, seed=seed)
         fullest = np.bincount(found.peaks, minlength=1).max()
-        false += fullest > found.facts["shuffled"]
-        naive += fullest > found.facts["scattered"]
+        false.append(fullest > found.facts["shuffled"])
+        naive.append(fullest > found.facts["scattered"])
         assert fullest > found.facts["shuffled"] or not found.facts["passing"]
-    assert 1 <= false <= stats.binom.ppf(0.99, 100, 0.05) and naive > 25
+    assert_rate_at_most(false, 0.05)
+    assert any(false) and np.mean(naive) > 0.25
 
 
 def test_a_planted_hotspot_passes(rng):
@@ -192,16 +204,17 @@ def test_true_loci_that_lie_at_random_are_no_hotspot(rng):
 
 @pytest.mark.parametrize("level", [0.2, 0.05, 0.005])
 @pytest.mark.parametrize("missing", [0, 0.3])
-def test_a_shuffled_trait_passes_as_often_as_the_level_says(rng, level, missing):
+def test_a_shuffled_trait_passes_as_often_as_the_level_says(rng, monkeypatch, level, missing):
+    monkeypatch.setattr(shuffled, "_MOST_SHUFFLES", 3999)
     traits = rng.standard_normal((TRAITS, N))
     traits[rng.random(traits.shape) < missing] = np.nan
-    limits = lod_threshold(pd.DataFrame(CALLS), pd.DataFrame(traits, NAMES), precision=0.15)
+    limits = lod_threshold(pd.DataFrame(CALLS), pd.DataFrame(traits, NAMES), precision=0.1)
     tested = [
         shuffled.Tested(*row) for row in zip(one_unit_each(NAMES), NAMES, limits, strict=True)
     ]
     plan = shuffled.plan_shuffles(study_of(traits), tested, Settings())
     (markers,) = shuffled.significant_peaks(study_of(traits), plan, level, Settings())
-    assert np.mean(markers >= 0) == pytest.approx(level, rel=0.3)
+    assert_agree(mean_of(np.mean(markers >= 0, axis=1)), level, MOVED_THRESHOLD)
 
 
 def test_a_large_study_is_sampled_or_gets_no_threshold(rng, monkeypatch):

@@ -1,16 +1,28 @@
 """Windows of real human variants, with many covariates, and groups of traits."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+from chance import (
+    COVARIATES,
+    Measured,
+    assert_agree,
+    assert_rate,
+    estimated,
+    mean_of,
+    reported,
+    share,
+)
 from cyvcf2 import VCF
 from oracles import (
     best_correlation,
     frames,
     freedman_lane_tail,
     linked_markers,
+    shuffled_scores,
     shuffles,
     soft_markers,
 )
@@ -25,6 +37,8 @@ from geoperm.permute.choose import permute_group
 from geoperm.permute.threshold import nominal_threshold
 from geoperm.scan.scanner import Scanner
 from geoperm.scan.trait import scan_trait
+
+FOUR_COVARIATES = COVARIATES / 2
 
 
 def read_cohort(genotypes, traits, covariates, values):
@@ -57,46 +71,49 @@ def test_dosages_agree_with_the_reference(shared_data):
     reference = pd.read_csv(folder / "reference_pvalues.tsv", sep="\t", index_col=0)
     table = pd.concat(
         permutation_test(
-            window(genotypes, pos, ends[name]), traits.loc[[name]], covariates=covariates
+            window(genotypes, pos, ends[name]),
+            traits.loc[[name]],
+            covariates=covariates,
+            precision=0.025,
         )
         for name in reference.index
     )
     assert table["marker"].tolist() == reference["marker"].tolist()
     np.testing.assert_allclose(table["p_nominal"], reference["nominal"], rtol=1e-4)
-    ratio = table["p_perm"] / reference["p"]
-    print(f"{len(ratio)} ratios from {ratio.min():.2f} to {ratio.max():.2f}")
-    assert ((ratio - 1).abs() < 0.25).mean() >= 0.95
+    assert_agree(reported(table), Measured(reference["p"], reference["se"]), FOUR_COVARIATES)
+    assert_agree(mean_of(table["p_perm"] / reference["p"]), 1, FOUR_COVARIATES)
 
 
 def test_53_covariates_agree_with_freedman_lane(calls, rng):
     genotypes, pos, traits, ends, covariates = calls
-    ratios, depths = [], []
+    found, expected = [], []
     for name in traits.index[::7]:
         own = window(genotypes, pos, ends[name])
         trait = traits.loc[[name]].rank(axis=1).sub(0.5).div(358).apply(stats.norm.ppf)
-        p = permutation_test(own, trait, covariates=covariates)["p_perm"].iloc[0]
-        if 1e-9 < p < 0.05:
+        row = permutation_test(own, trait, covariates=covariates, precision=0.04).iloc[0]
+        if 1e-9 < (p := row["p_perm"]) < 0.05:
             parts = own.to_numpy(), trait.to_numpy()[0], covariates.to_numpy(float)
-            expected, _ = freedman_lane_tail(*parts, rng, 2000 * round(3 - 3 * math.log10(p)))
-            ratios.append(p / expected)
-            depths.append(math.log10(p))
-    print(np.round(sorted(ratios), 2), np.round(sorted(depths)))
-    assert len(ratios) >= 20 and min(depths) < -7
-    assert np.mean(np.abs(np.array(ratios) - 1) < 0.25) >= 0.9
+            expected.append(freedman_lane_tail(*parts, rng, 2000 * round(3 - 3 * math.log10(p))))
+            found.append(reported(row))
+    found, expected = (Measured(*np.transpose(pairs)) for pairs in (found, expected))
+    assert len(found.value) >= 20 and found.value.min() < 1e-7
+    assert_agree(found, expected, COVARIATES)
+    ratios = found.value / expected.value
+    assert_agree(mean_of(ratios), 1, COVARIATES / 2)
+    assert np.mean(np.abs(ratios - 1) < 0.25) >= 0.9  # as docs/method/adjusting.md promises
 
 
 def assert_level(p):
-    print({level: np.mean(np.array(p) <= level) for level in (0.01, 0.05, 0.2)})
     for level in (0.01, 0.05, 0.2):
-        assert stats.binomtest(int(np.sum(np.array(p) <= level)), len(p), level).pvalue > 0.001
+        assert_rate(np.array(p) <= level, level)
 
 
 @pytest.mark.parametrize("skew", [0, 1])
 def test_null_traits_reject_at_their_level_with_rare_variants(calls, rng, skew):
     genotypes, pos, _, ends, covariates = calls
     own = window(genotypes, pos, ends.iloc[300], 0.01).iloc[::8]
-    noise = rng.lognormal(size=(1500, 358)) if skew else rng.normal(size=(1500, 358))
-    traits = noise + rng.normal(size=(1500, 53)) @ stats.zscore(covariates.to_numpy(float)).T
+    noise = rng.lognormal(size=(2100, 358)) if skew else rng.normal(size=(2100, 358))
+    traits = noise + rng.normal(size=(2100, 53)) @ stats.zscore(covariates.to_numpy(float)).T
     traits = pd.DataFrame(traits, columns=own.columns)
     assert_level(permutation_test(own, traits, covariates=covariates, precision=0.1)["p_perm"])
 
@@ -110,7 +127,7 @@ def test_null_groups_reject_at_their_level(calls, rng):
     genotypes, pos, _, ends, covariates = calls
     own = window(genotypes, pos, ends.iloc[300], 0.01).iloc[::30].to_numpy()
     study, p = Scanner(build_markers(own, "three_level"), None, covariates.to_numpy(float)), []
-    for k in range(800):
+    for k in range(1120):
         traits = np.exp(0.7 * (rng.normal(size=358) + rng.normal(size=(3, 358))))
         members = members_of(study, traits)
         p.append(permute_group(members, f"g{k}", Settings(precision=0.15))[1].estimate.p)
@@ -127,21 +144,21 @@ def test_groups_with_53_covariates_agree_with_freedman_lane(calls, rng):
     )
     noise = rng.normal(size=358) + rng.normal(size=(3, 358))
     orders = rng.random((40_000, 358)).argsort(axis=1)
-    for effect in np.arange(0.2, 1, 0.03):
+    for effect in np.arange(0, 1, 0.03):
         traits = noise + effect * own[40]
-        p = permute_group(members_of(study, traits), "g", Settings(precision=0.03))[1].estimate.p
-        if p < 0.02:
+        found = permute_group(members_of(study, traits), "g", Settings(precision=0.02))[1].estimate
+        if found.p < 0.06:
             break
     residuals = traits - traits @ np.linalg.pinv(model).T @ model.T
     shuffled = np.max([best_correlation(own, row[orders], model) for row in residuals], axis=0)
-    expected = np.mean(shuffled >= best_correlation(own, traits, model).max())
-    assert p == pytest.approx(expected, rel=0.25)
+    expected = share(shuffled >= best_correlation(own, traits, model).max())
+    assert_agree(estimated(found), expected, COVARIATES)
 
 
-def test_one_shuffle_serves_a_whole_group(rng):
-    genotypes = sum(linked_markers(rng, 30, 70) for _ in range(2))
-    shared = rng.normal(size=70) + 0.9 * genotypes[8]
-    traits = np.array([shared, np.exp(shared / 2), np.round(shared + rng.normal(size=70))])
+def test_one_shuffle_serves_a_whole_group(example, rng):
+    genotypes = sum(linked_markers(example, 30, 70) for _ in range(2))
+    shared = example.normal(size=70) + 0.9 * genotypes[8]
+    traits = np.array([shared, np.exp(shared / 2), np.round(shared + example.normal(size=70))])
     study = Scanner(build_markers(genotypes, "three_level"))
     best, found = permute_group(members_of(study, traits), "g", Settings(precision=0.02))
     orders, observed = (
@@ -149,24 +166,23 @@ def test_one_shuffle_serves_a_whole_group(rng):
         best_correlation(genotypes, traits),
     )
     shuffled = np.max([best_correlation(genotypes, trait[orders]) for trait in traits], axis=0)
-    expected, estimate = np.mean(shuffled >= observed.max()), found.estimate
+    expected, estimate = share(shuffled >= observed.max()), found.estimate
     assert (best, estimate.method) == (observed.argmax(), "importance")
-    assert expected > 1e-4
-    error = math.hypot(estimate.p * estimate.relative_se, math.sqrt(expected / 400_000))
-    assert abs(estimate.p - expected) < 4 * error
+    assert expected.value > 1e-4
+    assert_agree(estimated(estimate), expected)
 
 
 @pytest.mark.parametrize("kind", ["three_level", "dosage"])
 @pytest.mark.parametrize("level", [0.3, 0.02, 0.003])
-def test_a_nominal_threshold_has_its_level_within_a_tenth(rng, kind, level):
+def test_a_nominal_threshold_has_its_level(rng, kind, level):
     genotypes, trait = soft_markers(rng, 40, 80, 1)[:, 0], rng.lognormal(sigma=0.7, size=80)
     genotypes = genotypes if kind == "dosage" else genotypes.round().astype(int)
     (member,) = members_of(Scanner(build_markers(genotypes, kind)), [trait])
     start = permutation_test(*frames(genotypes, trait))["lod_threshold"][0]
-    threshold, _ = nominal_threshold(*member, level, Settings(), start)
-    r = best_correlation(genotypes, shuffles(trait, 500_000, rng))
+    threshold, _ = nominal_threshold(*member, level, Settings(precision=0.015), start)
+    r = shuffled_scores(partial(best_correlation, genotypes), trait, round(2700 / level), rng)
     passing = r * np.sqrt(78 / (1 - r**2)) >= stats.t.isf(threshold / 2, 78)
-    assert passing.mean() == pytest.approx(level, rel=0.1)
+    assert_agree(share(passing), Measured(level, 0.015 * level))
 
 
 def test_the_walk_branches_in_a_cohort_and_is_still_a_matrix_product(calls, rng):
@@ -182,6 +198,4 @@ def test_the_walk_branches_in_a_cohort_and_is_still_a_matrix_product(calls, rng)
         if row["p_perm"] < 0.02:
             break
     scores = best_correlation(genotypes, shuffles(trait, 60_000, rng))
-    expected = np.mean(scores >= best_correlation(genotypes, trait))
-    error = math.hypot(row["p_perm_se"], math.sqrt(expected / 60_000))
-    assert abs(row["p_perm"] - expected) < 4 * error
+    assert_agree(reported(row), share(scores >= best_correlation(genotypes, trait)))

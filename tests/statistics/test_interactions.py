@@ -5,6 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from chance import (
+    assert_agree,
+    assert_rate_at_most,
+    generator,
+    moved,
+    reported,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import inverse_root, linked_markers
@@ -17,6 +24,7 @@ from geoperm.base.errors import InputError
 from geoperm.null_model.context import Context
 
 N = 200
+KEPT_MAIN_EFFECT = 0.1  # it is fitted once, and not in each shuffle (docs/interactions.md)
 KINDS = {
     "two": lambda rng: pd.Series(rng.choice(["f", "m"], N, p=[0.65, 0.35]), name="c"),
     "three": lambda rng: pd.Series(rng.choice(["a", "b", "c"], N), name="c"),
@@ -81,14 +89,14 @@ def test_under_kinship_it_is_generalised_least_squares():
 
 @pytest.mark.parametrize(("kind", "effect"), [("two", 0.2), ("three", 0.3), ("number", 0.3)])
 def test_p_is_that_of_plain_shuffling(kind, effect):
-    ratios = []
     for seed in range(4):
         g, y, c, columns, x = study(kind, seed, effect)
         blocks = Context.of(c).blocks(np.arange(N), np.zeros(N, int))
-        model, rng = np.column_stack([np.ones(N), x]), np.random.default_rng(seed)
-        if (p := oracle.shuffled_pvalue(g, columns, model, y, blocks, rng, 40_000)) > 2e-3:
-            ratios.append(run(g, y, c, x, blocks="none", precision=0.03)["p_perm"].iloc[0] / p)
-    assert len(ratios) >= 2 and np.abs(np.log(ratios)).max() < np.log(1.25)
+        model, rng = np.column_stack([np.ones(N), x]), generator(seed)
+        row = run(g, y, c, x, blocks="none", precision=0.015).iloc[0]
+        count = round(np.clip(2000 / row["p_perm"], 10_000, 80_000))
+        expected = oracle.shuffled_pvalue(g, columns, model, y, blocks, rng, count)
+        assert_agree(reported(row), expected, KEPT_MAIN_EFFECT)
 
 
 @pytest.mark.parametrize(
@@ -96,9 +104,10 @@ def test_p_is_that_of_plain_shuffling(kind, effect):
 )
 def test_null_traits_that_a_free_shuffle_would_call(name):
     context, trait = contexts.NULLS[name]
-    genotypes, *rest = contexts.simulate(context, trait, 200, 0)
+    genotypes, *rest = contexts.simulate(context, trait, 300, moved())
     found = contexts.pvalues(genotypes[70:130], *rest, context)
-    assert 0 < np.sum(found["p_perm"] <= 0.05) <= stats.binom.ppf(0.999, 200, 0.05)
+    assert_rate_at_most(found["p_perm"] <= 0.05, 0.05)
+    assert found["p_perm"].min() <= 0.05
     assert found["note"].astype(str).str.contains("curved").all() == ("squared" in name)
 
 

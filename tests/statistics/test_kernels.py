@@ -5,6 +5,14 @@ import itertools
 import numba
 import numpy as np
 import pytest
+from chance import (
+    ESTIMATED_ERROR,
+    assert_agree,
+    counted,
+    key,
+    mean_of,
+    spread_of,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import linked_markers, partitions, serial_coverage, shuffled_pvalue
@@ -114,10 +122,10 @@ def test_union_scores_average_to_the_karp_luby_sum(scanned, rng):
     terms = [np.mean(event / np.maximum(holds.sum(axis=1), 1)) for event in holds.T]
 
     events, log_total = planned(null)
-    scores = union_scores(design.calls.walk, null.scoring, null.deck, events, np.uint64(1), 0, 2000)
-    assert np.exp(log_total) * scores.mean() == pytest.approx(sum(terms), rel=0.01)
+    scores = union_scores(design.calls.walk, null.scoring, null.deck, events, key(1), 0, 2000)
+    assert_agree(mean_of(np.exp(log_total) * scores.mean(axis=1)), sum(terms))
     # The spread of the lanes, from which the standard error comes, predicts that of the blocks.
-    assert scores.mean(axis=1).std() == pytest.approx(scores.std() / 8, rel=0.1)
+    assert_agree(spread_of(scores.mean(axis=1)), scores.std() / 8, ESTIMATED_ERROR / 2)
 
 
 @pytest.mark.parametrize(("n", "binary"), [(12, False), (13, False), (13, True), (12, True)])
@@ -142,7 +150,8 @@ def test_captures_equal_the_share_of_significant_profiles(scanned, rng, n, binar
         np.mean([significant(centre ^ flips) for flips in partitions([r], everyone)])
         for r in range(n // 2 + 1)
     ]
-    np.testing.assert_allclose(capture_curve(design, scan, Settings()), expected, atol=0.007)
+    flips = Settings().flips
+    assert_agree(counted(flips * capture_curve(design, scan, Settings()), flips), expected)
 
 
 @given(st.integers(0, 10**6), st.integers(4, 12), st.integers(1, 3))
@@ -241,9 +250,9 @@ def test_shuffles_that_reuse_a_deal_count_as_independent_ones_do(scanned, rng):
     strata = np.arange(30) % 2
     genotypes, trait = linked_markers(rng, 10, 30), rng.lognormal(size=30)
     null = null_of(*scanned(genotypes, trait, strata))
-    expected, error = shuffled_pvalue(genotypes, trait, rng, 400_000, strata)
-    maxima = np.array([null.maxima(np.uint64(key), 4, 16, reuse=True) for key in range(600)])
+    expected = shuffled_pvalue(genotypes, trait, rng, 400_000, strata)
+    maxima = np.array([null.maxima(key(k), 4, 16, reuse=True) for k in range(1000)])
     shares = (maxima >= np.float32(null.threshold)).mean(axis=(1, 2))
-    assert shares.mean() == pytest.approx(expected, abs=5 * error)
-    assert shares.var() == pytest.approx(expected * (1 - expected) / 1024, rel=0.2)
-    np.testing.assert_array_equal(null.maxima(np.uint64(0), 9, 3, reuse=True), maxima[0, 5:8])
+    assert_agree(mean_of(shares), expected)
+    assert_agree(spread_of(shares), np.sqrt(expected.value * (1 - expected.value) / 1024))
+    np.testing.assert_array_equal(null.maxima(key(0), 9, 3, reuse=True), maxima[0, 5:8])

@@ -6,6 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from chance import (
+    assert_agree,
+    estimated,
+    key,
+    share,
+)
 from oracles import (
     frames,
     inverse_root,
@@ -100,7 +106,7 @@ def test_p_perm_is_that_of_shuffling_the_whitened_residuals(rng, columns, parts)
         scan = scan_trait(study, "trait", trait, Settings())
         if scan.test.log_p(scan.score) < math.log(5e-4):
             break
-    orders = rng.random((200_000, 80)).argsort(axis=1)
+    orders = rng.random((240_000, 80)).argsort(axis=1)
     observed, shuffled = 0, 0
     for span, kinship in zip(spans, matrices, strict=True):
         root = inverse_root(covariance(kinship, reml(trait, np.ones((80, 1)), kinship)))
@@ -111,18 +117,15 @@ def test_p_perm_is_that_of_shuffling_the_whitened_residuals(rng, columns, parts)
             max(observed, best(white)[0]),
             np.maximum(shuffled, best(white[orders])),
         )
-    expected = np.mean(shuffled >= observed)
-    found = importance_pvalue(null_of(study.design(scan.observed), scan), 0.02, np.uint64(0))
+    found = importance_pvalue(null_of(study.design(scan.observed), scan), 0.015, key())
     assert scan.score == pytest.approx(observed, abs=1e-4)
-    error = math.hypot(found.p * found.relative_se, math.sqrt(expected / 200_000))
-    print(found.p, expected, error)
-    assert abs(found.p - expected) < 3.5 * error
+    assert_agree(estimated(found), share(shuffled >= observed))
 
 
 @pytest.mark.parametrize("threshold", ["residual", "conditional"])
-def test_further_loci_under_kinship(rng, threshold):
-    calls = sibships(rng, 200, 10, 20)
-    trait = 2 * calls[20] + 1.5 * calls[150] + rng.normal(size=10).repeat(20) + rng.normal(size=200)
+def test_further_loci_under_kinship(example, threshold):
+    calls, family = sibships(example, 200, 10, 20), example.normal(size=10).repeat(20)
+    trait = 2 * calls[20] + 1.5 * calls[150] + family + example.normal(size=200)
     study = Scanner(panel_of(calls[:, None], Kinship([relationship(calls)])))
     scan = scan_trait(study, "trait", trait, Settings())
     settings = Settings(max_loci=4, threshold=threshold, locus_alpha=0.01)

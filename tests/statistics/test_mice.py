@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from bed_reader import open_bed
+from chance import (
+    assert_rate,
+)
 from oracles import frames
 
 from geoperm import permutation_test
@@ -12,7 +15,7 @@ from geoperm.null_model.kinship import chromosome_sums
 from geoperm.null_model.linear import Model
 from geoperm.null_model.relatedness import compare_halves
 
-TRAITS = 400
+TRAITS = 850
 
 
 @pytest.fixture(scope="module")
@@ -45,15 +48,12 @@ def test_overall_keeps_the_level_and_finds_a_planted_locus(mice, rng, background
     options = {"precision": 0.15, "flips": 0, "chromosomes": pd.Series(chrom[chrom % 2 == 1])}
 
     def rejected(kinship, some):
-        return (
-            permutation_test(*frames(odd, some), kinship=kinship, **options)["p_perm"] <= 0.05
-        ).mean()
+        return permutation_test(*frames(odd, some), kinship=kinship, **options)["p_perm"] <= 0.05
 
-    rates = {kinship: rejected(kinship, traits) for kinship in ("none", "overall", "loco")}
-    print(background, rates)
-    assert rates["none"] > 0.5
-    assert 0.02 <= rates["overall"] <= 0.08
-    assert rates["overall"] < rates["loco"] < rates["none"]
+    overall = rejected("overall", traits)
+    loco, none = (rejected(kinship, traits[:200]).mean() for kinship in ("loco", "none"))
+    assert_rate(overall, 0.05)
+    assert overall[:200].mean() < loco < none and none > 0.5
     locus = np.argmax(odd.std(axis=1) > 0.7)
     planted = permutation_test(*frames(odd, traits[:20] + odd[locus]), kinship="overall")
     assert ((planted["p_perm"] < 0.01) & ((planted["marker"] - locus).abs() < 10)).mean() >= 0.9

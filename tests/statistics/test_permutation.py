@@ -1,11 +1,26 @@
 """p_perm against enumeration, exact tails and plain shuffling."""
 
+import itertools
 import math
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+from chance import (
+    ESTIMATED_ERROR,
+    Measured,
+    assert_agree,
+    assert_at_most,
+    averaged,
+    counted,
+    estimated,
+    key,
+    mean_of,
+    reported,
+    share,
+    spread_of,
+)
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from oracles import (
@@ -16,7 +31,7 @@ from oracles import (
     linked_markers,
     log10_hypergeometric_tail,
     shuffled_pvalue,
-    shuffles,
+    shuffled_scores,
 )
 from scipy import special
 
@@ -25,6 +40,7 @@ from geoperm.permute import importance
 from geoperm.permute.direct import Shuffles, scheduled_pvalue
 from geoperm.scan.trait import null_of
 
+STOPPING = 0.05**2  # the bias of stopping at a precision (docs/method/sampling.md)
 SHAPES = {
     "normal": lambda y: y,
     "skewed": lambda y: np.exp(1.5 * y),
@@ -47,12 +63,12 @@ def test_both_samplers_equal_full_enumeration(scanned, seed, shape, markers, gam
         statistic = partial(best_chi_square, genotypes, yates=True)
     exact = enumerated_pvalue(statistic, trait)
     null = null_of(*scanned(genotypes, trait))
-    assert Shuffles(null, np.uint64(seed)).exceedances(200_000) / 200_000 == pytest.approx(
-        exact, abs=4.5 * math.sqrt(exact * (1 - exact) / 200_000)
-    )
-    if exact < 1:
-        found = importance.importance_pvalue(null, 0.01, np.uint64(seed))
-        assert found.p == pytest.approx(exact, rel=4.5 * found.relative_se)
+    hits = Shuffles(null, key(seed)).exceedances(200_000)
+    if exact == 1:
+        assert hits == 200_000
+    else:
+        sampled = estimated(importance.importance_pvalue(null, 0.01, key(seed)))
+        assert_agree(Measured(*np.transpose([counted(hits, 200_000), sampled])), exact, among=40)
 
 
 @pytest.mark.parametrize(
@@ -77,18 +93,45 @@ def test_one_marker_and_a_binary_trait_give_the_hypergeometric_tail(n, ones, cas
     ratio = 10 ** (table["log10_p_perm"] - log10_hypergeometric_tail(n, ones, cases, shared))
     relative_se = table["p_perm_se"] / table["p_perm"]
     assert (relative_se <= 0.05).all()
-    assert ((ratio - 1).abs() < 4 * relative_se).all()
-    assert ratio.mean() == pytest.approx(1, abs=0.04)
+    assert_agree(Measured(ratio, ratio * relative_se), 1)
+    assert_agree(averaged(Measured(ratio, ratio * relative_se)), 1)
     assert (table["p_perm"] > 0).all()
 
 
 @pytest.mark.parametrize(("n", "ones"), [(8, 4), (60, 21), (1500, 700)])
 def test_a_perfectly_separated_trait_has_the_smallest_possible_p(rng, n, ones):
     marker = (np.arange(n) < ones).astype(int)
-    row = permutation_test(*frames(marker, 30 * marker + rng.normal(size=n))).iloc[0]
+    row = permutation_test(*frames(marker, 30 * marker + rng.normal(size=n)), precision=0.015).iloc[
+        0
+    ]
     log_choose = special.gammaln(n + 1) - special.gammaln(ones + 1) - special.gammaln(n - ones + 1)
     expected = (math.log(1 + (2 * ones == n)) - log_choose) / math.log(10)
-    assert row["log10_p_perm"] == pytest.approx(expected, abs=0.03)
+    assert_agree(
+        Measured(10 ** (row["log10_p_perm"] - expected), row["p_perm_se"] / row["p_perm"]), 1
+    )
+
+
+@pytest.mark.parametrize("carriers", [2, 3, 5])
+@pytest.mark.parametrize("outlier", [0, 8])
+@pytest.mark.parametrize("short", [0, 2])
+def test_a_rare_allele_that_scores_about_its_most_keeps_its_chance(rng, carriers, outlier, short):
+    """Its carriers have the highest values, or the last falls `short` by some ranks. The highest
+    values are nearly alike, and a common allele could score far more."""
+    n, few = 200, 12
+    trait = np.append(np.linspace(2.6, 2.5, few), rng.uniform(-1, 1, n - few))
+    trait[0] += outlier
+    rare = np.isin(np.arange(n), [*range(carriers - 1), carriers - 1 + short])
+    common = np.zeros(n, bool)
+    common[np.argsort(trait)[::2]] = True
+    sums = np.sum(list(itertools.combinations(trait[:few], carriers)), axis=1)
+    of_rare = np.sum(sums >= trait[rare].sum() - 1e-9) / math.comb(n, carriers)
+    alone, both = (
+        permutation_test(*frames(np.array(markers, int), trait), precision=0.03).iloc[0]
+        for markers in ([rare], [rare, common])
+    )
+    assert both["marker"] == 0
+    assert_agree(reported(alone), of_rare)
+    assert_at_most(of_rare, reported(both))
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -101,31 +144,31 @@ def test_awkward_traits_agree_with_plain_shuffling(rng, shape, markers):
     trait[:5] = np.nan
     genotypes = rng.permutation(genotypes) if markers == "shuffled" else genotypes
     row = permutation_test(*frames(genotypes, trait), precision=0.02, binary_test="pearson").iloc[0]
-    expected, error = shuffled_pvalue(genotypes[:, 5:], trait[5:], rng, 200_000)
+    expected = shuffled_pvalue(genotypes[:, 5:], trait[5:], rng, 200_000)
     assert row["p_perm_se"] <= 0.02 * row["p_perm"]
-    assert abs(row["p_perm"] - expected) < 4 * math.hypot(row["p_perm_se"], max(error, 5e-6))
+    assert_agree(reported(row), expected)
 
 
 def test_neither_the_switch_nor_the_stopping_rule_biases_the_result(rng):
     genotypes = linked_markers(rng, 60, 60)
     traits = rng.normal(size=(300, 60))
-    rough = permutation_test(*frames(genotypes, traits), flips=0)["p_perm"]
+    rough = permutation_test(*frames(genotypes, traits), flips=0, precision=0.02)["p_perm"]
     trait = traits[(rough - 0.15).abs().argmin()]
-    table = permutation_test(*frames(genotypes, np.tile(trait, (1500, 1))), flips=0)
-    expected, _ = shuffled_pvalue(genotypes, trait, rng, 1_000_000)
+    table = permutation_test(*frames(genotypes, np.tile(trait, (4000, 1))), flips=0)
+    expected = shuffled_pvalue(genotypes, trait, rng, 1_600_000)
     for _, part in table.groupby("p_method"):
         assert len(part) > 300
-        assert part["p_perm"].mean() == pytest.approx(expected, rel=0.012)
-        assert part["p_perm"].std() == pytest.approx(part["p_perm_se"].mean(), rel=0.12)
+        assert_agree(mean_of(part["p_perm"]), expected, STOPPING)
+        assert_agree(spread_of(part["p_perm"]), part["p_perm_se"].mean(), ESTIMATED_ERROR)
 
 
-def test_the_papers_schedule(scanned, rng):
-    genotypes, noises = linked_markers(rng, 30, 60), rng.normal(size=(10, 60))
+def test_the_papers_schedule(scanned, example):
+    genotypes, noises = linked_markers(example, 30, 60), example.normal(size=(10, 60))
     noise = noises[best_correlation(genotypes, noises).argmin()]
     used = []
     for effect in np.linspace(0, 2.5, 26):
         null = null_of(*scanned(genotypes, effect * genotypes[0] + noise))
-        estimate = scheduled_pvalue(Shuffles(null, np.uint64(0)), 500_000)
+        estimate = scheduled_pvalue(Shuffles(null, key()), 500_000)
         bound = {100: 0.1, 1000: 0.05, 5000: 0.02, 10_000: 0.01, 50_000: 0.002, 100_000: 0.001}
         assert bound.get(estimate.work, 0) < estimate.p <= 1
         used.append(estimate.work)
@@ -135,9 +178,9 @@ def test_the_papers_schedule(scanned, rng):
     assert "floor" in estimate.note
 
 
-def test_a_trait_that_hits_the_work_bound_says_so(rng, monkeypatch):
-    genotypes = linked_markers(rng, 30, 60)
-    tables = frames(genotypes, [rng.normal(size=60), 2 * genotypes[0] + rng.normal(size=60)])
+def test_a_trait_that_hits_the_work_bound_says_so(example, monkeypatch):
+    genotypes, noise = linked_markers(example, 30, 60), example.normal(size=(2, 60))
+    tables = frames(genotypes, [noise[0], 2 * genotypes[0] + noise[1]])
     monkeypatch.setattr(importance, "_WORK_BOUND", 0)
     table = permutation_test(*tables, precision=0.002, max_permutations=5000)
     assert table["p_method"].tolist() == ["direct", "importance"]
@@ -148,11 +191,13 @@ def test_a_trait_that_hits_the_work_bound_says_so(rng, monkeypatch):
 @pytest.mark.parametrize("level", [0.2, 0.05, 0.002])
 def test_lod_thresholds_have_their_level(rng, level):
     genotypes, trait = linked_markers(rng, 50, 60), rng.lognormal(size=60)
-    lods = -30 * np.log10(1 - best_correlation(genotypes, shuffles(trait, 300_000, rng)) ** 2)
-    threshold = lod_threshold(*frames(genotypes, trait), level=level)[0]
-    assert np.mean(lods >= threshold) == pytest.approx(level, rel=0.2)
-    column = permutation_test(*frames(genotypes, np.tile(trait, (40, 1))))["lod_threshold"]
-    assert column.mean() == pytest.approx(np.quantile(lods, 0.95), abs=0.03)
+    scores = shuffled_scores(partial(best_correlation, genotypes), trait, 400_000, rng)
+    lods = -30 * np.log10(1 - scores**2)
+    threshold = lod_threshold(*frames(genotypes, trait), level=level, precision=0.025)[0]
+    assert_agree(share(lods >= threshold), Measured(level, 0.025 * level))
+    column = permutation_test(*frames(genotypes, np.tile(trait, (150, 1))))["lod_threshold"]
+    levels = [np.mean(lods >= threshold) for threshold in column]
+    assert_agree(mean_of(levels), counted(0.05 * len(lods), len(lods)))
 
 
 def test_a_level_that_no_shuffle_reaches_has_no_finite_threshold(rng):

@@ -6,9 +6,29 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from chance import (
+    COVARIATES,
+    Measured,
+    assert_agree,
+    assert_at_most,
+    assert_standard,
+    errors_allowed,
+    estimated,
+    key,
+    reported,
+    share,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import best_correlation, frames, linked_markers, refitted_pvalue, soft_markers
+from oracles import (
+    best_correlation,
+    frames,
+    linked_markers,
+    refitted_pvalue,
+    shuffled_scores,
+    soft_markers,
+    unit_residuals,
+)
 
 from geoperm import lod_threshold, permutation_test
 from geoperm.base.settings import Settings
@@ -83,11 +103,11 @@ def test_rare_alleles_agree_with_the_oracle(rng, shape, columns, strata):
     labels, tables = np.arange(N) % strata, frames(genotypes, traits)
     options = {"strata": pd.Series(labels, tables[0].columns)}
     rough = with_covariates(genotypes, traits, covariates, precision=0.3, **options)["p_perm"]
-    for target in (0.3, 0.02):
+    for target, count in ((0.3, 3000), (0.02, 27_000)):
         trait = traits[np.log(rough / target).abs().argmin()]
-        row = with_covariates(genotypes, trait, covariates, precision=0.03, **options).iloc[0]
-        expected, _ = refitted_pvalue(genotypes, trait, covariates, rng, 12_000, labels)
-        assert row["p_perm"] == pytest.approx(expected, rel=0.25)
+        row = with_covariates(genotypes, trait, covariates, precision=0.015, **options).iloc[0]
+        expected = refitted_pvalue(genotypes, trait, covariates, rng, count, labels)
+        assert_agree(reported(row), expected, COVARIATES / 2)
 
 
 @pytest.mark.parametrize("columns", [1, 2, 3])
@@ -98,8 +118,7 @@ def test_real_valued_markers_agree_with_the_oracle(rng, columns):
     k = np.argsort([scan.score for _, scan in found])[-3]
     design, scan = found[k]
     estimate = permute(design, replace(scan, few_decide=True), Geometric(), Settings()).estimate
-    expected, error = refitted_pvalue(values, traits[k], covariates, rng, 20_000)
-    assert abs(estimate.p - expected) < 4 * math.hypot(error, estimate.p * estimate.relative_se)
+    assert_agree(estimated(estimate), refitted_pvalue(values, traits[k], covariates, rng, 20_000))
 
 
 @pytest.mark.parametrize("columns", [3, 61, 62, 140])
@@ -132,23 +151,23 @@ def test_a_group_whose_traits_keep_their_own_samples_agrees_with_the_oracle(rng,
         found = on_own_samples(markers, traits, covariates, strata)
         best, permuted = permute_group(found, "group", Settings(precision=0.03))
         assert best == np.argmin([scan.test.log_p(scan.score) for _, scan in found])
-        expected, error = refitted_pvalue(genotypes, traits, covariates, rng, 12_000, strata)
-        assert abs(permuted.estimate.p - expected) < 4 * math.hypot(error, 0.03 * expected)
+        expected = refitted_pvalue(genotypes, traits, covariates, rng, 12_000, strata)
+        assert_agree(estimated(permuted.estimate), expected)
 
 
 def test_the_sampler_agrees_with_plain_refitted_shuffles(rng):
     markers, z = build_markers(rare_calls(rng, 60), "three_level"), []
-    for shape in 4 * list(SHAPES.values()):
+    for shape in 7 * list(SHAPES.values()):
         traits = shape(rng, (1 + len(z) % 2, N))
         traits[1:, :10] = np.nan
         found = on_own_samples(markers, traits, rng.normal(size=(N, 8)))
         null = comparisons([(d, replace(scan, few_decide=True)) for d, scan in found])[0].null
-        at = null.at(float(np.quantile(Shuffles(null, np.uint64(1)).maxima(5000), 0.997)))
-        hits = Shuffles(at, np.uint64(2)).exceedances(60_000)
-        sampled = importance_pvalue(at, 0.05, np.uint64(len(z)))
+        at = null.at(float(np.quantile(Shuffles(null, key(1)).maxima(5000), 0.997)))
+        hits = Shuffles(at, key(100 + len(z))).exceedances(60_000)
+        sampled = importance_pvalue(at, 0.05, key(len(z)))
         z.append(math.log(sampled.p * 60_000 / hits) / math.hypot(sampled.relative_se, hits**-0.5))
-    assert abs(np.mean(z)) < 0.9
-    assert np.abs(z).max() < 3.5
+    assert_standard(z)
+    assert np.abs(z).max() < errors_allowed(len(z))
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
@@ -182,28 +201,33 @@ def test_thresholds_are_passed_by_no_more_shuffles_than_their_level(rng, level):
     assert scan.few_decide
     start = permute(design, scan, Geometric(), Settings()).lod_threshold
     _, score = nominal_threshold(design, scan, level, Settings(), start)
-    lod = with_covariates(genotypes, trait, covariates, lod_threshold, level=level).iloc[0]
+    options = {"level": level, "precision": 0.03}
+    lod = with_covariates(genotypes, trait, covariates, lod_threshold, **options).iloc[0]
 
     model = np.linalg.qr(np.column_stack([np.ones(N), covariates]))[0]
-    shuffled = genotypes[:, rng.permuted(np.tile(np.arange(N), (8000, 1)), axis=1)].astype(float)
-    shuffled -= shuffled @ model @ model.T
-    tops = np.abs(shuffled @ scan.y / np.linalg.norm(shuffled, axis=2)).max(axis=0)
-    assert np.mean(tops >= score) < 1.35 * level
-    assert np.mean(tops > scan.test.score_at(lod) + 1e-5) < 1.35 * level
-    assert np.mean(tops >= 0.98 * score) > 0.65 * level
+
+    def best(orders):
+        shuffled = genotypes[:, orders.astype(int)].reshape(-1, N)
+        return np.abs(unit_residuals(shuffled, model) @ scan.y).reshape(-1, len(orders)).max(axis=0)
+
+    tops = shuffled_scores(best, np.arange(N), max(round(200 / level), 4000), rng)
+    wanted = Measured(level, 0.03 * level)
+    assert_at_most(share(tops >= score), wanted)
+    assert_at_most(share(tops > scan.test.score_at(lod) + 1e-5), wanted)
+    assert_at_most(wanted, share(tops >= 0.98 * score))
 
 
-def test_common_alleles_keep_the_quick_comparison_and_its_answer_far_into_the_tail(rng):
-    genotypes = sum(linked_markers(rng, 30, 200) for _ in range(2)).astype(np.int8)
-    trait, covariates = genotypes[10] + rng.normal(size=200), rng.normal(size=(200, 15))
+def test_common_alleles_keep_the_quick_comparison_and_its_answer_far_into_the_tail(example):
+    genotypes = sum(linked_markers(example, 30, 200) for _ in range(2)).astype(np.int8)
+    trait, covariates = genotypes[10] + example.normal(size=200), example.normal(size=(200, 15))
     ((design, scan),) = on_own_samples(build_markers(genotypes, "three_level"), trait, covariates)
     assert not scan.blocks and not scan.few_decide
     quick, exact = (
-        permute(design, replace(scan, few_decide=few), Geometric(), Settings(precision=0.03))
+        permute(design, replace(scan, few_decide=few), Geometric(), Settings(precision=0.015))
         for few in (False, True)
     )
     assert quick.estimate.p < 1e-12
-    assert quick.estimate.p == pytest.approx(exact.estimate.p, rel=0.25)
+    assert_agree(estimated(quick.estimate), estimated(exact.estimate), COVARIATES)
 
 
 def test_a_peak_beyond_every_shuffle_is_called_no_bound(rng):
@@ -237,15 +261,14 @@ def with_many_covariates(rng, shape, width, n=150):
 def test_a_skewed_trait_on_dosages_has_the_p_value_of_refitted_shuffles(rng, shape):
     """Against the markers' residuals, a chance fit would make it half of that."""
     values, trait, covariates = with_many_covariates(rng, shape, 1)
-    orders = rng.random((300, len(trait))).argsort(axis=1)
+    orders = rng.random((60, len(trait))).argsort(axis=1)
     model = np.column_stack([np.ones(len(trait)), covariates])
     best = [best_correlation(values[:, 0, own], trait, model) for own in orders]
     values = values[..., orders[np.argmax(best)]]
     ((design, scan),) = on_own_samples(panel_of(values), trait, covariates)
     (comparison,) = comparisons([(design, replace(scan, few_decide=False))])
-    p, error = refitted_pvalue(values, trait, covariates, rng, 30_000)
-    found = importance_pvalue(comparison.null, 0.03, np.uint64(0))
-    assert found.p == pytest.approx(p, abs=0.15 * p + 2 * error)
+    expected = refitted_pvalue(values, trait, covariates, rng, 30_000)
+    assert_agree(estimated(importance_pvalue(comparison.null, 0.02, key())), expected, COVARIATES)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -259,29 +282,33 @@ def test_and_so_it_has_far_in_the_tail(rng, shape, width, in_blocks):
     ((design, scan),) = on_own_samples(panel_of(values), trait, covariates)
     scan = replace(scan, score=0.52, blocks=Blocks(labels, 9) if in_blocks else None)
     quick, exact = (
-        importance_pvalue(own.null.at(own.to_shuffled(scan.score)), 0.05, np.uint64(0)).p
+        estimated(importance_pvalue(own.null.at(own.to_shuffled(scan.score)), 0.02, key(few)))
         for few in (False, True)
         for own in comparisons([(design, replace(scan, few_decide=few))])
     )
-    assert exact < 1e-3 and quick == pytest.approx(exact, rel=0.25, abs=0)
+    assert exact.value < 1e-3
+    assert_agree(quick, exact, COVARIATES)
 
 
-def test_a_value_with_most_of_the_squares_is_refitted_in_the_far_tail(rng):
-    values, trait, covariates = with_many_covariates(rng, "normal", 2)
+def test_a_value_with_most_of_the_squares_is_refitted_in_the_far_tail(example):
+    values, trait, covariates = with_many_covariates(example, "normal", 2)
     trait[0] = 28
     ((design, scan),) = on_own_samples(panel_of(values), trait, covariates)
     assert 0.6 < np.max(scan.y**2) < 0.8 and not scan.few_decide
     scan = replace(scan, score=0.41, threshold=to_shuffled(design, 25, 0.41))
     quick, exact = (
-        importance_pvalue(own.null, 0.05, np.uint64(0)).p
+        estimated(importance_pvalue(own.null, 0.035, key()))
         for few in (False, True)
         for own in comparisons([(design, replace(scan, few_decide=few))])
     )
-    found = permute(design, scan, Geometric(), Settings())
-    assert quick < exact / 2 and found.estimate.p == pytest.approx(exact, rel=0.25, abs=0)
+    settings, level = Settings(precision=0.035), exact.value
+    found = permute(design, scan, Geometric(), settings)
+    assert quick.value < level / 2
+    assert_agree(estimated(found.estimate), exact)
 
-    _, score = nominal_threshold(design, scan, exact, Settings(), found.lod_threshold)
+    _, score = nominal_threshold(design, scan, level, settings, found.lod_threshold)
     (refitted,) = comparisons([(design, replace(scan, few_decide=True))])
-    for own in (score, scan.test.score_at(genome_wide_lod(design, scan, exact, Settings()))):
-        level = importance_pvalue(refitted.null.at(own), 0.05, np.uint64(1)).p
-        assert level == pytest.approx(exact, rel=0.25, abs=0)
+    for own in (score, scan.test.score_at(genome_wide_lod(design, scan, level, settings))):
+        there = importance_pvalue(refitted.null.at(own), 0.035, key(1))
+        # The search ends within the precision of its level, by an estimate of that precision.
+        assert_agree(estimated(there), Measured(level, 0.035 * level), allowance=0.035)

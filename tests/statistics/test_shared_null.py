@@ -6,6 +6,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from chance import (
+    ESTIMATED_ERROR,
+    Measured,
+    assert_agree,
+    assert_standard,
+    counted,
+    errors_allowed,
+    mean_of,
+    reported,
+    share,
+)
 from oracles import (
     best_chi_square,
     best_correlation,
@@ -13,7 +24,7 @@ from oracles import (
     frames,
     linked_markers,
     shuffled_pvalue,
-    shuffles,
+    shuffled_scores,
 )
 from scipy import stats
 
@@ -60,31 +71,35 @@ def z_scores(table, log_p, error):
 )
 def test_the_curve_agrees_with_each_traits_own_sampler(rng, kind, model):
     genotypes = panel(rng, kind)
-    tables = frames(genotypes, planted(rng, genotypes, 150))
+    tables = frames(genotypes, planted(rng, genotypes, 300))
     table = permutation_test(*tables, model=model, **RANKS)
-    z = z_scores(table, *unshared(tables, model, precision=0.03, **RANKS))
+    z = z_scores(table, *unshared(tables, model, **RANKS))
     assert table["log10_p_perm"].min() < -12
-    assert abs(z.mean()) < 0.5  # the curve's error is common to the traits
-    assert 0.75 < z.std() < 1.2
+    # The curve's error is common to the traits in each of its stretches, of which there are five.
+    curve = (table["p_perm_se"] / table["p_perm"]).median()
+    common = curve / math.hypot(curve, 0.05)
+    assert_standard(z, math.sqrt(common**2 / 5 + 1 / len(z)))
     assert (table["p_perm_se"] / table["p_perm"]).median() < 0.02
     shared = table[table["lod_threshold"] == table["lod_threshold"].mode()[0]]
-    assert len(shared) > 135
+    assert len(shared) > 270
     assert shared.sort_values("lod")["p_perm"].is_monotonic_decreasing
 
 
 def test_the_curves_standard_error_is_its_spread_between_seeds(rng):
     genotypes = panel(rng, "cross")
     tables = frames(genotypes, planted(rng, genotypes, 30, 0.9))
-    truth = unshared(tables, precision=0.006, max_permutations=10**6, **RANKS)
-    z = np.array([z_scores(permutation_test(*tables, seed=k, **RANKS), *truth) for k in range(30)])
-    assert abs(z.mean()) < 0.2
-    assert 0.8 < z.std() < 1.2
+    truth = unshared(tables, precision=0.004, max_permutations=10**6, **RANKS)
+    z = np.array([z_scores(permutation_test(*tables, seed=k, **RANKS), *truth) for k in range(60)])
+    # The traits of one seed share a curve, and the seeds share the truth.
+    of_truth = np.mean(truth[1]) / (0.05 / 3) / math.sqrt(z.shape[1])
+    assert abs(z.mean()) < errors_allowed() * math.hypot(stats.sem(z.mean(axis=1)), of_truth)
+    assert_agree(mean_of(np.mean(z**2, axis=1)), 1, 2 * ESTIMATED_ERROR)
 
 
 @pytest.mark.parametrize("kind", ["cross", "rare"])
-def test_ties_share_only_while_their_effect_is_within_the_error(rng, kind):
-    genotypes = panel(rng, kind)
-    trait = planted(rng, genotypes, 2, 0.55)[1]
+def test_ties_share_only_while_their_effect_is_within_the_error(example, kind):
+    genotypes = panel(example, kind)
+    trait = planted(example, genotypes, 2, 0.55)[1]
     order, traits = trait.argsort(), np.tile(trait, (5, 1))
     for row, (first, stop) in enumerate([(0, 1), (50, 52), (70, 73), (97, 100), (30, 70)]):
         traits[row, order[first:stop]] = trait[order[first]]
@@ -92,7 +107,8 @@ def test_ties_share_only_while_their_effect_is_within_the_error(rng, kind):
     table = permutation_test(*tables, **RANKS)
     is_shared = table["lod_threshold"] == table["lod_threshold"][0]
     assert is_shared[[0, 1, 3, 4]].tolist() == [True, True, False, False]
-    assert z_scores(table, *unshared(tables, precision=0.005, **RANKS)).abs().max() < 3
+    log_p, error = unshared(tables, precision=0.005, **RANKS)
+    assert_agree(reported(table), Measured(np.exp(log_p), error * np.exp(log_p)))
 
 
 @pytest.mark.parametrize("offset", [0, 3 / 8, 1 / 2])
@@ -100,14 +116,14 @@ def test_normal_scores_of_the_users_own_making_share_too(rng, offset):
     genotypes = panel(rng, "cross")
     ranks = stats.rankdata(planted(rng, genotypes, 12, 0.4), axis=1)
     traits = (7 + 2 * stats.norm.ppf((ranks - offset) / (101 - 2 * offset))).round(5)
-    table = permutation_test(*frames(genotypes, traits), flips=0)
+    table = permutation_test(*frames(genotypes, traits), flips=0, precision=0.025)
     assert table["lod_threshold"].nunique() == 1
-    maxima = best_correlation(genotypes, shuffles(traits[0], 200_000, rng))
-    level = np.mean(-50 * np.log10(1 - maxima**2) >= table["lod_threshold"][0])
-    assert level == pytest.approx(0.05, rel=0.08)
-    deep = lod_threshold(*frames(genotypes, traits), level=0.003)
+    maxima = shuffled_scores(partial(best_correlation, genotypes), traits[0], 300_000, rng)
+    lods = -50 * np.log10(1 - maxima**2)
+    assert_agree(share(lods >= table["lod_threshold"][0]), counted(0.05 * 144_000, 144_000))
+    deep = lod_threshold(*frames(genotypes, traits), level=0.003, precision=0.025)
     assert deep.nunique() == 1
-    assert np.mean(-50 * np.log10(1 - maxima**2) >= deep[0]) == pytest.approx(0.003, rel=0.15)
+    assert_agree(share(lods >= deep[0]), Measured(0.003, 0.003 * 0.025 / 3))
 
 
 def test_a_null_that_falls_in_steps_is_not_interpolated(rng):
@@ -116,8 +132,7 @@ def test_a_null_that_falls_in_steps_is_not_interpolated(rng):
     table = permutation_test(*frames(genotypes, traits), precision=0.02, **RANKS)
     for trait, (_, row) in zip(traits, table.iterrows(), strict=True):
         scores = stats.norm.ppf((stats.rankdata(trait) - 0.5) / 60)
-        expected, error = shuffled_pvalue(genotypes, scores, rng, 300_000)
-        assert abs(row["p_perm"] - expected) < 4 * math.hypot(row["p_perm_se"], error)
+        assert_agree(reported(row), shuffled_pvalue(genotypes, scores, rng, 300_000))
 
 
 def test_binary_traits_with_one_count_share_and_equal_enumeration(rng):
@@ -131,7 +146,7 @@ def test_binary_traits_with_one_count_share_and_equal_enumeration(rng):
             partial(best_chi_square, genotypes, yates=True), traits[same.index[0]]
         )
         assert same["p_perm"].nunique() == 1
-        assert same["p_perm"].iloc[0] == pytest.approx(exact, abs=4 * same["p_perm_se"].max())
+        assert_agree(reported(same.iloc[0]), exact)
         assert (same["p_perm_se"] <= 0.02 * same["p_perm"]).all()
 
 

@@ -3,6 +3,11 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from chance import (
+    COVARIATES,
+    assert_agree,
+    estimated,
+)
 from oracles import frames, linked_markers, shuffled_pvalue
 from searching import loci_found
 
@@ -34,12 +39,12 @@ def assert_is_least_squares(effects, trait, covariates, others, marker, sigma=No
 
 
 @pytest.fixture
-def linked(rng):
+def linked(example):
     """Three loci, of which two are close and pull apart."""
-    genotypes = sum(linked_markers(rng, 60, N, 0.04) for _ in range(2))
-    covariates = rng.normal(size=(N, 2))
+    genotypes = sum(linked_markers(example, 60, N, 0.04) for _ in range(2))
+    covariates = example.normal(size=(N, 2))
     signal = 2 * genotypes[10] - 1.3 * genotypes[16] + 0.6 * genotypes[50]
-    return genotypes, signal + covariates[:, 0] + rng.normal(size=N), covariates
+    return genotypes, signal + covariates[:, 0] + example.normal(size=N), covariates
 
 
 def test_a_later_locus_has_the_effect_of_one_fit_with_the_earlier_ones(linked):
@@ -52,11 +57,11 @@ def test_a_later_locus_has_the_effect_of_one_fit_with_the_earlier_ones(linked):
 
 
 @pytest.mark.parametrize("related", [False, True])
-def test_each_stepwise_locus_is_given_all_the_others(linked, rng, related):
+def test_each_stepwise_locus_is_given_all_the_others(linked, example, related):
     genotypes, trait, covariates = linked
     family = np.arange(N) // 10
     matrix = 0.5 * (family[:, None] == family) + 0.5 * np.eye(N)
-    trait = trait + related * rng.normal(size=20)[family]
+    trait = trait + related * example.normal(size=20)[family]
     kinship = Kinship([matrix]) if related else None
     loci = loci_of(genotypes, trait, covariates, kinship=kinship, threshold="stepwise")
     markers = [locus.scan.marker for locus in loci]
@@ -70,11 +75,11 @@ def test_each_stepwise_locus_is_given_all_the_others(linked, rng, related):
         assert estimate.p <= 0.05
 
 
-def test_the_backward_pass_drops_a_ghost_between_two_loci(rng):
-    left, right = rng.integers(3, size=(2, N))
-    ghost = np.rint((left + right) / 2 + rng.normal(0, 0.15, N)).clip(0, 2)
-    genotypes = np.vstack([left, ghost, right, rng.integers(3, size=(20, N))])
-    arguments = genotypes, left + right + rng.normal(0, 0.6, N), np.empty((N, 0))
+def test_the_backward_pass_drops_a_ghost_between_two_loci(example):
+    left, right = example.integers(3, size=(2, N))
+    ghost = np.rint((left + right) / 2 + example.normal(0, 0.15, N)).clip(0, 2)
+    genotypes = np.vstack([left, ghost, right, example.integers(3, size=(20, N))])
+    arguments = genotypes, left + right + example.normal(0, 0.6, N), np.empty((N, 0))
     forward = loci_of(*arguments, further_loci, threshold="stepwise")
     assert sorted(locus.scan.marker for locus in forward) == [0, 2]  # so the ghost came first
     assert sorted(locus.scan.marker for locus in loci_of(*arguments, threshold="stepwise")) == [
@@ -83,18 +88,18 @@ def test_the_backward_pass_drops_a_ghost_between_two_loci(rng):
     ]
 
 
-def test_a_stepwise_locus_has_the_p_value_of_shuffles_given_the_other(rng):
-    genotypes = sum(linked_markers(rng, 40, N) for _ in range(2))
-    trait = genotypes[5] + 0.25 * genotypes[30] + rng.normal(size=N)
-    settings = Settings(max_loci=2, threshold="stepwise", locus_alpha=0.9, precision=0.03)
+def test_a_stepwise_locus_has_the_p_value_of_shuffles_given_the_other(example, rng):
+    genotypes = sum(linked_markers(example, 40, N) for _ in range(2))
+    trait = genotypes[5] + 0.25 * genotypes[30] + example.normal(size=N)
+    settings = Settings(max_loci=2, threshold="stepwise", locus_alpha=0.9, precision=0.015)
     design = build_markers(genotypes, "three_level").under(
         Model(np.ones(N, dtype=bool), np.zeros(N, dtype=int), np.empty((N, 0)))
     )
     first, second = loci_found(
         trait_loci, design, scan_design(design, "trait", trait, settings), settings
     )
-    expected, _ = shuffled_pvalue(genotypes, trait, rng, covariates=genotypes[first.scan.marker])
-    assert second.estimate.p == pytest.approx(expected, rel=0.25)
+    expected = shuffled_pvalue(genotypes, trait, rng, covariates=genotypes[first.scan.marker])
+    assert_agree(estimated(second.estimate), expected, COVARIATES)
 
 
 @pytest.mark.parametrize("model", ["additive", "full"])

@@ -3,19 +3,36 @@
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import shuffled_pvalue
+from chance import (
+    STREAMED,
+    Measured,
+    assert_agree,
+    averaged,
+    counted,
+    generator,
+    mean_of,
+    reported,
+)
+from interaction_oracles import partial_squares
+from oracles import multiple_correlations, shuffled_pvalue, shuffles
 
 import geoperm
 from benchmarks.cohort import cohort_calls
 from geoperm.analysis import large
 from geoperm.markers.columns.events import AnchorPicker
+from geoperm.markers.interface import Markers
 
 SAMPLES, MARKERS = [f"s{k}" for k in range(150)], 3000
+ONE_VALUE_DECIDES = 0.25  # a large p then errs on the safe side (docs/trans.md)
+LOD_PER_LOG_LEVEL = 1 / np.log(7)  # a level falls about sevenfold with each unit of LOD
+LEAST_THRESHOLD = 3.5
+COPIES = 8
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 @pytest.fixture(scope="module")
 def study():
+    """The same under every seed. Its traits have loci of known strength."""
     rng = np.random.default_rng(0)
     calls = cohort_calls(len(SAMPLES), MARKERS, rng)
     names = pd.Index([f"v{k}" for k in range(MARKERS)], name="marker")
@@ -49,28 +66,84 @@ def streamed(**keys):
     return found
 
 
+def in_copies(keys):
+    """Each trait several times. Each copy has its own name, and so its own random numbers."""
+
+    def copied(table):
+        return pd.concat([table.rename(f"{{}}{k}".format) for k in range(COPIES)])
+
+    copies = {name: copied(keys[name]) for name in ("traits", "trait_positions")}
+    if "trait_groups" in keys:
+        groups = copied(keys["trait_groups"])
+        copies["trait_groups"] = groups + groups.index.str[1]
+    return keys | copies
+
+
+def assert_copies_agree(found, exact, allowance=0.0):
+    """In their mean p-values, down to 1e-12, and their mean thresholds."""
+    level = counted(0.05 * 1024, 1024)  # each threshold is as exact as from that many shuffles
+    error = LOD_PER_LOG_LEVEL * level.error / level.value / np.sqrt(COPIES)
+    traits = [table.groupby(table["trait"].str[0]) for table in (found, exact)]
+    thresholds = [Measured(copies["lod_threshold"].mean(), error) for copies in traits]
+    assert_agree(*thresholds, allowance * LOD_PER_LOG_LEVEL / LEAST_THRESHOLD)
+    for (_, ours), (_, theirs) in zip(*traits, strict=True):
+        if theirs["p_perm"].min() > 1e-12:
+            assert_agree(averaged(reported(ours)), averaged(reported(theirs)), allowance, among=4)
+
+
 @pytest.mark.parametrize(
     "keys",
     [
         {"scope": "genome", "max_loci": 2, "threshold": "stepwise"},
         {"kinship": "loco"},
-        {"model": "full"},
+        {"precision": 0.12, "model": "full"},
         {"trait_groups": pd.Series(list("xyzy"), list("abcd"), name="group")},
-        {"interaction": pd.Series(np.arange(150) % 2, SAMPLES)},
+        {"precision": 0.05, "interaction": pd.Series(np.arange(150) % 2, SAMPLES)},
     ],
     ids=lambda keys: list(keys)[-1],
 )
-def test_it_has_the_peaks_and_nearly_the_p_values_of_the_exact_sampler(study, keys):
-    keys = study | {"scope": "trans", "precision": 0.05, "keep_pairs_below": 1e-3} | keys
+def test_it_has_the_peaks_and_nearly_the_p_values_of_the_exact_sampler(study, monkeypatch, keys):
+    """Both shuffle an interaction's main effect with the rest, as a streamed genome does. To keep
+    it in place is another null, which is the same only on many more markers (docs/trans.md)."""
+    monkeypatch.setattr(Markers, "is_of_streamed", True)
+    keys = in_copies(study | {"scope": "trans", "precision": 0.08, "keep_pairs_below": 1e-3} | keys)
     found, exact = streamed(**keys), geoperm.map_qtl(**keys)
     same = ["trait", "marker", "lod", "effect", "markers_tested"]
-    for table in ("eqtl", "loci"):
-        ours, theirs = (getattr(own, table).filter(same) for own in (found, exact))
-        pd.testing.assert_frame_equal(ours, theirs, rtol=1e-4)
+    in_both = list(set(found.loci["trait"]) & set(exact.loci["trait"]))  # one trait is borderline
+    loci = [run.loci[run.loci["trait"].isin(in_both)].reset_index() for run in (found, exact)]
+    assert len(in_both) >= COPIES or "interaction" in keys
+    for ours, theirs in ((found.eqtl, exact.eqtl), loci):
+        pd.testing.assert_frame_equal(ours.filter(same), theirs.filter(same), rtol=1e-4)
     pd.testing.assert_frame_equal(found.suggestive_pairs, exact.suggestive_pairs, rtol=1e-3)
-    ratios = (found.eqtl["p_perm"] / exact.eqtl["p_perm"])[exact.eqtl["p_perm"] > 1e-12]
-    assert np.abs(np.log(ratios)).max() < np.log(1.4)
-    np.testing.assert_allclose(found.eqtl["lod_threshold"], exact.eqtl["lod_threshold"], rtol=0.08)
+    allowance = ONE_VALUE_DECIDES if "interaction" in keys else STREAMED
+    assert_copies_agree(found.eqtl, exact.eqtl, allowance)
+
+
+@pytest.mark.parametrize("model", ["additive", "full", "interaction"])
+def test_plain_shuffles_pass_the_thresholds_of_null_traits_at_their_level(study, model):
+    """Their p-values are large, so each threshold lies far above the trait's own score. They all
+    have the same values, so one set of shuffles serves."""
+    rng, level = generator(), np.arange(150) % 2
+    calls = study["genotypes"].to_numpy()
+    strata = level if model == "interaction" else None
+    values = rng.normal(size=150)
+    traits = pd.DataFrame(shuffles(values, 40, rng, strata), columns=SAMPLES)
+    keys = {"model": model} if strata is None else {"interaction": pd.Series(level, SAMPLES)}
+    found = streamed(genotypes=study["genotypes"], markers=study["markers"], traits=traits, **keys)
+
+    distinct, intercept = np.unique(calls[calls.std(axis=1) > 0], axis=0), np.ones((150, 1))
+    batches = np.split(shuffles(values, 20_000, rng, strata), 4)
+    if model == "interaction":
+        carriers = np.array([np.sum(distinct[:, level == k] > 0, axis=1) for k in (0, 1)])
+        tested = distinct[carriers.min(axis=0) >= 3], level[:, None], intercept
+        squares = [partial_squares(*tested, batch).max(axis=1) for batch in batches]
+    else:
+        columns = np.stack([distinct, distinct == 1][: 1 + (model == "full")], axis=1)
+        best = multiple_correlations(columns, intercept)
+        squares = [best(batch) ** 2 for batch in batches]
+    lods = -150 / 2 * np.log10(1 - np.concatenate(squares))
+    levels = [np.mean(lods >= threshold) for threshold in found.eqtl["lod_threshold"]]
+    assert_agree(mean_of(levels), counted(0.05 * len(lods), len(lods)), STREAMED / 2)
 
 
 def test_a_threshold_with_the_wanted_number_of_peaks_is_left_where_it_is(study, monkeypatch):
@@ -92,12 +165,12 @@ def test_a_skewed_trait_has_the_p_value_of_plain_shuffling_away_from_its_gene(st
     found, markers = streamed(**keys).eqtl, study["markers"]
     for k, (_, gene) in enumerate(study["trait_positions"].iloc[:2].iterrows()):
         is_near = (markers["chrom"] == gene["chrom"]) & ((markers["pos"] - 2e7).abs() <= 5e6)
-        calls, rng = study["genotypes"][~is_near].to_numpy(), np.random.default_rng(k)
+        calls, rng = study["genotypes"][~is_near].to_numpy(), generator(k)
         calls = calls[calls.std(axis=1) > 0]
         trait, covariates = study["traits"].iloc[k].to_numpy(), study["covariates"].to_numpy()
-        p, _ = shuffled_pvalue(calls, trait, rng, 10_000, covariates=covariates)
+        expected = shuffled_pvalue(np.unique(calls, axis=0), trait, rng, 30_000, None, covariates)
         assert found["markers_tested"][k] == len(calls)
-        assert found["p_perm"][k] == pytest.approx(p, rel=0.15, abs=3 * np.sqrt(p / 10_000))
+        assert_agree(reported(found.loc[k]), expected, STREAMED / 2)
 
 
 @pytest.mark.parametrize(
@@ -118,12 +191,11 @@ def test_a_few_markers_far_from_the_gene_are_shuffled_exactly(study, monkeypatch
         np.arange(1, MARKERS + 1) * 10_000,
         study["trait_positions"].assign(chrom=1),
     )
-    keys = study | keys | {"markers": place, "trait_positions": genes, "precision": 0.03}
-    keys |= {"scope": "trans", "trans_distance": 1e9}
+    keys = study | keys | {"markers": place, "trait_positions": genes, "precision": 0.06}
+    keys = in_copies(keys | {"scope": "trans", "trans_distance": 1e9})
     found, exact = streamed(**keys).eqtl, geoperm.map_qtl(**keys).eqtl
     assert list(found["marker"]) == list(exact["marker"])
-    np.testing.assert_allclose(found["p_perm"], exact["p_perm"], rtol=0.15)
-    np.testing.assert_allclose(found["lod_threshold"], exact["lod_threshold"], atol=0.2)
+    assert_copies_agree(found, exact)
 
 
 def test_an_outlier_that_some_singleton_must_carry_has_a_p_value_of_1(study):
@@ -149,6 +221,7 @@ def test_rare_alleles_meet_outliers_only_within_their_strata(study):
     keys = {"genotypes": calls, "traits": pd.DataFrame(traits, columns=SAMPLES), "precision": 0.1}
     found = streamed(**keys, markers=study["markers"], strata=pd.Series(strata, SAMPLES)).eqtl
     exact = geoperm.permutation_test(**keys, strata=pd.Series(strata, SAMPLES), method="direct")
-    ours, theirs = (own[["p_perm", "p_perm_se"]].to_numpy().T for own in (found, exact))
-    assert np.all(np.abs(ours[0] - theirs[0]) < 3.5 * np.hypot(ours[1], theirs[1]))
-    assert np.all(ours[1] < 0.35 * ours[0])
+    assert_agree(reported(found), reported(exact))
+    ratios = Measured(*(number / exact["p_perm"].to_numpy() for number in reported(found)))
+    assert_agree(averaged(ratios), 1)
+    assert np.all(found["p_perm_se"] < 0.35 * found["p_perm"])

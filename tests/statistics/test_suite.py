@@ -1,7 +1,10 @@
 """A seeded slice of the calibration suite, and that the whole of it has every pair of options."""
 
 import pytest
-from scipy import stats
+from chance import (
+    assert_rate_at_most,
+    moved,
+)
 
 from calibration.cells import Cell, covering_cells, every_cell, pairs_of
 from calibration.judge import LEVELS, judge
@@ -26,9 +29,10 @@ def test_every_pair_of_options_occurs():
 
 @pytest.mark.parametrize("cell", SLICE, ids=str)
 def test_null_traits_are_at_their_level(cell):
-    verdict = judge(cell, most_studies=1, units=300)
-    assert verdict.units > 200
-    assert all(verdict.counts <= stats.binom.ppf(0.999, verdict.units, LEVELS))
+    verdict = judge(cell, most_studies=1, seed=moved(), units=430)
+    assert verdict.units > 280
+    for level in LEVELS:
+        assert_rate_at_most(verdict.last[0].p <= level, level)
     assert not verdict.false_warnings
     assert verdict.last[0].is_streamed == (cell.scope == "streamed")
     assert ("kinship" in verdict.last[0].advice) == (cell.genotypes == "relatives")

@@ -4,6 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from chance import (
+    Measured,
+    assert_agree,
+    assert_standard,
+    counted,
+    reported,
+    z_scores,
+)
 from in_memory import filter_markers, impute_genotypes, read_inputs
 
 from geoperm import permutation_test
@@ -16,24 +24,20 @@ def test_the_default_method_agrees_with_the_reference(yeast):
     np.testing.assert_allclose(table["p_nominal"], reference["p_nominal"], rtol=1e-8)
     assert table["marker"].tolist() == reference["marker"].tolist()
     assert (table["p_perm_se"] <= 0.05 * table["p_perm"]).all()
-    assert ((table["p_perm"] / reference["p_importance"] - 1).abs() < 0.25).mean() >= 0.99
-    z = (table["p_perm"] - reference["p_importance"]) / np.hypot(
-        table["p_perm_se"], reference["p_importance_se"]
-    )
-    assert abs(z.mean()) < 0.2
-    assert 0.8 < z.std() < 1.2
+    expected = Measured(reference["p_importance"], reference["p_importance_se"])
+    assert_agree(reported(table), expected)
+    tables = table, permutation_test(profiles, traits, seed=1, flips=0)
+    assert_standard([z_scores(reported(run), expected) for run in tables])
 
 
 def test_direct_permutation_agrees_with_the_reference_counts(yeast):
     profiles, traits, reference = yeast
     reference = reference[reference["exceedances"] > 1e-4 * reference["permutations"]]
     table = permutation_test(profiles, traits.loc[reference.index], method="direct", flips=0)
-    expected = reference["exceedances"] / reference["permutations"]
-    error = np.sqrt(reference["exceedances"]) / reference["permutations"]
-    z = (table["p_perm"] - expected) / np.hypot(table["p_perm_se"], error)
-    assert len(z) > 100
-    assert z.abs().max() < 4
-    assert abs(z.mean()) < 0.3
+    expected = counted(reference["exceedances"], reference["permutations"])
+    assert len(table) > 100
+    assert_agree(reported(table), expected)
+    assert_standard(z_scores(reported(table), expected))
 
 
 def test_imputation_restores_as_many_calls_as_the_nearest_marker(shared_data):

@@ -11,6 +11,7 @@ import pandas as pd
 import psutil
 import pytest
 from browsing import check_plots
+from chance import Measured, assert_agree, generator, reported
 from cohorts import Cohort, simulate_cohort
 from running import TABLE, command, digest, finish, jobs, read, run, summary, write_small_cross
 from scipy import stats
@@ -86,8 +87,8 @@ def test_a_threshold_has_the_level_of_the_cutoff(done):
     assert cutoff > 0.004  # for plain shuffles to tell its level; it is itself an estimate
     for gene in ("g0", "g1"):
         threshold = table.loc[gene, "p_nominal_threshold"]
-        level = COHORT.chance_of([gene], threshold, np.random.default_rng(0))
-        assert level == pytest.approx(cutoff, rel=0.1 + 2 / np.sqrt(1e5 * cutoff))
+        level = COHORT.chance_of([gene], threshold, generator())
+        assert_agree(level, Measured(cutoff, 0.03 * cutoff))  # the precision of a threshold
 
 
 def test_further_loci_and_the_peaks_twins_are_listed(done):
@@ -180,7 +181,13 @@ def test_a_group_gets_one_p_value_from_one_shuffle(tmp_path):
     cohort.traits.loc["flat"] = [1] * 60 + [np.nan] * 60
     rows = {"g8": "g8", "g2": "g2"} | members
     (tmp_path / "groups.txt").write_text("".join(f"{t}\t={g}\n" for t, g in rows.items()))
-    run(tmp_path, TABLE, **cohort.write(tmp_path), trait_groups=tmp_path / "groups.txt")
+    run(
+        tmp_path,
+        TABLE,
+        **cohort.write(tmp_path),
+        trait_groups=tmp_path / "groups.txt",
+        precision=0.025,
+    )
     table = read(tmp_path)
     assert len(table) == 15
     groups = table.dropna(subset="group").set_index("group")
@@ -191,7 +198,7 @@ def test_a_group_gets_one_p_value_from_one_shuffle(tmp_path):
     row, traits = groups.loc["'=g8"], ["g8", "g8b", "g8c"]
     least = pd.Series({trait: cohort.least_squares(trait)["p_nominal"].min() for trait in traits})
     assert (row["trait"], row["p_nominal"]) == (least.idxmin(), pytest.approx(least.min()))
-    assert row["p_perm"] == pytest.approx(cohort.chance_of(traits, least.min(), rng, 20_000), 0.15)
+    assert_agree(reported(row), cohort.chance_of(traits, least.min(), generator(), 40_000))
     assert {"g2", "g2b"} <= set(pairs_of(tmp_path)["trait"])
 
 

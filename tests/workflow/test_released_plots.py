@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import released
+from chance import assert_agree, reported
 from running import finish, read
 
 from geoperm.cli.plot import plot
@@ -42,8 +43,8 @@ def test_its_config_gives_the_same_table_in_the_same_folder(name, tmp_path):
     after = read(tmp_path).iloc[:, : before.shape[1]]
     fixed = before.columns.drop(SAMPLED)
     pd.testing.assert_frame_equal(after[fixed], before[fixed], rtol=1e-5, atol=0)
-    error = np.hypot(before["p_perm_se"], after["p_perm_se"])
-    assert ((after["p_perm"] - before["p_perm"]).abs() <= 4 * error)[before["p_perm"].notna()].all()
+    tested = before["p_perm"].notna()
+    assert_agree(reported(after[tested]), reported(before[tested]))
     assert (tmp_path / "results/report.html").stat().st_size
     assert not (tmp_path / "results/outdated").exists()
     figure, _ = draw(Finished(tmp_path), 3, "gene4")

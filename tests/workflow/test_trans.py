@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from browsing import check_plots, drawn, open_report, text_of
+from chance import Measured, assert_agree
 from format_writers import write_tables
 from running import read, run, small_cross, summary
 from selenium.webdriver.support.wait import WebDriverWait
@@ -44,7 +45,8 @@ def test_it_finds_the_hotspot_and_not_the_cis_locus(trans):
     assert table["significant"].tolist() == [True] * 8 + [False] * 8
     assert set(table["chrom"][:8]) == {"2"} and "position" in table["note"][9]
     assert facts["approximation"]["counted"] == "near"
-    assert facts["approximation"]["ratio"] == pytest.approx(1, abs=0.2)
+    ratio, error = (facts["approximation"][name] for name in ("ratio", "error"))
+    assert_agree(Measured(ratio, ratio * error), 1)
     assert [(spot["chrom"], spot["traits"]) for spot in facts["hotspots"]["passing"]] == [("2", 8)]
     pairs = pd.read_parquet(folder / "results/suggestive_pairs.parquet")
     best = pairs.groupby("trait")["p_nominal"].min()
