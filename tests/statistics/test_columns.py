@@ -117,7 +117,7 @@ def test_far_in_the_tail_seeds_differ_as_their_errors_say(rng, columns, rare):
     signal = stats.zscore(values[:12:3, 0].sum(axis=0) + 4 * values[5, 0])
     for shape, effect in itertools.product(SHAPES.values(), [0.7, 1.3]):
         null = null_of(*scan_columns(values, shape(effect * signal + rng.normal(size=200))))
-        p, error = estimates(null, 40, 0.1, first=len(z))
+        p, error = estimates(null, 40, 0.14, first=len(z))
         z += list((p - p.mean()) / np.sqrt((1 - 1 / len(p)) * np.mean(error**2)))
         depths.append(math.log10(p.mean()))
     assert min(depths) < (-18 if rare else -30)  # a rare allele has a higher floor
