@@ -115,8 +115,8 @@ def crossovers(rng, folder, crosstype):
 @pytest.mark.parametrize("crosstype", ["do", "genail4", "riself8", "risib8", "magic19"])
 def test_the_model_has_as_many_crossovers_as_the_breeding_gave(rng, tmp_path, crosstype):
     counts = np.concatenate([crossovers(rng, tmp_path, crosstype) for _ in range(3)], axis=2)
-    # Real Diversity Outbred mice have ancestors of several generations, and those bred here of one.
-    allowance = 0.05 if crosstype == "do" else 0
+    # Diversity Outbred mice of this generation average 9.3 meioses, and those bred here have 9.
+    allowance = 0.3 / 9 if crosstype == "do" else 0
     for seen, expected in counts:
         assert_agree(mean_of(seen), expected.mean(), allowance)
 
