@@ -74,8 +74,9 @@ def test_unreliable_estimates_are_flagged_and_large_ones_replaced(example):
         "unreliable: nominal p is below 1e-20",
     ]
     assert table[["p_perm", "p_geometric"]].stack().between(0, 1, inclusive="right").all()
-    other_split = permutation_test(*frames(genotypes, traits), split_size=42)["p_geometric"][1]
-    assert 0.02 < abs(math.log(other_split / table["p_geometric"][1])) < 1
+    options = {"split_size": 42, "flips": 2_000_000}  # which leave an error under 1%
+    other_split = permutation_test(*frames(genotypes, traits[1]), **options)["p_geometric"][0]
+    assert 0 < abs(math.log(other_split / table["p_geometric"][1])) < 0.05
 
 
 @pytest.mark.parametrize(("n", "tolerance"), [(100, 1e-9), (400, 0.02)])

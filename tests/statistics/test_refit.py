@@ -48,6 +48,7 @@ from geoperm.scan.equivalent import to_shuffled
 from geoperm.scan.trait import scan_design
 
 N = 80
+MANY_COVARIATES = 0.2  # one for each six samples, far in the tail (docs/method/adjusting.md)
 SHAPES = {
     "normal": lambda rng, size: rng.normal(size=size),
     "log-normal": lambda rng, size: rng.lognormal(size=size),
@@ -287,7 +288,8 @@ def test_and_so_it_has_far_in_the_tail(rng, shape, width, in_blocks):
         for own in comparisons([(design, replace(scan, few_decide=few))])
     )
     assert exact.value < 1e-3
-    assert_agree(quick, exact, COVARIATES)
+    assert_at_most(quick, exact, COVARIATES)
+    assert_at_most(exact, quick, MANY_COVARIATES)
 
 
 def test_a_value_with_most_of_the_squares_is_refitted_in_the_far_tail(example):

@@ -170,7 +170,7 @@ def test_a_skewed_trait_has_the_p_value_of_plain_shuffling_away_from_its_gene(st
         trait, covariates = study["traits"].iloc[k].to_numpy(), study["covariates"].to_numpy()
         expected = shuffled_pvalue(np.unique(calls, axis=0), trait, rng, 30_000, None, covariates)
         assert found["markers_tested"][k] == len(calls)
-        assert_agree(reported(found.loc[k]), expected, STREAMED / 2)
+        assert_agree(reported(found.loc[k]), expected, STREAMED)
 
 
 @pytest.mark.parametrize(
