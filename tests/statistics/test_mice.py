@@ -11,7 +11,7 @@ from oracles import frames
 
 from geoperm import permutation_test
 from geoperm.data.simulate import simulate_cross
-from geoperm.null_model.kinship import chromosome_sums
+from geoperm.null_model.kinship import centred_products
 from geoperm.null_model.linear import Model
 from geoperm.null_model.relatedness import compare_halves
 
@@ -60,7 +60,7 @@ def test_overall_keeps_the_level_and_finds_a_planted_locus(mice, rng, background
 
 
 def relatedness(calls, chrom, strata=None):
-    sums = chromosome_sums((k, calls[chrom % 2 == k]) for k in (0, 1))
+    sums = [centred_products(calls[chrom % 2 == k]) for k in (0, 1)]
     n = calls.shape[1]
     model = Model(
         np.ones(n, bool), np.zeros(n, int) if strata is None else strata, np.empty((n, 0))

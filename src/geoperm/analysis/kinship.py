@@ -1,6 +1,6 @@
 """A study's kinship: build it, take the user's, or check that none is needed."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from geoperm.base.tsv import table_text
 from geoperm.data.genotypes import Genotypes
 from geoperm.data.store import GenotypeStore
 from geoperm.markers.build import expected_genotypes
-from geoperm.null_model.kinship import by_chromosome, chromosome_sums, leave_one_out, overall
+from geoperm.null_model.kinship import centred_products, leave_one_out, overall
 from geoperm.null_model.linear import Model
 from geoperm.null_model.relatedness import Relatedness, compare_halves
 
@@ -49,15 +49,14 @@ def relate_samples(
         why = ", as is the default for several founders"
     if choice == "none":
         return Related({}, None, _without_kinship(null, genotypes))
-    if given is None:
-        sums = chromosome_sums(chunk for some in genotypes.blocks() for chunk in _chunks(some))
-        whole = overall(sums)
+    blocks = map(_compared, genotypes.blocks())
+    if choice == "loco":
+        matrices, whole = leave_one_out(blocks, genotypes.markers["chrom"])
     else:
-        choice, whole = "file", given
-    matrices: dict[Hashable, FloatArray] = {EVERYWHERE: whole}
+        choice, whole = ("overall", overall(blocks)) if given is None else ("file", given)
+        matrices = {EVERYWHERE: whole}
     facts: Facts = {"kinship": choice, "recognised": [f"{_REMARKS[choice]}{why}."]}
     if choice == "loco":
-        matrices = leave_one_out(sums)
         if (found := _relatedness(null, genotypes)) and found.needs_kinship:
             facts["warnings"] = [
                 "Some samples are closer kin than others. Under kinship=loco, a heritable "
@@ -77,9 +76,8 @@ def write_kinship(matrix: FloatArray | None, samples: list[str], path: Path) -> 
             stream.write(layout % (name, *row.tolist()))
 
 
-def _chunks(genotypes: Genotypes) -> Iterator[tuple[Hashable, Array]]:
-    for name, calls in by_chromosome(genotypes.calls, genotypes.markers["chrom"]):
-        yield name, calls if genotypes.founders else expected_genotypes(calls)
+def _compared(genotypes: Genotypes) -> Array:
+    return genotypes.calls if genotypes.founders else expected_genotypes(genotypes.calls)
 
 
 def _without_kinship(null: NullModel, genotypes: GenotypeStore) -> Facts:
@@ -108,7 +106,7 @@ def _relatedness(null: NullModel, genotypes: GenotypeStore) -> Relatedness | Non
         return None
     kept = np.s_[:: len(spread.samples) // _SAMPLES_COMPARED + 1]
     calls = spread.calls[:, kept] if spread.founders else expected_genotypes(spread.calls[:, kept])
-    sums = chromosome_sums((k, calls[half == k]) for k in (0, 1))
+    sums = [centred_products(calls[half == k]) for k in (0, 1)]
     strata, covariates = null.strata[kept], null.covariates
     covariates = np.empty((len(strata), 0)) if covariates is None else covariates[kept]
     model = Model(np.ones(len(strata), dtype=bool), strata, covariates)

@@ -91,7 +91,9 @@ class Study:
         self._latest = threading.local()  # each thread's window, which the next step needs too
         self._lender: Scanner | None = None  # of its models, to the next window
         # Windows come in map order, so a kinship's decompositions serve many in a row.
-        self._kinship = lru_cache(2)(lambda chrom: Kinship([null.kinship[chrom]]))
+        # Scaffolds may share a matrix, which is therefore known by its identity.
+        matrices = {id(matrix): matrix for matrix in null.kinship.values()}
+        self._kinship = lru_cache(2)(lambda identity: Kinship([matrices[identity]]))
         self._stretch = lru_cache(2)(lambda *ends: self._held(genotypes.read(slice(*ends)), None))
 
     def save(self, path: Path) -> None:
@@ -185,7 +187,7 @@ class Study:
         if not self.null.kinship:
             return None
         if EVERYWHERE in self.null.kinship:
-            return self._kinship(EVERYWHERE)
+            return self._kinship(id(self.null.kinship[EVERYWHERE]))
         if chrom.iloc[0] == chrom.iloc[-1]:
-            return self._kinship(chrom.iloc[0])
+            return self._kinship(id(self.null.kinship[chrom.iloc[0]]))
         return kinship_along(self.null.kinship, chrom)

@@ -19,13 +19,7 @@ from geoperm.data.store import GenotypeStore
 from geoperm.markers.build import check_genetic_model, expected_genotypes
 from geoperm.null_model.context import Context
 from geoperm.null_model.covariates import covariate_matrix, stratum_codes
-from geoperm.null_model.kinship import (
-    by_chromosome,
-    chromosome_sums,
-    given_matrix,
-    leave_one_out,
-    overall,
-)
+from geoperm.null_model.kinship import given_matrix, leave_one_out, overall
 from geoperm.read.genetics.evidence import Evidence
 from geoperm.read.genetics.missing_codes import is_customary, missing_codes
 
@@ -137,19 +131,23 @@ def _kinship(
     if choice == "none":
         return {}, None
     if choice == "overall":
-        return {EVERYWHERE: overall(chromosome_sums([(EVERYWHERE, calls)]))}, None
+        return {EVERYWHERE: overall([calls])}, None
     if chromosomes is None or not markers.isin(chromosomes.dropna().index).all():
         raise InputError("kinship=loco needs chromosomes: a Series with one for each marker.")
     chrom = chromosomes[~chromosomes.index.duplicated()].reindex(markers).astype(str)
     if (np.diff(pd.factorize(chrom)[0]) < 0).any():
         raise InputError("kinship=loco needs each chromosome's markers together. Sort genotypes.")
     if isinstance(choice, str):
-        return leave_one_out(chromosome_sums(by_chromosome(calls, chrom))), chrom.to_numpy()
+        return leave_one_out([calls], chrom)[0], chrom.to_numpy()
     tables = {str(name): table for name, table in choice.items()}
     if lacking := [name for name in chrom.unique() if name not in tables]:
         raise InputError(f"kinship has no table for chromosome {lacking[0]}. Give one for each.")
-    matrices = {k: given_matrix(tables[k], samples, f"kinship[{k!r}]") for k in chrom.unique()}
-    return matrices, chrom.to_numpy()
+    distinct = {id(tables[name]): name for name in chrom.unique()}  # scaffolds may share a table
+    checked = {
+        key: given_matrix(tables[name], samples, f"kinship[{name!r}]")
+        for key, name in distinct.items()
+    }
+    return {name: checked[id(tables[name])] for name in chrom.unique()}, chrom.to_numpy()
 
 
 def _shared_samples(genotypes: pd.DataFrame, traits: pd.DataFrame) -> list[Any]:

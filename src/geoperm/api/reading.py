@@ -96,8 +96,10 @@ def read_study(genotypes: Given, traits: Given | None = None, **keys: Any) -> St
 def _kinship(study: Study) -> KinshipChoice:
     """Matrices rather than a word, since they come from all markers and not from the profiles."""
     samples = study.genotypes.samples
+    distinct = {id(matrix): matrix for matrix in study.null.kinship.values()}  # scaffolds share
+    labelled = {key: pd.DataFrame(matrix, samples, samples) for key, matrix in distinct.items()}
     tables = {
-        _UNMAPPED if chrom is None else chrom: pd.DataFrame(matrix, samples, samples)
+        _UNMAPPED if chrom is None else chrom: labelled[id(matrix)]
         for chrom, matrix in study.null.kinship.items()
     }
     return tables.get(EVERYWHERE, tables or "none")

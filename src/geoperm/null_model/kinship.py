@@ -13,6 +13,8 @@ from geoperm.null_model.mixed import Spectrum
 
 _NUMBERS_KEPT = 3e7
 _VALUES_AT_ONCE = 2**22
+_MOST_LEFT_OUT = 64  # matrices under loco
+_UNMAPPED = -1
 # Of the largest. Missing calls leave some below 0, as each pair is then compared at other markers.
 _LEAST_EIGENVALUE = -0.1
 
@@ -53,50 +55,81 @@ class _Within(Kinship):
 
 
 def kinship_along(matrices: Mapping[Hashable, FloatArray], chrom: pd.Series) -> Kinship:
-    """From a matrix for each chromosome, for markers on those. Each chromosome is one run."""
-    starts = np.flatnonzero(~chrom.duplicated()).tolist()
-    names = (None if pd.isna(name) else name for name in chrom.iloc[starts])
-    return Kinship([matrices[name] for name in names], starts)
+    """From a matrix for each chromosome, for markers on those. Neighbours that share a matrix are
+    one run."""
+    runs: list[FloatArray] = []
+    starts: list[int] = []
+    for start in np.flatnonzero(~chrom.duplicated()).tolist():
+        matrix = matrices[None if pd.isna(chrom.iloc[start]) else chrom.iloc[start]]
+        if not runs or matrix is not runs[-1]:
+            runs.append(matrix)
+            starts.append(start)
+    return Kinship(runs, starts)
 
 
-def chromosome_sums(chunks: Iterable[tuple[Hashable, Array]]) -> dict[Hashable, FloatArray]:
-    """For each chromosome, the sum over markers of the products of centred genotypes.
+def centred_products(genotypes: Array) -> FloatArray:
+    """Samples x samples: the sum over markers of the products of centred genotypes.
 
-    A chunk is markers x samples, or markers x samples x founders.
+    `genotypes` is markers x samples, or markers x samples x founders.
     """
-    sums: dict[Hashable, FloatArray] = {}
-    for chrom, genotypes in chunks:
-        samples = genotypes.shape[1]
-        total = sums.setdefault(chrom, np.zeros((samples, samples)))
-        step = _VALUES_AT_ONCE // np.prod(genotypes.shape[1:]) + 1
-        for first in range(0, len(genotypes), step):
-            rows = np.moveaxis(genotypes[first : first + step], 1, -1).reshape(-1, samples)
-            centred = rows - rows.mean(axis=1, keepdims=True, dtype=float)
-            total += centred.T @ centred
-    return sums
+    samples = genotypes.shape[1]
+    total = np.zeros((samples, samples))
+    step = _VALUES_AT_ONCE // np.prod(genotypes.shape[1:]) + 1
+    for first in range(0, len(genotypes), step):
+        rows = np.moveaxis(genotypes[first : first + step], 1, -1).reshape(-1, samples)
+        centred = rows - rows.mean(axis=1, keepdims=True, dtype=float)
+        total += centred.T @ centred
+    return total
 
 
-def by_chromosome(genotypes: Array, chrom: pd.Series) -> Iterable[tuple[Hashable, Array]]:
-    """Chunks for `chromosome_sums`. Unmapped markers come under None."""
-    for name, rows in chrom.groupby(chrom.to_numpy(), dropna=False, sort=False).indices.items():
-        yield None if pd.isna(name) else name, genotypes[rows]
+def overall(blocks: Iterable[Array]) -> FloatArray:
+    """The kinship of all markers, which come a block at a time."""
+    return scaled(np.asarray(sum(map(centred_products, blocks))))
 
 
-def overall(sums: dict[Hashable, FloatArray]) -> FloatArray:
-    return scaled(np.asarray(sum(sums.values())))
+def leave_one_out(
+    blocks: Iterable[Array], chrom: pd.Series
+) -> tuple[dict[Hashable, FloatArray], FloatArray]:
+    """A kinship for each chromosome, from the others; and the kinship of all markers.
 
-
-def leave_one_out(sums: dict[Hashable, FloatArray]) -> dict[Hashable, FloatArray]:
-    """A matrix for each chromosome, from the others. An unmapped marker may lie on any
-    chromosome, so it is in no matrix."""
-    mapped = {name: total for name, total in sums.items() if name is not None}
-    if len(mapped) < 2:
+    `chrom` has the chromosome of each marker of the blocks. An unmapped marker may lie on any
+    chromosome, so it is in no chromosome's matrix. Its own matrix is under the name None.
+    """
+    chromosome, names = pd.factorize(chrom)
+    if len(names) < 2:
         raise InputError(
-            f"kinship=loco needs markers on two chromosomes or more, but there are {len(mapped)}. "
+            f"kinship=loco needs markers on two chromosomes or more, but there are {len(names)}. "
             "Give the other chromosomes too, or set kinship=overall."
         )
-    whole = np.asarray(sum(mapped.values()))
-    return {name: scaled(whole - mapped.get(name, 0)).astype(np.float32) for name in sums}
+    pool_of = _pools(np.bincount(chromosome[chromosome >= 0]))
+    pool = np.where(chromosome < 0, _UNMAPPED, pool_of[chromosome])
+    sums: dict[int, FloatArray] = {}
+    first = 0
+    for block in blocks:
+        pool_in_block, first = pool[first : first + len(block)], first + len(block)
+        for number in np.unique(pool_in_block).tolist():
+            sums[number] = sums.get(number, 0) + centred_products(block[pool_in_block == number])
+    unmapped = sums.pop(_UNMAPPED, None)
+    mapped = np.asarray(sum(sums.values()))
+    others = {number: scaled(mapped - total).astype(np.float32) for number, total in sums.items()}
+    matrices: dict[Hashable, FloatArray] = {
+        name: others[number] for name, number in zip(names, pool_of.tolist(), strict=True)
+    }
+    if unmapped is None:
+        return matrices, scaled(mapped)
+    return matrices | {None: scaled(mapped).astype(np.float32)}, scaled(mapped + unmapped)
+
+
+def _pools(markers: IntArray) -> IntArray:
+    """Number the chromosomes that are left out together, given how many markers each has.
+
+    Each is left out alone, unless the genome is in a great many scaffolds. Then the markers are
+    cut into equal parts, and a scaffold goes with the others whose middles lie in the same part.
+    """
+    if len(markers) <= _MOST_LEFT_OUT:
+        return np.arange(len(markers))
+    middles = (markers.cumsum() - markers / 2) / markers.sum()
+    return (middles * _MOST_LEFT_OUT).astype(np.int64)
 
 
 def scaled(matrix: FloatArray) -> FloatArray:
