@@ -46,7 +46,8 @@ marker_order: auto     # or map, correlation
 scope: genome          # or cis: only the markers within cis_window of each gene; or trans
 trans_distance: auto   # how near its gene a marker is left out of a trans scan; or chromosome
 model: additive        # or full: additive and dominance
-kinship: auto          # none, or overall for several founders; or loco, or a file
+kinship: auto          # where the samples need one; or none, overall, loco or a file
+genotype_pcs: auto     # axes of ancestry as covariates: those that are needed, or a number
 transform: none        # or rank_normal
 binary_test: yates     # or pearson
 blocks: auto           # or none: never shuffle within blocks of like spread

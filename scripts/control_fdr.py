@@ -1,11 +1,16 @@
 """Control the false discovery rate across all traits."""
 
+from geoperm.analysis.study import Study
 from geoperm.base.files import load, save, write_json
+from geoperm.summarise.dependence import null_correlation
 from geoperm.summarise.fdr import control_fdr
 from geoperm.workflow.job import job, logger
 
 with job() as this:
-    found = control_fdr(load(this.input.traits), this.settings["fdr"], this.settings["fdr_method"])
+    correlation = null_correlation(Study.open(*this.input.study), load(this.input.units))
+    found = control_fdr(
+        load(this.input.traits), this.settings["fdr"], this.settings["fdr_method"], correlation
+    )
     logger.info(
         "%d traits are significant; pi0 = %.3f.", found.table["significant"].sum(), found.pi0
     )

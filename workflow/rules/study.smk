@@ -29,7 +29,7 @@ rule build_study:
     resources:
         **requests(),
     params:
-        **script("build_study", "scope marker_order model kinship"),
+        **script("build_study", "scope marker_order model kinship genotype_pcs"),
     shell:
         SCRIPT
 

@@ -44,6 +44,8 @@ rule gather_curves:
 
 rule control_fdr:
     input:
+        study=STUDY,
+        units=UNITS,
         traits=rules.gather_shards.output.traits,
     output:
         traits="results/work/discoveries.pkl",

@@ -10,8 +10,8 @@ x-groups:
     not_missing, decimal, encoding, sheet, limits]
   Genotypes: [keep_filtered, min_info, max_missing, min_maf, imputation, step, error_rate,
     marker_order]
-  P-values: [scope, trans_distance, model, kinship, transform, binary_test, blocks, method,
-    precision, max_permutations, seed, flips, split_size, geometric_form]
+  P-values: [scope, trans_distance, model, kinship, genotype_pcs, transform, binary_test, blocks,
+    method, precision, max_permutations, seed, flips, split_size, geometric_form]
   Discoveries and loci: [fdr, fdr_method, keep_pairs_below, max_loci, threshold, locus_alpha,
     cis_window, plot_traits]
   Running: [shards]
@@ -188,8 +188,14 @@ properties:
     description: The effects tested at a marker. full adds dominance, for three genotypes.
   kinship:
     type: [string, 'null']
-    description: Relatedness in the model. none, overall, loco or a file. auto is overall for several
-      founders, and otherwise none.
+    description: Relatedness in the model. none, overall, loco or a file. auto uses a kinship where the
+      samples need one.
+  genotype_pcs:
+    type: [integer, string]
+    pattern: ^auto$
+    minimum: 0
+    maximum: 100
+    description: Axes of ancestry as covariates. A number, or auto for those that the samples need.
   transform:
     enum: [none, rank_normal]
     description: What is done to each trait before the scan. rank_normal tames outliers.

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from geoperm.analysis import large
-from geoperm.analysis.choices import describe_test
-from geoperm.analysis.kinship import relate_samples
+from geoperm.analysis.choices import describe_model, describe_test
+from geoperm.analysis.default_model import choose_model, with_choice
+from geoperm.analysis.kinship import build_kinship
 from geoperm.analysis.study import Layout, NullModel, Study
 from geoperm.base.arrays import FloatArray
 from geoperm.base.facts import Facts, merge_facts
@@ -44,7 +45,10 @@ def build_study(
         stratum_codes(plan.strata, len(genotypes.samples)),
         None if covariates is None else covariate_matrix(covariates, strata),
     ).with_interaction(interaction)
-    related = relate_samples(config["kinship"], given_kinship, null, genotypes.unmerged())
+    asked, unmerged = config["kinship"] if given_kinship is None else "file", genotypes.unmerged()
+    choice = choose_model(unmerged, traits, null, asked, config["genotype_pcs"])
+    matrices, whole = build_kinship(choice.kinship, given_kinship, unmerged)
+    null = with_choice(null, choice)
     layout = Layout(config["model"], config["marker_order"])
     sampling: Facts = {"approximation": None}
     if config["scope"] != "cis":
@@ -53,9 +57,10 @@ def build_study(
             layout = replace(layout, sample=sample)
         if not layout.sample:
             layout = replace(layout, genome_order=marker_order(genotypes, layout.marker_order))
-    study = Study(genotypes, traits, replace(null, kinship=related.matrices), layout)
+    study = Study(genotypes, traits, replace(null, kinship=matrices), layout)
     test = describe_test(genotypes.outline, layout.genetic_model)
-    return Built(study, related.whole, merge_facts([test, related.facts, sampling]))
+    model = describe_model(choice, asked, config["genotype_pcs"], null.context)
+    return Built(study, whole, merge_facts([test, model, sampling]))
 
 
 def _may_be_streamed(genotypes: GenotypeStore, traits: FloatArray, null: NullModel) -> bool:

@@ -53,6 +53,19 @@ class NullModel:
         interaction.check_testable(null.on_all_samples())
         return null
 
+    @property
+    def besides_context(self) -> FloatArray:
+        """Samples x covariates, without the columns of any context."""
+        covariates = self.on_all_samples().covariates
+        return covariates[:, : -self.context.columns.shape[1]] if self.context else covariates
+
+    def with_covariates(self, columns: FloatArray) -> "NullModel":
+        """With these further columns, of samples x covariates."""
+        if not columns.size:
+            return self
+        last = [self.context.columns] if self.context else []
+        return replace(self, covariates=np.column_stack([self.besides_context, columns, *last]))
+
     def on_all_samples(self) -> Model:
         """Without the kinship."""
         n = len(self.strata)
@@ -93,7 +106,9 @@ class Study:
         # Windows come in map order, so a kinship's decompositions serve many in a row.
         # Scaffolds may share a matrix, which is therefore known by its identity.
         matrices = {id(matrix): matrix for matrix in null.kinship.values()}
-        self._kinship = lru_cache(2)(lambda identity: Kinship([matrices[identity]]))
+        self._kinship = lru_cache(2)(
+            lambda identity: Kinship([matrices[identity]], context=null.context)
+        )
         self._stretch = lru_cache(2)(lambda *ends: self._held(genotypes.read(slice(*ends)), None))
 
     def save(self, path: Path) -> None:
@@ -190,4 +205,4 @@ class Study:
             return self._kinship(id(self.null.kinship[EVERYWHERE]))
         if chrom.iloc[0] == chrom.iloc[-1]:
             return self._kinship(id(self.null.kinship[chrom.iloc[0]]))
-        return kinship_along(self.null.kinship, chrom)
+        return kinship_along(self.null.kinship, chrom, self.null.context)

@@ -2,11 +2,14 @@
 
 import warnings
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from numbers import Integral
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from geoperm.analysis.default_model import ModelChoice, choose_model, with_choice
 from geoperm.analysis.study import EVERYWHERE, Layout, NullModel, Study
 from geoperm.analysis.units import Unit, one_unit_each
 from geoperm.base.arrays import Array, FloatArray
@@ -22,6 +25,7 @@ from geoperm.null_model.covariates import covariate_matrix, stratum_codes
 from geoperm.null_model.kinship import given_matrix, leave_one_out, overall
 from geoperm.read.genetics.evidence import Evidence
 from geoperm.read.genetics.missing_codes import is_customary, missing_codes
+from geoperm.read.genetics.population import is_unrelated
 
 KinshipChoice: TypeAlias = str | pd.DataFrame | Mapping[Any, pd.DataFrame]
 _CLASS_LEVELS = ("founder", "genotype")
@@ -37,9 +41,10 @@ def study_from_frames(
     strata: pd.Series | None,
     marker_order: str,
     model: str = "additive",
-    kinship: KinshipChoice = "none",
+    kinship: KinshipChoice = "auto",
     chromosomes: pd.Series | None = None,
     interaction: pd.Series | pd.DataFrame | str | None = None,
+    genotype_pcs: int | str = "auto",
 ) -> tuple[Study, list[Unit]]:
     """The study, and a unit for each trait."""
     if marker_order not in ("map", "correlation"):
@@ -64,14 +69,18 @@ def study_from_frames(
     columns = None
     if covariates is not None:
         columns = covariate_matrix(_by_sample(covariates, samples, "covariates"), labels)
+    names, trait_values = marker_names(genotypes), _numbers(traits, samples, "traits", False)
+    markers = pd.DataFrame({"marker": np.arange(len(names)), "chrom": None, "pos": np.nan})
+    store = GenotypeStore.of(Genotypes(calls, markers, samples, kind, founders=founders))
+    null = NullModel(stratum_codes(labels, len(samples)), columns).with_interaction(context)
+    choice = _model_choice(store, trait_values, null, kinship, genotype_pcs, chromosomes, names)
     compared = calls if founders else expected_genotypes(calls)
-    names = marker_names(genotypes)
+    kinship = choice.kinship if isinstance(kinship, str) else kinship
     matrices, chrom = _kinship(kinship, compared, samples, chromosomes, names)
-    markers = pd.DataFrame({"marker": np.arange(len(names)), "chrom": chrom, "pos": np.nan})
     study = Study(
-        GenotypeStore.of(Genotypes(calls, markers, samples, kind, founders=founders)),
-        _numbers(traits, samples, "traits", complete=False),
-        NullModel(stratum_codes(labels, len(samples)), columns, matrices).with_interaction(context),
+        replace(store, markers=markers.assign(chrom=chrom)),
+        trait_values,
+        replace(with_choice(null, choice), kinship=matrices),
         Layout(model, marker_order, order),
     )
     return study, one_unit_each([str(name) for name in traits.index])
@@ -112,6 +121,30 @@ def _probabilities(
     return np.ascontiguousarray(chances.clip(0), dtype=np.float32), founders
 
 
+def _model_choice(
+    genotypes: GenotypeStore,
+    traits: FloatArray,
+    null: NullModel,
+    kinship: KinshipChoice,
+    genotype_pcs: int | str,
+    chromosomes: pd.Series | None,
+    markers: pd.Index,
+) -> ModelChoice:
+    """The workflow's rule. It needs two chromosomes, since without them or positions the markers
+    may be one gene's window."""
+    if genotype_pcs != "auto" and not (isinstance(genotype_pcs, Integral) and genotype_pcs >= 0):
+        raise InputError(f"genotype_pcs is {genotype_pcs!r}. Use auto, or a whole number from 0.")
+    chrom = pd.Series(EVERYWHERE, markers)
+    if chromosomes is not None:
+        chrom = chromosomes[~chromosomes.index.duplicated()].reindex(markers)
+    can_be_judged = chrom.nunique() > 1
+    genotypes = replace(genotypes, markers=genotypes.markers.assign(chrom=chrom.to_numpy()))
+    if can_be_judged and not genotypes.founders and is_unrelated(genotypes):
+        genotypes = replace(genotypes, breeding="unrelated")
+    asked = kinship if isinstance(kinship, str) else "file"
+    return choose_model(genotypes, traits, null, asked, genotype_pcs, can_be_judged)
+
+
 def _kinship(
     choice: KinshipChoice,
     calls: Array,
@@ -125,8 +158,8 @@ def _kinship(
     is_word = isinstance(choice, str) and choice in ("none", "overall", "loco")
     if not is_word and not isinstance(choice, Mapping):
         raise InputError(
-            "kinship must be none, overall, loco or a DataFrame of samples x samples; or a dict "
-            "with such a table for each chromosome."
+            "kinship must be auto, none, overall, loco or a DataFrame of samples x samples; or a "
+            "dict with such a table for each chromosome."
         )
     if choice == "none":
         return {}, None

@@ -19,6 +19,7 @@ from geoperm.base.errors import InputError
 from geoperm.base.settings import Settings
 from geoperm.read.genetics.genes import read_genes
 from geoperm.report.chosen import choose_traits
+from geoperm.summarise.dependence import null_correlation
 from geoperm.summarise.effective import fit_effective_tests, line_facts
 from geoperm.summarise.fdr import control_fdr
 from geoperm.summarise.hotspots import discovery_level, find_hotspots
@@ -100,7 +101,8 @@ def _analyse(request: Request, with_pairs: bool, threads: int) -> QtlMap:
     in_map_order = shard_of(units)
     results = analyse_units(study, in_map_order, settings, threads)
     traits, loci = gather(results, units, study.genotypes)
-    discoveries = control_fdr(traits, config["fdr"], config["fdr_method"])
+    correlation = null_correlation(study, units)
+    discoveries = control_fdr(traits, config["fdr"], config["fdr_method"], correlation)
     traits = discoveries.table
     loci, labelling = label_loci(traits, loci, genes, study.genotypes, config)
 

@@ -44,11 +44,12 @@ def permutation_test(
     marker_order: str = "map",
     max_permutations: int = 500_000,
     model: str = "additive",
-    kinship: KinshipChoice = "none",
+    kinship: KinshipChoice = "auto",
     chromosomes: pd.Series | None = None,
     threads: int = 1,
     blocks: str = "auto",
     interaction: pd.Series | pd.DataFrame | str | None = None,
+    genotype_pcs: int | str = "auto",
 ) -> pd.DataFrame:
     """Find each trait's best marker and its genome-wide permutation p-value.
 
@@ -65,10 +66,11 @@ def permutation_test(
     strata
         A label for each sample. Samples are compared and shuffled only within a stratum.
     kinship
-        "none", "overall", "loco", a DataFrame of samples x samples, or a dict with one for
+        "auto", "none", "overall", "loco", a DataFrame of samples x samples, or a dict with one for
         each chromosome.
     chromosomes
-        Each marker's chromosome, which "loco" and such a dict need.
+        Each marker's chromosome, which "loco" and such a dict need. So do `kinship="auto"` and
+        `genotype_pcs="auto"`: without two chromosomes, they add nothing for relatives or ancestry.
     interaction
         A context for each sample, or the name of a covariate: test genotype x context. The samples
         must be distinct individuals; for the same lines in each context, use `map_qtl`.
@@ -106,6 +108,7 @@ def permutation_test(
         kinship,
         chromosomes,
         interaction,
+        genotype_pcs,
     )
     table = as_table(Result, analyse_units(study, units, settings, threads, with_loci=False))
     markers = [*marker_names(genotypes).tolist(), None]
@@ -122,10 +125,11 @@ def lod_threshold(
     strata: pd.Series | None = None,
     marker_order: str = "map",
     model: str = "additive",
-    kinship: KinshipChoice = "none",
+    kinship: KinshipChoice = "auto",
     chromosomes: pd.Series | None = None,
     threads: int = 1,
     interaction: pd.Series | pd.DataFrame | str | None = None,
+    genotype_pcs: int | str = "auto",
     **options: Any,
 ) -> pd.Series:
     """Find the LOD score that each trait's shuffles reach with probability `level`.
@@ -148,6 +152,7 @@ def lod_threshold(
         kinship,
         chromosomes,
         interaction,
+        genotype_pcs,
     )
 
     def solve(unit: Unit) -> float:
@@ -169,11 +174,12 @@ def lod_curves(
     transform: str = "none",
     binary_test: str = "yates",
     model: str = "additive",
-    kinship: KinshipChoice = "none",
+    kinship: KinshipChoice = "auto",
     chromosomes: pd.Series | None = None,
     threads: int = 1,
     blocks: str = "auto",
     interaction: pd.Series | pd.DataFrame | str | None = None,
+    genotype_pcs: int | str = "auto",
 ) -> pd.DataFrame:
     """Find each trait's LOD score at every marker. The arguments are `permutation_test`'s.
 
@@ -186,7 +192,16 @@ def lod_curves(
     options: dict = {"transform": transform, "binary_test": binary_test, "blocks": blocks}
     settings = Settings(**options)
     study, units = study_from_frames(
-        genotypes, traits, covariates, strata, "map", model, kinship, chromosomes, interaction
+        genotypes,
+        traits,
+        covariates,
+        strata,
+        "map",
+        model,
+        kinship,
+        chromosomes,
+        interaction,
+        genotype_pcs,
     )
     markers = marker_names(genotypes)
 

@@ -11,7 +11,7 @@ from geoperm.analysis.study import EVERYWHERE, Study
 from geoperm.api.frames import KinshipChoice
 from geoperm.api.prepare import Given, prepare, requested
 from geoperm.base.errors import InputError
-from geoperm.base.facts import merge_facts
+from geoperm.base.facts import Facts, merge_facts
 from geoperm.data.genotypes import Genotypes
 from geoperm.markers.build import expected_genotypes
 
@@ -20,7 +20,7 @@ _KEYS = (
     *("genotype_codes", "cross_type", "x_chrom", "na_values", "decimal", "encoding", "sheet"),
     *("limits", "max_missing", "min_maf", "imputation", "step", "error_rate", "marker_order"),
     *("model", "kinship", "sample_map", "ploidy", "interaction", "categories", "not_missing"),
-    *("keep_filtered", "min_info"),
+    *("keep_filtered", "min_info", "genotype_pcs"),
 )
 _UNMAPPED = "unmapped"  # in place of a chromosome, for kinship=loco
 
@@ -43,7 +43,8 @@ class StudyFrames:
         """For `permutation_test(**tables.arguments)`, `lod_threshold` and `lod_curves`."""
         chromosomes = self.markers["chrom"].fillna(_UNMAPPED)
         return {k: v for k, v in vars(self).items() if k != "markers"} | {
-            "chromosomes": chromosomes
+            "chromosomes": chromosomes,
+            "genotype_pcs": 0,  # any that are needed are among the covariates already
         }
 
 
@@ -55,8 +56,8 @@ def read_study(genotypes: Given, traits: Given | None = None, **keys: Any) -> St
     genotypes, traits
         The files, as `geoperm scan` takes them.
     **keys
-        The config's keys for input files, reading and genotypes, and `model` and `kinship`; see
-        config/README.md.
+        The config's keys for input files, reading and genotypes, and `model`, `kinship` and
+        `genotype_pcs`; see config/README.md.
 
     Returns
     -------
@@ -71,7 +72,8 @@ def read_study(genotypes: Given, traits: Given | None = None, **keys: Any) -> St
     with requested({"genotypes": genotypes, "traits": traits, **keys}) as request:
         inputs, plan, study, facts = prepare(request)
         clean, model = study.genotypes.read(), study.layout.genetic_model
-    for doubt in request.as_given(merge_facts(facts))["warnings"]:
+    said = request.as_given(merge_facts(facts))
+    for doubt in said["warnings"]:
         warnings.warn(doubt, stacklevel=2)
 
     # Only the walk over calls follows marker_order, and it takes the rows as they come.
@@ -85,12 +87,22 @@ def read_study(genotypes: Given, traits: Given | None = None, **keys: Any) -> St
         markers.reindex(
             columns=["chrom", "pos", *["effect_allele", "other_allele"] * (not clean.founders)]
         ),
-        inputs.covariates,
+        _with_added(inputs.covariates, study, said["model"]),
         plan.strata,
         _kinship(study),
         model,
         study.null.context and study.null.context.as_series(clean.samples),
     )
+
+
+def _with_added(given: pd.DataFrame | None, study: Study, model: Facts) -> pd.DataFrame | None:
+    """The user's covariates, and then those that the samples' ancestry needs."""
+    names = [f"genotype_pc{k + 1}" for k in range(model["genotype_pcs"])]
+    names += [f"ancestry_by_context{k + 1}" for k in range(model["context_products"])]
+    if not names:
+        return given
+    added = study.null.besides_context[:, -len(names) :]
+    return pd.concat([given, pd.DataFrame(added, study.genotypes.samples, names)], axis=1)
 
 
 def _kinship(study: Study) -> KinshipChoice:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray, row_counts
 from geoperm.base.errors import InputError
+from geoperm.clean.certainty import groups_by_certainty
 from geoperm.clean.filter import (
     CONSTANT,
     RARE,
@@ -68,6 +69,9 @@ def plan_cleaning(
     kept, sparse = filtered.genotypes, filtered.missing > PAPER_MAX_MISSING
     filling, why = _choose_imputation(kept, sparse, imputation, step)
     groups = typing_groups(kept, sparse, traits, analysed)
+    typed = None
+    if kept.kind == "dosage" or _are_computed(kept):
+        groups, typed = groups_by_certainty(kept, traits, groups, analysed)
     if strata is not None and pd.Series(groups).groupby(strata.to_numpy()).nunique().max() == 1:
         groups[:] = 0  # the strata keep those samples apart already
     reasons = filtered.dropped["reason"]
@@ -92,7 +96,9 @@ def plan_cleaning(
     if groups.any():
         strata = _with_groups(strata, groups, genotypes.samples)
         facts["strata"] = {str(k): int(n) for k, n in strata.value_counts().sort_index().items()}
-        facts["recognised"].append(_describe_groups(groups, kept))
+        called = 1 - kept.missing_by_sample / len(kept)
+        shares = called if typed is None else called + typed - 1
+        facts["recognised"].append(_describe_groups(groups, shares))
         facts["warnings"] += _one_tailed_warning(shifted_traits(traits, groups))
     return Plan(filling, groups, strata, facts), filtered
 
@@ -215,8 +221,7 @@ def _with_groups(strata: pd.Series | None, groups: IntArray, samples: list[str])
     return labels if strata is None else strata.astype("str") + " / " + labels
 
 
-def _describe_groups(groups: IntArray, genotypes: GenotypeStore) -> str:
-    typed = 1 - genotypes.missing_by_sample / len(genotypes)
+def _describe_groups(groups: IntArray, typed: FloatArray) -> str:
     parts = [
         f"{size:,} samples with {typed[groups == group].mean():.0%} of their calls"
         for group, size in enumerate(np.bincount(groups))

@@ -15,11 +15,11 @@ from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.clean.filter import lack_stand_in
 from geoperm.data.store import GenotypeStore
 
-_FEWEST = 5  # samples on each side of a split
+FEWEST_IN_GROUP = 5  # samples on each side of a split
 _MARKERS_COMPARED = 500
 _ALIKE = 0.5  # the correlation of being typed, between two markers typed in the same samples
 _BEYOND_CHANCE = 4.5  # standard errors of that correlation
-_PANEL_SHARE = 0.1  # so many of the markers, typed in the same samples, are a panel
+PANEL_SHARE = 0.1  # so many of the markers, typed in the same samples, are a panel
 _FEWEST_IN_PANEL = 3
 _FALSE_ALARM = 0.001  # the chance that gaps at random are taken to follow some trait
 _SHIFTED = 0.25  # the share of a trait's variance between groups; one tail of a normal has 0.3-0.6
@@ -37,7 +37,7 @@ def typing_groups(
     stride = int(sparse.sum()) // _MARKERS_COMPARED + 1
     markers = np.flatnonzero(sparse)[::stride]
     patterns = ~genotypes.read(markers).missing
-    panel = max(_PANEL_SHARE * len(genotypes) / stride, _FEWEST_IN_PANEL)
+    panel = max(PANEL_SHARE * len(genotypes) / stride, _FEWEST_IN_PANEL)
     # Calls may fail for one genotype, and so follow a trait through a true locus. Splitting would
     # hide that locus, so one marker may do it only where others cannot make up for its gaps.
     alone = lack_stand_in(genotypes, markers, ~sparse) & (genotypes.pedigree is None)
@@ -74,7 +74,7 @@ def _split(
     alike = unit @ unit.T >= min(max(_ALIKE, _BEYOND_CHANCE / np.sqrt(len(samples))), 0.99)
     seed = alike.sum(axis=1).argmax()
     if alike[seed].sum() < panel:
-        follower = _follows_a_trait(typed[alone], traits, samples) if alone.any() else None
+        follower = follows_a_trait(typed[alone], traits, samples) if alone.any() else None
         if follower is None:
             return None
         seed = np.flatnonzero(alone)[follower]
@@ -85,10 +85,10 @@ def _split(
 
 
 def _divides(sides: BoolArray) -> BoolArray:
-    return np.minimum(sides.sum(axis=-1), (~sides).sum(axis=-1)) >= _FEWEST
+    return np.minimum(sides.sum(axis=-1), (~sides).sum(axis=-1)) >= FEWEST_IN_GROUP
 
 
-def _follows_a_trait(typed: BoolArray, traits: FloatArray, samples: IntArray) -> int | None:
+def follows_a_trait(typed: BoolArray, traits: FloatArray, samples: IntArray) -> int | None:
     """The marker whose typed samples differ most in the level or the spread of some trait's ranks,
     if that is beyond chance."""
     patterns, strongest = typed.T.astype(float), np.zeros(len(typed))

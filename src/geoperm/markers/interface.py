@@ -201,10 +201,6 @@ class Design(ABC):
     def shuffled_values(self, y: FloatArray) -> FloatArray:
         return y
 
-    def means_differ(self, y: FloatArray, marker: int) -> bool:
-        """Whether groups differ in mean by more than a kinship and that marker explain."""
-        return False
-
     @cached_property
     def tested(self) -> int:
         return int(np.count_nonzero(self.testable))

@@ -68,6 +68,14 @@ class Context:
             return self.values[:, None]
         return (self.values[:, None] == np.arange(1, len(self.levels))) * 1.0
 
+    def likeness(self) -> FloatArray:
+        """Samples x samples: the covariance of an effect that changes with the context and averages
+        0 over it. Its diagonal averages 1."""
+        if self.levels:
+            return np.where(self.values[:, None] == self.values, 1, -1 / (len(self.levels) - 1))
+        standardised = (self.values - self.values.mean()) / self.values.std()
+        return np.outer(standardised, standardised)
+
     def sides(self, rows: IntArray) -> BoolArray:
         """Those rows x the levels; or for a number, its lower and its upper half."""
         own = self.values[rows]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.base.errors import InputError
+from geoperm.null_model.context import Context
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Spectrum
 
@@ -15,27 +16,48 @@ _NUMBERS_KEPT = 3e7
 _VALUES_AT_ONCE = 2**22
 _MOST_LEFT_OUT = 64  # matrices under loco
 _UNMAPPED = -1
+_BY_CONTEXT = (0.25, 0.5, 1)  # the shares of a background that may differ by context, besides none
 # Of the largest. Missing calls leave some below 0, as each pair is then compared at other markers.
 _LEAST_EIGENVALUE = -0.1
 
 
 class Kinship:
-    """Matrices of samples x samples, whose diagonals average 1. Each serves a run of markers."""
+    """Matrices of samples x samples, whose diagonals average 1. Each serves a run of markers.
 
-    def __init__(self, matrices: Sequence[FloatArray], starts: Sequence[int] = (0,)) -> None:
+    With the context of an interaction, a share of a trait's background may differ by that context.
+    """
+
+    def __init__(
+        self,
+        matrices: Sequence[FloatArray],
+        starts: Sequence[int] = (0,),
+        context: Context | None = None,
+    ) -> None:
         self._matrices, self.starts = matrices, np.array(starts)  # the first marker of each
+        self._context = context
         self._known: dict[bytes, list[Spectrum]] = {}
         self._lock = threading.Lock()
 
     def spectra(self, model: Model) -> list[Spectrum]:
         """Decomposed once for all traits that share their samples, as far as memory allows."""
         key = model.observed.tobytes() + model.strata.tobytes() + model.covariates.tobytes()
+        decompositions = len(self._matrices) * (1 + len(_BY_CONTEXT) if self._context else 1)
         with self._lock:
-            found = self._known.pop(key, None) or [Spectrum(model, own) for own in self._matrices]
-            while len(self._known) * len(found) * model.n**2 > _NUMBERS_KEPT:
+            found = self._known.pop(key, None)
+            found = found or [self._decomposed(model, matrix) for matrix in self._matrices]
+            while len(self._known) * decompositions * model.n**2 > _NUMBERS_KEPT:
                 del self._known[next(iter(self._known))]
             self._known[key] = found
         return found
+
+    def _decomposed(self, model: Model, matrix: FloatArray) -> Spectrum:
+        """A background's interaction with the context has the covariance K times C, cell by cell,
+        where C says how alike the samples' contexts are (Sul et al. 2016)."""
+        if not self._context:
+            return Spectrum(model, matrix)
+        alike = self._context.likeness()
+        mixtures = (scaled(matrix * (1 - share + share * alike)) for share in _BY_CONTEXT)
+        return Spectrum(model, matrix, [Spectrum(model, mixture) for mixture in mixtures])
 
     def on(self, markers: IntArray) -> "Kinship":
         """For some of the markers, in ascending order."""
@@ -54,7 +76,9 @@ class _Within(Kinship):
         return [spectra[k] for k in self._kept]
 
 
-def kinship_along(matrices: Mapping[Hashable, FloatArray], chrom: pd.Series) -> Kinship:
+def kinship_along(
+    matrices: Mapping[Hashable, FloatArray], chrom: pd.Series, context: Context | None
+) -> Kinship:
     """From a matrix for each chromosome, for markers on those. Neighbours that share a matrix are
     one run."""
     runs: list[FloatArray] = []
@@ -64,7 +88,7 @@ def kinship_along(matrices: Mapping[Hashable, FloatArray], chrom: pd.Series) -> 
         if not runs or matrix is not runs[-1]:
             runs.append(matrix)
             starts.append(start)
-    return Kinship(runs, starts)
+    return Kinship(runs, starts, context)
 
 
 def centred_products(genotypes: Array) -> FloatArray:

@@ -4,37 +4,52 @@ All is done on residuals, whose covariance is P V P if P takes out the strata an
 eigendecomposition of P K P then gives the restricted likelihood and the whitening for every h2.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from geoperm.base.arrays import FloatArray
 from geoperm.null_model.linear import Model
 
 _GRID = np.append(np.linspace(0, 0.95, 20), [0.99, 0.999])
 _AXES = 5
-_LOCUS = 1e-3  # the p at which a peak counts as shown off the axes
-_NESTED_LEVEL = 0.01  # for the first axis, the first two, and so on
-MEANS_LEVEL = 0.03  # so a sound trait runs about this risk of being said to differ between groups
 
 
 class Spectrum:
-    """A kinship matrix over all samples, decomposed for one model."""
+    """A kinship matrix over all samples, decomposed for one model.
 
-    def __init__(self, model: Model, kinship: FloatArray) -> None:
-        own = kinship[np.ix_(model.rows, model.rows)].astype(float)
-        values, self.vectors = np.linalg.eigh(model.residuals(model.residuals(own).T))
-        self.model, self.values = model, np.maximum(values, 0)
+    Under an interaction, `alternatives` are other matrices that a trait's background may follow.
+    """
+
+    def __init__(
+        self, model: Model, kinship: FloatArray, alternatives: Sequence["Spectrum"] = ()
+    ) -> None:
+        on_rows = kinship[np.ix_(model.rows, model.rows)].astype(float)
+        values, self.vectors = np.linalg.eigh(model.residuals(model.residuals(on_rows).T))
+        self.model, self.values, self._alternatives = model, np.maximum(values, 0), alternatives
 
     @property
     def ancestry(self) -> FloatArray:
         """Rows x the main axes along which the samples' genomes differ."""
         return self.vectors[:, -_AXES:][:, self.values[-_AXES:] > 1e-6]
 
+    def fitted(self, y: FloatArray) -> "Whitened":
+        """The model with the matrix and the heritability that suit residuals y best, by REML."""
+        fits = [spectrum._reml(y) for spectrum in (self, *self._alternatives)]
+        best = int(np.argmin([deviance for _, deviance in fits]))
+        return self.whitened(fits[best][0], best)
+
+    def whitened(self, heritability: float, alternative: int) -> "Whitened":
+        """The alternatives count from 1, and 0 is this matrix."""
+        return Whitened((self, *self._alternatives)[alternative], heritability, alternative)
+
     def heritability(self, y: FloatArray) -> float:
-        """By REML, for residuals y. There may be several peaks, so a grid comes first."""
+        """By REML, for residuals y."""
+        return self._reml(y)[0]
+
+    def _reml(self, y: FloatArray) -> tuple[float, float]:
+        """The heritability and its deviance. There may be several peaks, so a grid comes first."""
         from scipy import optimize  # slow to import, and most runs have no kinship
 
         squares, df = (y @ self.vectors) ** 2, self.model.df
@@ -49,24 +64,9 @@ class Spectrum:
         best = int(np.argmax(on_grid <= on_grid.min() + 1e-9))
         around = _GRID[max(best - 1, 0)], _GRID[min(best + 1, len(_GRID) - 1)]
         fit = optimize.minimize_scalar(deviance, bounds=around, method="bounded")
-        return float(fit.x if fit.fun < on_grid[best] - 1e-9 else _GRID[best])
-
-    def means_differ(self, y: FloatArray, peak: FloatArray, heritability: float) -> bool:
-        """Whether y varies more along the leading axes of ancestry than along the others, once
-        it is whitened. A true locus may do that too, but it also shows off those axes."""
-        df = self.model.df - _AXES - len(peak)
-        if df < 4 * _AXES:
-            return False
-        weights = (1 + heritability * (self.values - 1)) ** -0.5
-        z, columns = y @ self.vectors * weights, (peak @ self.vectors * weights).T
-        effect = np.linalg.lstsq(columns[:-_AXES], z[:-_AXES], 1e-6)[0]
-        left = z - columns @ effect
-        noise = left[:-_AXES] @ left[:-_AXES] / df + 1e-30
-        if np.sum(np.square(columns[:-_AXES] @ effect)) > noise * special.chdtri(len(peak), _LOCUS):
-            z = left
-        axes = np.arange(1, _AXES + 1)
-        p = special.fdtrc(axes, df, np.square(z[::-1][:_AXES]).cumsum() / axes / noise)
-        return bool(p.min() < _NESTED_LEVEL)
+        if fit.fun < on_grid[best] - 1e-9:
+            return float(fit.x), float(fit.fun)
+        return float(_GRID[best]), float(on_grid[best])
 
 
 class Whitened(Model):
@@ -75,9 +75,10 @@ class Whitened(Model):
     They are whitened by the symmetric root, which keeps each nearest to its own sample's.
     """
 
-    def __init__(self, spectrum: Spectrum, heritability: float) -> None:
+    def __init__(self, spectrum: Spectrum, heritability: float, alternative: int = 0) -> None:
         vars(self).update(vars(spectrum.model))
-        self.heritability, self._vectors = heritability, spectrum.vectors
+        self.heritability, self.alternative = heritability, alternative
+        self._vectors = spectrum.vectors
         self.weights = (1 + heritability * (spectrum.values - 1)) ** -0.5
 
     def residuals(self, y: FloatArray) -> FloatArray:

@@ -71,8 +71,6 @@ def _permute(
         return _permute(refitted, replace(best, few_decide=True), name, Geometric(), settings)
     if any(scan.blocks for _, scan in traits):
         estimate = replace(estimate, flags=estimate.flags | Flag.IN_BLOCKS)
-    if best.means_differ:
-        estimate = replace(estimate, flags=estimate.flags | Flag.MEANS_DIFFER)
     if best.is_curved:
         estimate = replace(estimate, flags=estimate.flags | Flag.CURVED)
     return Permuted(estimate, best.test.lod(max(quantiles)))

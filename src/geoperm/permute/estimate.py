@@ -19,7 +19,6 @@ class Flag(enum.Flag):
     UNEVEN = enum.auto()
     DISTRUSTED = enum.auto()
     IN_BLOCKS = enum.auto()
-    MEANS_DIFFER = enum.auto()
     CURVED = enum.auto()
     NO_ESTIMATE = AT_FLOOR | UNADJUSTED | UNREACHED  # of the chance of the peak's own score
 
@@ -34,8 +33,6 @@ _NOTES = {
     Flag.DISTRUSTED: "unreliable: nominal p is below 1e-20",
     Flag.IN_BLOCKS: "its spread differs with ancestry or a covariate, so it was shuffled within "
     "blocks of like spread",
-    Flag.MEANS_DIFFER: "groups may differ in mean by more than the kinship explains: if so, add "
-    "them as covariates",
     Flag.CURVED: "it is curved in the context, which p_perm allows for and p_nominal does not: add "
     "the context's square to the covariates for more power",
 }

@@ -33,7 +33,6 @@ class Scan:
     not_geometric: str  # why the paper's estimator is not defined, if it is not
     blocks: Blocks | None  # of like spread, if a free shuffle would mislead
     few_decide: bool  # whether a few samples decide how high a shuffle can score
-    means_differ: bool  # between groups, by more than the kinship explains
     tops: Tops | None = None  # of a streamed genome, which is too dear to scan again
     is_curved: bool = False  # in the numeric context of an interaction
     summit: Tops | None = None  # down to `support_floor`, which saves a second scan

@@ -190,7 +190,6 @@ def at_peak(
         not_geometric=not_geometric,
         blocks=blocks,
         few_decide=few_decide,
-        means_differ=design.means_differ(trait.y, peak),
         tops=tops,
         is_curved=bool(markers.context and markers.context.curve(model, trait.y).is_clear),
     )

@@ -1,20 +1,19 @@
 """The false discovery rate across traits."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from geoperm.base.arrays import FloatArray
-from geoperm.null_model.mixed import MEANS_LEVEL
 from geoperm.permute.estimate import Flag
 from geoperm.summarise.outputs import flagged
 
 _LAMBDAS = np.arange(1, 20) / 20
 _FEWEST_FOR_PI0 = 100
-_BEYOND_CHANCE = 0.035  # which a lone trait passes
+_SAFETY = 2  # standard deviations that are added to pi0
 
 
 @dataclass(frozen=True)
@@ -35,15 +34,22 @@ class Discoveries:
             .value_counts()
             .to_dict(),
             "in_blocks": int(flagged(table, Flag.IN_BLOCKS).sum()),
-            "alarms": (alarms := means_alarm(table)),
-            "warnings": self.warnings + _warnings(table) + alarms,
+            "warnings": self.warnings + _warnings(table),
         }
 
 
-def control_fdr(traits: pd.DataFrame, fdr: float, method: str) -> Discoveries:
-    """Traits without a p-value are not counted. Storey's q is Benjamini-Hochberg's times pi0."""
+def control_fdr(
+    traits: pd.DataFrame, fdr: float, method: str, correlation: float = 0
+) -> Discoveries:
+    """Traits without a p-value are not counted. Storey's q is Benjamini-Hochberg's times pi0.
+
+    `correlation` is the mean one between the p-values of two null traits.
+    """
     p = traits["p_perm"].dropna()
     pi0, trouble = storey_pi0(p.to_numpy())
+    # Null p-values that move together may be small together, which looks like few nulls. The share
+    # above a half, doubled, then has a standard deviation of about sqrt(correlation).
+    pi0 = min(pi0 + _SAFETY * math.sqrt(correlation), 1.0)
     q = pd.Series(benjamini_hochberg(p.to_numpy()), index=p.index, dtype=float)
     q = (q * pi0 if method == "storey" else q).reindex(traits.index)
     warnings = [f"pi0 cannot be estimated, as {trouble}. It is taken to be 1."]
@@ -65,19 +71,6 @@ def _warnings(traits: pd.DataFrame) -> list[str]:
         f"{rows.sum():,} of {len(traits):,} traits {meaning}; see the column note in eqtl.tsv."
         for meaning, rows in found.items()
         if rows.any()
-    ]
-
-
-def means_alarm(traits: pd.DataFrame) -> list[str]:
-    """If more traits differ in mean between groups than chance would make appear to."""
-    count, tested = int(flagged(traits, Flag.MEANS_DIFFER).sum()), int(traits["p_perm"].count())
-    if not count or special.bdtrc(count - 1, tested, MEANS_LEVEL) > _BEYOND_CHANCE:
-        return []
-    return [
-        f"{count:,} of {tested:,} traits differ in mean between groups of samples by more than the "
-        "kinship explains, so their p-values may be too small; see the column note. Add the groups "
-        "to covariates or, if they are not known, the first five principal components of the "
-        "genotypes, and keep the kinship."
     ]
 
 

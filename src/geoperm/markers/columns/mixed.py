@@ -55,12 +55,6 @@ class MixedDesign(Design):
     def shuffled_values(self, y: FloatArray) -> FloatArray:
         return self._parts(y)[0].y
 
-    def means_differ(self, y: FloatArray, marker: int) -> bool:
-        k, own = self._place(marker)
-        spectrum, values = self._stretches()[k]
-        columns = self.model.residuals(values[own][:, self.model.rows].astype(float))
-        return spectrum.means_differ(y, columns, self._parts(y)[k].model.heritability)
-
     def without_kinship(self) -> Design:
         return self.reused("no kinship", lambda: self._plain(self._values, self.model))
 
@@ -124,7 +118,8 @@ class MixedDesign(Design):
             for part, (spectrum, values) in zip(own._parts(y), self._stretches(), strict=True):
                 whole = part.design
                 if own.model.n < self.model.n:
-                    whole = self._plain(values, Whitened(spectrum, part.model.heritability))
+                    model = spectrum.whitened(part.model.heritability, part.model.alternative)
+                    whole = self._plain(values, model)
                 nulls.append(whole.joint_null([(part.design, part.y)], blocks))
         return join_nulls(nulls)
 
@@ -168,7 +163,7 @@ class MixedDesign(Design):
         if getattr(self._last, "y", None) is not y:
             self._last.y, self._last.parts = None, []
             for spectrum, values in self._stretches():
-                model = Whitened(spectrum, spectrum.heritability(y))
+                model = spectrum.fitted(y)
                 white = model.residuals(y)
                 length = math.sqrt(white @ white)
                 design = self._plain(values, model)

@@ -99,9 +99,6 @@ class StreamedDesign(Design):
     def effects(self, y: FloatArray, length: float, marker: int) -> Effects:
         return self.on(np.array([marker])).effects(y, length, 0)
 
-    def means_differ(self, y: FloatArray, marker: int) -> bool:
-        return self.with_kinship and self.on(np.array([marker])).means_differ(y, 0)
-
     def under(self, model: Model) -> "StreamedDesign":
         return StreamedDesign(self.markers, model, self.with_kinship)
 

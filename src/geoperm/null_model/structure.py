@@ -1,0 +1,135 @@
+"""Whether the samples have ancestry or relatives that a model leaves unexplained.
+
+In a simple cross or an unrelated cohort, samples that are alike in one half of the genome are no
+more alike in the other. So a kinship K is built from each half, and each is used to test the other.
+docs/method/kinship.md has the method.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from geoperm.base.arrays import BoolArray, FloatArray
+from geoperm.null_model.linear import Model
+
+AXES_TESTED = 20
+_REAL_SCORE = 4  # the normal score above which an axis is more than chance
+_PAIRS_SCORE = 5  # the same for the likeness of all pairs together
+_HARMFUL_INFLATION = 0.1  # of the variance of a marker's t, in a fully heritable trait
+_BEYOND_TWINS = 2.5  # one pair of identical samples makes an axis of variance 2
+_ROUGH_INFLATION = 0.03  # the most that the error of the axes may add to the variance of t
+_COVARIATE_SCORE = 3  # in each half
+_COVARIATE_VARIANCE = 1.25
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What the two halves of the genome agree on, after a model's strata and covariates."""
+
+    real_axes: int  # how many of one half's leading axes are found again in the other
+    has_relatives: bool  # whether the likeness that they share is enough to need a kinship
+    has_rough_axes: bool  # whether the markers are too few to tell where samples lie on the axes
+
+
+def find_structure(model: Model, one: FloatArray, other: FloatArray) -> Structure:
+    """`one` and `other` are samples x samples, from two sets of markers that are unlinked."""
+    one, other = evenly_scaled(model, one), evenly_scaled(model, other)
+    axes = [leading_axes(half, min(AXES_TESTED, model.df // 2))[1] for half in (one, other)]
+    variances = [_variance_along(axes[0], other), _variance_along(axes[1], one)]
+    is_real = [
+        _normal_score(variances[0], other, model.df) > _REAL_SCORE,
+        _normal_score(variances[1], one, model.df) > _REAL_SCORE,
+    ]
+    clearer = int(is_real[1].sum() > is_real[0].sum())
+    real = np.sort(variances[clearer][is_real[clearer]])[::-1]
+    return Structure(
+        len(real),
+        _pairs_agree(one, other, model.df) or bool(np.any(real > _BEYOND_TWINS)),
+        _are_rough(axes[0][:, : len(real)], axes[1][:, : len(real)], real),
+    )
+
+
+def follow_ancestry(columns: FloatArray, one: FloatArray, other: FloatArray) -> BoolArray:
+    """Which of the columns, of samples x covariates, the genotypes differ along in both halves."""
+    samples = len(columns)
+    plain = Model(np.ones(samples, bool), np.zeros(samples, np.int64), np.empty((samples, 0)))
+    centred = columns - columns.mean(axis=0)
+    axes = centred / np.maximum(np.linalg.norm(centred, axis=0), 1e-12)
+    follows = np.ones(columns.shape[1], dtype=bool)
+    for half in (evenly_scaled(plain, one), evenly_scaled(plain, other)):
+        variance = _variance_along(axes, half)
+        follows &= variance > _COVARIATE_VARIANCE
+        follows &= _normal_score(variance, half, plain.df) > _COVARIATE_SCORE
+    return follows
+
+
+def independent_markers(model: Model, one: FloatArray, other: FloatArray) -> float:
+    """About how many unlinked markers would give a kinship that is as precise as the two halves'.
+
+    Shared structure cancels in their difference, and what is left has a variance of 1 / M.
+    """
+    error = (evenly_scaled(model, one) - evenly_scaled(model, other)) / 2
+    return model.df**2 / max(float(np.vdot(error, error)), 1e-9)
+
+
+def projected(model: Model, kinship: FloatArray) -> FloatArray:
+    """The kinship of the genotypes' residuals, over the model's rows. Its mean eigenvalue is 1."""
+    left = model.residuals(model.residuals(kinship[np.ix_(model.rows, model.rows)]).T)
+    return left * (model.df / max(np.trace(left), 1e-12))
+
+
+def evenly_scaled(model: Model, kinship: FloatArray) -> FloatArray:
+    """As `projected`, with each sample's genotypes scaled to the same variance.
+
+    A sample that is inbred, or better typed, varies more in both halves, but that is no kinship.
+    """
+    left = projected(model, kinship)
+    expected = np.maximum(1 - model.leverages - 1 / model.sizes[model.stratum], 0.01)
+    scale = np.sqrt(expected / np.maximum(np.diag(left), 0.01))
+    even = model.residuals(model.residuals(left * np.outer(scale, scale)).T)
+    return even * (model.df / max(np.trace(even), 1e-12))
+
+
+def leading_axes(kinship: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
+    """So many of the largest eigenvalues, falling; and their vectors, as rows x axes."""
+    size = len(kinship)
+    values, vectors = linalg.eigh(kinship, subset_by_index=[max(size - count, 0), size - 1])
+    return values[::-1], vectors[:, ::-1]
+
+
+def _variance_along(axes: FloatArray, kinship: FloatArray) -> FloatArray:
+    """u'Ku for each unit column u. It is the mean chi-square of the markers against u."""
+    return np.einsum("ia,ia->a", axes, kinship @ axes)
+
+
+def _normal_score(variance: FloatArray, kinship: FloatArray, df: int) -> FloatArray:
+    """Along a direction that has nothing to do with K, u'Ku is nearly a scaled chi-square.
+
+    Its mean is 1, and its variance follows from tr K^2. Its cube root is nearly normal.
+    """
+    null_variance = max(2 * (float(np.vdot(kinship, kinship)) / df - 1) / (df + 2), 1e-12)
+    return (np.cbrt(variance) - 1 + null_variance / 9) / math.sqrt(null_variance / 9)
+
+
+def _pairs_agree(one: FloatArray, other: FloatArray, df: int) -> bool:
+    """Many small families make no leading axis, but show in the covariance over all pairs."""
+    shared, *separate = (
+        float(np.vdot(a, b)) / df - 1 for a, b in ((one, other), (one, one), (other, other))
+    )
+    correlation = shared / math.sqrt(max(math.prod(separate), 1e-24))
+    return shared > _HARMFUL_INFLATION and correlation * df / math.sqrt(2) > _PAIRS_SCORE
+
+
+def _are_rough(one: FloatArray, other: FloatArray, variances: FloatArray) -> bool:
+    """From each half's estimate of the real axes, and the variance that is found again along each.
+
+    If the halves' axes correlate by r, the whole genome's miss a share (1 - r) / (1 + r) of the
+    true ones, by Spearman and Brown's formula. A trait and a marker are both left with that share.
+    """
+    if not len(variances):
+        return False
+    r = np.maximum(np.linalg.svd(one.T @ other, compute_uv=False), 1e-3)
+    true_excess, missed = (variances - 1) / r, (1 - r) / (1 + r)
+    return bool(np.any(true_excess * missed**2 > _ROUGH_INFLATION))
