@@ -12,13 +12,14 @@ class Cell(NamedTuple):
     genotypes: str
     covariates: bool = False
     strata: bool = False
-    kinship: str = "none"
+    kinship: str = "auto"
     transform: str = "none"
     model: str = "additive"
     scope: str = "genome"
     groups: bool = False
     later_loci: str = "none"
     context: str = "none"
+    hazard: str = "none"  # something in the traits that is no locus, but may pass for one
 
     @property
     def options(self) -> str:
@@ -44,7 +45,7 @@ LEVELS: dict[str, tuple] = {
     "genotypes": ("cross", "common", "rare", "dosages", "founders", "panel", "relatives"),
     "covariates": (False, True),
     "strata": (False, True),
-    "kinship": ("none", "overall", "loco"),
+    "kinship": ("auto", "overall", "loco"),
     "transform": ("none", "rank_normal"),
     "model": ("additive", "full"),
     "scope": ("genome", "cis", "trans"),
@@ -67,6 +68,29 @@ HARD = [
     Cell("mostly zero", "rare", covariates=True, context="levels"),
     Cell("heavy-tailed", "common", covariates=True, context="number"),
     Cell("shifted", "panel", kinship="overall"),
+]
+# What a study may have without its author knowing. No key is set for any of it.
+HAZARDS = [
+    Cell("normal", "mild"),
+    Cell("shifted", "mild"),
+    Cell("shifted", "panel"),
+    Cell("normal", "relatives"),
+    Cell("normal", "relatives", hazard="family's environment"),
+    Cell("normal", "relatives", hazard="untyped causal variants"),
+    Cell("normal", "panel", hazard="untyped causal variants"),
+    Cell("normal", "relatives", context="levels", hazard="background by context"),
+    Cell("normal", "relatives", context="number", hazard="background by context"),
+    Cell("normal", "panel", context="levels", hazard="ancestry by context"),
+    Cell("normal", "panel", covariates=True, context="number", hazard="ancestry by context"),
+    Cell("normal", "relatives", scope="trans", hazard="cis locus"),
+    Cell("normal", "common", scope="trans", hazard="cis locus"),
+    Cell("normal", "cross", scope="trans", hazard="cis locus"),
+    Cell("normal", "cross", hazard="selective calls"),
+    Cell("normal", "cross", hazard="selective dosages"),
+    Cell("normal", "founders", hazard="selective dosages"),
+    Cell("normal", "sparse cross", later_loci="residual", hazard="locus between markers"),
+    Cell("normal", "sparse cross", later_loci="stepwise", hazard="locus between markers"),
+    Cell("normal", "sparse cross", later_loci="conditional", hazard="locus between markers"),
 ]
 # A trans scan of a genome that is large enough to be streamed, with each option that it can meet.
 STREAMED = [
@@ -108,4 +132,6 @@ def covering_cells() -> list[Cell]:
         cells.append(max(candidates, key=lambda cell: len(pairs[cell] & unseen)))
         unseen -= pairs[cells[-1]]
     traits = [*LEVELS["trait"], "shifted"]
-    return sorted(cells + STREAMED, key=lambda cell: (traits.index(cell.trait), str(cell)))
+    return sorted(
+        {*cells, *HAZARDS, *STREAMED}, key=lambda cell: (traits.index(cell.trait), str(cell))
+    )

@@ -1,50 +1,48 @@
-"""Run a cell's studies, follow their warnings as a user would, and count the small p-values."""
+"""Run a cell's studies once each, as they were asked for, and count the small p-values."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from calibration.cells import Cell
-from calibration.studies import Study, simulate
+from calibration.studies import simulate
 from geoperm.analysis.chain import analyse_units
 from geoperm.analysis.planning import plan_units
 from geoperm.api.prepare import prepare, requested
 from geoperm.base.facts import merge_facts
 from geoperm.base.settings import Settings
+from geoperm.permute.estimate import Flag
 from geoperm.read.genetics.genes import read_genes
-from geoperm.summarise.fdr import control_fdr
-from geoperm.summarise.outputs import gather
+from geoperm.summarise.outputs import flagged, gather
 
 LEVELS, LIMITS = np.array([0.05, 0.002]), np.array([0.07, 0.006])
 UNITS_A_STUDY = 500
 _DOUBT = 0.05
-_ADVICE = {"kinship": "kinship=overall", "groups": "Add the groups"}  # as the warnings word it
 # A planted locus lies deep in the tail, where the sampler would spend nearly all the time.
 _BY_COUNTING = {"method": "direct", "max_permutations": 2048}
 
 
 class Run(NamedTuple):
     p: np.ndarray  # of the null traits or groups
-    advice: list[str]
+    added: list[str]  # to the model, by default
     in_blocks: float
     is_streamed: bool
 
 
 class Verdict(NamedTuple):
     cell: Cell
-    first: list[Run]  # of each study, as it was asked for
-    last: list[Run]  # once all advice has been followed
+    runs: list[Run]  # of each study
     is_sound: bool
 
     @property
     def units(self) -> int:
-        return sum(len(run.p) for run in self.last)
+        return sum(len(run.p) for run in self.runs)
 
     @property
     def counts(self) -> np.ndarray:
-        return np.sum([(run.p[:, None] <= LEVELS).sum(axis=0) for run in self.last], axis=0)
+        return np.sum([(run.p[:, None] <= LEVELS).sum(axis=0) for run in self.runs], axis=0)
 
     @property
     def holds(self) -> bool:
@@ -56,60 +54,43 @@ class Verdict(NamedTuple):
         return all(stats.binom.cdf(self.counts, self.units, LIMITS) < _DOUBT)
 
     @property
-    def false_warnings(self) -> int:
-        return self.is_sound * sum(bool(run.advice) for run in self.first)
+    def needless_additions(self) -> int:
+        return self.is_sound * sum(bool(run.added) for run in self.runs)
 
 
 def judge(cell: Cell, most_studies: int, seed: int = 0, units: int = UNITS_A_STUDY) -> Verdict:
     """Fresh studies are added until there are enough traits to tell."""
-    first, last = [], []
+    runs = []
     for number in range(most_studies):
         study = simulate(cell, units, (seed, number))
         keys = study.keys | {"precision": 0.15, "flips": 0, "seed": seed + number}
         keys |= _BY_COUNTING if study.planted and cell.scope != "streamed" else {}
-        first.append(run := _run(keys, study))
-        followed: list[str] = []
-        while advice := [key for key in run.advice if key not in followed]:
-            followed += advice
-            keys |= _advised(advice, keys, study)
-            run = _run(keys, study)
-        last.append(run._replace(advice=followed))
-        if (verdict := Verdict(cell, first, last, study.is_sound)).surely_holds:
+        runs.append(run_study(keys, study.planted))
+        if (verdict := Verdict(cell, runs, study.is_sound)).surely_holds:
             break
     return verdict
 
 
-def _run(keys: dict[str, Any], study: Study) -> Run:
-    """The steps of `map_qtl` as far as the FDR. With a planted locus, the p-values are those of
-    a second locus, in the traits whose peak is the planted one."""
+def run_study(keys: dict[str, Any], planted: Sequence[str] = ()) -> Run:
+    """The steps of `map_qtl` as far as the p-values. With a planted locus, they are those of a
+    second locus, in the traits whose peak is the planted one."""
     with requested(keys) as request:
         config = request.config
         inputs, _, built, facts = prepare(request)
-        names = inputs.names
+        said, names = merge_facts(facts), inputs.names
         genes, _ = read_genes(config, names, inputs.genotypes)
-        units, _ = plan_units(names, built.genotypes, genes, config)
+        units, _ = plan_units(names, built.genotypes, genes, config, (), said["has_long_linkage"])
         settings = Settings.of(config)
         traits, loci = gather(analyse_units(built, units, settings, 1), units, built.genotypes)
-    said = merge_facts([*facts, control_fdr(traits, 0.05, "bh").facts()])
     p = traits["p_perm"].dropna()
-    if study.planted:
+    in_blocks = flagged(traits, Flag.IN_BLOCKS).sum() / len(p)
+    if planted:
         second = loci[loci["rank"] == 2].set_index("trait")["p_perm"]
-        p = second.reindex(traits["trait"][traits["marker"] == study.planted], fill_value=1.0)
-    advice = [key for key, words in _ADVICE.items() if words in " ".join(said["warnings"])]
-    return Run(
-        p.to_numpy(), advice, said["in_blocks"] / said["traits_tested"], bool(built.layout.sample)
-    )
-
-
-def _advised(advice: list[str], keys: dict[str, Any], study: Study) -> dict[str, Any]:
-    changes: dict[str, Any] = {"kinship": "overall"} if "kinship" in advice else {}
-    if "groups" in advice:
-        given = keys.get("covariates")
-        if study.groups is not None and given is None:
-            changes["covariates"] = study.groups.to_frame("group")
-        else:
-            genotypes = keys["genotypes"]
-            centred = genotypes.sub(genotypes.mean(axis=1), axis=0)
-            components = pd.DataFrame(np.linalg.svd(centred)[2][:5].T, genotypes.columns)
-            changes["covariates"] = pd.concat([given, components.add_prefix("pc")], axis=1)
-    return changes
+        p = second.reindex(traits["trait"][traits["marker"].isin(planted)], fill_value=1.0)
+    is_added = {
+        "kinship": config["kinship"] == "auto" and said["model"]["kinship"] != "none",
+        "axes": said["model"]["genotype_pcs"],
+        "products": said["model"]["context_products"],
+    }
+    added = [name for name, holds in is_added.items() if holds]
+    return Run(p.to_numpy(), added, in_blocks, bool(built.layout.sample))

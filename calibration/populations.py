@@ -7,7 +7,9 @@ import numpy as np
 SAMPLES, CHROMOSOMES, ON_EACH = 120, 4, 40
 MARKERS = CHROMOSOMES * ON_EACH
 FOUNDERS = 4
+SIBSHIP = 8
 _REPEATS = 150
+_FST = {"panel": 2 / 7, "mild": 0.03}
 
 
 class Population(NamedTuple):
@@ -19,6 +21,8 @@ class Population(NamedTuple):
 def population(kind: str, rng: np.random.Generator) -> Population:
     if kind == "cross":
         return Population(sum(_mosaic(2, 0.1, rng) for _ in range(2)))
+    if kind == "sparse cross":
+        return Population(_mosaic(2, 0.35, rng))
     if kind == "founders":
         copies = sum(np.eye(FOUNDERS)[_mosaic(FOUNDERS, 0.15, rng)] for _ in range(2))
         unsure = copies + rng.gamma(0.1, 0.2, copies.shape)
@@ -26,9 +30,9 @@ def population(kind: str, rng: np.random.Generator) -> Population:
     frequency = rng.uniform(0.1, 0.5, (MARKERS, 1))
     if kind == "rare":
         frequency = np.exp(rng.uniform(np.log(0.5 / SAMPLES), np.log(0.3), (MARKERS, 1)))
-    if kind == "panel":
-        group = np.arange(SAMPLES) % 3
-        drifted = rng.beta(frequency * 2.5, (1 - frequency) * 2.5, (MARKERS, 3))  # Fst of 0.29
+    if kind in _FST:
+        group, size = np.arange(SAMPLES) % 3, 1 / _FST[kind] - 1
+        drifted = rng.beta(frequency * size, (1 - frequency) * size, (MARKERS, 3))
         return Population(sum(_haplotypes(drifted[:, group], rng) for _ in range(2)), group)
     if kind == "relatives":
         return Population(sum(_inherited(frequency, rng) for _ in range(2)), None, True)
@@ -62,7 +66,7 @@ def _haplotypes(frequency: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def _inherited(frequency: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """One parent's gametes, in sibships of eight."""
-    first_of_parent = 2 * (np.arange(SAMPLES) // 8)
+    first_of_parent = 2 * (np.arange(SAMPLES) // SIBSHIP)
     return np.take_along_axis(
         _haplotypes(frequency, rng), first_of_parent + _mosaic(2, 0.1, rng), 1
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calibration.cells import Cell
+from calibration.hazards import with_hazard
 from calibration.populations import CHROMOSOMES, SAMPLES, Population, long_genome, population
 
 _MEMBERS = 3  # of a group
@@ -17,9 +18,10 @@ _HERITABILITY = 0.4  # among relatives
 
 class Study(NamedTuple):
     keys: dict[str, Any]
-    planted: str | None  # the one true locus, where the null is that there is no second
-    groups: pd.Series | None  # the subpopulations, for when a warning asks for them
-    is_sound: bool  # whether the model that was asked for is the one that made the traits
+    planted: list[
+        str
+    ]  # the markers at the one true locus, where the null is that there is no second
+    is_sound: bool  # whether the traits need no more than the keys give
 
 
 def simulate(cell: Cell, units: int, seed: tuple[int, ...]) -> Study:
@@ -70,7 +72,7 @@ def simulate(cell: Cell, units: int, seed: tuple[int, ...]) -> Study:
         noise = (shared + rng.normal(size=shared.shape)) / np.sqrt(2)
         return _shaped(cell.trait, mean, noise, group, rng)
 
-    traits, planted, weight = draw(mean), None, np.ones(SAMPLES)
+    traits, planted, weight = draw(mean), [], np.ones(SAMPLES)
     if cell.context in ("levels", "number"):
         c = (
             1.0 * (rng.random(SAMPLES) < 0.4)
@@ -85,17 +87,16 @@ def simulate(cell: Cell, units: int, seed: tuple[int, ...]) -> Study:
             traits = _plant(people, centre + (traits - centre) * spread, cell.trait, rng, 0.6)[1]
     if cell.later_loci != "none":
         locus, traits = _plant(people, traits, cell.trait, rng, weight)
-        planted = markers.index[locus]
+        planted = [markers.index[locus]]
         keys |= {"max_loci": 2, "threshold": cell.later_loci}
     keys["traits"] = pd.DataFrame(traits, names, samples)
     if cell.context == "paired":
         keys |= _paired(keys["traits"], draw(mean))
 
-    groups = None if people.group is None else pd.Series([f"g{k}" for k in group], samples)
-    is_sound = (
-        cell.kinship == "overall" if people.are_related else groups is None or cell.covariates
-    )
-    return Study(keys, planted, groups, is_sound)
+    if cell.hazard != "none":
+        keys, planted = with_hazard(cell, keys, rng)
+    is_sound = not people.are_related and (people.group is None or cell.covariates)
+    return Study(keys, planted, is_sound and cell.genotypes != "founders")
 
 
 def _paired(treated: pd.DataFrame, control: np.ndarray) -> dict[str, Any]:

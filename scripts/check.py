@@ -27,7 +27,9 @@ with job() as this:
         config,
     )
     names, genes = load(this.input.names), load(this.input.genes)
-    planning = plan_units(names, study.genotypes, genes, config)[1]
+    planning = plan_units(names, study.genotypes, genes, config, (), building["has_long_linkage"])[
+        1
+    ]
     facts = merge_facts([*map(read_json, this.input.facts), *cleaned.facts, building, planning])
     facts["warnings"] = after_transform(facts["warnings"], config["transform"])
     print(f"\n{describe_text(facts)}\n")

@@ -7,13 +7,13 @@ from bed_reader import open_bed
 from chance import (
     assert_rate,
 )
+from geoperm.null_model.relatedness import compare_halves
 from oracles import frames
 
 from geoperm import permutation_test
 from geoperm.data.simulate import simulate_cross
 from geoperm.null_model.kinship import centred_products
 from geoperm.null_model.linear import Model
-from geoperm.null_model.relatedness import compare_halves
 
 TRAITS = 850
 

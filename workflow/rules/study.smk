@@ -5,7 +5,7 @@ GROUPS = {key: path for key, path in NAMED.items() if key == "trait_groups"}
 PLACES = (
     {"genotypes": GENOTYPES, "genes": rules.read_trait_positions.output.genes} if BY_GENE else {}
 )
-PLACING = {"genome": "", "cis": "cis_window", "trans": "trans_distance kinship keep_pairs_below"}
+PLACING = {"genome": "", "cis": "cis_window", "trans": "trans_distance keep_pairs_below"}
 
 
 rule build_study:
@@ -34,8 +34,12 @@ rule build_study:
         SCRIPT
 
 
+MODEL = {"model": rules.build_study.output.facts} if CONFIG["scope"] == "trans" else {}
+
+
 rule plan_units:
     input:
+        **MODEL,
         **GROUPS,
         **PLACES,
         names=rules.read_inputs.output.names,

@@ -76,7 +76,7 @@ def describe_model(
             "context_products": choice.products.shape[1],
             "explanation": explanation,
         },
-        "has_long_linkage": choice.has_long_linkage,
+        "has_long_linkage": choice.has_long_linkage or kinship not in ("auto", "none"),
         "recognised": as_set + ([explanation] if explanation else []),
         "warnings": overruled,
         "alarms": overruled if kinship == "none" else [],

@@ -25,8 +25,12 @@ def plan_units(
     genes: pd.DataFrame | None,
     config: Mapping[str, Any],
     contrasts: Sequence[str] = (),
+    has_long_linkage: bool = False,
 ) -> tuple[list[Unit], Facts]:
-    """A genome scan needs neither the genotypes nor the genes. `contrasts` are a `Pairing`'s."""
+    """A genome scan needs neither the genotypes nor the genes. `contrasts` are a `Pairing`'s.
+
+    `has_long_linkage` is the study's fact of that name, which only a trans scan needs.
+    """
     units, log, reach = one_unit_each(names), Log(), None
     if config.get("trait_groups"):
         units = _in_groups(units, read_trait_groups(config, names, log), log)
@@ -38,9 +42,7 @@ def plan_units(
     facts: Facts = {"cis_window": reach}
     if config["scope"] == "trans":
         assert genotypes is not None and genes is not None
-        reach = trans_reach(
-            config["trans_distance"], genotypes, config["kinship"] not in ("auto", "none")
-        )
+        reach = trans_reach(config["trans_distance"], genotypes, has_long_linkage)
         units = without_windows(units, genes, genotypes, reach, log)
         facts["trans_distance"] = reach if reach < math.inf else "chromosome"
         _check_pairs(len(names) * len(genotypes), suggestive_level(config))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from geoperm.analysis.halves import TRANS_BASE_PAIRS
 from geoperm.analysis.units import NOTHING, Trait, Unit
 from geoperm.base.arrays import FloatArray
 from geoperm.base.errors import InputError
@@ -21,7 +22,6 @@ NO_VARIANT = "no variant in its window"
 NOTHING_FAR = "no marker far from its gene"
 
 _BASE_PAIRS = 1_000_000
-_TRANS_BASE_PAIRS = 5_000_000
 _LONGEST_OTHERWISE = 10_000  # no chromosome is so long in cM or in Mb
 _CIS_SHARE = 0.025  # of the mean chromosome: about 19 kb in yeast and 3 Mb in mouse
 
@@ -147,14 +147,16 @@ def _one_place_each(
     return places
 
 
-def trans_reach(given: float | str, genotypes: GenotypeStore, are_kin: bool) -> float:
-    """In a cross or among relatives, a cis effect shows along the whole chromosome."""
+def trans_reach(given: float | str, genotypes: GenotypeStore, has_long_linkage: bool) -> float:
+    """In a cross, or among relatives or admixed people, a cis effect shows far from its gene."""
     if given == "auto":
         is_cohort = genotypes.breeding == "unrelated" or (
             genotypes.kind == "dosage" and is_unrelated(genotypes)
         )
         in_base_pairs = genotypes.markers["pos"].max() > _LONGEST_OTHERWISE
-        return _TRANS_BASE_PAIRS if is_cohort and in_base_pairs and not are_kin else math.inf
+        return (
+            TRANS_BASE_PAIRS if is_cohort and in_base_pairs and not has_long_linkage else math.inf
+        )
     return math.inf if isinstance(given, str) else given
 
 

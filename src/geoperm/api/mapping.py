@@ -95,7 +95,8 @@ def _analyse(request: Request, with_pairs: bool, threads: int) -> QtlMap:
     design = inputs.covariates, inputs.strata
     with threadpool_limits(1):
         check_assembly(inputs.genotypes, inputs.traits.to_numpy(), names, design, genes, config)
-    units, planning = plan_units(names, study.genotypes, genes, config, inputs.contrasts)
+    is_linked = cleaning[-1]["has_long_linkage"]
+    units, planning = plan_units(names, study.genotypes, genes, config, inputs.contrasts, is_linked)
     facts = [reading, placing, *cleaning, planning]
 
     in_map_order = shard_of(units)
