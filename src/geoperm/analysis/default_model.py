@@ -10,13 +10,18 @@ from geoperm.analysis.study import NullModel
 from geoperm.base.arrays import FloatArray
 from geoperm.base.errors import InputError
 from geoperm.data.store import GenotypeStore
-from geoperm.null_model.structure import Structure, find_structure, follow_ancestry
+from geoperm.null_model.structure import (
+    FEWEST_DF,
+    NO_STRUCTURE,
+    Structure,
+    find_structure,
+    follow_ancestry,
+)
 
 Need = Literal["relatives", "rough axes", "ancestry", "inflation", "founders"]
 
 MOST_AXES = 10
 _SAMPLES_AN_AXIS = 10
-_FEWEST_DF = 12  # with fewer degrees of freedom, no structure could be told from chance
 _DENSE = 5000  # independent markers, with which the axes are as good as they need be
 _SET_APART = 2  # times the variance along the axes that families make
 _FEWEST_FOR_OVERALL = 20  # independent markers; with fewer, a locus is much of the kinship
@@ -52,13 +57,13 @@ def choose_model(
     if not (can_be_judged or null.context or genotype_pcs not in ("auto", 0)):
         return ModelChoice("none" if kinship == "auto" else kinship, np.empty((0, 0)))
     halves, given = Halves(genotypes), null.on_all_samples()
-    has_enough_samples = halves.on_compared(given).df >= _FEWEST_DF
+    has_enough_samples = halves.on_compared(given).df >= FEWEST_DF
     is_one_region = not can_be_judged or (has_enough_samples and halves.is_one_region)
     is_judged = has_enough_samples and not is_one_region
 
     def structure_after(model: NullModel) -> Structure:
         if not is_judged:
-            return Structure(0, False, False)
+            return NO_STRUCTURE
         return find_structure(halves.on_compared(model.on_all_samples()), halves.one, halves.other)
 
     # Axes of ancestry come first, since they cost little.

@@ -15,6 +15,8 @@ from geoperm.base.arrays import BoolArray, FloatArray
 from geoperm.null_model.linear import Model
 
 AXES_TESTED = 20
+FEWEST_DF = 12  # with fewer degrees of freedom, no structure could be told from chance
+_UNTYPED = 0.05  # of the samples' mean variance
 _REAL_SCORE = 4  # the normal score above which an axis is more than chance
 _PAIRS_SCORE = 5  # the same for the likeness of all pairs together
 _HARMFUL_INFLATION = 0.1  # of the variance of a marker's t, in a fully heritable trait
@@ -33,8 +35,14 @@ class Structure:
     has_rough_axes: bool  # whether the markers are too few to tell where samples lie on the axes
 
 
+NO_STRUCTURE = Structure(0, False, False)
+
+
 def find_structure(model: Model, one: FloatArray, other: FloatArray) -> Structure:
     """`one` and `other` are samples x samples, from two sets of markers that are unlinked."""
+    model = _on_typed_samples(model, one, other)
+    if model.df < FEWEST_DF:
+        return NO_STRUCTURE
     one, other = evenly_scaled(model, one), evenly_scaled(model, other)
     axes = [leading_axes(half, min(AXES_TESTED, model.df // 2))[1] for half in (one, other)]
     variances = [_variance_along(axes[0], other), _variance_along(axes[1], one)]
@@ -97,6 +105,13 @@ def leading_axes(kinship: FloatArray, count: int) -> tuple[FloatArray, FloatArra
     size = len(kinship)
     values, vectors = linalg.eigh(kinship, subset_by_index=[max(size - count, 0), size - 1])
     return values[::-1], vectors[:, ::-1]
+
+
+def _on_typed_samples(model: Model, *halves: FloatArray) -> Model:
+    """Without the samples whose genotypes hardly vary in some half, as if they were not typed."""
+    least = _UNTYPED * model.df / model.n
+    is_typed = np.all([np.diag(projected(model, half)) > least for half in halves], axis=0)
+    return Model(model.over_all_samples(is_typed * 1.0) > 0, model.strata, model.covariates)
 
 
 def _variance_along(axes: FloatArray, kinship: FloatArray) -> FloatArray:
