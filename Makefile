@@ -55,6 +55,8 @@ lowest:
 calibrate: setup
 	$(VENV)/python -m calibration
 	$(VENV)/python -m calibration.contexts
+	$(VENV)/python -m calibration.crosses
+	$(VENV)/python -m calibration.discoveries
 
 bench: setup
 	$(VENV)/python benchmarks/speed.py
