@@ -60,7 +60,8 @@ def build_study(
     study = Study(genotypes, traits, replace(null, kinship=matrices), layout)
     test = describe_test(genotypes.outline, layout.genetic_model)
     model = describe_model(choice, asked, config["genotype_pcs"], null.context)
-    return Built(study, whole, merge_facts([test, model, sampling]))
+    hints = {"hints": model["hints"] + test["hints"]}
+    return Built(study, whole, merge_facts([test, model, hints, sampling]))
 
 
 def _may_be_streamed(genotypes: GenotypeStore, traits: FloatArray, null: NullModel) -> bool:

@@ -78,6 +78,7 @@ def describe_model(
         },
         "has_long_linkage": choice.has_long_linkage or kinship not in ("auto", "none"),
         "recognised": as_set + ([explanation] if explanation else []),
+        "hints": [explanation] if explanation else [],
         "warnings": overruled,
         "alarms": overruled if kinship == "none" else [],
     }

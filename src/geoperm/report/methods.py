@@ -83,6 +83,9 @@ def _scan(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
     adjusted = [*summary["covariates"], *["stratum"] * (len(summary["strata"]) > 1)]
     if len(summary["covariates"]) > _COVARIATES_NAMED:
         adjusted[: len(summary["covariates"])] = [f"{len(summary['covariates'])} covariates"]
+    model = summary["model"]
+    if model["genotype_pcs"]:
+        adjusted.append(f"{counted(model['genotype_pcs'], 'principal component')} of the genotypes")
     against = "profile"
     if settings["scope"] == "cis":
         against = f"variant within {summary['cis_window']:,.10g} map units of its gene"
@@ -109,9 +112,26 @@ def _scan(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         * (settings["transform"] == "rank_normal"),
         f"Each trait was tested against each {against} by {test}.",
         _KINSHIP.get(summary["kinship"], ""),
+        *_by_context(summary),
         "The traits of a group were tested together, each on its own samples, and one "
         "permutation served them all." * bool(settings["trait_groups"]),
     ]
+
+
+def _by_context(summary: dict[str, Any]) -> list[str]:
+    """What an interaction's model lets differ by the context, besides the marker's effect."""
+    context, sentences = summary["interaction"], []
+    if summary["model"]["context_products"]:
+        sentences.append(
+            f"The products of {context['name']} with the terms for ancestry were covariates too "
+            "(Keller 2014, doi:10.1016/j.biopsych.2013.09.006)."
+        )
+    if context and not context["paired"] and summary["kinship"] != "none":
+        sentences.append(
+            f"A share of the genetic background could differ by {context['name']} (Sul et al. "
+            "2016, doi:10.1371/journal.pgen.1005849)."
+        )
+    return sentences
 
 
 def _pairing(context: dict[str, Any]) -> str:
@@ -155,7 +175,8 @@ def _permutation(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]
         f"Residuals were permuted among samples alike in {context['name']}, allowing for a main "
         "effect of the genotype (Freedman and Lane 1983, doi:10.1080/07350015.1983.10509354)."
         if context and not context["paired"]
-        else "Residuals on the covariates were permuted." * bool(summary["covariates"]),
+        else "Residuals on the covariates were permuted."
+        * bool(summary["covariates"] or summary["model"]["genotype_pcs"]),
         f"Samples were permuted within {len(summary['strata'])} strata."
         * (len(summary["strata"]) > 1),
         f"For {counted(summary['in_blocks'], 'trait')} whose spread differed between groups of "
@@ -166,7 +187,9 @@ def _permutation(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]
 def _across_traits(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
     shuffles = "simulated " * summary["hotspots"].get("simulated", False) + "permutations"
     has_several = summary["traits_tested"] > 1
-    pi0 = f" (pi0 = {summary['pi0']:.2f})" * (settings["fdr_method"] == "storey")
+    pi0 = f" (pi0 = {summary['pi0']:.2f}, allowing for the traits' correlation)" * (
+        settings["fdr_method"] == "storey"
+    )
     return [
         f"The false discovery rate across traits was controlled at {100 * settings['fdr']:g}% "
         f"by the {FDR_NAMES[settings['fdr_method']]} method{pi0}." * has_several,
