@@ -125,3 +125,17 @@ def test_pi0_allows_for_correlated_traits_that_meet_the_same_markers(rng, scope)
     assert as_if_independent < 0.8
     allowance = found.summary["pi0"] - as_if_independent
     assert allowance > 0.2 if scope == "genome" else allowance == 0
+
+
+@pytest.mark.parametrize("difference", [0, 6])
+def test_parents_whose_values_stand_out_have_no_part_in_a_test(rng, difference):
+    calls, traits = cross(rng, 62, 1, chromosomes=12), rng.normal(size=(5, 62)).clip(-2, 2)
+    calls[..., 0], calls[..., 1] = 0, 1
+    traits[:, :2] += [-difference, difference]
+    study = tables(calls, traits)
+    with pytest.warns(UserWarning, match="exclude_samples=s0,s1"):
+        found = geoperm.map_qtl(**study, **QUICK).eqtl
+    counted = np.s_[2:] if difference else np.s_[:]
+    for trait, peak in zip(traits, found.itertuples(), strict=True):
+        fit = stats.linregress(study["genotypes"].loc[peak.marker][counted], trait[counted])
+        assert peak.p_nominal == pytest.approx(fit.pvalue, rel=1e-4)

@@ -25,6 +25,7 @@ from geoperm.read.formats.kinship_file import read_kinship
 from geoperm.read.formats.traits import gather_traits
 from geoperm.read.genetics.genes import place_genes, read_gene_positions
 from geoperm.read.genetics.marker_order import without_unmapped
+from geoperm.read.genetics.parents import parent_groups
 from geoperm.read.genetics.replicates import choose_lines
 from geoperm.read.genetics.samples import from_origins
 from geoperm.read.interpret import orient, settle
@@ -102,6 +103,9 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
     genotypes = orient(contents.calls, genotypes, log)
     if config.get("scope") == "trans":
         genotypes = without_unmapped(genotypes, log)
+    if genotypes.breeding != "unrelated":
+        is_parent = origins[analysed.index].isin(contents.calls.parents).to_numpy()
+        groups = join_columns(groups, parent_groups(list(analysed[is_parent]), traits, log))
     model = build_design(genotypes.samples, covariates, strata, groups, log)
     kinship = _given_kinship(config, contents, analysed, origins, log)
     log.warnings += genotype_warnings(genotypes) + doubts

@@ -114,12 +114,6 @@ def settle(file: Interpreted, origins: pd.Series, lines: pd.Series, log: Log) ->
             "Allele frequencies vary from marker to marker, so the samples are taken to be no "
             "cross of two parents."
         )
-    elif parents := [name for name in file.parents if name in origins.array]:
-        log.warnings.append(
-            f"{counted(len(parents), 'sample')} with one genotype throughout, like a parent or an "
-            f"F1: {listing(parents, 10)}. Such samples are not exchangeable with the progeny, and "
-            f"make false loci. Leave them out with exclude_samples={','.join(parents)}."
-        )
     groups = from_origins(file.groups, origins).dropna(axis=1, how="all")
     parts_of_x = pseudoautosomal_parts(genotypes)
     if "sex" not in groups:

@@ -18,6 +18,7 @@ from geoperm.read.tables.numbers import parse_number
 
 _LARGEST_OWN_SHARE = 0.05  # of a covariate's standard deviation
 _FEWEST_DEGREES = 5  # of freedom, to judge what is left of a covariate
+_X_GROUPS = {"sex": "sex", "pgm": "cross direction"}
 
 
 def pick_columns(key: str, names: list[str], columns: pd.DataFrame) -> pd.DataFrame:
@@ -70,13 +71,14 @@ def build_design(
     samples: list[str],
     covariates: pd.DataFrame,
     strata: pd.DataFrame,
-    x_groups: pd.DataFrame,
+    needed: pd.DataFrame,
     log: Log,
 ) -> tuple[pd.DataFrame | None, pd.Series | None]:
-    """The covariates and a stratum for each sample. The X chromosome's groups join the strata."""
-    covariates, strata, x_groups = (
-        part.reindex(samples) for part in (covariates, strata, x_groups)
-    )
+    """The covariates and a stratum for each sample.
+
+    The groups that are `needed` join the strata: those of the X chromosome, and the parents.
+    """
+    covariates, strata, needed = (part.reindex(samples) for part in (covariates, strata, needed))
     refuse_identifiers(covariates, "covariates")
     refuse_identifiers(strata, "strata")
     labels = _crossed(strata)
@@ -87,11 +89,14 @@ def build_design(
         covariates = covariates.drop(columns=constant)
     _check_model(covariates, labels)
     covariates = without_rounded_sums(covariates, labels, log)
-    added = [name for name in x_groups if not _is_constant(x_groups[name], labels)]
+    added = [name for name in needed if not _is_constant(needed[name], labels)]
     if added:
-        labels = _crossed(pd.concat([strata, x_groups[added]], axis=1))
-        what = " and ".join("cross direction" if name == "pgm" else "sex" for name in added)
-        log.recognised.append(f"For the sex chromosomes' sake, samples are permuted within {what}.")
+        labels = _crossed(pd.concat([strata, needed[added]], axis=1))
+        if for_x := [_X_GROUPS[name] for name in added if name in _X_GROUPS]:
+            what = " and ".join(for_x)
+            log.recognised.append(
+                f"For the sex chromosomes' sake, samples are permuted within {what}."
+            )
         if absorbed := [name for name in covariates if _is_constant(covariates[name], labels)]:
             log.recognised.append(f"Those strata already adjust for {listing(absorbed)}.")
         covariates = covariates.drop(columns=absorbed)

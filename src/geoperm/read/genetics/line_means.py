@@ -19,8 +19,9 @@ def takes_means(lines: pd.Series, log: Log, *, keep: bool) -> bool:
         return False
     if keep:
         log.warnings.append(
-            "Replicates are kept apart. Permutation takes samples to be exchangeable, so p-values "
-            "are too small unless a kinship accounts for them. Set replicates=auto."
+            "Replicates are kept apart, so only a kinship can allow for their likeness. What they "
+            "share besides their genes is then taken for heritability. For means, set "
+            "replicates=auto."
         )
         return False
     if lines.nunique() < 3:

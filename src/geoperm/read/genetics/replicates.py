@@ -120,7 +120,7 @@ def _guessed_lines(genotypes: GenotypeStore, log: Log) -> pd.Series:
     log.warnings.append(
         f"{_tally(lines)}, going by their nearly identical genotypes: {_members(lines)}. If one is "
         "a mix-up instead, name it in exclude_samples. If they are distinct but close kin, set "
-        "replicates=keep and kinship=overall. To say which line each is of, give replicates=FILE."
+        "replicates=keep. To say which line each is of, give replicates=FILE."
     )
     return lines
 
@@ -173,8 +173,8 @@ def find_lines(genotypes: GenotypeStore, log: Log) -> pd.Series:
         log.warnings.append(
             f"{counted(len(close), 'pair')} of samples with nearly the same genotypes: "
             f"{listing(map(' = '.join, samples[close]))}. That may be chance or close kinship, so "
-            "all are kept. If they are replicates, p-values are too small: name their lines in "
-            "a table, replicates=FILE. If they are relatives, use kinship=overall."
+            "all are kept, and a kinship allows for them if they are enough to matter. If they "
+            "are replicates, name their lines in a table, replicates=FILE."
         )
     return alone.groupby(line).transform("first")
 
