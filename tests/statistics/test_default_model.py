@@ -157,7 +157,7 @@ def test_axes_reach_the_samples_that_were_not_compared(rng, monkeypatch):
 
 
 def test_a_dear_kinship_is_left_to_the_user(rng, monkeypatch):
-    monkeypatch.setattr(default_model, "_MOST_SAMPLES_UNASKED", 100)
+    monkeypatch.setattr(default_model, "MOST_SAMPLES_UNASKED", 100)
     study = tables(sibships(rng, 30, 5, 300)[0], rng.normal(size=(1, 150)))
     with pytest.raises(ValueError, match="Set kinship=overall to go on"):
         geoperm.map_qtl(**study)

@@ -110,11 +110,16 @@ def families(tmp_path):
     return genotypes, markers, traits, write_tables(tmp_path, genotypes, markers, traits)
 
 
-def test_related_samples_raise_the_alarm_and_a_written_matrix_is_read_back(families, tmp_path):
+def test_the_run_says_what_it_added_and_a_written_matrix_is_read_back(families, tmp_path):
     *_, config = families
-    assert "Set kinship=overall" in run(tmp_path, **config).split("WARNING: ")[1]
+    printed, model = run(tmp_path, **config), summary(tmp_path)["model"]
+    assert model["genotype_pcs"] == 2
+    assert model["explanation"] in printed
     page = (tmp_path / "results/report.html").read_text()
-    assert page.index("kinship=overall") < page.index("<nav>")
+    assert page.index(model["explanation"]) < page.index("<nav>")
+    assert "adjusted for 2 principal components of the genotypes" in page
+    printed = run(tmp_path, kinship="none", genotype_pcs=0, **config)
+    assert "set kinship=auto" in printed.split("WARNING: ")[1]
     assert read(tmp_path)["heritability"].isna().all()
     run(tmp_path, TABLE, kinship="overall", **config)
     built = read(tmp_path)
@@ -127,11 +132,10 @@ def test_related_samples_raise_the_alarm_and_a_written_matrix_is_read_back(famil
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_loco_is_warned_of_only_among_relatives(families):
     def is_warned(genotypes, markers, traits):
-        found = map_qtl(
-            genotypes, traits[:1], markers=markers, kinship="loco", precision=0.3
-        ).summary
+        keys = {"kinship": "loco", "genotype_pcs": 0, "precision": 0.3}
+        found = map_qtl(genotypes, traits[:1], markers=markers, **keys).summary
         assert not found["alarms"]
-        return any("set kinship=overall" in warning for warning in found["warnings"])
+        return any("set kinship=auto" in warning for warning in found["warnings"])
 
     assert is_warned(*families[:3])
     assert not is_warned(*small_cross(samples=90, markers=120, chromosomes=4))
@@ -181,11 +185,11 @@ def test_a_window_takes_its_kinship_from_the_whole_genome(families, tmp_path):
         ),
     ],
 )
-def test_of_the_public_data_only_the_mice_raise_the_alarm(
+def test_of_the_public_data_only_the_crosses_need_no_kinship(
     shared_data, tmp_path, folder, files, settings
 ):
     paths = {key: shared_data / folder / name for key, name in files.items()}
     run(tmp_path, "results/kinship.tsv", **paths, **settings)
     facts = read_json(tmp_path / "results/work/study.json")
-    print(folder, facts["relatedness"])
-    assert bool(facts["alarms"]) == (folder == "mouse")
+    assert (facts["model"]["kinship"] == "none") == (folder in ("yeast", "formats"))
+    assert not facts["alarms"]

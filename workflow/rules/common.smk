@@ -178,30 +178,51 @@ def command(script):
     return warm_command(script)
 
 
-def requests(share=1.0, bytes_a_value=0, seconds_a_million=1):
-    """Memory and time for a job that works on that share of the traits. Both grow on retry."""
+def requests(share=1.0, bytes_a_value=0, seconds_a_million=1, permutations=0):
+    """Memory and time for a job that works on that share of the traits. Both grow on retry.
+
+    `permutations` is how many times the job permutes each trait, on top of its other seconds.
+    """
+
+    def minutes(wildcards, attempt):
+        size = settled_size()
+        seconds = seconds_a_million + permutations * permutation_seconds(size)
+        return size.minutes(share, seconds, attempt)
+
     return {
-        "mem_mb": lambda wildcards, attempt: SIZE.memory_mb(share, bytes_a_value, attempt),
-        "runtime": lambda wildcards, attempt: SIZE.minutes(share, seconds_a_million, attempt),
+        "mem_mb": lambda wildcards, attempt: settled_size().memory_mb(
+            share, bytes_a_value, attempt
+        ),
+        "runtime": minutes,
     }
 
 
-def shard_requests(seconds_a_million):
-    return requests(1 / SHARDS, 60, seconds_a_million)
+def settled_size():
+    """With the kinship that the study was given. Snakemake asks again before it submits a job."""
+    is_submitting = (
+        workflow.is_main_process and workflow.executor_plugin and workflow.non_local_exec
+    )
+    if CONFIG["kinship"] == "auto" and is_submitting and FOLDER.has("work/study.json"):
+        return SIZE.under(FOLDER.read("work/study.json")["kinship"], bool(CONFIG["interaction"]))
+    return SIZE
+
+
+def shard_requests(seconds_a_million=0, permutations=0):
+    return requests(1 / SHARDS, 60, seconds_a_million, permutations)
 
 
 def unit_requests(loci=1):
     """A window is prepared anew for each trait, at several times the cost of its permutations."""
     preparing = 10 if CIS else 3 if BY_GENE else 1
-    return shard_requests(loci * preparing * permutation_seconds())
+    return shard_requests(permutations=loci * preparing)
 
 
-def permutation_seconds():
+def permutation_seconds(size):
     """For a million trait values, several times what was measured."""
     seconds = 60 * max(1, (0.05 / CONFIG["precision"]) ** 2)
     if CONFIG["method"] == "direct":
         seconds = CONFIG["max_permutations"] / 100
-    return seconds * (50 if SIZE.by_products else 1)
+    return seconds * (50 if size.by_products else 1)
 
 
 def shard_threads(wildcards):

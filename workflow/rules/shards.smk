@@ -108,7 +108,7 @@ rule permute_traits:
         ENVIRONMENT
     threads: shard_threads
     resources:
-        **shard_requests(permutation_seconds()),
+        **shard_requests(permutations=1),
     params:
         **script("permute_traits", PERMUTING),
     shell:
@@ -130,7 +130,7 @@ rule select_loci:
         ENVIRONMENT
     threads: shard_threads
     resources:
-        **shard_requests(5 + 2 * (CONFIG["max_loci"] - 1) * permutation_seconds()),
+        **shard_requests(5, permutations=2 * (CONFIG["max_loci"] - 1)),
     params:
         **script(
             "select_loci", f"{SCANNING} {SELECTING}" if CONFIG["max_loci"] > 1 else "", **KEEPING

@@ -27,7 +27,9 @@ rule build_study:
     conda:
         ENVIRONMENT
     resources:
-        **requests(),
+        mem_mb=lambda wildcards, attempt: SIZE.memory_mb(1, 0, attempt)
+        + attempt * SIZE.choosing_mb(),
+        runtime=requests()["runtime"],
     params:
         **script("build_study", "scope marker_order model kinship genotype_pcs"),
     shell:

@@ -8,10 +8,10 @@ from geoperm.data.genotypes import Genotypes
 from geoperm.null_model.context import Context
 from geoperm.read.log import counted
 
-_KINSHIPS = {
-    "overall": "a kinship from all markers",
-    "loco": "a kinship for each chromosome from the others",
-    "file": "the kinship of the file",
+_SOURCES = {
+    "overall": "from all markers",
+    "loco": "for each chromosome from the others",
+    "file": "from the file",
 }
 _NEEDS = {
     "relatives": "some samples are closer kin than others",
@@ -49,12 +49,11 @@ def describe_model(
     """What is in the model besides the user's terms, and why. The settings are those asked for."""
     axes = choice.axes.shape[1]
     terms = {
-        "kinship": _KINSHIPS.get(choice.kinship),
+        "kinship": choice.kinship != "none" and f"a kinship {_SOURCES[choice.kinship]}",
         "genotype_pcs": axes and f"{counted(axes, 'principal component')} of the genotypes",
     }
     settings = {"kinship": kinship, "genotype_pcs": genotype_pcs}
     added = [term for key, term in terms.items() if term and settings[key] == "auto"]
-    asked = [term for key, term in terms.items() if term and settings[key] != "auto"]
     sentences = []
     if added:
         reason = _NEEDS[choice.need if choice.need and kinship == "auto" else "ancestry"]
@@ -66,7 +65,9 @@ def describe_model(
     if context and terms["kinship"]:
         sentences.append(f"The genetic background may differ by {context.name}.")
     explanation = " ".join(sentences) or None
-    as_set = [f"The model has {' and '.join(asked)}, as set."] if asked else []
+    as_set = [f"Kinship is in the model, {_SOURCES[kinship]}."] if kinship in _SOURCES else []
+    if axes and genotype_pcs != "auto":
+        as_set.append(f"The covariates include {terms['genotype_pcs']}.")
     overruled = _overruled(choice, kinship)
     return {
         "kinship": choice.kinship,

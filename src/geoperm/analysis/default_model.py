@@ -7,6 +7,7 @@ import numpy as np
 
 from geoperm.analysis.halves import Halves
 from geoperm.analysis.study import NullModel
+from geoperm.analysis.trait_structure import are_inflated, differ_beyond_kinship
 from geoperm.base.arrays import FloatArray
 from geoperm.base.errors import InputError
 from geoperm.data.store import GenotypeStore
@@ -25,7 +26,7 @@ _SAMPLES_AN_AXIS = 10
 _DENSE = 5000  # independent markers, with which the axes are as good as they need be
 _SET_APART = 2  # times the variance along the axes that families make
 _FEWEST_FOR_OVERALL = 20  # independent markers; with fewer, a locus is much of the kinship
-_MOST_SAMPLES_UNASKED = 10_000  # for a kinship, whose decomposition grows with their cube
+MOST_SAMPLES_UNASKED = 10_000  # for a kinship, whose decomposition grows with their cube
 
 
 @dataclass(frozen=True)
@@ -89,16 +90,22 @@ def choose_model(
         is_cohort = genotypes.breeding == "unrelated"
         if found.has_rough_axes:
             need = "rough axes"
-        elif is_cohort and halves.inflates(adjusted.on_all_samples(), traits):
+        elif is_cohort and are_inflated(halves, adjusted.on_all_samples(), traits):
             need = "inflation"
     if not need and genotypes.founders and not is_one_region:
         need = "founders"
+    is_set = kinship not in ("auto", "none") and not null.context
     if kinship == "auto":
         kinship = _default_kinship(need, halves)
 
-    # Families are the kinship's work. An axis stays beside it only if it stands out from theirs.
-    if left.has_relatives and kinship != "none" and genotype_pcs == "auto":
-        axes = axes[:, variances[:count] > _SET_APART * variances[-1]]
+    if genotype_pcs == "auto" and kinship != "none":
+        # Families are the kinship's work. An axis stays only if it stands out from theirs.
+        if left.has_relatives:
+            axes = axes[:, variances[:count] > _SET_APART * variances[-1]]
+        # Whoever sets a kinship gets just that model, unless the traits show that it does not fit.
+        # They cannot show that of an interaction.
+        if is_set and axes.size and not differ_beyond_kinship(halves, given, traits, axes.shape[1]):
+            axes = axes[:, :0]
 
     adjusted = null.with_covariates(axes)
     has_long_linkage = left.has_relatives or (
@@ -121,7 +128,7 @@ def with_choice(null: NullModel, choice: ModelChoice) -> NullModel:
 def _default_kinship(need: Need | None, halves: Halves) -> str:
     if not need:
         return "none"
-    if (samples := len(halves.compared)) > _MOST_SAMPLES_UNASKED:
+    if (samples := len(halves.compared)) > MOST_SAMPLES_UNASKED:
         raise InputError(
             f"These {samples:,} samples need a kinship, since they differ in more than axes of "
             "ancestry can describe. For so many, that takes much time and about "

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.clean.order import correlation_order
@@ -38,11 +37,6 @@ _FEWEST_INDEPENDENT, _FEWEST_ON_LONG_MAP = 150, 40
 _LONG_BASE_PAIRS, _LONG_CM_OR_MB = 30_000_000, 50
 _FEW_HAPLOTYPES = 0.8  # the share of the variance that is then on the leading axes
 
-_COLUMNS_AGAINST_TRAITS = 2000
-_TRAITS_COMPARED = 64
-_SHUFFLES = 20
-_LARGEST_CHI_SQUARE = 6  # so that true loci count for little
-_HARMFUL_INFLATION = 0.15
 _BEYOND_CHANCE = 4  # standard errors
 _HARMFUL_LINKAGE = 0.25  # in units of the squared correlation that unlinked markers have
 
@@ -69,8 +63,8 @@ class Halves:
             self._order = self._order.reshape(-1, self._width)[correlation_order(by_marker)].ravel()
             self.columns = self.columns[self._order]
         self.half = _halves(self._store.markers["chrom"]).repeat(self._width)
-        self._weights = _ld_weights(self.columns)
-        self.columns *= np.sqrt(self._weights)[:, None]
+        self.weights = _ld_weights(self.columns)
+        self.columns *= np.sqrt(self.weights)[:, None]
         self.one, self.other = self._kinship(0), self._kinship(1)
 
     def on_compared(self, model: Model) -> Model:
@@ -94,7 +88,7 @@ class Halves:
         if self.independent_markers < (_FEWEST_ON_LONG_MAP if is_long else _FEWEST_INDEPENDENT):
             return True
         model = self._without_covariates
-        variances, _ = leading_axes(projected(model, self._whole), min(AXES_TESTED, model.df // 4))
+        variances, _ = leading_axes(projected(model, self.whole), min(AXES_TESTED, model.df // 4))
         return bool(variances.sum() > _FEW_HAPLOTYPES * model.df)
 
     def principal_axes(self, model: Model, count: int) -> tuple[FloatArray, FloatArray]:
@@ -103,7 +97,7 @@ class Halves:
         Returns their variances, where that of an average direction is 1; and samples x axes.
         """
         compared = self.on_compared(model)
-        variances, vectors = leading_axes(projected(compared, self._whole), count)
+        variances, vectors = leading_axes(projected(compared, self.whole), count)
         axes = np.zeros((len(self.compared), vectors.shape[1]))
         axes[np.flatnonzero(self.compared)[compared.rows]] = vectors
         if not self.compared.all():
@@ -111,34 +105,6 @@ class Halves:
                 axes[model.rows] = np.linalg.qr(self._times_kinship(model, axes[model.rows]))[0]
         # An eigenvector's sign is arbitrary, so its largest entry is made positive.
         return variances, axes * np.sign(axes[np.abs(axes).argmax(axis=0), range(axes.shape[1])])
-
-    def inflates(self, model: Model, traits: FloatArray) -> bool:
-        """Whether the traits, of traits x samples, score too high all over the genome.
-
-        That is how ancestry shows if the markers are too few to give an axis for it. Each trait is
-        judged in the half that does not have its peak, and against shuffles of the samples.
-        """
-        model = self.on_compared(model)
-        spread = np.s_[:: len(self.columns) // _COLUMNS_AGAINST_TRAITS + 1]
-        markers = _unit_residuals(model, self.columns[spread])
-        weights = self._weights[spread] * (self.half[spread] == np.array([[0], [1]]))
-        weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
-        values = pd.DataFrame(traits[:: len(traits) // _TRAITS_COMPARED + 1][:, self.compared])
-        shares = values.rank(axis=1).sub(0.5).div(values.count(axis=1), axis=0).fillna(0.5)
-        residuals = _unit_residuals(model, special.ndtri(shares.to_numpy(np.float32)))
-
-        def mean_chi_square(order: IntArray) -> float:
-            shuffled = model.residuals(residuals[:, order])
-            shuffled /= np.maximum(np.linalg.norm(shuffled, axis=1, keepdims=True), 1e-6)
-            chi_squares = model.df * np.square(shuffled @ markers.T)
-            far_half = (self.half[spread][chi_squares.argmax(axis=1)] == 0).astype(int)
-            capped = np.minimum(chi_squares, _LARGEST_CHI_SQUARE)
-            return float(np.vecdot(capped, weights[far_half]).mean())
-
-        orders = np.argsort(model.stratum + np.random.default_rng(0).random((_SHUFFLES, model.n)))
-        by_chance = np.array([mean_chi_square(order) for order in orders])
-        excess = max(_HARMFUL_INFLATION * by_chance.mean(), _BEYOND_CHANCE * by_chance.std(ddof=1))
-        return bool(mean_chi_square(np.arange(model.n)) > by_chance.mean() + excess)
 
     def has_long_linkage(self, model: Model) -> bool:
         """Whether markers that are 5 Mb apart are more alike than those of different chromosomes.
@@ -158,7 +124,7 @@ class Halves:
         is_unlinked = chromosome[opposite] != chromosome[placed]
         if min(is_linked.sum(), is_unlinked.sum()) < 2:
             return False
-        unit = _unit_residuals(model, self.columns[:: self._width])
+        unit = unit_residuals(model, self.columns[:: self._width])
         linked = model.df * np.vecdot(unit[placed[is_linked]], unit[beyond[is_linked]]) ** 2
         unlinked = model.df * np.vecdot(unit[placed[is_unlinked]], unit[opposite[is_unlinked]]) ** 2
         error = np.sqrt(unlinked.var() * (1 / len(linked) + 1 / len(unlinked)))
@@ -170,7 +136,8 @@ class Halves:
         return Model(np.ones(samples, bool), np.zeros(samples, np.int64), np.empty((samples, 0)))
 
     @cached_property
-    def _whole(self) -> FloatArray:
+    def whole(self) -> FloatArray:
+        """The kinship of all the sampled markers, as `one` and `other` are those of its halves."""
         return self.one + self.other + self._kinship(_GAP)
 
     def _kinship(self, half: int) -> FloatArray:
@@ -183,7 +150,7 @@ class Halves:
 
     def _times_kinship(self, model: Model, axes: FloatArray) -> FloatArray:
         """The kinship of all samples' residuals times rows x axes, without forming that matrix."""
-        weights, product = self._weights[self._order.argsort()], np.zeros_like(axes)
+        weights, product = self.weights[self._order.argsort()], np.zeros_like(axes)
         for block in self._blocks():
             residuals = model.residuals(model.on_rows(block))
             product += residuals.T @ (weights[: len(block), None] * (residuals @ axes))
@@ -224,7 +191,7 @@ def _ld_weights(columns: FloatArray) -> FloatArray:
     return np.concatenate(weights)
 
 
-def _unit_residuals(model: Model, rows: FloatArray) -> FloatArray:
+def unit_residuals(model: Model, rows: FloatArray) -> FloatArray:
     """Each of length 1, or else 0 throughout."""
     residuals = model.residuals(model.on_rows(rows))
     lengths = np.linalg.norm(residuals, axis=1, keepdims=True)

@@ -5,7 +5,7 @@ docs/cluster.md sets these requests beside measured peaks.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,8 @@ _STREAMED = 200_000  # markers, of which no cross has so many
 _LONG = 1e6  # markers, from which a shard should be about one pass over the genome
 _MARKERS_SAMPLED = 40_000  # which cost as much memory as a streamed genome's sample does
 _BYTES_A_MARKER = 300  # for its name and place
+_MOST_FOR_KINSHIP = 10_000  # samples, beyond which kinship=auto builds none
+_BY_CONTEXT = 4  # decompositions of each kinship, under an interaction
 # A human's, since the map has not been read.
 _CHROMOSOMES = 23
 _GENOME_CM = 3500
@@ -61,6 +63,15 @@ class Size:
         is_streamed = self._markers >= _STREAMED and not self.has_founders
         return _MARKERS_SAMPLED * self.samples if is_streamed else self.calls
 
+    def under(self, kinship: str, has_context: bool) -> "Size":
+        """With the matrices of that kinship, which is none, overall, loco or a file."""
+        matrices = _CHROMOSOMES if kinship == "loco" else int(kinship != "none")
+        return replace(self, kinships=matrices * (_BY_CONTEXT if has_context else 1))
+
+    def choosing_mb(self) -> int:
+        """What it may take besides to settle kinship=auto, and to build the kinship if need be."""
+        return 0 if self.kinships else round(32 * min(self.samples, _MOST_FOR_KINSHIP) ** 2 / 1e6)
+
     def default_shards(self) -> int:
         if self.values < _VALUES_WORTH_SPLITTING:
             return 1
@@ -97,7 +108,8 @@ def input_size(files: Mapping[str, str], companions: list[Path], config: Mapping
     samples = count_samples(parts[0], traits, options.format)
 
     kinship, step = config.get("kinship", "auto"), config.get("step", 0)
-    has_kinship = samples.founders > 0 if kinship == "auto" else kinship != "none"
+    if kinship == "auto":  # a guess, until the study has been built
+        kinship = "overall" if samples.founders else "none"
     by_genotype = (
         step or config.get("model") == "full" or config.get("imputation") == "probabilities"
     )
@@ -107,6 +119,5 @@ def input_size(files: Mapping[str, str], companions: list[Path], config: Mapping
         in_windows=config.get("scope") == "cis",
         samples=samples.count,
         states=samples.founders or (3 if by_genotype else 1),
-        kinships=_CHROMOSOMES if kinship == "loco" else int(has_kinship),
         has_founders=samples.founders > 0,
-    )
+    ).under(kinship, bool(config.get("interaction")))

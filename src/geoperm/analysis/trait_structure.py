@@ -1,0 +1,70 @@
+"""What the traits themselves show of the samples' structure. A sample of them is enough."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from geoperm.analysis.halves import Halves, unit_residuals
+from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.null_model.kinship import scaled
+from geoperm.null_model.linear import Model
+from geoperm.null_model.mixed import Spectrum
+
+_TRAITS_COMPARED = 64
+_COLUMNS_COMPARED = 2000
+_SHUFFLES = 20
+_LARGEST_CHI_SQUARE = 6  # so that true loci count for little
+_HARMFUL_INFLATION = 0.15
+_BEYOND_CHANCE = 4  # standard errors
+_LEVEL = 0.01  # for one trait's means
+_STUDY_LEVEL = 0.011  # for the number of traits that pass, and so that a lone one is enough
+
+
+def are_inflated(halves: Halves, model: Model, traits: FloatArray) -> bool:
+    """Whether the traits, of traits x samples, score too high all over the genome.
+
+    That is how ancestry shows if the markers are too few to give an axis for it. Each trait is
+    judged in the half that does not have its peak, and against shuffles of the samples.
+    """
+    model = halves.on_compared(model)
+    spread = np.s_[:: len(halves.columns) // _COLUMNS_COMPARED + 1]
+    markers, half = unit_residuals(model, halves.columns[spread]), halves.half[spread]
+    weights = halves.weights[spread] * (half == np.array([[0], [1]]))
+    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
+    values = _some_traits(halves, traits)
+    shares = values.rank(axis=1).sub(0.5).div(values.count(axis=1), axis=0).fillna(0.5)
+    residuals = unit_residuals(model, special.ndtri(shares.to_numpy(np.float32)))
+
+    def mean_chi_square(order: IntArray) -> float:
+        shuffled = model.residuals(residuals[:, order])
+        shuffled /= np.maximum(np.linalg.norm(shuffled, axis=1, keepdims=True), 1e-6)
+        chi_squares = model.df * np.square(shuffled @ markers.T)
+        far_half = (half[chi_squares.argmax(axis=1)] == 0).astype(int)
+        capped = np.minimum(chi_squares, _LARGEST_CHI_SQUARE)
+        return float(np.vecdot(capped, weights[far_half]).mean())
+
+    orders = np.argsort(model.stratum + np.random.default_rng(0).random((_SHUFFLES, model.n)))
+    by_chance = np.array([mean_chi_square(order) for order in orders])
+    excess = max(_HARMFUL_INFLATION * by_chance.mean(), _BEYOND_CHANCE * by_chance.std(ddof=1))
+    return bool(mean_chi_square(np.arange(model.n)) > by_chance.mean() + excess)
+
+
+def differ_beyond_kinship(halves: Halves, model: Model, traits: FloatArray, axes: int) -> bool:
+    """Whether the traits vary more along so many leading axes than a kinship can explain.
+
+    If the mixed model fits, a whitened trait is no larger along those than along the others.
+    """
+    model, values = halves.on_compared(model), _some_traits(halves, traits)
+    centred = values.sub(values.mean(axis=1), axis=0).div(values.std(axis=1), axis=0).fillna(0)
+    spectrum, p = Spectrum(model, scaled(halves.whole)), []
+    for y in filter(np.any, unit_residuals(model, centred.to_numpy())):
+        variances = 1 + spectrum.heritability(y) * (spectrum.values - 1)
+        squares = np.square(y @ spectrum.vectors) / variances
+        ratio = squares[-axes:].mean() / (squares[:-axes].sum() / (model.df - axes) + 1e-30)
+        p.append(special.fdtrc(axes, model.df - axes, ratio))
+    passing = int(np.sum(np.array(p) < _LEVEL))
+    return bool(passing and special.bdtrc(passing - 1, len(p), _LEVEL) < _STUDY_LEVEL)
+
+
+def _some_traits(halves: Halves, traits: FloatArray) -> pd.DataFrame:
+    return pd.DataFrame(traits[:: len(traits) // _TRAITS_COMPARED + 1][:, halves.compared])
