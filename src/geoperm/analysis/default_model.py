@@ -73,7 +73,8 @@ def choose_model(
         count = min(found.real_axes, MOST_AXES, given.df // _SAMPLES_AN_AXIS)
     else:
         count = _checked_count(genotype_pcs, halves, null)
-    variances, axes = np.zeros(1), np.empty((given.n, 0))
+    variances: FloatArray = np.zeros(1)
+    axes: FloatArray = np.empty((given.n, 0))
     if count:
         variances, axes = halves.principal_axes(given, count + 1)
         axes = axes[:, :count]
