@@ -6,7 +6,7 @@ import pytest
 from chance import assert_agree, assert_at_most, assert_rate_at_most, reported, share
 from oracles import best_correlation, frames, shuffles
 
-from geoperm import permutation_test
+from geoperm import lod_curves, permutation_test
 
 N = 120
 GROUP = np.arange(N) % 3
@@ -87,13 +87,17 @@ def test_groups_that_differ_in_heterozygosity_alone_get_blocks(rng):
     assert noted(table, "blocks").all()
 
 
-def test_groups_that_differ_in_mean_are_told_from_a_locus_and_from_heritability(rng):
+def test_groups_that_differ_in_mean_get_axes_beside_a_kinship_that_was_set(rng):
     genotypes, noise = panel(rng), rng.normal(size=(60, N))
-    common = genotypes[genotypes.std(axis=1) > 0.4][:20].repeat(3, axis=0)
-    background = rng.normal(0, 0.2, (60, len(genotypes))) @ genotypes
-    shifted, locus, heritable = (
-        noted(analyse(genotypes, noise + signal, "kinship", precision=0.5), "differ in mean").mean()
-        for signal in (3 * (GROUP == 0), 2 * common, background)
-    )
-    assert shifted > 0.8
-    assert max(locus, heritable) < 0.1
+    background = rng.normal(0, 0.1, (60, len(genotypes))) @ genotypes
+    chromosomes = pd.Series(np.arange(len(genotypes)) * 4 // len(genotypes))
+
+    def has_axes(signal):
+        tables, keys = frames(genotypes, noise + signal), {"chromosomes": chromosomes}
+        curves = (
+            lod_curves(*tables, kinship="overall", genotype_pcs=k, **keys) for k in ("auto", 0)
+        )
+        return not next(curves).equals(next(curves))
+
+    assert has_axes(3 * (GROUP == 0))
+    assert not has_axes(background)

@@ -32,12 +32,11 @@ from oracles import (
 )
 from panels import panel_of
 from scipy import integrate, stats
-from searching import loci_found
+from searching import further_loci, loci_found
 
 from geoperm import lod_threshold, permutation_test
 from geoperm.base.errors import InputError
 from geoperm.base.settings import Settings
-from geoperm.loci.forward import further_loci
 from geoperm.markers.build import build_markers
 from geoperm.markers.columns.shortcut import NO_SHORTCUT
 from geoperm.markers.columns.sphere import cauchy_density, draw_cauchy, log_sphere_mean

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy import stats
+from chance import assert_rate_at_most, moved
 
 import geoperm
 from calibration.crosses import has_addition
@@ -43,10 +43,6 @@ def tables(calls, traits, chromosomes=6, spacing=1_000_000):
     return {"genotypes": genotypes, "traits": traits, "markers": markers}
 
 
-def is_at_level(p):
-    return (p <= 0.05).sum() <= stats.binom.ppf(0.999, len(p), 0.05)
-
-
 def model_of(found):
     return found.summary["model"]["kinship"], found.summary["model"]["genotype_pcs"]
 
@@ -68,7 +64,7 @@ def test_the_cases_have_no_false_discovery(shared_data, monkeypatch, case, keys)
     monkeypatch.chdir(shared_data.parent / "cases" / case)
     monkeypatch.delenv("GEOPERM_STARTED_IN", raising=False)
     found = geoperm.map_qtl("g.tsv", "t.tsv", markers="m.tsv", **keys, **QUICK)
-    assert is_at_level(found.eqtl["p_perm"])
+    assert_rate_at_most(found.eqtl["p_perm"] <= 0.05, 0.05)
     assert not found.eqtl["significant"].any()
     assert not found.summary["alarms"]
 
@@ -86,11 +82,11 @@ def test_relatives_get_a_kinship_unless_it_is_refused(rng):
     found = geoperm.map_qtl(**study, **QUICK)
     assert model_of(found) == ("overall", 0)
     assert "closer kin" in found.summary["model"]["explanation"]
-    assert is_at_level(found.eqtl["p_perm"])
+    assert_rate_at_most(found.eqtl["p_perm"] <= 0.05, 0.05)
     with pytest.warns(UserWarning, match="kinship=none is set"):
         refused = geoperm.map_qtl(**study, **QUICK, kinship="none", genotype_pcs=0)
     assert model_of(refused) == ("none", 0)
-    assert not is_at_level(refused.eqtl["p_perm"])
+    assert (refused.eqtl["p_perm"] <= 0.05).mean() > 0.3
 
 
 def test_unrelated_people_on_a_dense_map_get_only_axes(rng):
@@ -99,7 +95,7 @@ def test_unrelated_people_on_a_dense_map_get_only_axes(rng):
     study = tables(calls, traits, spacing=100_000)
     found = geoperm.map_qtl(**study, **QUICK)
     assert model_of(found) == ("none", 2)
-    assert is_at_level(found.eqtl["p_perm"])
+    assert_rate_at_most(found.eqtl["p_perm"] <= 0.05, 0.05)
     centred = calls - calls.mean(axis=1, keepdims=True)
     axes = np.linalg.svd(centred, full_matrices=False)[2][:2].T
     best = found.eqtl.iloc[0]
@@ -131,7 +127,7 @@ def test_true_loci_are_not_taken_for_ancestry(rng):
 
 @pytest.mark.parametrize("has_map", [True, False])
 def test_simple_crosses_get_nothing(has_map):
-    assert sum(has_addition(seed, has_map) for seed in range(50)) <= 1
+    assert_rate_at_most([has_addition(moved(seed), has_map) for seed in range(50)], 0.005)
 
 
 def test_two_regions_never_give_a_locus_its_own_kinship(rng):
@@ -181,7 +177,7 @@ def test_ancestry_may_act_differently_by_context(rng, given_as):
     if given_as != "nothing":
         study[given_as] = pd.DataFrame({"population": np.where(group, "north", "south")}, samples)
     found = geoperm.map_qtl(**study, **QUICK)
-    assert is_at_level(found.eqtl["p_perm"])
+    assert_rate_at_most(found.eqtl["p_perm"] <= 0.05, 0.05)
     assert "ancestry may differ by diet" in found.summary["model"]["explanation"]
 
 

@@ -18,13 +18,12 @@ from chance import (
 )
 from oracles import frames, linked_markers, shuffled_pvalue
 from scipy import special, stats
-from searching import loci_found
+from searching import further_loci, loci_found
 
 from geoperm import permutation_test
 from geoperm.base.errors import InputError
 from geoperm.base.settings import Settings
 from geoperm.data.simulate import simulate_cross
-from geoperm.loci.forward import further_loci
 
 # Residuals hide the markers near the first locus, which makes that threshold conservative.
 HIDDEN_BY_RESIDUALS = 0.65

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from chance import assert_rate_at_most
 from scipy import stats
 
 import geoperm
@@ -30,10 +31,6 @@ def tables(calls, traits, spacing=20):
     }
 
 
-def at_most_by_chance(count, trials):
-    return count <= stats.binom.ppf(0.999, trials, 0.05)
-
-
 @pytest.mark.parametrize(
     ("gametes", "keys"),
     [
@@ -50,7 +47,7 @@ def test_a_locus_between_two_markers_is_one_locus(rng, gametes, keys):
     study = tables(calls[:, ::2], 2.5 * calls[0, 3] + rng.normal(size=(40, 250)), spacing=40)
     loci = geoperm.map_qtl(**study | keys, max_loci=2, **QUICK).loci
     assert (loci["rank"] == 1).sum() == 40
-    assert at_most_by_chance((loci["rank"] == 2).sum(), 40)
+    assert_rate_at_most(loci.groupby("trait").size() > 1, 0.05)
 
 
 @pytest.mark.parametrize("threshold", ["residual", "conditional", "stepwise"])
@@ -95,7 +92,7 @@ def test_selective_typing_is_seen_without_missing_calls(rng, form, selective_chr
         study["genotypes"] = as_probabilities(study, untyped)
     found = geoperm.map_qtl(**study, **QUICK)
     assert found.summary["typing_groups"] == 2
-    assert at_most_by_chance((found.eqtl["p_perm"] <= 0.05).sum(), 100)
+    assert_rate_at_most(found.eqtl["p_perm"] <= 0.05, 0.05)
 
 
 def test_dosages_that_are_uncertain_at_random_make_no_groups(rng):

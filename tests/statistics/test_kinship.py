@@ -22,12 +22,11 @@ from oracles import (
 )
 from panels import panel_of
 from scipy import optimize
-from searching import loci_found
+from searching import further_loci, loci_found
 
 from geoperm import permutation_test
 from geoperm.base.errors import InputError
 from geoperm.base.settings import Settings
-from geoperm.loci.forward import further_loci
 from geoperm.null_model.kinship import Kinship
 from geoperm.permute.importance import importance_pvalue
 from geoperm.scan.scanner import Scanner

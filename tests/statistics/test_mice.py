@@ -7,13 +7,13 @@ from bed_reader import open_bed
 from chance import (
     assert_rate,
 )
-from geoperm.null_model.relatedness import compare_halves
 from oracles import frames
 
 from geoperm import permutation_test
 from geoperm.data.simulate import simulate_cross
 from geoperm.null_model.kinship import centred_products
 from geoperm.null_model.linear import Model
+from geoperm.null_model.structure import find_structure
 
 TRAITS = 850
 
@@ -59,25 +59,25 @@ def test_overall_keeps_the_level_and_finds_a_planted_locus(mice, rng, background
     assert ((planted["p_perm"] < 0.01) & ((planted["marker"] - locus).abs() < 10)).mean() >= 0.9
 
 
-def relatedness(calls, chrom, strata=None):
+def structure(calls, chrom, strata=None):
     sums = [centred_products(calls[chrom % 2 == k]) for k in (0, 1)]
     n = calls.shape[1]
     model = Model(
         np.ones(n, bool), np.zeros(n, int) if strata is None else strata, np.empty((n, 0))
     )
-    return compare_halves(model, sums[0], sums[1])
+    return find_structure(model, sums[0], sums[1])
 
 
 def test_families_need_kinship(mice):
-    assert relatedness(*mice[:2]).needs_kinship
+    assert structure(*mice[:2]).has_relatives
 
 
 def test_two_crosses_together_need_kinship_or_strata():
     cross = simulate_cross(samples=200, traits=1)
     calls, chrom = cross.genotypes.to_numpy().copy(), cross.markers["chrom"].to_numpy()
     calls[::2, 100:] = 0
-    assert relatedness(calls, chrom).needs_kinship
-    assert not relatedness(calls, chrom, np.arange(200) // 100).needs_kinship
+    assert structure(calls, chrom).has_relatives
+    assert not structure(calls, chrom, np.arange(200) // 100).has_relatives
 
 
 @pytest.mark.parametrize(("samples", "chromosomes"), [(20, 4), (60, 2), (120, 5), (600, 20)])
@@ -86,4 +86,4 @@ def test_simple_crosses_do_not_need_kinship(samples, chromosomes):
         sizes = {"samples": samples, "markers": 12 * chromosomes, "chromosomes": chromosomes}
         cross = simulate_cross(**sizes, traits=1, intercross=seed % 2, seed=seed)
         chrom = cross.markers["chrom"].to_numpy()
-        assert not relatedness(cross.genotypes.to_numpy(), chrom).needs_kinship
+        assert not structure(cross.genotypes.to_numpy(), chrom).has_relatives

@@ -9,11 +9,11 @@ from chance import (
     estimated,
 )
 from oracles import frames, linked_markers, shuffled_pvalue
-from searching import loci_found
+from searching import further_loci, loci_found
 
 from geoperm import permutation_test
 from geoperm.base.settings import Settings
-from geoperm.loci.forward import further_loci, trait_loci
+from geoperm.loci.forward import trait_loci
 from geoperm.markers.build import build_markers
 from geoperm.null_model.kinship import Kinship
 from geoperm.null_model.linear import Model

@@ -17,6 +17,7 @@ SLICE = [
     Cell("binary", "panel", kinship="overall"),
     Cell("unequal", "panel", covariates=True, strata=True, transform="rank_normal"),
     Cell("counts", "relatives", model="full"),
+    Cell("normal", "relatives", context="levels", hazard="background by context"),
     Cell("heavy-tailed", "common", covariates=True, scope="trans", context="levels"),
     Cell("heavy-tailed", "dosages", covariates=True, scope="streamed"),
 ]
@@ -30,9 +31,10 @@ def test_every_pair_of_options_occurs():
 @pytest.mark.parametrize("cell", SLICE, ids=str)
 def test_null_traits_are_at_their_level(cell):
     verdict = judge(cell, most_studies=1, seed=moved(), units=430)
+    (run,) = verdict.runs
     assert verdict.units > 280
     for level in LEVELS:
-        assert_rate_at_most(verdict.last[0].p <= level, level)
-    assert not verdict.false_warnings
-    assert verdict.last[0].is_streamed == (cell.scope == "streamed")
-    assert ("kinship" in verdict.last[0].advice) == (cell.genotypes == "relatives")
+        assert_rate_at_most(run.p <= level, level)
+    assert not verdict.needless_additions
+    assert run.is_streamed == (cell.scope == "streamed")
+    assert ("kinship" in run.added) == (cell.genotypes == "relatives")

@@ -41,13 +41,13 @@ Chosen = dict[int, tuple[int, ...]]
 def trait_loci(
     design: Design, scan: Scan, settings: Settings, between: Between | None = None
 ) -> Search[list[Locus]]:
-    further, chosen = yield from _forward(design, scan, settings, between)
+    further, chosen = yield from forward_search(design, scan, settings, between)
     if settings.threshold == "stepwise" and further:
         return (yield from _backward(design, scan, chosen, settings))
     return [Locus(design, scan, None), *further]
 
 
-def _forward(
+def forward_search(
     design: Design, scan: Scan, settings: Settings, between: Between | None
 ) -> Search[tuple[list[Locus], Chosen]]:
     """The loci after the first, for as long as each is significant given those before it."""
