@@ -45,7 +45,12 @@ def null_traits(mice, background, rng):
 def test_overall_keeps_the_level_and_finds_a_planted_locus(mice, rng, background):
     calls, chrom, _ = mice
     odd, traits = calls[chrom % 2 == 1], null_traits(mice, background, rng)
-    options = {"precision": 0.15, "flips": 0, "chromosomes": pd.Series(chrom[chrom % 2 == 1])}
+    options = {
+        "precision": 0.15,
+        "flips": 0,
+        "genotype_pcs": 0,
+        "chromosomes": pd.Series(chrom[chrom % 2 == 1]),
+    }
 
     def rejected(kinship, some):
         return permutation_test(*frames(odd, some), kinship=kinship, **options)["p_perm"] <= 0.05
