@@ -185,13 +185,16 @@ def test_a_binary_trait_has_the_exact_tail_of_a_table_of_three_genotypes():
     assert_agree(reported(row), exact)
 
 
-def test_weights_too_uneven_to_trust_are_flagged(rng, monkeypatch):
+def test_weights_too_uneven_to_trust_give_an_upper_bound(rng, monkeypatch):
     """Too few levels leave most of a nearly perfect fit to chance."""
     values = rng.random((5, 120)) * 2
     tables = frames(values, values[2] + rng.normal(0, 0.1, 120))
-    assert pd.isna(permutation_test(*tables, precision=0.1)["note"][0])
+    sampled = permutation_test(*tables, precision=0.1).iloc[0]
+    assert pd.isna(sampled["note"])
     monkeypatch.setattr("geoperm.markers.columns.sampler._MOST_LEVELS", 12)
-    assert "too uneven" in permutation_test(*tables, precision=0.1)["note"][0]
+    bounded = permutation_test(*tables, precision=0.1).iloc[0]
+    assert "upper bound" in bounded["note"]
+    assert sampled["log10_p_perm"] < bounded["log10_p_perm"] < sampled["log10_p_perm"] / 3
 
 
 def test_a_threshold_that_no_shuffle_reaches_is_flagged(rng):

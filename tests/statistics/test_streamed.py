@@ -225,3 +225,35 @@ def test_rare_alleles_meet_outliers_only_within_their_strata(study):
     ratios = Measured(*(number / exact["p_perm"].to_numpy() for number in reported(found)))
     assert_agree(averaged(ratios), 1)
     assert np.all(found["p_perm_se"] < 0.35 * found["p_perm"])
+
+
+def test_a_sample_that_fails_its_check_is_corrected_or_refused(study, monkeypatch):
+    monkeypatch.setattr(large, "_MOST_CALLS_HELD", 0)
+    keys = {key: study[key] for key in ("genotypes", "markers", "traits")}
+
+    def checked_at(ratio, **more):
+        monkeypatch.setattr(large, "_check", lambda *_: large.Check(ratio, 0.05))
+        return streamed(**keys, **more).eqtl.sort_values("p_nominal").iloc[0]
+
+    right, too_small, too_large = checked_at(0.87), checked_at(0.7), checked_at(1.4)
+    assert too_small["p_perm"] / right["p_perm"] == pytest.approx(0.87 / 0.7, rel=0.02)
+    assert too_large["p_perm_se"] > 0.28 * too_large["p_perm"]
+    with pytest.raises(ValueError, match="Set method=direct"):
+        checked_at(0.5)
+    assert checked_at(0.5, method="direct", max_permutations=1024)["p_method"] == "direct"
+
+
+def test_beyond_what_rare_alleles_can_score_p_is_never_far_too_small(study, monkeypatch):
+    """Only a few markers can then pass at all, and the sample of the genome may have none."""
+    monkeypatch.setattr(large, "_MOST_CALLS_HELD", 0)
+    calls, rng = study["genotypes"].copy(), np.random.default_rng(0)
+    carriers = rng.integers(1, 9, (MARKERS // 2, 1))
+    calls.iloc[::2] = (rng.random((MARKERS // 2, 150)).argsort(axis=1) < carriers).astype(np.int8)
+    common = calls.iloc[1::2][calls.iloc[1::2].std(axis=1) > 0.4].iloc[:8]
+    traits = (common * rng.lognormal(0, 0.5, common.shape)).set_axis(list("abcdefgh")).astype(float)
+    keys = {"genotypes": calls, "markers": study["markers"], "traits": traits, "blocks": "none"}
+    found, exact = streamed(**keys).eqtl, geoperm.map_qtl(**keys).eqtl
+    assert (found["log10_p_perm"] > exact["log10_p_perm"] - 0.3).all()
+    is_bound = found["note"].astype(str).str.contains("upper bound")
+    assert is_bound.any()
+    assert (found["log10_p_perm"] >= exact["log10_p_perm"])[is_bound].all()

@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.api as sm
 
@@ -73,14 +72,8 @@ def test_stepwise_loci_are_the_terms_of_one_regression():
         )
 
 
-def test_groups_that_differ_in_mean_are_warned_of_until_they_are_covariates():
-    rng = np.random.default_rng(0)
-    study = simulate(Cell("normal", "panel", kinship="overall"), 60, (0,))
-    traits = study.keys["traits"] * 0 + rng.normal(size=study.keys["traits"].shape)
-    keys = study.keys | {"traits": traits + 2.5 * (study.groups == "g0"), "precision": 0.3}
-    warned = mapped(**keys)
-    assert any("Add the groups to covariates" in text for text in warned.summary["alarms"])
-    assert warned.eqtl["note"].str.contains("differ in mean").any()
-    advised = mapped(**keys, covariates=pd.DataFrame({"group": study.groups}))
-    assert not advised.summary["alarms"]
-    assert not advised.eqtl["significant"].any()
+def test_groups_that_differ_in_mean_get_axes_beside_the_kinship():
+    keys = simulate(Cell("shifted", "panel", kinship="overall"), 60, (0,)).keys
+    found = mapped(**keys, precision=0.3)
+    assert found.summary["model"]["genotype_pcs"] == 2
+    assert not found.eqtl["significant"].any()

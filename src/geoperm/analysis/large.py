@@ -26,6 +26,7 @@ _LIMITS = (1, 0.25)
 _SURELY_PASSED = 1.5  # a z, by some marker of the genome
 _PRECISION = 0.02
 _TOLERANCE = 0.1
+_MOST_CORRECTED = 1.5  # the factor by which a check may be off before the run stops
 
 
 class Check(NamedTuple):
@@ -35,6 +36,26 @@ class Check(NamedTuple):
     @property
     def is_poor(self) -> bool:
         return abs(math.log(self.ratio)) > max(math.log1p(_TOLERANCE), 2.5 * self.error)
+
+    @property
+    def in_words(self) -> str:
+        return (
+            f"Against {2 * _SHUFFLES:,} shuffles of the whole genome, p-values from a sample of "
+            f"its markers were {self.ratio:.2f} times the true ones, give or take {self.error:.2f}."
+        )
+
+    def corrected(self, sample: GenomeSample) -> GenomeSample:
+        """P-values that are too small are raised. Those that are too large are left, since the
+        excess fades in the tail, where nothing has measured it. It counts as their error."""
+        if not 1 / _MOST_CORRECTED <= self.ratio <= _MOST_CORRECTED:
+            return sample._replace(
+                refusal=f"{self.in_words} Markers that lie far apart are alike, and the genome is "
+                "too large for the exact sampler. Set method=direct, which shuffles the whole "
+                "genome, slowly. Or use fewer markers, as by raising min_maf."
+            )
+        if self.ratio < 1:
+            return sample._replace(log_correction=-math.log(self.ratio), error=self.error)
+        return sample._replace(error=1 - 1 / self.ratio)
 
 
 def sample_genome(store: GenotypeStore, model: Model) -> tuple[GenomeSample | None, Facts]:
@@ -47,6 +68,8 @@ def sample_genome(store: GenotypeStore, model: Model) -> tuple[GenomeSample | No
         if not (check := _check(StreamedMarkers(genome).under(model), rng)).is_poor:
             break
     is_exact = check.is_poor and len(store) * len(store.samples) <= _MOST_CALLS_HELD
+    if check.is_poor:
+        sample = check.corrected(sample)
     return None if is_exact else sample, _facts(check, reach, is_exact)
 
 
@@ -89,18 +112,10 @@ def _peaks_at(design: StreamedDesign, y: FloatArray, highest: FloatArray) -> Flo
 
 def _facts(check: Check, reach: int, is_exact: bool) -> Facts:
     counted = "exactly" if is_exact else "near" if reach == _NEAR else "widely"
-    found = (
-        f"Against {2 * _SHUFFLES:,} shuffles of the whole genome, p-values from a sample of its "
-        f"markers were {check.ratio:.2f} times the true ones, give or take {check.error:.2f}."
-    )
+    found = check.in_words
     facts: Facts = {"approximation": {"counted": counted, **check._asdict()}}
     if is_exact:
         return facts | {"recognised": [f"{found} So the exact sampler is used, which is slower."]}
-    if not check.is_poor:
-        return facts | {"recognised": [f"The genome is too large to shuffle whole. {found}"]}
-    warning = (
-        f"{found} Markers that lie far apart are alike, as among relatives or admixed people, and "
-        "the genome is too large for the exact sampler. Add the genotypes' principal components to "
-        "covariates, or leave out close relatives."
-    )
-    return facts | {"warnings": [warning], "alarms": [warning] * (check.ratio < 1)}
+    if check.is_poor:
+        found += " Sampled p-values and their errors allow for that."
+    return facts | {"recognised": [f"The genome is too large to shuffle whole. {found}"]}

@@ -10,6 +10,7 @@ from geoperm.analysis.scan import Scanned
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
 from geoperm.base.arrays import FloatArray
+from geoperm.base.errors import InputError
 from geoperm.base.settings import Settings
 from geoperm.geometric.pvalue import Geometric
 from geoperm.markers.interface import Design
@@ -24,6 +25,8 @@ def permute_unit(
 ) -> Result:
     """A null is shared only on a whole genome in memory. Any other window serves few units."""
     unit, scans, untestable = scanned
+    if study.layout.sample and study.layout.sample.refusal and settings.method != "direct":
+        raise InputError(study.layout.sample.refusal)
     if untestable and not scans:
         return Result(unit.number, untestable.name, untestable.n, Peak(note=untestable.reason))
     designs, best = [study.design(unit, scan) for scan in scans], 0

@@ -40,6 +40,7 @@ class Sampler(NamedTuple):
     # The share of the genome that can hold only one peak. Where one value decides, it meets the
     # rare alleles of one carrier or of another, so peaks are not independent.
     one_peak_in: float = 0.0
+    known_error: float = 0.0  # relative, of the approximation; no amount of sampling lessens it
 
 
 class Null(ABC):

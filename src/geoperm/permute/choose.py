@@ -6,6 +6,7 @@ from dataclasses import replace
 from geoperm.base.settings import Settings
 from geoperm.geometric.pvalue import Geometric
 from geoperm.markers.interface import DIRECT_ABOVE, Design, Null
+from geoperm.permute.bound import upper_bound
 from geoperm.permute.comparison import (
     Comparison,
     Traits,
@@ -59,10 +60,14 @@ def _permute(
             quantile = comparison.from_shuffled(quantile)
             estimate = estimate_tail(null, shuffles, name, geometric, settings, can_fall_back)
         quantiles.append(quantile)
-        has_failed = estimate.flags and estimate.flags & (Flag.UNREACHED | Flag.UNEVEN)
-        if can_fall_back and (has_failed or comparison.is_beyond):
+        is_unadjusted = can_fall_back and (estimate.flags & Flag.FAILED or comparison.is_beyond)
+        if is_unadjusted:
             plain = unadjusted_comparison(traits)
-            estimate = estimate_tail(plain.null, shuffled(plain), name, Geometric(), settings)
+            null = plain.null
+            estimate = estimate_tail(null, shuffled(plain), name, Geometric(), settings)
+        if estimate.flags & Flag.FAILED:
+            estimate = upper_bound(null, estimate, name, settings)
+        if is_unadjusted:
             estimate = replace(estimate, flags=estimate.flags | Flag.UNADJUSTED)
         estimates.append(estimate)
 

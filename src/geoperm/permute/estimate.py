@@ -20,16 +20,17 @@ class Flag(enum.Flag):
     DISTRUSTED = enum.auto()
     IN_BLOCKS = enum.auto()
     CURVED = enum.auto()
-    NO_ESTIMATE = AT_FLOOR | UNADJUSTED | UNREACHED  # of the chance of the peak's own score
+    BOUND = enum.auto()
+    FAILED = UNREACHED | UNEVEN  # a sampler's estimate with either of these is never reported
+    NO_ESTIMATE = AT_FLOOR | UNADJUSTED | BOUND  # of the chance of the peak's own score
 
 
 _NOTES = {
     Flag.AT_FLOOR: "at the floor of {work} permutations, so p_perm is an upper bound",
     Flag.UNADJUSTED: "too few shuffles were found that score as high after the covariates, so "
     "p_perm is that of the residuals' plain correlation",
-    Flag.UNREACHED: "no sampled shuffle scored as high, so p_perm is only a rough guess",
+    Flag.BOUND: "shuffles that score as high are too rare to sample, so p_perm is an upper bound",
     Flag.WORK_BOUND: "work bound of {work} permutations reached before the precision",
-    Flag.UNEVEN: "the sampler's weights are too uneven to trust p_perm_se",
     Flag.DISTRUSTED: "unreliable: nominal p is below 1e-20",
     Flag.IN_BLOCKS: "its spread differs with ancestry or a covariate, so it was shuffled within "
     "blocks of like spread",

@@ -34,7 +34,7 @@ def importance_pvalue(
     precision sooner, and within so many `permutations`. With `may_give_up`, so is one whose weights
     would be too uneven even once all the work is done.
     """
-    draw, log_unit, fewest, of_sample, _, one_peak_in = sampler = null.sampler(key)
+    draw, log_unit, fewest, of_sample, _, one_peak_in, known_error = sampler = null.sampler(key)
     limit = max(math.ceil(_WORK_BOUND / precision**2 / LANES), 8 * fewest)
     limit = min(limit, _MOST_FROM_A_SAMPLE) if of_sample else limit
 
@@ -61,6 +61,7 @@ def importance_pvalue(
         needed = min(math.ceil(len(scores) * min(error / precision, 2) ** 2), limit)
         needed = min(needed, len(scores) + _BLOCKS_AT_ONCE)
         scores = np.concatenate([scores, draw(len(scores), needed - len(scores))])
+    found = replace(found, relative_se=math.hypot(error, known_error)) if known_error else found
     if not scores.any():
         return replace(found, flags=Flag.UNREACHED)
     if error > precision:

@@ -196,4 +196,4 @@ def _genotype_names(genotype: FloatArray, row: Row) -> tuple[str, dict[int, str]
 
 def is_bound(row: Row) -> bool:
     """Whether the p-value is only an upper bound."""
-    return bool(row["flags"] & Flag.AT_FLOOR.value)
+    return bool(row["flags"] & (Flag.AT_FLOOR | Flag.BOUND).value)

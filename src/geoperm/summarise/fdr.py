@@ -61,9 +61,7 @@ def _warnings(traits: pd.DataFrame) -> list[str]:
     found = {
         "could not be tested": traits["p_perm"].isna(),
         "reached the work bound before the precision": flagged(traits, Flag.WORK_BOUND),
-        "have weights too uneven to trust their error": flagged(traits, Flag.UNEVEN),
-        "have only an upper bound for their p-value": flagged(traits, Flag.AT_FLOOR),
-        "have only a rough guess at their p-value": flagged(traits, Flag.UNREACHED),
+        "have only an upper bound for their p-value": flagged(traits, Flag.AT_FLOOR | Flag.BOUND),
         "are curved in the context, which costs them power": flagged(traits, Flag.CURVED),
         "have an equally high peak on another chromosome": traits["also_at"].notna(),
     }

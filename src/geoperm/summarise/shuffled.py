@@ -91,7 +91,7 @@ def simulated_peaks(
                 found.append((y / length, cut * math.sqrt(n / model.n), number))
     y, cuts, numbers = map(np.array, zip(*found, strict=True))
     assert study.layout.sample
-    rows, sites = study.layout.sample
+    rows, sites, *_ = study.layout.sample
     doses = read_doses(study.genotypes, rows[sites.centre])
     traits = Traits(y.astype(np.float32), cuts, numbers)
     sizes = crowd_sizes(traits, model, doses, sites.stands_for / sites.crowding, rng)

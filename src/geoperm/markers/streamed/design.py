@@ -48,7 +48,7 @@ class StreamedMarkers(Markers):
 
     @cached_property
     def _has_centre(self) -> BoolArray:
-        rows, sites = self.genome.sample
+        rows, sites, *_ = self.genome.sample
         return ~within(rows[sites.centre], self.without)
 
     @property
@@ -158,4 +158,6 @@ class StreamedNull(Null):
 
     def sampler(self, key: np.uint64) -> Sampler:
         assert isinstance(self.sampled, ColumnNull | RefittedNull)
-        return self.sampled.sampler(key, self.markers.sites)
+        sampler, sample = self.sampled.sampler(key, self.markers.sites), self.markers.genome.sample
+        log_unit = sampler.log_unit + sample.log_correction
+        return sampler._replace(log_unit=log_unit, known_error=sample.error)

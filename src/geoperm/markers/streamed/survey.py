@@ -28,6 +28,11 @@ _SKEWNESS = (0.2, 0.9, 1.6, 2.3, 3.1, 4.2, 6, 9, 14, 22, 40)
 class GenomeSample(NamedTuple):
     rows: IntArray  # of the genome, ascending
     sites: Sites
+    # If the run's check found the sample wanting: what is added to the logarithm of the mean number
+    # of peaks, and the relative error that remains.
+    log_correction: float = 0.0
+    error: float = 0.0
+    refusal: str = ""  # why it can give no p-value at all, if so
 
 
 class Centres(NamedTuple):
