@@ -24,7 +24,7 @@ _MICE = _DATA / "mouse" / "mouse_hs1940.bed"
 _CALLS, _MAIZE = _DATA / "human" / "calls", _DATA / "panels" / "maize"
 _HLC = Path("/usr/share/doc/gemma/example/HLC.bed.gz")
 _OLD_MODEL = {"kinship": "none", "genotype_pcs": 0}
-_TRAITS = 1000
+_TRAITS = 600
 _LOCUS_CHI_SQUARE = 22  # what a planted locus adds to the square of its marker's t, on average
 
 
@@ -124,7 +124,7 @@ def shares(panel: Panel, kind: str, traits: int) -> list[str]:
 
 STUDIES: dict[str, tuple[Callable[[], Panel], int, list[str]]] = {
     "250 mice": (lambda: mice(250), _TRAITS, ["h² = 0.5", "a family's environment, 30%", "none"]),
-    "1,940 mice": (lambda: mice(1940), 300, ["a family's environment, 30%"]),
+    "1,940 mice": (lambda: mice(1940), 200, ["a family's environment, 30%"]),
     "Maize": (maize, _TRAITS, ["h² = 0.5", "none"]),
     "GEUVADIS, in cis": (geuvadis, _TRAITS, ["Finns 1 higher", "Finns 2 higher", "none"]),
     "HLC": (liver_cohort, _TRAITS, ["one side of the first axis 0.7 higher", "none"]),

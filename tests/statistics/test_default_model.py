@@ -130,6 +130,16 @@ def test_simple_crosses_get_nothing(has_map):
     assert_rate_at_most([has_addition(moved(seed), has_map) for seed in range(50)], 0.005)
 
 
+@pytest.mark.parametrize("misplaced", [1, 3])
+def test_markers_on_the_wrong_chromosome_are_no_structure(rng, misplaced):
+    switches = rng.random((2, 20, 200)) < 0.05
+    switches[:, 0] = rng.random((2, 200)) < 0.5
+    calls = (switches.cumsum(axis=1) % 2).reshape(40, 200)
+    calls[30 : 30 + misplaced] = calls[3 : 3 + misplaced]
+    found = geoperm.map_qtl(**tables(calls, rng.normal(size=(1, 200)), chromosomes=2))
+    assert model_of(found) == ("none", 0)
+
+
 def test_two_regions_never_give_a_locus_its_own_kinship(rng):
     founder = rng.integers(4, size=(2, 1, 200)).repeat(10, axis=1).reshape(20, 200)
     chances = 0.96 * np.eye(4)[founder] + rng.dirichlet(np.ones(4), (20, 200)) * 0.04

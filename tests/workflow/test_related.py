@@ -112,12 +112,12 @@ def families(tmp_path):
 
 def test_the_run_says_what_it_added_and_a_written_matrix_is_read_back(families, tmp_path):
     *_, config = families
-    printed, model = run(tmp_path, **config), summary(tmp_path)["model"]
-    assert model["genotype_pcs"] == 2
+    printed, model = run(tmp_path, genotype_pcs=1, **config), summary(tmp_path)["model"]
+    assert (model["kinship"], model["genotype_pcs"]) == ("overall", 1)
     assert model["explanation"] in printed
     page = (tmp_path / "results/report.html").read_text()
     assert page.index(model["explanation"]) < page.index("<nav>")
-    assert "adjusted for 2 principal components of the genotypes" in page
+    assert "adjusted for 1 principal component of the genotypes" in page
     printed = run(tmp_path, kinship="none", genotype_pcs=0, **config)
     assert "set kinship=auto" in printed.split("WARNING: ")[1]
     assert read(tmp_path)["heritability"].isna().all()

@@ -79,39 +79,39 @@ def choose_model(
         variances, axes = halves.principal_axes(given, count + 1)
         axes = axes[:, :count]
 
-    # A kinship is needed for whatever they leave.
+    # A kinship is needed for whatever they leave. A few large families leave only their linkage.
     adjusted = null.with_covariates(axes)
     left = structure_after(adjusted) if count else found
-    need: Need | None = None
-    if left.has_relatives:
-        need = "relatives"
-    elif left.real_axes and count < min(found.real_axes, MOST_AXES):
-        need = "ancestry"
-    elif is_judged and halves.independent_markers < _DENSE:
-        is_cohort = genotypes.breeding == "unrelated"
-        if found.has_rough_axes:
-            need = "rough axes"
-        elif is_cohort and are_inflated(halves, adjusted.on_all_samples(), traits):
-            need = "inflation"
-    if not need and genotypes.founders and not is_one_region:
-        need = "founders"
-    is_set = kinship not in ("auto", "none") and not null.context
-    if kinship == "auto":
-        kinship = _default_kinship(need, halves)
-
-    if genotype_pcs == "auto" and kinship != "none":
-        # Families are the kinship's work. An axis stays only if it stands out from theirs.
-        if left.has_relatives:
-            axes = axes[:, variances[:count] > _SET_APART * variances[-1]]
-        # Whoever sets a kinship gets just that model, unless the traits show that it does not fit.
-        # They cannot show that of an interaction.
-        if is_set and axes.size and not differ_beyond_kinship(halves, given, traits, axes.shape[1]):
-            axes = axes[:, :0]
-
-    adjusted = null.with_covariates(axes)
+    is_sparse = is_judged and halves.independent_markers < _DENSE
     has_long_linkage = left.has_relatives or (
         is_judged and halves.has_long_linkage(adjusted.on_all_samples())
     )
+    are_families = bool(count) and is_sparse and has_long_linkage and not left.has_relatives
+    is_cohort = genotypes.breeding == "unrelated"
+    need: Need | None = None
+    if left.has_relatives or are_families:
+        need = "relatives"
+    elif left.real_axes and count < min(found.real_axes, MOST_AXES):
+        need = "ancestry"
+    elif is_sparse and found.has_rough_axes:
+        need = "rough axes"
+    elif is_sparse and is_cohort and are_inflated(halves, adjusted.on_all_samples(), traits):
+        need = "inflation"
+    elif genotypes.founders and not is_one_region:
+        need = "founders"
+    is_set = kinship != "auto"
+    kinship = kinship if is_set else _default_kinship(need, halves)
+
+    # Families are the kinship's work, and axes for them would cost much power.
+    if genotype_pcs == "auto" and kinship != "none":
+        if left.has_relatives:
+            axes = axes[:, variances[:count] > _SET_APART * variances[-1]]
+        # Then, and beside a kinship that was set, the traits must show that it does not suffice.
+        # They cannot show that of an interaction.
+        needs_proof = (are_families or is_set) and axes.size and not null.context
+        if needs_proof and not differ_beyond_kinship(halves, given, traits, axes.shape[1]):
+            axes = axes[:, :0]
+
     choice = ModelChoice(kinship, axes, need, is_one_region, has_long_linkage)
     if null.context and genotype_pcs != 0:
         return replace(choice, products=_products_with_context(null, axes, halves))

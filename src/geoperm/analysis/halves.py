@@ -28,6 +28,8 @@ _MOST_SAMPLES = 2000
 _SAMPLES_IN_A_RUN = 50  # relatives tend to be listed together, so samples are taken in runs
 _NEIGHBOURS = 256  # columns among which LD is sought
 _END_SHARE = 0.45  # of a lone chromosome, for each of its two ends
+_FEW_MISPLACED = 3
+_ONE_STRETCH = 0.1  # of the columns
 _GAP = -1  # in place of a half
 _PASSES = 3  # over the markers, to carry the axes to the samples that were not compared
 
@@ -38,7 +40,7 @@ _LONG_BASE_PAIRS, _LONG_CM_OR_MB = 30_000_000, 50
 _FEW_HAPLOTYPES = 0.8  # the share of the variance that is then on the leading axes
 
 _BEYOND_CHANCE = 4  # standard errors
-_HARMFUL_LINKAGE = 0.25  # in units of the squared correlation that unlinked markers have
+_HARMFUL_LINKAGE = 1.5  # in units of the squared correlation that unlinked markers have
 
 
 class Halves:
@@ -63,6 +65,7 @@ class Halves:
             self._order = self._order.reshape(-1, self._width)[correlation_order(by_marker)].ravel()
             self.columns = self.columns[self._order]
         self.half = _halves(self._store.markers["chrom"]).repeat(self._width)
+        self.half[_misplaced(self.columns, self.half)] = _GAP
         self.weights = _ld_weights(self.columns)
         self.columns *= np.sqrt(self.weights)[:, None]
         self.one, self.other = self._kinship(0), self._kinship(1)
@@ -179,6 +182,23 @@ def _halves(chrom: pd.Series) -> IntArray:
     is_placed = chromosome == chromosome.max()
     along = is_placed.cumsum() / is_placed.sum()
     return np.select([~is_placed, along <= _END_SHARE, along > 1 - _END_SHARE], [_GAP, 0, 1], _GAP)
+
+
+def _misplaced(columns: FloatArray, half: IntArray) -> BoolArray:
+    """The few columns that are linked to the other half, as a marker on the wrong chromosome is.
+
+    On a sparse map one such is enough to make an axis. If they lie all over both halves, that is
+    the samples' structure, and none is taken to be misplaced.
+    """
+    is_linked = np.zeros(len(columns), dtype=bool)
+    if len(columns) <= _MOST_UNMAPPED:
+        unit = columns / np.maximum(np.linalg.norm(columns, axis=1, keepdims=True), 1e-6)
+        pairs = np.square(unit[half == 0] @ unit[half == 1].T) > max(0.25, 20 / columns.shape[1])
+        is_linked[half == 0], is_linked[half == 1] = pairs.any(axis=1), pairs.any(axis=0)
+        fewer = min((np.flatnonzero(pairs.any(axis=side)) for side in (0, 1)), key=len)
+        if len(fewer) > _FEW_MISPLACED and np.ptp(fewer) > _ONE_STRETCH * len(columns):
+            is_linked[:] = False
+    return is_linked
 
 
 def _ld_weights(columns: FloatArray) -> FloatArray:

@@ -34,7 +34,14 @@ def ready_for_means(
         of_individuals = are_individuals(genotypes, lines, is_mapped=contents.is_mapped)
         described = join_columns(contents.map_columns, found.labels, covariates, strata)
         check_repeats(
-            lines, context, described, in_model, traits, log, of_individuals=of_individuals
+            lines,
+            context,
+            described,
+            in_model,
+            traits,
+            log,
+            of_individuals=of_individuals,
+            is_mapped=contents.is_mapped,
         )
     layout = found.labels.filter(found.columns.columns).reindex(lines.index)
     trials = Trials(layout, lines, context)

@@ -22,7 +22,9 @@ _MARKERS_COMPARED = 500
 _TRAITS_COMPARED = 2000
 _INBRED = 0.75  # of an inbred line's variance of genotypes; at random mating it is a half
 _MOST_CROSSED = 0.8  # of the lines, which have the same levels of a factor of the design
-_FEW_REPEATED = 0.25  # of the individuals; a second tissue is taken from more of them
+# A second tissue is taken from more than these shares of the individuals. The first is for samples
+# that sample_map joins, and the second for those whose genotypes were copied.
+_FEW_MAPPED, _FEW_COPIED = 0.25, 0.5
 _ALIKE = 0.7  # the correlation of replicates, which tissues of one person do not reach
 _FEWEST_TRAITS = 10  # and
 _FEWEST_PAIRS = 5  # in which two kinds of sample can show
@@ -63,6 +65,7 @@ def check_repeats(
     log: Log,
     *,
     of_individuals: bool,
+    is_mapped: bool,
 ) -> None:
     """Stop if the samples of one line, in one context, may be different kinds of sample.
 
@@ -109,7 +112,8 @@ def check_repeats(
         return
     # Two strangers' standardised values have a mean squared difference of 2.
     are_alike = differences.size and 1 - np.mean(differences**2) / 2 >= _ALIKE
-    if not are_alike and lines[groups.index].nunique() > _FEW_REPEATED * lines.nunique():
+    few = _FEW_MAPPED if is_mapped else _FEW_COPIED
+    if not are_alike and lines[groups.index].nunique() > few * lines.nunique():
         raise _refusal(f"{doubt}, whose traits are too unlike to prove them replicates")
     log.warnings.append(
         f"There are {doubt}. Each one's mean is analysed. If those are not replicates, name the "
