@@ -50,7 +50,7 @@ def one_study(hidden: float, with_locus: float, seed: int) -> np.ndarray:
         units, _ = plan_units(inputs.names, None, None, request.config)
         results = analyse_units(study, units, Settings.of(request.config), with_loci=False)
         table, _ = gather(results, units, study.genotypes)
-    correlation = null_correlation(study, units)
+    correlation = null_correlation(study, units, table["p_perm"])
     found = []
     for method, allowed_for in (("bh", 0), ("storey", correlation), ("storey", 0)):
         called = control_fdr(table, _FDR, method, allowed_for).table["significant"].to_numpy()

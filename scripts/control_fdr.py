@@ -7,10 +7,9 @@ from geoperm.summarise.fdr import control_fdr
 from geoperm.workflow.job import job, logger
 
 with job() as this:
-    correlation = null_correlation(Study.open(*this.input.study), load(this.input.units))
-    found = control_fdr(
-        load(this.input.traits), this.settings["fdr"], this.settings["fdr_method"], correlation
-    )
+    traits, study = load(this.input.traits), Study.open(*this.input.study)
+    correlation = null_correlation(study, load(this.input.units), traits["p_perm"])
+    found = control_fdr(traits, this.settings["fdr"], this.settings["fdr_method"], correlation)
     logger.info(
         "%d traits are significant; pi0 = %.3f.", found.table["significant"].sum(), found.pi0
     )

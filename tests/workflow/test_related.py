@@ -193,3 +193,18 @@ def test_of_the_public_data_only_the_crosses_need_no_kinship(
     facts = read_json(tmp_path / "results/work/study.json")
     assert (facts["model"]["kinship"] == "none") == (folder in ("yeast", "formats"))
     assert not facts["alarms"]
+
+
+def test_a_cluster_is_asked_for_the_time_of_the_kinship_that_was_chosen(families, tmp_path):
+    """The stand-in for a scheduler notes the request, and refuses the job."""
+    *_, config = families
+
+    def minutes(kinship):
+        noted = tmp_path / f"{kinship}.txt"
+        submit = f"echo {{resources.runtime}} > {noted}; false"
+        executor = "--executor", "cluster-generic", "--cluster-generic-submit-cmd", submit
+        keys = {"kinship": kinship, "genotype_pcs": 0, "precision": 0.001}
+        run(tmp_path, TABLE, *executor, "--jobs", 1, ok=False, **keys, **config)
+        return int(noted.read_text())
+
+    assert minutes("auto") > 2 * minutes("none")

@@ -102,7 +102,7 @@ def _analyse(request: Request, with_pairs: bool, threads: int) -> QtlMap:
     in_map_order = shard_of(units)
     results = analyse_units(study, in_map_order, settings, threads)
     traits, loci = gather(results, units, study.genotypes)
-    correlation = null_correlation(study, units)
+    correlation = null_correlation(study, units, traits["p_perm"])
     discoveries = control_fdr(traits, config["fdr"], config["fdr_method"], correlation)
     traits = discoveries.table
     loci, labelling = label_loci(traits, loci, genes, study.genotypes, config)

@@ -1,5 +1,7 @@
 """How far the traits' p-values move together, which the estimate of pi0 must allow for."""
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 
@@ -11,16 +13,17 @@ _MOST_VALUES = 5e6
 _BEYOND_CHANCE = 3  # standard errors
 
 
-def null_correlation(study: Study, units: list[Unit]) -> float:
+def null_correlation(study: Study, units: list[Unit], p: pd.Series) -> float:
     """About the mean correlation between two units' p-values, if neither has a locus.
 
     At any marker, the squared scores of two traits correlate by the square of their residuals'
     correlation. That counts as far as the two are tested against the same markers. A group is taken
-    by its first trait.
+    by its first trait. `p` has each unit's p-value. Only the half with the larger ones is compared,
+    since true loci make traits alike too.
     """
     model = study.null.on_all_samples()
     most = min(_UNITS_COMPARED, int(_MOST_VALUES / model.n))
-    tested = [unit for unit in units if not unit.obstacle]
+    tested = list(compress(units, p >= p.median()))
     tested = tested[:: len(tested) // most + 1]
     if len(tested) < 2 or model.df < 2:
         return 0.0
