@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from common import DATA, MICE, RESULTS, ROOT, YEAST, machine, mice, record
+from hlc import HLC, write_hlc_study
 
 CALLS, DOSAGES = DATA / "human" / "calls", DATA / "human" / "dosages"
 _CIS = ["--scope", "cis", "--min-maf", "0.05"]
@@ -23,6 +24,8 @@ _CALLS += ["--covariates", CALLS / "genes.covariates.pc50.txt.gz"]
 _DOSAGES = [DOSAGES / "genotypes.vcf.gz", DOSAGES / "phenotypes.bed.gz", *_CIS]
 _DOSAGES += ["--covariates", DOSAGES / "covariates.txt.gz"]
 _MICE_TRAITS = RESULTS / "mice.tsv"
+_TRANS = RESULTS / "trans"  # the study of trans.py
+_TRANS_KEYS = ["--covariates", _TRANS / "covariates.tsv", "--scope", "trans", "--min-maf", "0.05"]
 WHOLE_RUNS = {
     "yeast": [
         YEAST / "genotypes.tsv",
@@ -35,6 +38,7 @@ WHOLE_RUNS = {
     "dosages": [*_DOSAGES, "--transform", "rank_normal"],
     "raw dosages": _DOSAGES,
     "mice": [f"{MICE}.bed", _MICE_TRAITS, "--kinship", "overall"],
+    "trans": [HLC, _TRANS / "expression.bed.gz", *_TRANS_KEYS],
     "recla": [DATA / "multiparent" / "recla.zip", "--kinship", "loco"],
 }
 # Yeast's profiles, from Python: how many traits, and the keywords.
@@ -86,6 +90,9 @@ def main() -> None:
     if "mice" in given.studies:
         RESULTS.mkdir(exist_ok=True)
         mice(1500)[1].rename("t{}".format).to_csv(_MICE_TRAITS, sep="\t", float_format="%.4f")
+    if "trans" in given.studies:
+        _TRANS.mkdir(parents=True, exist_ok=True)
+        write_hlc_study(_TRANS, 3000)
     for study in given.studies:
         times: list[list[float]] = []
         while len(times) < given.rounds:

@@ -85,7 +85,7 @@ def build(name: str, folder: Path, rng: np.random.Generator) -> tuple[Study, dic
     if name not in ("rare", "singletons"):  # for which refitting moves a score by more
         covariates = pd.DataFrame(rng.normal(size=(len(samples), COVARIATES)), samples)
         keys["covariates"] = covariates.add_prefix("x")
-    with requested(keys) as request:
+    with requested(keys | {"kinship": "none", "genotype_pcs": 0}) as request:
         prepared = prepare(request)
     return prepared.study, prepared.facts[-1]["approximation"]
 
