@@ -28,7 +28,7 @@ FACTS = [
 ]
 # And those that are true of a population with any of these facts.
 TRUE_OF = {
-    "closer kin|nearly the same genotypes|differ in mean between groups": {"related", "replicated"},
+    "kinship=none is set|nearly the same genotypes": {"related", "replicated"},
     "are replicates of": {"replicated"},
     "mostly inbred|heterozygous in inbred lines": {"selfed"},
     "copies of an allele in a polyploid": {"polyploid"},
@@ -105,6 +105,9 @@ def try_one(name: str, seed: int, folder: Path) -> Outcome:
     causes = copies[[*rng.choice(varying, TRAITS - 1), varying[-1]]]
     traits = 0.7 * causes / causes.std(axis=1, keepdims=True) + rng.normal(size=causes.shape)
     keys = write(folder, rng, population, spelling, traits)
+
+    if "related" in population.facts:  # the oracle is least squares, which has no kinship
+        keys |= {"kinship": "none", "genotype_pcs": 0}
 
     def run(**more: Any) -> tuple[str, list[str]]:
         try:

@@ -50,7 +50,7 @@ def test_line_means_hold_the_level_that_replicates_break(saved):
     means = written.traits.T.groupby(line_of(written), sort=False).mean().T
     np.testing.assert_allclose(cross.traits, means)
     assert "80 samples are replicates of 20 lines" in cross.reading.warnings[0]
-    assert "p-values are too small" in kept.reading.warnings[1]
+    assert "only a kinship can allow" in kept.reading.warnings[1]
     assert significant(cross) <= 5
     assert significant(kept) >= 35
 

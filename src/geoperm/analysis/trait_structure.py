@@ -14,6 +14,7 @@ _TRAITS_COMPARED = 64
 _COLUMNS_COMPARED = 2000
 _SHUFFLES = 20
 _LARGEST_CHI_SQUARE = 6  # so that true loci count for little
+_LINKED = 0.1  # r^2
 _HARMFUL_INFLATION = 0.15
 _BEYOND_CHANCE = 4  # standard errors
 _LEVEL = 0.01  # for one trait's means
@@ -24,13 +25,13 @@ def are_inflated(halves: Halves, model: Model, traits: FloatArray) -> bool:
     """Whether the traits, of traits x samples, score too high all over the genome.
 
     That is how ancestry shows if the markers are too few to give an axis for it. Each trait is
-    judged in the half that does not have its peak, and against shuffles of the samples.
+    judged in the half that does not have its peak, away from that half's own best marker, and
+    against shuffles of the samples.
     """
     model = halves.on_compared(model)
     spread = np.s_[:: len(halves.columns) // _COLUMNS_COMPARED + 1]
     markers, half = unit_residuals(model, halves.columns[spread]), halves.half[spread]
     weights = halves.weights[spread] * (half == np.array([[0], [1]]))
-    weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
     values = _some_traits(halves, traits)
     shares = values.rank(axis=1).sub(0.5).div(values.count(axis=1), axis=0).fillna(0.5)
     residuals = unit_residuals(model, special.ndtri(shares.to_numpy(np.float32)))
@@ -39,9 +40,11 @@ def are_inflated(halves: Halves, model: Model, traits: FloatArray) -> bool:
         shuffled = model.residuals(residuals[:, order])
         shuffled /= np.maximum(np.linalg.norm(shuffled, axis=1, keepdims=True), 1e-6)
         chi_squares = model.df * np.square(shuffled @ markers.T)
-        far_half = (half[chi_squares.argmax(axis=1)] == 0).astype(int)
-        capped = np.minimum(chi_squares, _LARGEST_CHI_SQUARE)
-        return float(np.vecdot(capped, weights[far_half]).mean())
+        counted = weights[(half[chi_squares.argmax(axis=1)] == 0).astype(int)]
+        second_peaks = markers[np.where(counted > 0, chi_squares, 0).argmax(axis=1)]
+        counted *= np.square(second_peaks @ markers.T) < _LINKED
+        total = np.sum(np.minimum(chi_squares, _LARGEST_CHI_SQUARE) * counted)
+        return float(total / max(counted.sum(), 1e-9))
 
     orders = np.argsort(model.stratum + np.random.default_rng(0).random((_SHUFFLES, model.n)))
     by_chance = np.array([mean_chi_square(order) for order in orders])

@@ -17,8 +17,9 @@ from geoperm.null_model.linear import Model
 AXES_TESTED = 20
 FEWEST_DF = 12  # with fewer degrees of freedom, no structure could be told from chance
 _UNTYPED = 0.05  # of the samples' mean variance
-_REAL_SCORE = 4  # the normal score above which an axis is more than chance
-_PAIRS_SCORE = 5  # the same for the likeness of all pairs together
+_PROVING_SCORES = 4.5, 5.5  # normal scores that prove structure: in the first two axes, and in any
+_REAL_SCORE = 4  # above which an axis then counts
+_PAIRS_SCORE = 5  # for the likeness of all pairs together
 _HARMFUL_INFLATION = 0.1  # of the variance of a marker's t, in a fully heritable trait
 _BEYOND_TWINS = 2.5  # one pair of identical samples makes an axis of variance 2
 _ROUGH_INFLATION = 0.03  # the most that the error of the axes may add to the variance of t
@@ -46,10 +47,12 @@ def find_structure(model: Model, one: FloatArray, other: FloatArray) -> Structur
     one, other = evenly_scaled(model, one), evenly_scaled(model, other)
     axes = [leading_axes(half, min(AXES_TESTED, model.df // 2))[1] for half in (one, other)]
     variances = [_variance_along(axes[0], other), _variance_along(axes[1], one)]
-    is_real = [
-        _normal_score(variances[0], other, model.df) > _REAL_SCORE,
-        _normal_score(variances[1], one, model.df) > _REAL_SCORE,
-    ]
+    scores = np.array(
+        [_normal_score(variances[0], other, model.df), _normal_score(variances[1], one, model.df)]
+    )
+    # True structure shows in the first axes, and chance in any of the forty.
+    is_proven = scores[:, :2].max() > _PROVING_SCORES[0] or scores.max() > _PROVING_SCORES[1]
+    is_real = (scores > _REAL_SCORE) & is_proven
     clearer = int(is_real[1].sum() > is_real[0].sum())
     real = np.sort(variances[clearer][is_real[clearer]])[::-1]
     return Structure(
