@@ -33,7 +33,7 @@ class Panel(NamedTuple):
     samples: list[str]
     calls: np.ndarray  # some of the markers x samples, centred
     markers: pd.DataFrame
-    group: np.ndarray  # each sample's family or population, from 0
+    group: np.ndarray  # each sample's family or population, from 0; or its place on an axis
 
 
 def _panel(keys: dict[str, Any], group: Callable[[list[str], np.ndarray], np.ndarray]) -> Panel:
@@ -47,7 +47,7 @@ def _panel(keys: dict[str, Any], group: Callable[[list[str], np.ndarray], np.nda
 
 def _by_first_axis(_: list[str], calls: np.ndarray) -> np.ndarray:
     axis = np.linalg.eigh(calls.T @ calls)[1][:, -1]
-    return (axis > np.median(axis)) * 1
+    return axis / axis.std()
 
 
 def mice(count: int) -> Panel:
@@ -93,7 +93,7 @@ def background(panel: Panel, kind: str, rng: np.random.Generator, traits: int) -
         return rng.normal(0, np.sqrt(3 / 7), (traits, panel.group.max() + 1))[:, panel.group]
     shift = {
         "none": 0,
-        "one side of the first axis 0.7 higher": 0.7,
+        "a tenth from the first axis": 1 / 3,
         "Finns 1 higher": 1,
         "Finns 2 higher": 2,
     }
@@ -127,7 +127,7 @@ STUDIES: dict[str, tuple[Callable[[], Panel], int, list[str]]] = {
     "1,940 mice": (lambda: mice(1940), 200, ["a family's environment, 30%"]),
     "Maize": (maize, _TRAITS, ["h² = 0.5", "none"]),
     "GEUVADIS, in cis": (geuvadis, _TRAITS, ["Finns 1 higher", "Finns 2 higher", "none"]),
-    "HLC": (liver_cohort, _TRAITS, ["one side of the first axis 0.7 higher", "none"]),
+    "HLC": (liver_cohort, _TRAITS, ["a tenth from the first axis", "none"]),
 }
 
 
