@@ -58,10 +58,15 @@ def study():
     }
 
 
+def mapped(**keys):
+    """The simulated LD runs on across chromosomes, and so would pass for relatedness."""
+    return geoperm.map_qtl(**{"kinship": "none", "genotype_pcs": 0, "trans_distance": 5e6} | keys)
+
+
 def streamed(**keys):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(large, "FEWEST_MARKERS", 100)
-        found = geoperm.map_qtl(**keys)
+        found = mapped(**keys)
     assert found.summary["approximation"]["counted"] != "exactly"
     return found
 
@@ -107,7 +112,7 @@ def test_it_has_the_peaks_and_nearly_the_p_values_of_the_exact_sampler(study, mo
     it in place is another null, which is the same only on many more markers (docs/trans.md)."""
     monkeypatch.setattr(Markers, "is_of_streamed", True)
     keys = in_copies(study | {"scope": "trans", "precision": 0.08, "keep_pairs_below": 1e-3} | keys)
-    found, exact = streamed(**keys), geoperm.map_qtl(**keys)
+    found, exact = streamed(**keys), mapped(**keys)
     same = ["trait", "marker", "lod", "effect", "markers_tested"]
     in_both = list(set(found.loci["trait"]) & set(exact.loci["trait"]))  # one trait is borderline
     loci = [run.loci[run.loci["trait"].isin(in_both)].reset_index() for run in (found, exact)]
@@ -193,7 +198,7 @@ def test_a_few_markers_far_from_the_gene_are_shuffled_exactly(study, monkeypatch
     )
     keys = study | keys | {"markers": place, "trait_positions": genes, "precision": 0.06}
     keys = in_copies(keys | {"scope": "trans", "trans_distance": 1e9})
-    found, exact = streamed(**keys).eqtl, geoperm.map_qtl(**keys).eqtl
+    found, exact = streamed(**keys).eqtl, mapped(**keys).eqtl
     assert list(found["marker"]) == list(exact["marker"])
     assert_copies_agree(found, exact)
 
@@ -252,7 +257,7 @@ def test_beyond_what_rare_alleles_can_score_p_is_never_far_too_small(study, monk
     common = calls.iloc[1::2][calls.iloc[1::2].std(axis=1) > 0.4].iloc[:8]
     traits = (common * rng.lognormal(0, 0.5, common.shape)).set_axis(list("abcdefgh")).astype(float)
     keys = {"genotypes": calls, "markers": study["markers"], "traits": traits, "blocks": "none"}
-    found, exact = streamed(**keys).eqtl, geoperm.map_qtl(**keys).eqtl
+    found, exact = streamed(**keys).eqtl, mapped(**keys).eqtl
     assert (found["log10_p_perm"] > exact["log10_p_perm"] - 0.3).all()
     is_bound = found["note"].astype(str).str.contains("upper bound")
     assert is_bound.any()
