@@ -111,11 +111,11 @@ def test_the_sampler_agrees_with_plain_shuffling(rng, columns):
 
 
 @pytest.mark.parametrize(("columns", "rare"), MARKERS)
-def test_far_in_the_tail_seeds_differ_as_their_errors_say(rng, columns, rare):
-    values, z, depths = soft_markers(rng, 30, 200, columns, rare), [], []
+def test_far_in_the_tail_seeds_differ_as_their_errors_say(example, columns, rare):
+    values, z, depths = soft_markers(example, 30, 200, columns, rare), [], []
     signal = stats.zscore(values[:12:3, 0].sum(axis=0) + 4 * values[5, 0])
     for shape, effect in itertools.product(SHAPES.values(), [0.7, 1.3]):
-        null = null_of(*scan_columns(values, shape(effect * signal + rng.normal(size=200))))
+        null = null_of(*scan_columns(values, shape(effect * signal + example.normal(size=200))))
         p, error = estimates(null, 40, 0.14, first=len(z))
         z += list((p - p.mean()) / np.sqrt((1 - 1 / len(p)) * np.mean(error**2)))
         depths.append(math.log10(p.mean()))

@@ -97,10 +97,12 @@ def test_unrelated_people_on_a_dense_map_get_only_axes(rng):
     assert model_of(found) == ("none", 2)
     assert_rate_at_most(found.eqtl["p_perm"] <= 0.05, 0.05)
     centred = calls - calls.mean(axis=1, keepdims=True)
-    axes = np.linalg.svd(centred, full_matrices=False)[2][:2].T
+    components = np.linalg.svd(centred, full_matrices=False)[2][:2]
+    axes = geoperm.read_study(**study).covariates.to_numpy()
+    assert np.linalg.svd(components @ axes, compute_uv=False).min() > 0.99
     best = found.eqtl.iloc[0]
     terms = sm.add_constant(np.column_stack([study["genotypes"].loc[best["marker"]], axes]))
-    assert best["p_nominal"] == pytest.approx(sm.OLS(traits[0], terms).fit().pvalues[1], rel=0.02)
+    assert best["p_nominal"] == pytest.approx(sm.OLS(traits[0], terms).fit().pvalues[1], rel=1e-4)
 
 
 def test_a_cohort_whose_covariates_suffice_keeps_its_answer(rng):
