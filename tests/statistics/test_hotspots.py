@@ -195,8 +195,9 @@ def test_a_planted_hotspot_passes(rng):
     assert spot["traits"] >= 38 and spot["p"] == 0.001
 
 
-def test_true_loci_that_lie_at_random_are_no_hotspot(rng):
-    traits = rng.standard_normal((TRAITS, N)) + 4 * CALLS[rng.integers(len(CALLS), size=TRAITS)]
+def test_true_loci_that_lie_at_random_are_no_hotspot(example):
+    traits = example.standard_normal((TRAITS, N))
+    traits += 4 * CALLS[example.integers(len(CALLS), size=TRAITS)]
     found = hotspots(study_of(traits), normal_quantile(0.05, np.ones((N, 1))))
     assert np.bincount(found.peaks).max() > found.facts["shuffled"]
     assert found.facts["passing"] == []
