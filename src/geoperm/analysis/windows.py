@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geoperm.analysis.halves import TRANS_BASE_PAIRS
+from geoperm.analysis.halves import LONGEST_IN_CM_OR_MB, TRANS_BASE_PAIRS
 from geoperm.analysis.units import NOTHING, Trait, Unit
 from geoperm.base.arrays import FloatArray
 from geoperm.base.errors import InputError
@@ -22,7 +22,6 @@ NO_VARIANT = "no variant in its window"
 NOTHING_FAR = "no marker far from its gene"
 
 _BASE_PAIRS = 1_000_000
-_LONGEST_OTHERWISE = 10_000  # no chromosome is so long in cM or in Mb
 _CIS_SHARE = 0.025  # of the mean chromosome: about 19 kb in yeast and 3 Mb in mouse
 
 Chromosomes = dict[str, tuple[int, FloatArray]]  # the first marker's number, and all positions
@@ -153,7 +152,7 @@ def trans_reach(given: float | str, genotypes: GenotypeStore, has_long_linkage: 
         is_cohort = genotypes.breeding == "unrelated" or (
             genotypes.kind == "dosage" and is_unrelated(genotypes)
         )
-        in_base_pairs = genotypes.markers["pos"].max() > _LONGEST_OTHERWISE
+        in_base_pairs = genotypes.markers["pos"].max() > LONGEST_IN_CM_OR_MB
         return (
             TRANS_BASE_PAIRS if is_cohort and in_base_pairs and not has_long_linkage else math.inf
         )
@@ -163,7 +162,7 @@ def trans_reach(given: float | str, genotypes: GenotypeStore, has_long_linkage: 
 def default_reach(chromosomes: Chromosomes) -> float:
     """A megabase on a map in base pairs, and on any other what labels a locus as cis."""
     maps = [positions for _, positions in chromosomes.values()]
-    if max(positions[-1] for positions in maps) > _LONGEST_OTHERWISE:
+    if max(positions[-1] for positions in maps) > LONGEST_IN_CM_OR_MB:
         return _BASE_PAIRS
     return label_reach([np.ptp(positions) for positions in maps])
 
