@@ -14,6 +14,7 @@ from geoperm.markers.streamed.genome import StreamedGenome
 from geoperm.markers.streamed.survey import GenomeSample, choose_centres, with_neighbours
 from geoperm.markers.streamed.tops import find_tops
 from geoperm.null_model.linear import Model
+from geoperm.permute.estimate import Estimate, Flag
 from geoperm.permute.importance import importance_pvalue
 from geoperm.scan.equivalent import to_shuffled
 
@@ -29,9 +30,20 @@ _TOLERANCE = 0.1
 _MOST_CORRECTED = 1.5  # the factor by which a check may be off before the run stops
 
 
+class _Curve(NamedTuple):
+    scores: FloatArray  # ascending
+    shuffled: FloatArray  # the equivalent of each, among shuffles
+    estimates: list[Estimate]
+
+    @property
+    def logs(self) -> list[float]:
+        return [estimate.log_peaks for estimate in self.estimates]
+
+
 class Check(NamedTuple):
     ratio: float  # of the estimated to the true mean number of peaks
     error: float  # relative
+    drift: float = math.nan  # as in `Sampler`
 
     @property
     def is_poor(self) -> bool:
@@ -68,8 +80,7 @@ def sample_genome(store: GenotypeStore, model: Model) -> tuple[GenomeSample | No
         if not (check := _check(StreamedMarkers(genome).under(model), rng)).is_poor:
             break
     is_exact = check.is_poor and len(store) * len(store.samples) <= _MOST_CALLS_HELD
-    if check.is_poor:
-        sample = check.corrected(sample)
+    sample = check.corrected(sample) if check.is_poor else sample._replace(drift=check.drift)
     return None if is_exact else sample, _facts(check, reach, is_exact)
 
 
@@ -80,7 +91,7 @@ def _check(design: StreamedDesign, rng: np.random.Generator) -> Check:
     with L below a limit, since large p-values matter little. The limit is lower for the skewed
     trait: its outlier meets one rare allele or another, never two, so only a small L is its p.
     """
-    model, exposure, events = design.model, 0.0, 0
+    model, exposure, events, carried = design.model, 0.0, 0, []
     normal = special.ndtri((rng.permutation(model.n) + 0.5) / model.n)
     shuffles = np.argsort(model.stratum + rng.random((len(_LIMITS), _SHUFFLES, model.n)))
     dealt = model.residuals(np.vstack([normal[shuffles[0]], np.exp(normal)[shuffles[1]]]))
@@ -90,30 +101,61 @@ def _check(design: StreamedDesign, rng: np.random.Generator) -> Check:
     highest = np.array([own.scores.max(initial=own.floor) for own in tops], dtype=float)
     for traits, own, limit in zip(np.split(dealt, 2), np.split(highest, 2), _LIMITS, strict=True):
         typical = traits[np.abs(traits).max(axis=1).argsort()[_SHUFFLES // 2]]
-        peaks = _peaks_at(design, typical, own)
+        curve = _estimate_curve(design, typical, own)
+        peaks = _peaks_at(curve, own)
+        carried += _carry_to_threshold(curve)
         exposure += np.minimum(peaks, limit).sum()
         events += int(np.sum(peaks < limit))
-    return Check(
-        float(max(exposure, 1)) / max(events, 1), math.hypot(max(events, 1) ** -0.5, _PRECISION)
+    error = math.hypot(max(events, 1) ** -0.5, _PRECISION)
+    return Check(float(max(exposure, 1)) / max(events, 1), error, _drift(carried))
+
+
+def _estimate_curve(design: StreamedDesign, y: FloatArray, highest: FloatArray) -> _Curve:
+    """L at some quantiles of the shuffles' top scores."""
+    null, key = design.null(y, 0), np.uint64(0)
+    scores = np.unique(np.quantile(highest, np.exp(-np.array([*_PEAKS, 2])), method="nearest"))
+    shuffled = np.array([to_shuffled(design, design.model.basis.shape[1], x) for x in scores])
+    return _Curve(
+        scores, shuffled, [importance_pvalue(null.at(x), _PRECISION, key) for x in shuffled]
     )
 
 
-def _peaks_at(design: StreamedDesign, y: FloatArray, highest: FloatArray) -> FloatArray:
-    """L at each top score, from estimates at some of their quantiles. Shuffles that tie, as they
-    do on rare alleles, are spread over the step that their score makes."""
-    null, key = design.null(y, 0), np.uint64(0)
-    scores = np.unique(np.quantile(highest, np.exp(-np.array([*_PEAKS, 2])), method="nearest"))
-    nulls = (null.at(to_shuffled(design, design.model.basis.shape[1], own)) for own in scores)
-    logs = [importance_pvalue(own, _PRECISION, key).log_peaks for own in nulls]
+def _peaks_at(curve: _Curve, highest: FloatArray) -> FloatArray:
+    """L at each top score. Shuffles that tie, as they do on rare alleles, are spread over the step
+    that their score makes."""
     at_least = (highest[:, None] <= highest * (1 + 1e-5)).sum(axis=1)
     rank = len(highest) - highest.argsort().argsort()
-    return np.exp(np.interp(highest**2, scores**2, logs)) * rank / at_least
+    return np.exp(np.interp(highest**2, curve.scores**2, curve.logs)) * rank / at_least
+
+
+def _carry_to_threshold(curve: _Curve) -> list[tuple[float, float]]:
+    """Carry each estimate to the 5% threshold by its sampler's guess alone. Returns pairs of the
+    change in log L that was meant, and the change that came about."""
+    changes = []
+    for score, estimate in zip(curve.shuffled, curve.estimates, strict=True):
+        if estimate.flags & Flag.FAILED or not (estimate.sampler and estimate.sampler.rescaling):
+            return [(math.nan, math.nan)]
+        meant = math.log(0.05) - estimate.log_peaks
+        reached = score * estimate.sampler.rescaling(meant)
+        log_peaks = np.interp(reached**2, curve.shuffled**2, curve.logs)
+        changes.append((meant, log_peaks - estimate.log_peaks))
+    return changes
+
+
+def _drift(changes: list[tuple[float, float]]) -> float:
+    """NaN if no one factor brings all the changes near what was meant."""
+    meant, found = np.transpose(changes)
+    factor = float(meant @ found / (meant @ meant))
+    error = math.sqrt(np.mean(np.square(found - factor * meant)))
+    return factor - 1 if error < _TOLERANCE else math.nan
 
 
 def _facts(check: Check, reach: int, is_exact: bool) -> Facts:
     counted = "exactly" if is_exact else "near" if reach == _NEAR else "widely"
     found = check.in_words
-    facts: Facts = {"approximation": {"counted": counted, **check._asdict()}}
+    facts: Facts = {
+        "approximation": {"counted": counted, "ratio": check.ratio, "error": check.error}
+    }
     if is_exact:
         return facts | {"recognised": [f"{found} So the exact sampler is used, which is slower."]}
     if check.is_poor:

@@ -20,20 +20,20 @@ def _moments(x: Array) -> tuple[np.float32, ...]:
 
 
 @kernel
-def describe_sums(basis: Float32x3, values: Float32x1, bounds: Int64x1) -> Array:
+def describe_sums(basis: Float32x3, markers: Int64x1, values: Float32x1, bounds: Int64x1) -> Array:
     """Markers x 6, of the first column: the mean and variance of its sum with values that are
     shuffled within strata, and about the next two cumulants; its least and its greatest entry."""
-    found = np.zeros((len(basis), 6), np.float32)
+    found = np.zeros((len(markers), 6), np.float32)
     for s in range(len(bounds) - 1):
         size = bounds[s + 1] - bounds[s]
         mean, second, third, fourth = _moments(values[bounds[s] : bounds[s + 1]])
-        for k in range(len(basis)):
-            centre, g2, g3, g4 = _moments(basis[k, 0, bounds[s] : bounds[s + 1]])
+        for k, marker in enumerate(markers):
+            centre, g2, g3, g4 = _moments(basis[marker, 0, bounds[s] : bounds[s + 1]])
             found[k, 0] += size * centre * mean
             found[k, 1] += size * size / max(size - 1, 1) * g2 * second
             found[k, 2] += size * g3 * third
             found[k, 3] += size * (g4 * (fourth - 3 * second**2) - 3 * g2**2 * (fourth - second**2))
     moved = bounds[-1] - (bounds[-1] - bounds[-2] == 1)  # a last sample on its own stays in place
-    for k in range(len(basis)):
-        found[k, 4], found[k, 5] = extremes(basis[k, 0, :moved])
+    for k, marker in enumerate(markers):
+        found[k, 4], found[k, 5] = extremes(basis[marker, 0, :moved])
     return found

@@ -41,6 +41,9 @@ class Sampler(NamedTuple):
     # rare alleles of one carrier or of another, so peaks are not independent.
     one_peak_in: float = 0.0
     known_error: float = 0.0  # relative, of the approximation; no amount of sampling lessens it
+    # If that has been measured: how much further the true log number of peaks moves than a
+    # rescaling was meant to move it, as a share of that.
+    drift: float = math.nan
 
 
 class Null(ABC):

@@ -53,7 +53,10 @@ def _permute(
         )
         if null.counts_peaks and settings.method != "direct":
             estimate = estimate_tail(null, shuffles, name, geometric, settings)
-            key, known = settings.key(name, "threshold"), None if estimate.flags else estimate
+            key, known = (
+                settings.key(name, "threshold"),
+                None if estimate.flags & Flag.FAILED else estimate,
+            )
             quantile = peaks_quantile(best, comparison, 0.05, _THRESHOLD_PRECISION, key, known)
         else:
             quantile = shuffled_quantile(shuffles, 0.05, _THRESHOLD_SHUFFLES)

@@ -34,7 +34,8 @@ def importance_pvalue(
     precision sooner, and within so many `permutations`. With `may_give_up`, so is one whose weights
     would be too uneven even once all the work is done.
     """
-    draw, log_unit, fewest, of_sample, _, one_peak_in, known_error = sampler = null.sampler(key)
+    sampler = null.sampler(key)
+    draw, log_unit, fewest, of_sample, _, one_peak_in, known_error, _ = sampler
     limit = max(math.ceil(_WORK_BOUND / precision**2 / LANES), 8 * fewest)
     limit = min(limit, _MOST_FROM_A_SAMPLE) if of_sample else limit
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from geoperm.base.errors import InputError
 from geoperm.base.settings import Settings
-from geoperm.markers.interface import Design
+from geoperm.markers.interface import Design, Sampler
 from geoperm.permute.comparison import Comparison, Traits, as_needed_at, comparisons
 from geoperm.permute.direct import Shuffles
 from geoperm.permute.estimate import Estimate, Flag
@@ -23,6 +23,7 @@ _SLOPE = 0.9  # of log p on log nominal p, as it usually is
 _STEPS = 30
 _NEAR = 0.4  # in log p; over so short a step, an error in that slope hardly matters
 _LONGEST_GUESS = 4.5  # in log p; over this, a guess roughly follows its parabola
+_FEW_VALUES = 30
 _HEAVY_TAILS = 4  # the kurtosis from which the slope may be far from that, and changes quickly
 
 
@@ -98,11 +99,14 @@ def peaks_quantile(
 
     The sampler's guess at the number of peaks costs little, so it is solved first. But it is off
     by a factor that grows with the score, since fewer neighbours then pass together. So that
-    solution is only the place where sampling starts.
+    solution is only the place where sampling starts, unless the run has measured that drift.
     """
     null, target = comparison.null, math.log(-math.log1p(-min(level, 0.999)))
     if observed and observed.sampler and abs(observed.log_peaks - target) < _LONGEST_GUESS:
         score, guess = null.threshold, observed.sampler
+        if guess.rescaling and _can_be_carried(scan, guess):
+            change = (target - observed.log_peaks) / (1 + guess.drift)
+            return comparison.from_shuffled(min(score * guess.rescaling(change), 1))
         target += guess.log_unit - observed.log_peaks
     else:
         log_p = target - math.log(scan.markers_tested)
@@ -116,10 +120,16 @@ def peaks_quantile(
     return _sampled_quantile(scan, comparison, level, (score, level), precision, key)
 
 
+def _can_be_carried(scan: Scan, sampler: Sampler) -> bool:
+    """The drift holds where p falls smoothly. Few values, or one that decides, make steps."""
+    has_steps = sampler.one_peak_in or len(np.unique(scan.y)) <= _FEW_VALUES
+    return not (math.isnan(sampler.drift) or has_steps)
+
+
 def _longest_last_step(scan: Scan) -> float:
     """In log p: how far an estimate may be carried along the slope, without sampling again."""
-    if scan.few_decide or len(np.unique(scan.y)) <= max(len(scan.y) / 2, 30):  # p falls in steps
-        return 0.0
+    if scan.few_decide or len(np.unique(scan.y)) <= max(len(scan.y) / 2, _FEW_VALUES):
+        return 0.0  # since p falls in steps
     return _NEAR if len(scan.y) * float(np.sum(scan.y**4)) < _HEAVY_TAILS else _NEAR / 4
 
 

@@ -18,6 +18,7 @@ from geoperm.null_model.linear import Model
 _SPREAD_LEVEL = 0.01  # for each trait, over all axes along which the genotypes differ
 _GENOTYPE_LEVEL = 0.01  # over all axes
 _MARKERS_JUDGED = 256
+_SHUFFLES = 500
 _MOST_BLOCKS = 8
 _SAMPLES_A_BLOCK = 16
 _LEFT_WITHIN = 0.01  # of the fitted spread's variance; no more blocks are made than that takes
@@ -35,11 +36,13 @@ def find_blocks(design: Design, y: FloatArray) -> Blocks | None:
         return None
     axes = design.axes
     sizes = _relative_sizes(design.shuffled_values(y), model)
-    t = np.abs(sizes @ axes) * math.sqrt(model.df / (sizes @ sizes + 1e-12))
+    t = _t_statistics(sizes, axes, model)
     if t.max(initial=0) < -special.ndtri(_SPREAD_LEVEL / 2):
         return None
     differ = design.cached("axes of genotypes", lambda: _genotypes_differ(design))
     if not differ.any() or t[differ].max() < -special.ndtri(_SPREAD_LEVEL / 2 / differ.sum()):
+        return None
+    if design.markers.is_of_streamed and _is_chance(design, y, axes[:, differ], t[differ].max()):
         return None
     fitted = axes[:, differ] @ np.linalg.lstsq(axes[:, differ], sizes)[0]
     return Blocks(_cut(fitted, model), float(t[differ].max()))
@@ -48,8 +51,26 @@ def find_blocks(design: Design, y: FloatArray) -> Blocks | None:
 def _relative_sizes(y: FloatArray, model: Model) -> FloatArray:
     """Strata are shuffled apart, so each is measured by its own mean size."""
     sizes = np.abs(y)
-    means = model.stratum_means(sizes)[model.stratum]
+    means = model.stratum_means(sizes)[..., model.stratum]
     return (sizes - means) / (means + 1e-12)
+
+
+def _t_statistics(sizes: FloatArray, axes: FloatArray, model: Model) -> FloatArray:
+    """The size of the t of each axis, for one vector of sizes or for each row of a matrix."""
+    return np.abs(sizes @ axes) * np.sqrt(model.df / (np.vecdot(sizes, sizes) + 1e-12))[..., None]
+
+
+def _is_chance(design: Design, y: FloatArray, axes: FloatArray, t: float) -> bool:
+    """Whether shuffles of the trait reach so large a t more often than the level allows.
+
+    The normal tail puts several times too many skewed traits into blocks, above all if a few
+    samples stand out on an axis. That does no harm, but in a streamed genome it takes much time.
+    """
+    model, rng = design.model, np.random.default_rng(0)
+    orders = np.argsort(model.stratum + rng.random((_SHUFFLES, model.n), np.float32))
+    shuffled = model.residuals(design.shuffled_values(y).astype(np.float32)[orders])
+    by_chance = _t_statistics(_relative_sizes(shuffled, model), axes, model).max(axis=1)
+    return bool(np.mean(by_chance >= t) > _SPREAD_LEVEL)
 
 
 def _genotypes_differ(design: Design) -> BoolArray:

@@ -24,9 +24,10 @@ def alike_events(product: Product, bounds: IntArray, events: Events) -> Alike:
     """For markers of one column. A kind has one part and, within a step, the same normal tail,
     corrections for skewness and kurtosis, and gain from the trait's most extreme value."""
     terms = np.empty((4, len(events.part)))
-    for part, ((start, stop), values) in enumerate(zip(product.spans, product.values, strict=True)):
+    for part, values in enumerate(product.values):
         own = np.flatnonzero(events.part == part)
-        sums = describe_sums(product.basis[start:stop], values, bounds)[events.marker[own] - start]
+        markers, place = np.unique(events.marker[own], return_inverse=True)
+        sums = describe_sums(product.basis, markers, values, bounds)[place]
         terms[:, own] = _terms(sums.T, events.direction[own, 0], values, product.threshold)
     code = events.part.astype(np.int64)
     for own in np.rint(terms.clip(-_FAR, _FAR) / _STEP).astype(np.int64):

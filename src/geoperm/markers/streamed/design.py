@@ -106,7 +106,9 @@ class StreamedDesign(Design):
         return StreamedDesign(self.markers, self.model, False)
 
     def null(self, y: FloatArray, shift: float) -> Null:
-        return self._null(lambda part: part(self).null(y, 0))
+        is_as_checked = self.width == 1 and not (self.with_kinship or self.markers.context)
+        drift = self.markers.genome.sample.drift if is_as_checked else np.nan
+        return self._null(lambda part: part(self).null(y, 0), drift)
 
     def joint_null(
         self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
@@ -121,9 +123,9 @@ class StreamedDesign(Design):
     def refitted_null(self, traits: Sequence[Fitted], blocks: IntArray | None) -> Null:
         return self._null(lambda part: part(self).refitted_null(traits, blocks))
 
-    def _null(self, make: Callable[[_Part], Null]) -> Null:
+    def _null(self, make: Callable[[_Part], Null], drift: float = np.nan) -> Null:
         null = make(lambda design: design.stand_in)
-        return null if self.markers.are_few else StreamedNull(self.markers, make, null)
+        return null if self.markers.are_few else StreamedNull(self.markers, make, null, drift)
 
     def _everywhere(self, function: Callable[[Design], Array]) -> FloatArray:
         values = np.zeros(len(self.markers.order))
@@ -137,6 +139,7 @@ class StreamedNull(Null):
     markers: StreamedMarkers
     make: Callable[[_Part], Null]
     sampled: Null
+    drift: float
 
     counts_peaks = True
 
@@ -160,4 +163,4 @@ class StreamedNull(Null):
         assert isinstance(self.sampled, ColumnNull | RefittedNull)
         sampler, sample = self.sampled.sampler(key, self.markers.sites), self.markers.genome.sample
         log_unit = sampler.log_unit + sample.log_correction
-        return sampler._replace(log_unit=log_unit, known_error=sample.error)
+        return sampler._replace(log_unit=log_unit, known_error=sample.error, drift=self.drift)

@@ -33,6 +33,7 @@ class GenomeSample(NamedTuple):
     log_correction: float = 0.0
     error: float = 0.0
     refusal: str = ""  # why it can give no p-value at all, if so
+    drift: float = np.nan  # as in `Sampler`, for an additive test of one freely shuffled trait
 
 
 class Centres(NamedTuple):
