@@ -145,6 +145,16 @@ def test_lines_are_adjusted_for_their_trials(columns, keys, has_plot_names, tria
         np.testing.assert_allclose(found, expected.reindex(found.index), atol=1e-9)
 
 
+def test_plots_that_are_kept_apart_are_adjusted_too(trials):
+    (config_of, plots), rng = trials, np.random.default_rng(2)
+    plots = plots[["line", "year", "height", "mass"]][rng.random(len(plots)) < 0.7]
+    found = read_inputs(config_of(plots) | {"replicates": "keep"}).traits.loc["height"]
+    assert len(found) == len(plots)
+    expected = least_squares_means(plots, "height", ["year"])
+    means = found.groupby(found.index.str.extract(r"^([^\W_]+)")[0].to_numpy()).mean()
+    np.testing.assert_allclose(means, expected.reindex(means.index), atol=1e-9)
+
+
 def test_only_a_trait_with_gaps_is_adjusted_in_balanced_trials(trials):
     config_of, plots = trials
     plots.loc[:20:6, "mass"] = np.nan

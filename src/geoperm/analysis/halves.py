@@ -8,7 +8,7 @@ import pandas as pd
 
 from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.clean.order import correlation_order
-from geoperm.data.genotypes import Genotypes
+from geoperm.data.genotypes import LONGEST_IN_CM_OR_MB, Genotypes
 from geoperm.data.store import GenotypeStore
 from geoperm.markers.build import expected_genotypes
 from geoperm.null_model.linear import Model
@@ -19,7 +19,6 @@ from geoperm.null_model.structure import (
     projected,
 )
 
-LONGEST_IN_CM_OR_MB = 10_000  # a map that reaches further is in base pairs
 TRANS_BASE_PAIRS = 5_000_000
 
 _MOST_COLUMNS = 20_000  # a marker has one, or one for each founder

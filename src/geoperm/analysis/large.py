@@ -81,7 +81,7 @@ def sample_genome(store: GenotypeStore, model: Model) -> tuple[GenomeSample | No
             break
     is_exact = check.is_poor and len(store) * len(store.samples) <= _MOST_CALLS_HELD
     sample = check.corrected(sample) if check.is_poor else sample._replace(drift=check.drift)
-    return None if is_exact else sample, _facts(check, reach, is_exact)
+    return None if is_exact else sample, _facts(check, sample, reach, is_exact)
 
 
 def _check(design: StreamedDesign, rng: np.random.Generator) -> Check:
@@ -150,7 +150,7 @@ def _drift(changes: list[tuple[float, float]]) -> float:
     return factor - 1 if error < _TOLERANCE else math.nan
 
 
-def _facts(check: Check, reach: int, is_exact: bool) -> Facts:
+def _facts(check: Check, sample: GenomeSample, reach: int, is_exact: bool) -> Facts:
     counted = "exactly" if is_exact else "near" if reach == _NEAR else "widely"
     found = check.in_words
     facts: Facts = {
@@ -158,6 +158,8 @@ def _facts(check: Check, reach: int, is_exact: bool) -> Facts:
     }
     if is_exact:
         return facts | {"recognised": [f"{found} So the exact sampler is used, which is slower."]}
-    if check.is_poor:
+    if sample.refusal:
+        found = f"{sample.refusal} With another method, the scan stops."
+    elif check.is_poor:
         found += " Sampled p-values and their errors allow for that."
     return facts | {"recognised": [f"The genome is too large to shuffle whole. {found}"]}

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geoperm.analysis.halves import LONGEST_IN_CM_OR_MB, TRANS_BASE_PAIRS
+from geoperm.analysis.halves import TRANS_BASE_PAIRS
 from geoperm.analysis.units import NOTHING, Trait, Unit
 from geoperm.base.arrays import FloatArray
 from geoperm.base.errors import InputError
+from geoperm.data.genotypes import LONGEST_IN_CM_OR_MB
 from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.population import is_unrelated
 from geoperm.read.log import Log, counted, listing

@@ -28,6 +28,7 @@ Breeding = Literal[
 ]
 
 MISSING = -1
+LONGEST_IN_CM_OR_MB = 10_000  # a map that reaches further is in base pairs
 # Dominant markers in an intercross rule out one homozygote and no more.
 NOT_ZERO = 3
 NOT_TWO = 4

@@ -11,7 +11,7 @@ from geoperm.read.design import Design
 from geoperm.read.genetics.line_means import Lines, adding_to, takes_means
 from geoperm.read.genetics.paired import PairedLines, are_paired, split_by_context
 from geoperm.read.genetics.trial_effects import Trials
-from geoperm.read.log import Log, listing
+from geoperm.read.log import Log
 from geoperm.read.options import ReadOptions
 from geoperm.read.tables.attributes import join_columns
 
@@ -45,12 +45,7 @@ def ready_for_means(
         )
     layout = found.labels.filter(found.columns.columns).reindex(lines.index)
     trials = Trials(layout, lines, context)
-    if options.replicates == "keep":
-        if uneven := [name for name in trials.columns if name not in in_model]:
-            log.warnings.append(
-                f"Replicates are not adjusted for {listing(uneven)}. To do so, set "
-                f"covariates={','.join(uneven)} and categories={','.join(uneven)}."
-            )
+    if options.replicates == "keep" and in_model.issuperset(trials.columns):
         return traits, covariates, strata
     covariates, strata = (
         table.drop(columns=trials.columns, errors="ignore") for table in (covariates, strata)

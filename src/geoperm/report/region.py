@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from geoperm.data.genotypes import LONGEST_IN_CM_OR_MB
 from geoperm.report.style import (
     BLUE,
     GREEN,
@@ -20,7 +21,7 @@ from geoperm.report.style import (
 from geoperm.report.summaries import Summary
 from geoperm.report.trait import plot_effect, trait_title
 from geoperm.report.view import LD_CLASSES, Effect, Region, Row
-from geoperm.summarise.genome import IN_BASE_PAIRS, chromosome_ruler
+from geoperm.summarise.genome import chromosome_ruler
 
 _BINS = 41  # odd, so that one is centred on the gene
 
@@ -47,7 +48,7 @@ def plot_distances(traits: pd.DataFrame) -> Figure:
     if not tested["significant"].any():
         return notice("No trait is significant.")
     figure, (counts, strengths) = panels(9.5, 3.4, (1, 1))
-    scale, unit = (1e3, "kb") if tested["pos"].max() > IN_BASE_PAIRS else (1, "map units")
+    scale, unit = (1e3, "kb") if tested["pos"].max() > LONGEST_IN_CM_OR_MB else (1, "map units")
     distance, is_hit = tested["distance"] / scale, tested["significant"]
     reach = distance.abs().max() or 1
     bins = np.linspace(-reach, reach, _BINS + 1)

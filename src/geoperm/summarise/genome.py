@@ -7,10 +7,10 @@ import pandas as pd
 
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.natural import natural_key
+from geoperm.data.genotypes import LONGEST_IN_CM_OR_MB
 
 Spans = Mapping[str, Sequence[float]]  # each chromosome's first and last position
 UNMAPPED = "unmapped"
-IN_BASE_PAIRS = 10_000  # a map that reaches further is not in cM
 _BINS = 250
 
 
@@ -70,7 +70,7 @@ class Genome:
 
 
 def chromosome_ruler(chrom: str, furthest: float) -> tuple[float, str]:
-    scale, unit = (1e6, "Mb") if furthest > IN_BASE_PAIRS else (1, "map units")
+    scale, unit = (1e6, "Mb") if furthest > LONGEST_IN_CM_OR_MB else (1, "map units")
     return scale, f"chromosome {chrom.removeprefix('chr')[:20]}, {unit}"
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from geoperm.base.arrays import BoolArray, FloatArray
+from geoperm.data.genotypes import LONGEST_IN_CM_OR_MB
 from geoperm.data.store import GenotypeStore
 from geoperm.read.genetics.calls import as_numbers, centred, on_x
 from geoperm.read.genetics.population import is_unrelated
@@ -17,7 +18,6 @@ _NEAR_A_HALF = 0.3  # a minor allele frequency
 _MOST = 0.8  # of the markers
 _LINKED = 0.1  # r² beyond chance: in a cross, that of markers 55 cM apart
 _BEYOND_A_BLOCK = 0.3  # the most r² between markers half of the map apart
-_LONGEST_IN_CM = 10_000
 _BEYOND_HUMAN_LD = 500_000  # base pairs
 
 
@@ -51,7 +51,7 @@ def is_experimental_cross(genotypes: GenotypeStore) -> bool:
     chrom, pos = markers["chrom"].fillna("").to_numpy(), markers["pos"].to_numpy()
     on_same = chrom[:, None] == chrom
     are_next = np.eye(len(markers), k=1, dtype=bool)
-    if not has_two and np.any(pos > _LONGEST_IN_CM):  # yeast, with a short map, has two genotypes
+    if not has_two and np.any(pos > LONGEST_IN_CM_OR_MB):  # yeast has two, and a short map
         are_next = _first_in_each_row(on_same & (pos - pos[:, None] >= _BEYOND_HUMAN_LD))
     r2 = _r2_beyond_chance(shares[kept])
     neighbours, far = r2[are_next & on_same], np.diagonal(r2, len(r2) // 2)
