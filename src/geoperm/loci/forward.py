@@ -14,7 +14,7 @@ from geoperm.geometric.pvalue import Geometric
 from geoperm.loci.flanks import shared_interval
 from geoperm.markers.interface import Design, Effects
 from geoperm.null_model.linear import Model
-from geoperm.permute.choose import permute
+from geoperm.permute.choose import pvalue_alone
 from geoperm.permute.estimate import Estimate
 from geoperm.scan.result import Scan, Untestable
 from geoperm.scan.trait import SCORE_TIE, Query, scores_from
@@ -138,7 +138,7 @@ def _moved(chosen: Chosen, old: int, new: int) -> Chosen:
 def _estimate(design: Design, scan: Scan, settings: Settings) -> Estimate:
     by_paper = settings.method == "geometric"
     geometric = estimate_geometric(design, scan, settings) if by_paper else Geometric()
-    return permute(design, scan, geometric, settings).estimate
+    return pvalue_alone(design, scan, geometric, settings)
 
 
 def _effects_given(base: Design, y: FloatArray, loci: list[int], marker: int) -> Effects:

@@ -31,6 +31,11 @@ def permute(design: Design, scan: Scan, geometric: Geometric, settings: Settings
     return _permute([(design, scan)], scan, scan.name, geometric, settings)
 
 
+def pvalue_alone(design: Design, scan: Scan, geometric: Geometric, settings: Settings) -> Estimate:
+    """Without the threshold, which a later locus does not need."""
+    return _permute([(design, scan)], scan, scan.name, geometric, settings, False).estimate
+
+
 def permute_group(traits: Traits, name: str, settings: Settings) -> tuple[int, Permuted]:
     """The best trait, and the chance that one shuffle of them all gives any as low a nominal p."""
     best = best_trait(traits)
@@ -38,7 +43,12 @@ def permute_group(traits: Traits, name: str, settings: Settings) -> tuple[int, P
 
 
 def _permute(
-    traits: Traits, best: Scan, name: str, geometric: Geometric, settings: Settings
+    traits: Traits,
+    best: Scan,
+    name: str,
+    geometric: Geometric,
+    settings: Settings,
+    with_threshold: bool = True,
 ) -> Permuted:
     def shuffled(comparison: Comparison) -> Shuffles:
         key = settings.key(name, "shuffles")
@@ -51,7 +61,11 @@ def _permute(
             shuffled(comparison),
             comparison.is_adjusted,
         )
-        if null.counts_peaks and settings.method != "direct":
+        if not with_threshold:
+            may_give_up = can_fall_back and not null.counts_peaks
+            estimate = estimate_tail(null, shuffles, name, geometric, settings, may_give_up)
+            quantile = 0.0
+        elif null.counts_peaks and settings.method != "direct":
             estimate = estimate_tail(null, shuffles, name, geometric, settings)
             key, known = (
                 settings.key(name, "threshold"),
@@ -76,7 +90,9 @@ def _permute(
 
     estimate = max(estimates, key=lambda own: own.log_p)
     if (refitted := as_needed_at(estimate.p, traits)) is not traits:
-        return _permute(refitted, replace(best, few_decide=True), name, Geometric(), settings)
+        return _permute(
+            refitted, replace(best, few_decide=True), name, Geometric(), settings, with_threshold
+        )
     if any(scan.blocks for _, scan in traits):
         estimate = replace(estimate, flags=estimate.flags | Flag.IN_BLOCKS)
     if best.is_curved:
