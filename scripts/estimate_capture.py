@@ -2,10 +2,9 @@
 
 import gzip
 
-from geoperm.analysis.geometric import estimate_capture
+from geoperm.analysis.shard import estimate_capture
 from geoperm.analysis.study import Study
 from geoperm.base.files import atomic, load, save
-from geoperm.base.parallel import map_traits
 from geoperm.base.settings import Settings
 from geoperm.base.tsv import table_text
 from geoperm.geometric.capture import capture_table
@@ -14,7 +13,7 @@ from geoperm.workflow.job import job
 with job() as this:
     scans = load(this.input.scans)
     study, settings = Study.open(*this.input.study), Settings(**this.settings)
-    curves = map_traits(lambda own: estimate_capture(study, own, settings), scans, this.threads)
+    curves = estimate_capture(study, scans, settings, this.threads)
     save(curves, this.output.curves)
     table = capture_table([own.name for own in scans], curves)
     with atomic(this.output.text) as part:

@@ -4,7 +4,6 @@ from geoperm.analysis.pairs import all_pairs
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import shard_of
 from geoperm.base.files import load
-from geoperm.base.parallel import stream_traits
 from geoperm.base.settings import Settings
 from geoperm.summarise.parquet import ALL_PAIRS, pair_writer
 from geoperm.workflow.job import job
@@ -13,6 +12,5 @@ with job() as this, pair_writer(this.output.pairs, ALL_PAIRS) as writer:
     shard = this.settings.pop("shard"), this.settings.pop("shards")
     units = shard_of(load(this.input.units), *shard)
     study, settings = Study.open(*this.input.study), Settings(**this.settings)
-    for tables in stream_traits(lambda unit: all_pairs(study, unit, settings), units, this.threads):
-        for table in tables:
-            writer.write(table)
+    for table in all_pairs(study, units, settings, this.threads):
+        writer.write(table)

@@ -3,8 +3,7 @@
 All traits are treated, significant or not, so that a new FDR reruns no shard.
 """
 
-from geoperm.analysis.loci import select_loci
-from geoperm.analysis.searches import run_searches
+from geoperm.analysis.shard import select_loci
 from geoperm.analysis.study import Study
 from geoperm.base.files import load, save
 from geoperm.base.settings import Settings
@@ -13,10 +12,5 @@ from geoperm.workflow.job import job
 with job() as this:
     study, settings = Study.open(*this.input.study), Settings(**this.settings)
     scans, permuted = load(this.input.scans), load(this.input.results)
-    results = run_searches(
-        lambda k: select_loci(study, scans[k], permuted[k], settings),
-        range(len(scans)),
-        settings,
-        this.threads,
-    )
+    results = select_loci(study, scans, permuted, settings, this.threads)
     save(results, this.output.results)

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from geoperm.kernels.coarse import Coarse, passing_pairs, round_markers, round_traits
 from geoperm.kernels.product import Product
-from geoperm.markers.columns.judge import Judge, Rounded
-from geoperm.markers.columns.shortcut import NO_SHORTCUT
+from geoperm.markers.columns.incremental import NO_UPDATE
+from geoperm.markers.columns.statistic import Rounded, Statistic
 
 SHAPES = [lambda x: x, lambda x: np.exp(2 * x), lambda x: 1.0 * (x > 1), np.round]
 SIZES = st.integers(1, 40), st.integers(4, 700)
@@ -39,11 +39,13 @@ def test_tops_and_counts(seed, markers, n, width, of_markers, of_trait):
         ]
     )
     threshold = np.quantile(scores, 0.9, method="nearest") - 2e-6  # some tie with it
-    judge = Judge(Product(basis, values, spans, max(threshold, 0.0), NO_SHORTCUT), Rounded(basis))
+    statistic = Statistic(
+        Product(basis, values, spans, max(threshold, 0.0), NO_UPDATE), Rounded(basis)
+    )
     shuffles = places.astype(np.float32, order="C")
-    np.testing.assert_allclose(judge.tops(shuffles), scores.max(axis=0), atol=1e-6)
+    np.testing.assert_allclose(statistic.tops(shuffles), scores.max(axis=0), atol=1e-6)
     fewest, most = (np.sum(scores >= threshold + doubt, axis=0) for doubt in (1e-6, -1e-6))
-    assert np.all((fewest <= judge.count(shuffles)) & (judge.count(shuffles) <= most))
+    assert np.all((fewest <= statistic.count(shuffles)) & (statistic.count(shuffles) <= most))
 
 
 @given(SEED, *SIZES, st.integers(1, 64), SHAPE, SHAPE)

@@ -38,7 +38,7 @@ from geoperm import lod_threshold, permutation_test
 from geoperm.base.errors import InputError
 from geoperm.base.settings import Settings
 from geoperm.markers.build import build_markers
-from geoperm.markers.columns.shortcut import NO_SHORTCUT
+from geoperm.markers.columns.incremental import NO_UPDATE
 from geoperm.markers.columns.sphere import cauchy_density, draw_cauchy, log_sphere_mean
 from geoperm.null_model.linear import Model
 from geoperm.permute.direct import Shuffles
@@ -338,8 +338,8 @@ def test_the_walk_over_dosages_scores_as_the_matrix_product_does(rng, blurred):
     trait = np.where(np.arange(150) % 11, rng.poisson(2, 150), np.nan)
     parts = values[:, None].astype("f4"), trait, np.arange(150) % 3, rng.normal(size=(150, 4))
     null = null_of(*scan_columns(*parts))
-    assert len(null.product.shortcut.scale) == 3000
-    plain = replace(null, product=null.product._replace(shortcut=NO_SHORTCUT))
+    assert len(null.product.incremental.scale) == 3000
+    plain = replace(null, product=null.product._replace(incremental=NO_UPDATE))
     walked, multiplied = (own.maxima(np.uint64(1), 0, 20) for own in (null, plain))
     np.testing.assert_allclose(walked, multiplied, rtol=0, atol=2e-6)
     assert_agree(estimates(null.at(0.5), 1, 0.02), estimates(plain.at(0.5), 1, 0.02, first=1))

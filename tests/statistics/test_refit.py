@@ -118,7 +118,7 @@ def test_real_valued_markers_agree_with_the_oracle(rng, columns):
     found = on_own_samples(panel_of(values), traits, covariates)
     k = np.argsort([scan.score for _, scan in found])[-3]
     design, scan = found[k]
-    estimate = permute(design, replace(scan, few_decide=True), Geometric(), Settings()).estimate
+    estimate = permute(design, replace(scan, is_discrete=True), Geometric(), Settings()).estimate
     assert_agree(estimated(estimate), refitted_pvalue(values, traits[k], covariates, rng, 20_000))
 
 
@@ -162,7 +162,7 @@ def test_the_sampler_agrees_with_plain_refitted_shuffles(rng):
         traits = shape(rng, (1 + len(z) % 2, N))
         traits[1:, :10] = np.nan
         found = on_own_samples(markers, traits, rng.normal(size=(N, 8)))
-        null = comparisons([(d, replace(scan, few_decide=True)) for d, scan in found])[0].null
+        null = comparisons([(d, replace(scan, is_discrete=True)) for d, scan in found])[0].null
         at = null.at(float(np.quantile(Shuffles(null, key(1)).maxima(5000), 0.997)))
         hits = Shuffles(at, key(100 + len(z))).exceedances(60_000)
         sampled = importance_pvalue(at, 0.05, key(len(z)))
@@ -199,7 +199,7 @@ def test_thresholds_are_passed_by_no_more_shuffles_than_their_level(rng, level):
     genotypes, covariates = rare_calls(rng, 60), rng.normal(size=(N, 10))
     trait = rng.normal(size=N) + 10 * (np.arange(N) == 3) + 3 * genotypes[-1]
     ((design, scan),) = on_own_samples(build_markers(genotypes, "three_level"), trait, covariates)
-    assert scan.few_decide
+    assert scan.is_discrete
     start = permute(design, scan, Geometric(), Settings()).lod_threshold
     _, score = nominal_threshold(design, scan, level, Settings(), start)
     options = {"level": level, "precision": 0.03}
@@ -222,9 +222,9 @@ def test_common_alleles_keep_the_quick_comparison_and_its_answer_far_into_the_ta
     genotypes = sum(linked_markers(example, 30, 200) for _ in range(2)).astype(np.int8)
     trait, covariates = genotypes[10] + example.normal(size=200), example.normal(size=(200, 15))
     ((design, scan),) = on_own_samples(build_markers(genotypes, "three_level"), trait, covariates)
-    assert not scan.blocks and not scan.few_decide
+    assert not scan.blocks and not scan.is_discrete
     quick, exact = (
-        permute(design, replace(scan, few_decide=few), Geometric(), Settings(precision=0.015))
+        permute(design, replace(scan, is_discrete=few), Geometric(), Settings(precision=0.015))
         for few in (False, True)
     )
     assert quick.estimate.p < 1e-12
@@ -267,7 +267,7 @@ def test_a_skewed_trait_on_dosages_has_the_p_value_of_refitted_shuffles(rng, sha
     best = [best_correlation(values[:, 0, own], trait, model) for own in orders]
     values = values[..., orders[np.argmax(best)]]
     ((design, scan),) = on_own_samples(panel_of(values), trait, covariates)
-    (comparison,) = comparisons([(design, replace(scan, few_decide=False))])
+    (comparison,) = comparisons([(design, replace(scan, is_discrete=False))])
     expected = refitted_pvalue(values, trait, covariates, rng, 30_000)
     assert_agree(estimated(importance_pvalue(comparison.null, 0.02, key())), expected, COVARIATES)
 
@@ -285,7 +285,7 @@ def test_and_so_it_has_far_in_the_tail(rng, shape, width, in_blocks):
     quick, exact = (
         estimated(importance_pvalue(own.null.at(own.to_shuffled(scan.score)), 0.02, key(few)))
         for few in (False, True)
-        for own in comparisons([(design, replace(scan, few_decide=few))])
+        for own in comparisons([(design, replace(scan, is_discrete=few))])
     )
     assert exact.value < 1e-3
     assert_at_most(quick, exact, COVARIATES)
@@ -296,12 +296,12 @@ def test_a_value_with_most_of_the_squares_is_refitted_in_the_far_tail(example):
     values, trait, covariates = with_many_covariates(example, "normal", 2)
     trait[0] = 28
     ((design, scan),) = on_own_samples(panel_of(values), trait, covariates)
-    assert 0.6 < np.max(scan.y**2) < 0.8 and not scan.few_decide
+    assert 0.6 < np.max(scan.y**2) < 0.8 and not scan.is_discrete
     scan = replace(scan, score=0.41, threshold=to_shuffled(design, 25, 0.41))
     quick, exact = (
         estimated(importance_pvalue(own.null, 0.035, key()))
         for few in (False, True)
-        for own in comparisons([(design, replace(scan, few_decide=few))])
+        for own in comparisons([(design, replace(scan, is_discrete=few))])
     )
     settings, level = Settings(precision=0.035), exact.value
     found = permute(design, scan, Geometric(), settings)
@@ -309,7 +309,7 @@ def test_a_value_with_most_of_the_squares_is_refitted_in_the_far_tail(example):
     assert_agree(estimated(found.estimate), exact)
 
     _, score = nominal_threshold(design, scan, level, settings, found.lod_threshold)
-    (refitted,) = comparisons([(design, replace(scan, few_decide=True))])
+    (refitted,) = comparisons([(design, replace(scan, is_discrete=True))])
     for own in (score, scan.test.score_at(genome_wide_lod(design, scan, level, settings))):
         there = importance_pvalue(refitted.null.at(own), 0.035, key(1))
         # The search ends within the precision of its level, by an estimate of that precision.

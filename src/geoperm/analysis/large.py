@@ -12,7 +12,7 @@ from geoperm.data.store import GenotypeStore
 from geoperm.markers.streamed.design import StreamedDesign, StreamedMarkers
 from geoperm.markers.streamed.genome import StreamedGenome
 from geoperm.markers.streamed.survey import GenomeSample, choose_centres, with_neighbours
-from geoperm.markers.streamed.tops import find_tops
+from geoperm.markers.streamed.top_hits import find_top_hits
 from geoperm.null_model.linear import Model
 from geoperm.permute.estimate import Estimate, Flag
 from geoperm.permute.importance import importance_pvalue
@@ -97,8 +97,8 @@ def _check(design: StreamedDesign, rng: np.random.Generator) -> Check:
     dealt = model.residuals(np.vstack([normal[shuffles[0]], np.exp(normal)[shuffles[1]]]))
     dealt /= np.linalg.norm(dealt, axis=1, keepdims=True)
     limits = np.tile([_SURELY_PASSED / math.sqrt(model.n), 1], (len(dealt), 1))
-    tops = find_tops([(design, y) for y in dealt], limits, 1)
-    highest = np.array([own.scores.max(initial=own.floor) for own in tops], dtype=float)
+    top_hits = find_top_hits([(design, y) for y in dealt], limits, 1)
+    highest = np.array([own.scores.max(initial=own.floor) for own in top_hits], dtype=float)
     for traits, own, limit in zip(np.split(dealt, 2), np.split(highest, 2), _LIMITS, strict=True):
         typical = traits[np.abs(traits).max(axis=1).argsort()[_SHUFFLES // 2]]
         curve = _estimate_curve(design, typical, own)

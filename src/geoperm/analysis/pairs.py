@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
 from geoperm.analysis.windows import gene_distance
 from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.base.parallel import stream_traits
 from geoperm.base.settings import Settings
 from geoperm.data.genotypes import allele_frequency
 from geoperm.data.store import GenotypeStore
@@ -31,10 +33,18 @@ _MARKERS_AT_ONCE = 512
 _ROWS_AT_ONCE = 2**16
 
 
-def all_pairs(study: Study, unit: Unit, settings: Settings) -> list[pd.DataFrame]:
+def all_pairs(
+    study: Study, units: list[Unit], settings: Settings, threads: int = 1
+) -> Iterator[pd.DataFrame]:
     """A table for each trait that can be tested."""
-    found = (find_pairs(study, unit, scan, 0) for scan in scan_unit(study, unit, settings).scans)
-    return [pair_rows(study.genotypes, [(unit, pairs)]) for pairs in found]
+
+    def tables_of(unit: Unit) -> list[pd.DataFrame]:
+        found = (
+            find_pairs(study, unit, scan, 0) for scan in scan_unit(study, unit, settings).scans
+        )
+        return [pair_rows(study.genotypes, [(unit, pairs)]) for pairs in found]
+
+    return chain.from_iterable(stream_traits(tables_of, units, threads))
 
 
 def suggestive_pairs(study: Study, scanned: Scanned, settings: Settings) -> tuple[Pairs, ...]:
@@ -76,7 +86,7 @@ def find_pairs(study: Study, unit: Unit, scan: Scan, log_threshold: float) -> Pa
         some = slice(start, start + _MARKERS_AT_ONCE)
         fits[:, some] = _fits(design, scan, profiles[some])
     columns, given, effect, effect_se, explained, mean = fits
-    scores = np.sqrt(explained) if scan.tops else scores  # a streamed score has few digits
+    scores = np.sqrt(explained) if scan.top_hits else scores  # a streamed score has few digits
     for count, fitted in set(map(tuple, fits[:2, columns > 0].astype(int).T.tolist())):
         test, own = replace(scan.test, columns=count), (columns == count) & (given == fitted)
         if isinstance(test, FTest):

@@ -23,13 +23,13 @@ def resample(weights: Array, stream: Array) -> Array:
 
 @allocating
 def lane_scores(
-    weights: Array, chosen: Array, reached: Array, crowding: Array, scores: Array
+    weights: Array, chosen: Array, reached: Array, ld_scores: Array, scores: Array
 ) -> None:
     """Split the block's estimate, mean weight x mean crowding / N, among the lanes that it came
     from, so that their spread gives its variance to first order."""
     shares, mean_share = np.empty(LANES), 0.0
     for lane in range(LANES):
-        shares[lane] = crowding[chosen[lane] % LANES] / reached[lane]
+        shares[lane] = ld_scores[chosen[lane] % LANES] / reached[lane]
         mean_share += shares[lane] / LANES
     draws, total = len(weights) // LANES, weights.sum()
     for index in range(len(weights)):
@@ -45,6 +45,6 @@ def choose_draws(weights: Float64x1, key: Key, block: int) -> Array:
 
 @kernel
 def score_block(
-    weights: Float64x1, chosen: Int64x1, reached: Float32x1, crowding: Float64x1, scores: Float64x1
+    weights: Float64x1, chosen: Int64x1, reached: Float32x1, ld_scores: Float64x1, scores: Float64x1
 ) -> None:
-    lane_scores(weights, chosen, reached, crowding, scores)
+    lane_scores(weights, chosen, reached, ld_scores, scores)

@@ -22,7 +22,7 @@ from geoperm.kernels.walk import Scoring, Walk, scan_lanes
 _DEEPEST = 64  # markers between restarts of a walk, which keeps its rounding near 1e-6
 
 
-class Shortcut(NamedTuple):
+class IncrementalUpdate(NamedTuple):
     """The same scores by a walk over the markers as they are. The values are centred."""
 
     walk: Walk  # empty, if there is no shortcut
@@ -41,7 +41,7 @@ class Product(NamedTuple):
     values: Float32x2  # parts x samples
     spans: Int64x2  # each part's first marker, and the one after its last
     threshold: float
-    shortcut: Shortcut
+    incremental: IncrementalUpdate
 
 
 @kernel
@@ -103,7 +103,7 @@ def deal_values(values: Array, places: Array, table: Array) -> None:
 def scan_by_walk(product: Product, places: Float32x2) -> Array:
     """For each column of samples x LANES, which says whose value each sample gets: a row of the
     top scores, and a row of how many markers reach the threshold."""
-    (walk, scale, whitening), n = product.shortcut, len(places)
+    (walk, scale, whitening), n = product.incremental, len(places)
     found, table = lane_table(2), lane_table(n)
     white = lane_table(n + TILE) if len(whitening) else table
     scoring = Scoring(np.zeros(len(scale), np.float32), scale, 0.0, product.threshold)

@@ -147,7 +147,7 @@ def _plain_scores(
     plain: Product, coarse: Coarse, part: int, places: Array, table: Array, scores: Array
 ) -> None:
     """Each marker's score without the covariates, or a bound on it."""
-    (parent, carry, start, sample, change), scale, _ = plain.shortcut
+    (parent, carry, start, sample, change), scale, _ = plain.incremental
     if not len(scale):
         sizes = lane_table(2)
         round_shuffles(plain.values[part], places, table, sizes)

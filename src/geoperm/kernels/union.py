@@ -45,7 +45,7 @@ class Events(NamedTuple):
     counts: Float32x2  # kinds x (3 * strata)
     tilts: Float32x2
     log_guess: Float64x1  # the approximate log probability of an event of each kind
-    crowding: Float64x1  # about how many events hold along with one of each marker
+    ld_scores: Float64x1  # about how many events hold along with one of each marker
     draws: int  # arrangements drawn for each picked event
     three: bool  # genotypes, rather than two
 
@@ -134,5 +134,5 @@ def union_scores(
                 marker = events.genotypes[picked[origin] // 2]
                 _place(deck, labels[draw, :, origin], marker, bits[lane], hands, table[:, lane])
             store(reached, 0, scan_lanes(walk, scoring, table)[1])
-            lane_scores(weights, chosen, reached[0], events.crowding[picked // 2], scores[block])
+            lane_scores(weights, chosen, reached[0], events.ld_scores[picked // 2], scores[block])
     return scores

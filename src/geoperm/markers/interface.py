@@ -118,7 +118,7 @@ class Fitted(NamedTuple):
     power: float  # of its 1 - r^2
 
 
-class Tops(NamedTuple):
+class TopHits(NamedTuple):
     """What a scan keeps of a large genome: every marker that scores above the floor."""
 
     markers: IntArray  # ascending
@@ -177,7 +177,7 @@ class Design(ABC):
         return self.model.df - self.width - self.markers.given
 
     @property
-    def stand_in(self) -> "Design":
+    def representative(self) -> "Design":
         """One in memory, from which to judge the markers as a whole."""
         return self
 
@@ -271,7 +271,9 @@ class Markers(ABC):
     designs_kept = 32
     has_kinship = False
     left_out = 0  # markers that are given, but are not to be tested
-    stands_for: FloatArray | None = None  # of a sample: how many of the genome's markers, each
+    sampling_weights: FloatArray | None = (
+        None  # of a sample: how many of the genome's markers, each
+    )
     serves_many = False  # traits, so that dear preparations pay
     is_of_streamed = False  # whether they are only a part of a streamed genome
     context: Context | None = None  # of an interaction

@@ -104,7 +104,7 @@ def _dealt_by_part(
 ) -> Iterator[tuple[FloatArray, FloatArray]]:
     """The shuffled trait and the markers. Under kinship, each part of the genome has both whitened
     in its own way."""
-    if isinstance(design, MixedDesign) and design.can_turn:
+    if isinstance(design, MixedDesign) and design.can_rotate:
         for values, axes, basis in design.on_axes(trait.y):
             yield _refitted(design, values[shuffles]) @ axes, basis
         return
@@ -119,7 +119,7 @@ def _by_whitened_walk(
     design: Design, product: Product, cut: float, shuffles: IntArray
 ) -> tuple[FloatArray, IntArray]:
     """Each lane has a shuffle of the one trait, which the kernel leaves as it is."""
-    (walk, scale, whitening), n = product.shortcut, design.model.n
+    (walk, scale, whitening), n = product.incremental, design.model.n
     no_covariates = whitening[:0]
     dealt = np.zeros((-(-len(shuffles) // LANES) * LANES, n), np.float32)
     dealt[: len(shuffles)] = _refitted(design, product.values[0][shuffles]) @ whitening

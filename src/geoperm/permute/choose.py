@@ -91,7 +91,7 @@ def _permute(
     estimate = max(estimates, key=lambda own: own.log_p)
     if (refitted := as_needed_at(estimate.p, traits)) is not traits:
         return _permute(
-            refitted, replace(best, few_decide=True), name, Geometric(), settings, with_threshold
+            refitted, replace(best, is_discrete=True), name, Geometric(), settings, with_threshold
         )
     if any(scan.blocks for _, scan in traits):
         estimate = replace(estimate, flags=estimate.flags | Flag.IN_BLOCKS)

@@ -12,7 +12,7 @@ import numpy as np
 from geoperm.base.arrays import IntArray
 from geoperm.markers.interface import Design, Fitted, Null
 from geoperm.null_model.linear import Model
-from geoperm.scan.atoms import one_sample_leads
+from geoperm.scan.discrete import one_sample_leads
 from geoperm.scan.equivalent import from_shuffled, to_shuffled
 from geoperm.scan.result import Scan
 from geoperm.scan.trait import SCORE_TIE, null_of
@@ -35,10 +35,10 @@ class Comparison:
 def as_needed_at(p: float, traits: Traits) -> Traits:
     """The traits as they must be compared where p is so small. As a rule they are the same object;
     but in the far tail, a sample that leads a trait decides it."""
-    undecided = ((design, scan.y) for design, scan in traits if not scan.few_decide)
+    undecided = ((design, scan.y) for design, scan in traits if not scan.is_discrete)
     if p >= _FAR_TAIL or not any(one_sample_leads(*own) for own in undecided):
         return traits
-    return [(design, replace(scan, few_decide=True)) for design, scan in traits]
+    return [(design, replace(scan, is_discrete=True)) for design, scan in traits]
 
 
 def comparisons(traits: Traits) -> list[Comparison]:
@@ -46,7 +46,7 @@ def comparisons(traits: Traits) -> list[Comparison]:
     shuffle has. So where a few samples decide, the traits must stand out without kinship too.
     An interaction, which is never fitted again, must then stand out by its plain correlation."""
     design, scan = traits[0]
-    if len(traits) == 1 and not (scan.blocks or scan.few_decide or design.markers.context):
+    if len(traits) == 1 and not (scan.blocks or scan.is_discrete or design.markers.context):
         freed = design.model.basis.shape[1]
         null = null_of(design, scan)
         return [
@@ -61,10 +61,10 @@ def comparisons(traits: Traits) -> list[Comparison]:
             )
         ]
     found = [_compare(traits)]
-    few_decide = any(scan.few_decide for _, scan in traits)
-    if few_decide and design.markers.context:
+    is_discrete = any(scan.is_discrete for _, scan in traits)
+    if is_discrete and design.markers.context:
         found.append(unadjusted_comparison(traits))
-    elif few_decide and design.markers.has_kinship:
+    elif is_discrete and design.markers.has_kinship:
         found.append(_compare([_rescanned(d.without_kinship(), s) for d, s in traits]))
     return found
 
@@ -80,7 +80,7 @@ def unadjusted_comparison(traits: Traits) -> Comparison:
         y[design.model.among(whole.model)] = scan.y
         labels = _spread_blocks([(design, scan)], whole.model)
         blocks = None if labels is None or not scan.blocks else scan.blocks._replace(labels=labels)
-        rescanned.append(_rescanned(plain, replace(scan, y=y, blocks=blocks, few_decide=False)))
+        rescanned.append(_rescanned(plain, replace(scan, y=y, blocks=blocks, is_discrete=False)))
     return comparisons(rescanned)[0]
 
 
@@ -101,7 +101,7 @@ def _compare(traits: Traits) -> Comparison:
         blocks = context.blocks(model.rows, model.stratum if blocks is None else blocks)
     has_gaps = any(design.model.n < model.n for design, _ in traits)
     is_adjusted = not whole.with_kinship and (has_gaps or bool(model.basis.size))
-    if is_adjusted and not context and (has_gaps or any(scan.few_decide for _, scan in traits)):
+    if is_adjusted and not context and (has_gaps or any(scan.is_discrete for _, scan in traits)):
         fitted = [Fitted(d.model, s.y, _weight(d) / _weight(whole)) for d, s in traits]
         null, freed = whole.refitted_null(fitted, blocks), 0.0
     else:
@@ -141,7 +141,7 @@ def _spread_blocks(traits: Traits, whole: Model) -> IntArray | None:
 
 def _rescanned(design: Design, scan: Scan) -> tuple[Design, Scan]:
     """A streamed genome's best is sought among its highest markers, which can only raise p."""
-    highest = scan.tops.markers if scan.tops else np.empty(0, int)
+    highest = scan.top_hits.markers if scan.top_hits else np.empty(0, int)
     scores = design.scores_at(scan.y, 0.0, highest) if len(highest) else design.scores(scan.y, 0.0)
     score = float(scores.max())
     test, effects = replace(scan.test, shift=0.0), replace(scan.effects, tempered=1.0)

@@ -128,7 +128,7 @@ def _can_be_carried(scan: Scan, sampler: Sampler) -> bool:
 
 def _longest_last_step(scan: Scan) -> float:
     """In log p: how far an estimate may be carried along the slope, without sampling again."""
-    if scan.few_decide or len(np.unique(scan.y)) <= max(len(scan.y) / 2, _FEW_VALUES):
+    if scan.is_discrete or len(np.unique(scan.y)) <= max(len(scan.y) / 2, _FEW_VALUES):
         return 0.0  # since p falls in steps
     return _NEAR if len(scan.y) * float(np.sum(scan.y**4)) < _HEAVY_TAILS else _NEAR / 4
 
@@ -164,7 +164,7 @@ def _sampled_quantile(
         if found.flags & Flag.UNREACHED:
             high, is_reached, gap = score, False, 1.0
         elif abs(gap) < near:
-            if not scan.few_decide:  # or the least step might cross an atom
+            if not scan.is_discrete:  # or the least step might cross an atom
                 score = f_tail_score(last + moved + gap / slope, df, width)
             return comparison.from_shuffled(score)
         elif gap > 0:

@@ -28,7 +28,7 @@ from geoperm.report.view import (
     rescan,
     view_effect,
     view_region,
-    view_tops,
+    view_top_hits,
 )
 from geoperm.summarise.genome import Genome, Spans, chromosome_ruler
 
@@ -80,7 +80,7 @@ def _record(shown: Shown, at_peak: Effect | Summary, steps: "_Steps | None") -> 
     unit, row = shown.unit, shown.row
     if unit.is_genome_wide:
         assert steps
-        scan, curve = (_manhattan if shown.scan.tops else _genome)(shown, steps)
+        scan, curve = (_manhattan if shown.scan.top_hits else _genome)(shown, steps)
         scan |= {"without": steps.ends(unit.without)} if unit.without != NOTHING else {}
     else:
         scan, curve = _region(view_region(shown), row)
@@ -97,7 +97,7 @@ def _record(shown: Shown, at_peak: Effect | Summary, steps: "_Steps | None") -> 
 def _work(shown: Shown) -> float:
     design = shown.design
     calls = len(design.markers.order) * design.width * design.model.n
-    if shown.scan.tops:
+    if shown.scan.top_hits:
         return calls
     window = 0 if shown.unit.has_all_markers else _WINDOW_TERMS * calls
     return window + setup_terms(design, not shown.scan.observed.all())
@@ -140,7 +140,7 @@ def _genome(shown: Shown, steps: _Steps) -> tuple[Record, list[Array]]:
 
 
 def _manhattan(shown: Shown, steps: _Steps) -> tuple[Record, list[Array]]:
-    markers, strength, bar = view_tops(shown)
+    markers, strength, bar = view_top_hits(shown)
     heights, (_, top) = _in_steps(steps.highest_of(markers, strength), 0)
     return {"top": top, "bar": _short(bar), "floor": _short(strength.min(initial=bar - 1))}, [
         heights

@@ -34,11 +34,13 @@ def plot_trait(
 
 
 def plot_manhattan(
-    row: Row, tops: Manhattan, genome: Genome, without: slice, effect: Effect | Summary
+    row: Row, top_hits: Manhattan, genome: Genome, without: slice, effect: Effect | Summary
 ) -> Figure:
-    figure, axes = _along_genome(row, genome, without, tops.bar, effect)
-    dots(axes, genome.markers[tops.markers], tops.strength, size=7)
-    axes.set(ylabel="-log10 nominal p", ylim=(tops.strength.min(initial=tops.bar - 1), None))
+    figure, axes = _along_genome(row, genome, without, top_hits.bar, effect)
+    dots(axes, genome.markers[top_hits.markers], top_hits.strength, size=7)
+    axes.set(
+        ylabel="-log10 nominal p", ylim=(top_hits.strength.min(initial=top_hits.bar - 1), None)
+    )
     return figure
 
 

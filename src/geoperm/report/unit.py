@@ -10,7 +10,7 @@ from geoperm.analysis.units import Unit
 from geoperm.base.settings import Settings
 from geoperm.report.region import plot_region
 from geoperm.report.trait import plot_manhattan, plot_trait
-from geoperm.report.view import Row, lod_by_profile, rescan, view_effect, view_region, view_tops
+from geoperm.report.view import Row, lod_by_profile, rescan, view_effect, view_region, view_top_hits
 from geoperm.summarise.genome import Genome, Spans
 
 
@@ -27,8 +27,8 @@ def plot_units(
         row, effect = shown.row, view_effect(shown)
         if not shown.unit.is_genome_wide:
             yield plot_region(row, view_region(shown), effect)
-        elif shown.scan.tops:
-            yield plot_manhattan(row, view_tops(shown), genome(), shown.unit.without, effect)
+        elif shown.scan.top_hits:
+            yield plot_manhattan(row, view_top_hits(shown), genome(), shown.unit.without, effect)
         else:
             lod = lod_by_profile(shown)[study.genotypes.all_markers["profile"]]
             yield plot_trait(row, lod, genome(), shown.unit.without, effect)

@@ -91,7 +91,7 @@ def rescan(
         yield shown._replace(row={**row, **seen})
 
 
-def view_tops(shown: Shown) -> Manhattan:
+def view_top_hits(shown: Shown) -> Manhattan:
     study, _, design, scan, *_ = shown
     profiles, scores = scores_from(design, scan)
     markers, of = study.locator.members(profiles)

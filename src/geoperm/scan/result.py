@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from geoperm.base.arrays import BoolArray, FloatArray
-from geoperm.markers.interface import Effects, Tops
+from geoperm.markers.interface import Effects, TopHits
 from geoperm.scan.blocks import Blocks
 from geoperm.scan.nominal import Test
 
@@ -32,7 +32,7 @@ class Scan:
     constant_markers: int
     not_geometric: str  # why the paper's estimator is not defined, if it is not
     blocks: Blocks | None  # of like spread, if a free shuffle would mislead
-    few_decide: bool  # whether a few samples decide how high a shuffle can score
-    tops: Tops | None = None  # of a streamed genome, which is too dear to scan again
+    is_discrete: bool  # whether a few samples decide how high a shuffle can score
+    top_hits: TopHits | None = None  # of a streamed genome, which is too dear to scan again
     is_curved: bool = False  # in the numeric context of an interaction
-    summit: Tops | None = None  # down to `support_floor`, which saves a second scan
+    summit: TopHits | None = None  # down to `support_floor`, which saves a second scan

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from geoperm.base.settings import Settings
-from geoperm.markers.interface import Tops
+from geoperm.markers.interface import TopHits
 from geoperm.markers.streamed.design import StreamedDesign
-from geoperm.markers.streamed.tops import find_tops
+from geoperm.markers.streamed.top_hits import find_top_hits
 from geoperm.scan.nominal import f_tail_score
 from geoperm.scan.result import Scan, Untestable
 from geoperm.scan.trait import SCORE_TIE, Query, Residuals, at_peak, no_marker, residuals_of
@@ -30,29 +30,29 @@ def scan_streamed(queries: Sequence[Query], settings: Settings) -> list[Scan | U
         levels = np.log(np.minimum([max(_TOPS / markers, wanted), wanted], 1))
         limits = [[f_tail_score(level, d.df, d.width) for level in levels] for d in designs]
         asked = [(design, trait.y) for design, (_, trait) in zip(designs, ready, strict=True)]
-        every = find_tops(asked, np.array(limits), _ROOM * _TOPS)
-        for design, (k, trait), tops in zip(designs, ready, every, strict=True):
-            scans[k] = _from_tops(design, trait, tops, queries[k].at, settings)
+        every = find_top_hits(asked, np.array(limits), _ROOM * _TOPS)
+        for design, (k, trait), top_hits in zip(designs, ready, every, strict=True):
+            scans[k] = _from_top_hits(design, trait, top_hits, queries[k].at, settings)
     return [own if isinstance(own, Untestable) else scans[k] for k, own in enumerate(found)]
 
 
-def _from_tops(
-    design: StreamedDesign, trait: Residuals, tops: Tops, at: int | None, settings: Settings
+def _from_top_hits(
+    design: StreamedDesign, trait: Residuals, top_hits: TopHits, at: int | None, settings: Settings
 ) -> Scan | Untestable:
-    if not tops.tested:
+    if not top_hits.tested:
         return Untestable(trait.name, design.model.n, no_marker(design))
     if at is not None:
         rivals = np.array([at])
-    elif len(tops.markers):
-        rivals = tops.markers[tops.scores > tops.scores.max() * (1 - _ROUNDING)]
+    elif len(top_hits.markers):
+        rivals = top_hits.markers[top_hits.scores > top_hits.scores.max() * (1 - _ROUNDING)]
     else:  # as if its highest scores are all alike
         rivals = np.argmax(design.scores(trait.y, 0), keepdims=True)
     exact = design.scores_at(trait.y, 0, rivals)
-    scores = tops.scores.astype(float)
+    scores = top_hits.scores.astype(float)
     if at is None and len(scores):
-        scores[tops.markers.searchsorted(rivals)] = exact
+        scores[top_hits.markers.searchsorted(rivals)] = exact
     else:
-        scores[tops.markers == rivals[0]] = exact[0]
+        scores[top_hits.markers == rivals[0]] = exact[0]
     best = int(np.argmax(exact >= exact.max() - SCORE_TIE))
-    tops = tops._replace(scores=scores)
-    return at_peak(design, trait, int(rivals[best]), float(exact[best]), settings, tops)
+    top_hits = top_hits._replace(scores=scores)
+    return at_peak(design, trait, int(rivals[best]), float(exact[best]), settings, top_hits)

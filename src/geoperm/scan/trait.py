@@ -10,9 +10,9 @@ from scipy import special
 
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.settings import Settings
-from geoperm.markers.interface import Design, Null, Tops
-from geoperm.scan.atoms import few_samples_decide
+from geoperm.markers.interface import Design, Null, TopHits
 from geoperm.scan.blocks import find_blocks
+from geoperm.scan.discrete import has_discrete_null
 from geoperm.scan.equivalent import to_shuffled
 from geoperm.scan.nominal import ChiSquare, FTest, Test
 from geoperm.scan.result import Scan, Untestable
@@ -138,7 +138,7 @@ def _from_curve(
     if keep:
         floor, curve = support_floor(scan), _as_given(design, curve)
         if len(markers := np.flatnonzero(curve >= floor)) <= _MOST_KEPT:
-            scan.summit = Tops(markers, curve[markers], floor, design.tested)
+            scan.summit = TopHits(markers, curve[markers], floor, design.tested)
     return scan
 
 
@@ -159,17 +159,21 @@ def at_peak(
     peak: int,
     score: float,
     settings: Settings,
-    tops: Tops | None = None,
+    top_hits: TopHits | None = None,
 ) -> Scan:
-    model, markers, tested = design.model, design.markers, tops.tested if tops else design.tested
+    model, markers, tested = (
+        design.model,
+        design.markers,
+        top_hits.tested if top_hits else design.tested,
+    )
     effects = design.effects(trait.y, trait.length, peak)
     test: Test = FTest(model.n, model.df - effects.given - effects.columns, effects.columns)
     if trait.by_counts:
         test = ChiSquare(model.n, effects.columns, trait.shift)
-    blocks = find_blocks(design.stand_in, trait.y) if settings.blocks == "auto" else None
-    few_decide = few_samples_decide(design.stand_in, trait.y)
+    blocks = find_blocks(design.representative, trait.y) if settings.blocks == "auto" else None
+    is_discrete = has_discrete_null(design.representative, trait.y)
     not_geometric = markers.not_two_genotypes
-    if not not_geometric and (blocks or few_decide):
+    if not not_geometric and (blocks or is_discrete):
         not_geometric = (
             "not defined within blocks" if blocks else "not defined where a few samples decide"
         )
@@ -189,8 +193,8 @@ def at_peak(
         constant_markers=len(markers.order) - markers.left_out - tested,
         not_geometric=not_geometric,
         blocks=blocks,
-        few_decide=few_decide,
-        tops=tops,
+        is_discrete=is_discrete,
+        top_hits=top_hits,
         is_curved=bool(markers.context and markers.context.curve(model, trait.y).is_clear),
     )
 
@@ -213,8 +217,8 @@ def scores_from(design: Design, scan: Scan, least: float = -1) -> tuple[IntArray
     """
     if scan.summit and least >= scan.summit.floor:
         markers, scores = scan.summit[:2]
-    elif scan.tops and not 0 <= least <= scan.tops.floor:
-        markers, scores = scan.tops[:2]
+    elif scan.top_hits and not 0 <= least <= scan.top_hits.floor:
+        markers, scores = scan.top_hits[:2]
     else:
         curve = score_curve(design, scan)
         return (markers := np.flatnonzero(curve >= least)), curve[markers]

@@ -17,7 +17,7 @@ from geoperm.markers.streamed.chunks import read_doses
 from geoperm.markers.together import Contender, scan_terms, setup_terms, shuffled_peaks
 from geoperm.scan.nominal import FTest, f_tail_score, log_f_tail
 from geoperm.scan.trait import MIN_SAMPLES, transformed
-from geoperm.summarise.crowds import Traits, crowd_sizes, false_peaks
+from geoperm.summarise.null_hotspots import Traits, false_peaks, null_hotspot_sizes
 
 _FEWEST_SHUFFLES, _MOST_SHUFFLES = 199, 999
 _EASY_WORK = 1e10  # products summed; under a second
@@ -94,7 +94,7 @@ def simulated_peaks(
     rows, sites, *_ = study.layout.sample
     doses = read_doses(study.genotypes, rows[sites.centre])
     traits = Traits(y.astype(np.float32), cuts, numbers)
-    sizes = crowd_sizes(traits, model, doses, sites.stands_for / sites.crowding, rng)
+    sizes = null_hotspot_sizes(traits, model, doses, sites.sampling_weights / sites.ld_scores, rng)
     return false_peaks(sizes, len(tested) * level, shares, rng)
 
 

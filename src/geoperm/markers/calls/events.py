@@ -45,7 +45,7 @@ def plan_events(
         tilts[is_near_reach] = fine_tilts[is_near_reach]
         log_guess[is_near_reach] = fine_guess[is_near_reach]
     top = log_guess.max()
-    cumulative = (np.exp(log_guess - top)[kinds.of_event] * calls.solitude).cumsum()
+    cumulative = (np.exp(log_guess - top)[kinds.of_event] * calls.ld_weights).cumsum()
     events = Events(
         genotypes=calls.genotypes,
         cumulative=cumulative,
@@ -53,7 +53,7 @@ def plan_events(
         counts=kinds.counts,
         tilts=tilts,
         log_guess=log_guess,
-        crowding=calls.crowding,
+        ld_scores=calls.ld_scores,
         draws=_DRAWS,
         three=calls.largest > 1,
     )

@@ -10,7 +10,7 @@ from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.kernels.neighbours import nearest_before
 from geoperm.kernels.walk import LOOKBACK, Walk, list_steps, walk_within
 from geoperm.markers.bits import pack_bits, set_sizes, step_squares
-from geoperm.markers.crowding import crowd_of
+from geoperm.markers.ld_scores import ld_scores_from
 
 _WORTH_BRANCHING = 0.5  # of the steps along the map
 
@@ -25,8 +25,8 @@ class Packed:
         self.bits = {level: pack_bits(self.genotypes == level) for level in levels}
         # Each marker's sum starts from its parent's. `crowding` tells the sampler how often
         # others pass along with it, which matters only where that varies as LD does.
-        self.parent, self.crowding, branches = self._find_parents()
-        self.solitude = 1 / self.crowding.repeat(2)  # of each event
+        self.parent, self.ld_scores, branches = self._find_parents()
+        self.ld_weights = 1 / self.ld_scores.repeat(2)  # of each event
         parent = self.parent.astype(np.uint32)
         self.walk = Walk(parent[: len(parent) * branches], *list_steps(self.genotypes, parent))
 
@@ -34,10 +34,10 @@ class Packed:
         """A run of the markers."""
         part = copy(self)
         vars(part).pop("parent_products", None)
-        part.genotypes, part.crowding = self.genotypes[rows], self.crowding[rows]
+        part.genotypes, part.ld_scores = self.genotypes[rows], self.ld_scores[rows]
         part.bits = {level: own[:, rows].copy() for level, own in self.bits.items()}
         part.parent = (self.parent[rows].astype(np.int64) - rows.start).clip(0)
-        part.solitude = self.solitude[2 * rows.start : 2 * rows.stop]
+        part.ld_weights = self.ld_weights[2 * rows.start : 2 * rows.stop]
         part.walk = walk_within(self.walk, rows, partial(list_steps, part.genotypes[:LOOKBACK]))
         return part
 
@@ -58,5 +58,5 @@ class Packed:
         before = np.maximum(np.arange(len(total)) - 1, 0)
         costs = [np.minimum(set_sizes(steps ^ steps[:, k]), total).sum() for k in (nearest, before)]
         if costs[0] < _WORTH_BRANCHING * costs[1]:
-            return nearest, crowd_of(sums), True
+            return nearest, ld_scores_from(sums), True
         return before, np.ones(len(before)), False

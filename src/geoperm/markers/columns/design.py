@@ -8,16 +8,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
-from geoperm.kernels.product import Product, Shortcut, orthonormalise
+from geoperm.kernels.product import IncrementalUpdate, Product, orthonormalise
 from geoperm.markers.columns.fits import Fits, fit_markers
-from geoperm.markers.columns.judge import Rounded
+from geoperm.markers.columns.incremental import NO_UPDATE, find_update, update_within
 from geoperm.markers.columns.levels import MarkerLevels
 from geoperm.markers.columns.null import ColumnNull, join_nulls
 from geoperm.markers.columns.refit import list_markers, refitted_null
-from geoperm.markers.columns.shortcut import NO_SHORTCUT, find_shortcut, shortcut_within
 from geoperm.markers.columns.sphere import anchor_directions
-from geoperm.markers.crowding import crowding
+from geoperm.markers.columns.statistic import Rounded
 from geoperm.markers.interface import Design, Effects, Fitted, MarkerFits, Markers, Null, by_marker
+from geoperm.markers.ld_scores import estimate_ld_scores
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Whitened
 
@@ -92,7 +92,7 @@ class ColumnDesign(Design):
         is_shared = self.model.observed.all() and not isinstance(self.model, Whitened)
         is_grouped = is_shared and self._is_sample and self.model.n <= _MOST_GROUPED
         centres = (lambda: self._centres) if is_grouped else None
-        return replace(self._null_on(self._rounded, y, self._shortcut), centres=centres)
+        return replace(self._null_on(self._rounded, y, self._incremental), centres=centres)
 
     def joint_null(
         self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
@@ -102,7 +102,7 @@ class ColumnDesign(Design):
             return join_nulls([self.null(y, 0) for y in filled]).within(blocks)
         adjust = partial(self.model.for_shuffles, blocks=blocks)
         rounded = Rounded(self._made_orthonormal(adjust)[0])
-        return join_nulls([self._null_on(rounded, y, NO_SHORTCUT) for y in filled]).within(blocks)
+        return join_nulls([self._null_on(rounded, y, NO_UPDATE) for y in filled]).within(blocks)
 
     def refitted_null(self, traits: Sequence[Fitted], blocks: IntArray | None) -> Null:
         design_of = partial(ColumnDesign, self.markers)
@@ -143,7 +143,7 @@ class ColumnDesign(Design):
 
     @property
     def _is_sample(self) -> bool:
-        return self.markers.stands_for is not None
+        return self.markers.sampling_weights is not None
 
     @property
     def _has_chance_fits(self) -> bool:
@@ -164,9 +164,11 @@ class ColumnDesign(Design):
             weights[some] = orthonormalise(basis[some], negligible(block))
         return basis, weights
 
-    def _null_on(self, rounded: Rounded, y: FloatArray, shortcut: Shortcut) -> ColumnNull:
+    def _null_on(
+        self, rounded: Rounded, y: FloatArray, incremental: IncrementalUpdate
+    ) -> ColumnNull:
         spans = np.array([[0, len(rounded.basis)]])
-        product = Product(rounded.basis, y[None].astype(np.float32), spans, 0.0, shortcut)
+        product = Product(rounded.basis, y[None].astype(np.float32), spans, 0.0, incremental)
         return ColumnNull(product, rounded, self.model.bounds, lambda: self._guides)
 
     @cached_property
@@ -174,13 +176,13 @@ class ColumnDesign(Design):
         return np.diagonal(self._orthonormal[1], axis1=1, axis2=2) > 0
 
     @cached_property
-    def _shortcut(self) -> Shortcut:
+    def _incremental(self) -> IncrementalUpdate:
         if self.values.shape[1] > 1 or isinstance(self.model, Whitened) or self._is_sample:
-            return NO_SHORTCUT
+            return NO_UPDATE
         if self.part_of:
             whole, rows = self.part_of
-            return shortcut_within(whole._shortcut, rows, self.values[:, 0], self.model)
-        return find_shortcut(self.values[:, 0], self._shuffled[1][:, 0, 0], self.model)
+            return update_within(whole._incremental, rows, self.values[:, 0], self.model)
+        return find_update(self.values[:, 0], self._shuffled[1][:, 0, 0], self.model)
 
     @cached_property
     def _rounded(self) -> Rounded:
@@ -188,14 +190,14 @@ class ColumnDesign(Design):
 
     @cached_property
     def _centres(self) -> MarkerLevels:
-        assert self.markers.stands_for is not None
-        centres = np.flatnonzero(self.markers.stands_for)
+        assert self.markers.sampling_weights is not None
+        centres = np.flatnonzero(self.markers.sampling_weights)
         return MarkerLevels(self._shuffled[0], self.model.bounds, centres, keep=True)
 
     @by_marker
     def _guides(self) -> tuple[FloatArray, FloatArray]:
         basis, weights = self.basis, self._orthonormal[1][:, -self.width :, -self.width :]
-        crowd = crowding(basis[:, 0]) if self.width == 1 else np.ones(len(basis))
+        crowd = estimate_ld_scores(basis[:, 0]) if self.width == 1 else np.ones(len(basis))
         return anchor_directions(self.markers.class_weights @ weights), crowd
 
 

@@ -48,14 +48,14 @@ class Pickable(NamedTuple):
 
     part: IntArray
     marker: IntArray
-    crowding: FloatArray
+    ld_scores: FloatArray
     are_examples: bool = False  # each of many markers, which may reach what it cannot
 
 
-def every_site(spans: IntArray, crowding: FloatArray) -> Pickable:
+def every_site(spans: IntArray, ld_scores: FloatArray) -> Pickable:
     marker = np.concatenate([np.arange(*span) for span in spans])
     return Pickable(
-        np.repeat(np.arange(len(spans)), np.diff(spans)[:, 0]), marker, crowding[marker]
+        np.repeat(np.arange(len(spans)), np.diff(spans)[:, 0]), marker, ld_scores[marker]
     )
 
 
@@ -88,7 +88,7 @@ class AnchorPicker:
         if self._width > 1:
             log_guess -= self._log_sphere(theta)
         self._theta, self._variance = theta.reshape(sites, each), variance.reshape(sites, each)
-        self._log_guess = log_guess.reshape(sites, each) - np.log(on.crowding[:, None])
+        self._log_guess = log_guess.reshape(sites, each) - np.log(on.ld_scores[:, None])
         self.log_total = float(self._log_guess.max())
         if self.log_total > -np.inf:
             self.log_total += math.log(np.exp(self._log_guess - self.log_total).sum())

@@ -10,9 +10,9 @@ from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.kernels.product import Product
 from geoperm.markers.columns.design import ColumnDesign
 from geoperm.markers.columns.fits import Fits
-from geoperm.markers.columns.judge import Rounded
+from geoperm.markers.columns.incremental import NO_UPDATE
 from geoperm.markers.columns.null import ColumnNull, join_nulls
-from geoperm.markers.columns.shortcut import NO_SHORTCUT
+from geoperm.markers.columns.statistic import Rounded
 from geoperm.markers.interface import Design, Effects, by_marker
 from geoperm.null_model.context import FEWEST_CARRIERS, Context
 from geoperm.null_model.linear import Model
@@ -107,7 +107,7 @@ class InteractionDesign(ProductDesign):
         np.multiply(self._in_order(order), scale[:, None, None], out=basis[..., :-1])
         basis[..., -1] = self.basis @ (kept / (size or 1)).astype(np.float32) * scale[:, None]
         spans = np.array([[0, len(basis)]])
-        product = Product(basis, values[None].astype(np.float32), spans, 0.0, NO_SHORTCUT)
+        product = Product(basis, values[None].astype(np.float32), spans, 0.0, NO_UPDATE)
         bounds = np.concatenate([[0], np.bincount(blocks).cumsum(), [model.n + 1]])
         return ColumnNull(product, Rounded(basis), bounds, lambda: self._guides)
 

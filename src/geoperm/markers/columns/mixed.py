@@ -11,12 +11,12 @@ import numpy as np
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.kernels.product import Product
 from geoperm.markers.columns.design import near_top
-from geoperm.markers.columns.judge import Rounded
 from geoperm.markers.columns.null import ColumnNull, join_nulls
+from geoperm.markers.columns.rotated import Rotated, WalkedNull
 from geoperm.markers.columns.sphere import anchor_directions
-from geoperm.markers.columns.turned import Turned, WalkedNull
-from geoperm.markers.crowding import crowding
+from geoperm.markers.columns.statistic import Rounded
 from geoperm.markers.interface import Design, Effects, MarkerFits, Markers, Null
+from geoperm.markers.ld_scores import estimate_ld_scores
 from geoperm.null_model.kinship import Kinship
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Spectrum, Whitened
@@ -59,13 +59,13 @@ class MixedDesign(Design):
         return self.reused("no kinship", lambda: self._plain(self._values, self.model))
 
     def scores(self, y: FloatArray, shift: float) -> FloatArray:
-        if self.width > 1 or not self._turned:
+        if self.width > 1 or not self._rotated:
             return np.concatenate([part.design.scores(part.y, 0) for part in self._parts(y)])
         found = []
-        for part, turned, (_, values) in zip(
-            self._parts(y), self._turned, self._stretches(), strict=True
+        for part, rotated, (_, values) in zip(
+            self._parts(y), self._rotated, self._stretches(), strict=True
         ):
-            found.append(scores := turned.rough_scores(part.model, part.y).astype(float))
+            found.append(scores := rotated.rough_scores(part.model, part.y).astype(float))
             if len(near := near_top(scores)):
                 scores[near] = self._plain(values[near], part.model).scores(part.y, 0)
         return np.minimum(np.concatenate(found), 1)
@@ -95,17 +95,21 @@ class MixedDesign(Design):
     def walked_null(self, y: FloatArray) -> WalkedNull | None:
         """If one kinship serves all markers, and they are worth a walk."""
         part, *others = self._parts(y)
-        if others or self.width > 1 or not self._turned:
+        if others or self.width > 1 or not self._rotated:
             return None
-        if not (shortcut := self._turned[0].shortcut(part.model)):
+        if not (incremental := self._rotated[0].incremental(part.model)):
             return None
-        basis = cache(lambda: self._turned[0].basis(part.model))
+        basis = cache(lambda: self._rotated[0].basis(part.model))
         lacking, values = np.empty((0, 1, self.model.n), np.float32), part.y.astype(np.float32)
 
         def guides() -> tuple[FloatArray, FloatArray]:
-            return anchor_directions(np.ones((len(basis()), 1, 1))), crowding(basis()[:, 0])
+            return anchor_directions(np.ones((len(basis()), 1, 1))), estimate_ld_scores(
+                basis()[:, 0]
+            )
 
-        product = Product(lacking, values[None], np.array([[0, len(self._values)]]), 0.0, shortcut)
+        product = Product(
+            lacking, values[None], np.array([[0, len(self._values)]]), 0.0, incremental
+        )
         return WalkedNull(ColumnNull(product, Rounded(lacking), self.model.bounds, guides), basis)
 
     def joint_null(
@@ -126,22 +130,22 @@ class MixedDesign(Design):
     def on_axes(self, y: FloatArray) -> Iterator[tuple[FloatArray, FloatArray, FloatArray]]:
         """Each part's whitened trait, its axes, and its markers on those. For a few shuffles it is
         less work to turn each of them than to turn the markers back."""
-        for part, turned in zip(self._parts(y), self._turned, strict=True):
-            yield part.y.astype(np.float32), turned.axes, turned.on_axes(part.model)
+        for part, rotated in zip(self._parts(y), self._rotated, strict=True):
+            yield part.y.astype(np.float32), rotated.axes, rotated.on_axes(part.model)
 
     @property
-    def can_turn(self) -> bool:
+    def can_rotate(self) -> bool:
         """Which pays only for a design that serves many traits."""
         markers = self.markers
         return markers.serves_many and not markers.given and bool(self.model.observed.all())
 
     @cached_property
-    def _turned(self) -> list[Turned]:
-        if not self.can_turn:
+    def _rotated(self) -> list[Rotated]:
+        if not self.can_rotate:
             return []
         testable = np.split(self.testable, self._kinship.starts[1:])
         stretches = zip(self._stretches(), testable, strict=True)
-        return [Turned(spectrum, values, own) for (spectrum, values), own in stretches]
+        return [Rotated(spectrum, values, own) for (spectrum, values), own in stretches]
 
     @cached_property
     def _before_whitening(self) -> tuple[BoolArray, FloatArray]:

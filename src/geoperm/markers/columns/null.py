@@ -13,11 +13,11 @@ from geoperm.kernels.lanes import LANES
 from geoperm.kernels.product import Product
 from geoperm.markers.columns.directions import DirectionPicker
 from geoperm.markers.columns.events import AnchorPicker, every_site
-from geoperm.markers.columns.judge import Judge, Rounded
+from geoperm.markers.columns.incremental import NO_UPDATE
 from geoperm.markers.columns.levels import MarkerLevels
+from geoperm.markers.columns.sampled import SampledMarkers, SamplePicker
 from geoperm.markers.columns.sampler import Dealer
-from geoperm.markers.columns.shortcut import NO_SHORTCUT
-from geoperm.markers.columns.sites import SitePicker, Sites
+from geoperm.markers.columns.statistic import Rounded, Statistic
 from geoperm.markers.interface import Null, Sampler
 
 _WALK_ROUNDING = 5e-6
@@ -52,7 +52,7 @@ class ColumnNull(Null):
         n = self.product.values.shape[1]
         repeats = any(2 * len(np.unique(values)) < n for values in self.product.values)
         tolerance = 5e-7 + threshold * max(1.5e-7 * math.sqrt(n), 6e-8 * n * repeats)
-        tolerance += _WALK_ROUNDING * bool(len(self.product.shortcut.scale))
+        tolerance += _WALK_ROUNDING * bool(len(self.product.incremental.scale))
         product = self.product._replace(threshold=max(min(threshold, 1) - tolerance, 0.0))
         return replace(self, product=product)
 
@@ -60,28 +60,31 @@ class ColumnNull(Null):
         """The same scores, of shuffles that stay within those blocks of the strata."""
         if blocks is None:
             return self
-        order, shortcut = np.argsort(blocks, kind="stable"), self.product.shortcut
-        if len(shortcut.scale):
-            sample = np.argsort(order).astype(np.uint32)[shortcut.walk.sample]
-            shortcut = shortcut._replace(walk=shortcut.walk._replace(sample=sample))
+        order, incremental = np.argsort(blocks, kind="stable"), self.product.incremental
+        if len(incremental.scale):
+            sample = np.argsort(order).astype(np.uint32)[incremental.walk.sample]
+            incremental = incremental._replace(walk=incremental.walk._replace(sample=sample))
         product = self.product._replace(
             basis=self.product.basis.take(order, axis=2),
             values=self.product.values.take(order, axis=1),
-            shortcut=shortcut,
+            incremental=incremental,
         )
         bounds = np.append(0, np.bincount(blocks).cumsum())
         return ColumnNull(product, Rounded(product.basis), bounds, self.guides)
 
     def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
-        return Judge(self.product, self.rounded).maxima(self.bounds, key, first, blocks)
+        return Statistic(self.product, self.rounded).maxima(self.bounds, key, first, blocks)
 
     def sampler(
-        self, key: np.uint64, sites: Sites | None = None, judge: Judge | None = None
+        self,
+        key: np.uint64,
+        sites: SampledMarkers | None = None,
+        statistic: Statistic | None = None,
     ) -> Sampler:
         """With `sites`, the markers are a sample of a genome, and its peaks are counted."""
-        product, (anchors, crowding) = self.product, self.guides()
-        sample = sites and SitePicker(product.spans, sites, each=len(self.bounds) > 2)
-        choice = sample.examples() if sample else every_site(product.spans, crowding)
+        product, (anchors, ld_scores) = self.product, self.guides()
+        sample = sites and SamplePicker(product.spans, sites, each=len(self.bounds) > 2)
+        choice = sample.examples() if sample else every_site(product.spans, ld_scores)
         picker = (DirectionPicker if product.basis.shape[1] > 1 else AnchorPicker)(
             product, self.bounds, anchors, choice
         )
@@ -89,9 +92,11 @@ class ColumnNull(Null):
             return Sampler(lambda _, blocks: np.zeros((blocks, LANES)), -np.inf)
         if isinstance(picker, DirectionPicker):
             picker.adapt(np.random.default_rng(key))
-        crowding = sample.crowding if sample else crowding
-        judge = judge or Judge(product, self.rounded)
-        scores = partial(Dealer(product, picker, crowding, sample, self.centres, judge).scores, key)
+        ld_scores = sample.ld_scores if sample else ld_scores
+        statistic = statistic or Statistic(product, self.rounded)
+        scores = partial(
+            Dealer(product, picker, ld_scores, sample, self.centres, statistic).scores, key
+        )
         if not (sites and sample):
             return Sampler(scores, picker.log_total)
         largest = np.abs(product.values).max() * np.abs(product.basis[choice.marker]).max()
@@ -113,12 +118,12 @@ def join_nulls(parts: Sequence[Null]) -> ColumnNull:
         np.concatenate([null.product.values for null in nulls]),
         np.concatenate([null.product.spans + offsets[id(null.product.basis)] for null in nulls]),
         0.0,
-        nulls[0].product.shortcut if len(bases) == 1 else NO_SHORTCUT,
+        nulls[0].product.incremental if len(bases) == 1 else NO_UPDATE,
     )
 
     def guides() -> tuple[FloatArray, FloatArray]:
-        anchors, crowding = zip(*(null.guides() for null in distinct.values()), strict=True)
-        return np.concatenate(anchors), np.concatenate(crowding)
+        anchors, ld_scores = zip(*(null.guides() for null in distinct.values()), strict=True)
+        return np.concatenate(anchors), np.concatenate(ld_scores)
 
     rounded = Rounded(product.basis) if len(bases) > 1 else nulls[0].rounded
     return ColumnNull(product, rounded, nulls[0].bounds, guides, nulls[0].centres)

@@ -11,9 +11,9 @@ import numpy as np
 from geoperm.base.arrays import Array, FloatArray, IntArray
 from geoperm.kernels.lanes import LANES, aligned
 from geoperm.kernels.refit import MODEL, PRESENT, VALUE, Refit
-from geoperm.markers.columns.judge import RefittingJudge
 from geoperm.markers.columns.null import ColumnNull, join_nulls
-from geoperm.markers.columns.sites import Sites
+from geoperm.markers.columns.sampled import SampledMarkers
+from geoperm.markers.columns.statistic import RefittedStatistic
 from geoperm.markers.interface import Design, Fitted, Null, Sampler
 from geoperm.null_model.linear import Model
 
@@ -54,9 +54,9 @@ class RefittedNull(Null):
         return replace(self, refit=self.refit._replace(plain=plain))
 
     def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
-        return self._judge.maxima(self.plain.bounds, key, first, blocks)
+        return self._statistic.maxima(self.plain.bounds, key, first, blocks)
 
-    def sampler(self, key: np.uint64, sites: Sites | None = None) -> Sampler:
+    def sampler(self, key: np.uint64, sites: SampledMarkers | None = None) -> Sampler:
         """Draws are aimed a little short, by a stand-in, and judged by their refitted score."""
         own = np.sqrt(1 - (1 - self.threshold**2) ** (1 / self.refit.power))
         values = self.studentised * (self.threshold / own)[:, None]
@@ -66,11 +66,11 @@ class RefittedNull(Null):
             values=(values / length).astype(np.float32),
             threshold=min(self.threshold / length, 1.0),
         )
-        return replace(self.plain, product=stand_in).sampler(key, sites, self._judge)
+        return replace(self.plain, product=stand_in).sampler(key, sites, self._statistic)
 
     @property
-    def _judge(self) -> RefittingJudge:
-        return RefittingJudge(self.refit, self.plain.rounded)
+    def _statistic(self) -> RefittedStatistic:
+        return RefittedStatistic(self.refit, self.plain.rounded)
 
 
 def refitted_null(

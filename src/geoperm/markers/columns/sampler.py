@@ -16,10 +16,10 @@ from geoperm.kernels.lanes import LANES
 from geoperm.kernels.product import Product
 from geoperm.kernels.sketch import Events
 from geoperm.markers.columns.events import AnchorPicker, Picks
-from geoperm.markers.columns.judge import Judge
 from geoperm.markers.columns.levels import MarkerLevels, group_values
-from geoperm.markers.columns.sites import SitePicker
+from geoperm.markers.columns.sampled import SamplePicker
 from geoperm.markers.columns.sphere import log_share
+from geoperm.markers.columns.statistic import Statistic
 
 _NOISE = 0.5  # the variance of theta S that the values within levels may add
 _MOST_LEVELS = 128
@@ -36,16 +36,16 @@ class Dealer:
         self,
         product: Product,
         picker: AnchorPicker,
-        crowding: FloatArray,
-        sample: SitePicker | None,
+        ld_scores: FloatArray,
+        sample: SamplePicker | None,
         centres: Callable[[], MarkerLevels] | None,
-        judge: Judge,
+        statistic: Statistic,
     ) -> None:
-        self._product, self._picker, self._crowding = product, picker, crowding
+        self._product, self._picker, self._ld_scores = product, picker, ld_scores
         self._sample, self._centres = sample, centres
         _, self._width, self._n = product.basis.shape
-        is_steered = self._width == 1 and not judge.refits  # or the product is only a guide
-        self._judge, self._target = judge, product.threshold if is_steered else 0.0
+        is_steered = self._width == 1 and not statistic.refits  # or the product is only a guide
+        self._statistic, self._target = statistic, product.threshold if is_steered else 0.0
 
     def scores(self, key: np.uint64, first: int, blocks: int) -> FloatArray:
         rng = np.random.default_rng([int(key), first, 1])
@@ -111,10 +111,10 @@ class Dealer:
         self, picks: Picks, hands: Hands, draws: Draws, key: np.uint64, block: int, out: FloatArray
     ) -> None:
         """Weigh the draws, keep LANES of those whose event holds, and count the events in each."""
-        judge, (part, marker, _) = self._judge, picks.events
+        statistic, (part, marker, _) = self._statistic, picks.events
         shuffles = partial(arrange, hands, draws, isinstance(self._dealt, MarkerLevels))
-        holds = judge.holds(part, marker, draws.length, shuffles)
-        crowd, theta = self._crowding[marker % len(self._crowding)], hands.tilt[-1].astype(float)
+        holds = statistic.holds(part, marker, draws.length, shuffles)
+        crowd, theta = self._ld_scores[marker % len(self._ld_scores)], hands.tilt[-1].astype(float)
         log_weight = picks.log_weight - np.log(crowd) - self._picker.log_total + draws.log_ratio
         log_weight += log_share(theta * draws.along, theta * draws.length, self._width)
         weights = np.exp(np.where(holds, np.minimum(log_weight, 200), -np.inf)).ravel()
@@ -122,8 +122,10 @@ class Dealer:
             return
         chosen = choose_draws(weights, key, 3 * block + 2)
         if self._sample:
-            reached = judge.count_near(self._sample.near, marker[chosen % LANES], shuffles(chosen))
+            reached = statistic.count_near(
+                self._sample.near, marker[chosen % LANES], shuffles(chosen)
+            )
         else:
-            reached = judge.count(shuffles(chosen))
+            reached = statistic.count(shuffles(chosen))
         # The event's own marker counts, even if the scan rounds its score differently.
         score_block(weights, chosen, np.maximum(reached, 1), crowd, out)

@@ -10,7 +10,7 @@ import numpy as np
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.markers.columns.null import ColumnNull
 from geoperm.markers.columns.refit import RefittedNull
-from geoperm.markers.columns.sites import Sites
+from geoperm.markers.columns.sampled import SampledMarkers
 from geoperm.markers.interface import Design, Effects, Fitted, Markers, Null, Sampler
 from geoperm.markers.streamed.chunks import chunks
 from geoperm.markers.streamed.genome import StreamedGenome, within
@@ -52,7 +52,7 @@ class StreamedMarkers(Markers):
         return ~within(rows[sites.centre], self.without)
 
     @property
-    def sites(self) -> Sites:
+    def sites(self) -> SampledMarkers:
         return self.genome.sample.sites.only(self._has_centre)
 
     @cached_property
@@ -70,10 +70,10 @@ class StreamedDesign(Design):
         self.with_kinship, self.width = with_kinship, markers.columns(0).shape[1] - markers.given
 
     @property
-    def stand_in(self) -> Design:
+    def representative(self) -> Design:
         markers = self.markers
         all_but = range(markers.without.start, markers.without.stop) if markers.are_few else None
-        return markers.genome.stand_in(self.model, self.with_kinship, all_but)
+        return markers.genome.representative(self.model, self.with_kinship, all_but)
 
     def on(self, rows: IntArray) -> Design:
         """Just those markers, in memory. The rows ascend."""
@@ -124,7 +124,7 @@ class StreamedDesign(Design):
         return self._null(lambda part: part(self).refitted_null(traits, blocks))
 
     def _null(self, make: Callable[[_Part], Null], drift: float = np.nan) -> Null:
-        null = make(lambda design: design.stand_in)
+        null = make(lambda design: design.representative)
         return null if self.markers.are_few else StreamedNull(self.markers, make, null, drift)
 
     def _everywhere(self, function: Callable[[Design], Array]) -> FloatArray:

@@ -31,7 +31,7 @@ class StreamedGenome:
         self.store, self.sample, self.kinship, self.context = store, sample, kinship, context
         self._genetic_model, self.order = genetic_model, np.arange(len(store))
         self.marker = lru_cache(_MARKERS_KEPT)(lambda row: self.read(np.array([row])))
-        self.stand_in = lru_cache(_DESIGNS_KEPT)(self._stand_in)
+        self.representative = lru_cache(_DESIGNS_KEPT)(self._representative)
 
     def read(self, rows: IntArray) -> Markers:
         """Those markers, in memory. The rows ascend."""
@@ -44,11 +44,11 @@ class StreamedGenome:
     @cached_property
     def _sampled(self) -> Markers:
         markers = self.read(self.sample.rows)
-        markers.stands_for = np.zeros(len(self.sample.rows))
-        markers.stands_for[self.sample.sites.centre] = self.sample.sites.stands_for
+        markers.sampling_weights = np.zeros(len(self.sample.rows))
+        markers.sampling_weights[self.sample.sites.centre] = self.sample.sites.sampling_weights
         return markers
 
-    def _stand_in(self, model: Model, with_kinship: bool, all_but: range | None) -> Design:
+    def _representative(self, model: Model, with_kinship: bool, all_but: range | None) -> Design:
         """The sample; or every marker, but for those rows."""
         markers = self._sampled if all_but is None else self.read(np.delete(self.order, all_but))
         design = markers.under(model)

@@ -8,8 +8,8 @@ from scipy import special
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.data.store import GenotypeStore
 from geoperm.kernels.near import Near
-from geoperm.markers.columns.sites import Sites
-from geoperm.markers.crowding import crowding
+from geoperm.markers.columns.sampled import SampledMarkers
+from geoperm.markers.ld_scores import estimate_ld_scores
 from geoperm.markers.streamed.chunks import chunks, read_doses
 from geoperm.markers.streamed.highest import Entries, Highest
 from geoperm.null_model.linear import Model
@@ -27,7 +27,7 @@ _SKEWNESS = (0.2, 0.9, 1.6, 2.3, 3.1, 4.2, 6, 9, 14, 22, 40)
 
 class GenomeSample(NamedTuple):
     rows: IntArray  # of the genome, ascending
-    sites: Sites
+    sites: SampledMarkers
     # If the run's check found the sample wanting: what is added to the logarithm of the mean number
     # of peaks, and the relative error that remains.
     log_correction: float = 0.0
@@ -42,8 +42,8 @@ class Centres(NamedTuple):
     rows: IntArray
     shape: IntArray
     sign: IntArray
-    stands_for: FloatArray
-    crowding: FloatArray
+    sampling_weights: FloatArray
+    ld_scores: FloatArray
 
 
 def choose_centres(store: GenotypeStore, model: Model, rng: np.random.Generator) -> Centres:
@@ -54,7 +54,7 @@ def choose_centres(store: GenotypeStore, model: Model, rng: np.random.Generator)
     members = [np.flatnonzero(shape == own) for own in np.unique(shape)]
     shares = np.sqrt([np.sum(1 / crowd[own]) for own in members])
     quotas = np.maximum(np.rint(_CENTRES * shares / shares.sum()), _FEWEST_OF_A_SHAPE)
-    chosen, stands_for = [], []
+    chosen, sampling_weights = [], []
     for own, quota in zip(members, quotas, strict=True):
         weights = np.ones(len(own))
         if len(own) > quota:
@@ -63,9 +63,9 @@ def choose_centres(store: GenotypeStore, model: Model, rng: np.random.Generator)
             own, times = np.unique(own[along.searchsorted(darts)], return_counts=True)
             weights = times * step * crowd[own]
         chosen.append(own)
-        stands_for.append(weights)
+        sampling_weights.append(weights)
     rows = np.concatenate(chosen)
-    return Centres(rows, shape[rows], sign[rows], np.concatenate(stands_for), crowd[rows])
+    return Centres(rows, shape[rows], sign[rows], np.concatenate(sampling_weights), crowd[rows])
 
 
 def with_neighbours(
@@ -99,7 +99,7 @@ def with_neighbours(
     starts = centre[owner][order].searchsorted(np.arange(len(rows) + 1))
     near = Near(starts, marker[order], weight[order].astype(np.float32))
     one_peak_in = _one_peak_in(doses, reach / len(store))
-    return GenomeSample(rows, Sites(near, one_peak_in, centre, *centres[1:]))
+    return GenomeSample(rows, SampledMarkers(near, one_peak_in, centre, *centres[1:]))
 
 
 def _one_peak_in(doses: FloatArray, reach: float) -> float:
@@ -121,7 +121,7 @@ def _describe(doses: FloatArray, model: Model) -> tuple[IntArray, IntArray, Floa
     skewed = np.rint(np.interp(np.abs(skewness), _SKEWNESS, range(len(_SKEWNESS))))
     shape = len(_SKEWNESS) * np.digitize(largest, _LARGEST) + skewed
     sign = np.where(skewness < 0, -1, 1)
-    return shape.astype(np.int16), sign.astype(np.int8), crowding(z).astype(np.float32)
+    return shape.astype(np.int16), sign.astype(np.int8), estimate_ld_scores(z).astype(np.float32)
 
 
 def _as_shuffled(doses: FloatArray, model: Model) -> FloatArray:

@@ -21,7 +21,7 @@ _NOTICEABLE = 0.05  # an atom's chance, over that of the commoner markers' scori
 _SURELY_PASSED = 20  # commoner markers expected above an atom, which then never is the top score
 
 
-def few_samples_decide(design: Design, y: FloatArray) -> bool:
+def has_discrete_null(design: Design, y: FloatArray) -> bool:
     """For residuals y. It does not depend on which sample has which value."""
     model = design.model
     if not (model.basis.shape[1] or design.markers.has_kinship or design.markers.context):
@@ -52,6 +52,6 @@ def one_sample_leads(design: Design, y: FloatArray) -> bool:
 def _count_by_carriers(design: Design) -> FloatArray:
     """How many markers have one carrier, two, and so on; and last, more than a few."""
     carriers = np.rint(design.carriers[design.testable].clip(1, _FEW + 1)).astype(int)
-    weights = design.markers.stands_for
+    weights = design.markers.sampling_weights
     weights = None if weights is None else weights[design.testable]
     return np.bincount(carriers, weights, _FEW + 2)[1:].astype(float)

@@ -8,7 +8,7 @@ _SKETCH = 32  # random projections, on which high correlations show well enough
 _STRETCH = 128
 
 
-def crowding(columns: FloatArray) -> FloatArray:
+def estimate_ld_scores(columns: FloatArray) -> FloatArray:
     """From the sums of r^16 and of r^256 over each marker's neighbours, itself included."""
     axes = np.random.default_rng(0).standard_normal((columns.shape[1], _SKETCH), dtype=np.float32)
     sketch = columns @ axes
@@ -22,10 +22,10 @@ def crowding(columns: FloatArray) -> FloatArray:
             for _ in range(4):
                 power *= power
             own[first : first + _STRETCH] = power.sum(axis=1)
-    return crowd_of(sums)
+    return ld_scores_from(sums)
 
 
-def crowd_of(sums: FloatArray) -> FloatArray:
+def ld_scores_from(sums: FloatArray) -> FloatArray:
     """A shuffle in which N markers pass counts 1 / N, so a crowded marker needs fewer picks.
 
     The second row of `sums` counts the markers that are all but the same, and always pass together.

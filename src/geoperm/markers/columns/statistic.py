@@ -38,7 +38,7 @@ class Rounded:
         return self._threads.room
 
 
-class Judge:
+class Statistic:
     """By the product's own scores."""
 
     refits = False
@@ -77,12 +77,12 @@ class Judge:
 
     def _scan(self, shuffles: FloatArray, wants_top: bool) -> FloatArray:
         product, rounded = self._product, self._rounded
-        if len(product.shortcut.scale):
+        if len(product.incremental.scale):
             return scan_by_walk(product, shuffles)
         return scan_by_product(product, rounded.coarse, shuffles, rounded.room, wants_top)
 
 
-class RefittingJudge(Judge):
+class RefittedStatistic(Statistic):
     """By the scores after the model has been fitted again."""
 
     refits = True

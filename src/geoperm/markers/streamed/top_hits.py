@@ -9,7 +9,7 @@ import numpy as np
 from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.kernels.coarse import Coarse, passing_pairs, round_markers, round_traits
 from geoperm.kernels.lanes import LANES
-from geoperm.markers.interface import Tops
+from geoperm.markers.interface import TopHits
 from geoperm.markers.streamed.chunks import chunks, read_doses
 from geoperm.markers.streamed.design import StreamedDesign
 from geoperm.markers.streamed.highest import Entries, Highest
@@ -26,18 +26,18 @@ _Passing = tuple[BoolArray, Iterator[Entries]]  # the testable markers, and the 
 _Scorer = Callable[[IntArray, FloatArray, FloatArray], _Passing]
 
 
-def find_tops(asked: Sequence[Asked], limits: FloatArray, most: int) -> list[Tops]:
+def find_top_hits(asked: Sequence[Asked], limits: FloatArray, most: int) -> list[TopHits]:
     """For each trait, the markers that score above the first of its two limits. Of those below the
     second, only so many are kept as make `most` in all."""
-    found: dict[int, Tops] = {}
+    found: dict[int, TopHits] = {}
     for groups in _passes(asked, most):
         numbers = [k for group in groups for k in group]
         scorers = [_scorer(asked[group[0]][0], [asked[k][1] for k in group]) for group in groups]
         highest = Highest(limits[numbers, 0], most, limits[numbers, 1])
         ends = pairwise(np.cumsum([0, *map(len, groups)]))
         runs = [(scorer, slice(*own)) for scorer, own in zip(scorers, ends, strict=True)]
-        tops = _one_pass([asked[k][0] for k in numbers], runs, highest)
-        found.update(zip(numbers, tops, strict=True))
+        top_hits = _one_pass([asked[k][0] for k in numbers], runs, highest)
+        found.update(zip(numbers, top_hits, strict=True))
     return [found[k] for k in range(len(asked))]
 
 
@@ -63,7 +63,7 @@ def _passes(asked: Sequence[Asked], most: int) -> Iterator[list[list[int]]]:
 
 def _one_pass(
     designs: list[StreamedDesign], scorers: list[tuple[_Scorer, slice]], found: Highest
-) -> list[Tops]:
+) -> list[TopHits]:
     """Each scorer has a run of the traits."""
     genome, tested = designs[0].markers.genome, np.zeros(len(designs), dtype=int)
     without = np.array([(own.markers.without.start, own.markers.without.stop) for own in designs])
@@ -81,7 +81,7 @@ def _one_pass(
     owner, markers, scores = found.entries()
     cuts = owner.searchsorted(np.arange(1, len(designs)))
     parts = np.split(markers, cuts), np.split(scores, cuts), found.floor.tolist(), tested.tolist()
-    return [Tops(*own) for own in zip(*parts, strict=True)]
+    return [TopHits(*own) for own in zip(*parts, strict=True)]
 
 
 def _scorer(design: StreamedDesign, traits: list[FloatArray]) -> _Scorer:
@@ -141,11 +141,11 @@ class _Whitened:
 
     def __call__(self, rows: IntArray, doses: FloatArray, floor: FloatArray) -> _Passing:
         self._prepare(self._spectra[self._starts.searchsorted(rows[0], "right") - 1])
-        turned = doses @ self._axes.T
-        squares = np.square(turned)
+        rotated = doses @ self._axes.T
+        squares = np.square(rotated)
         testable = squares.sum(axis=1) > _CONSTANT * np.einsum("ki,ki->k", doses, doses) + 1e-8
-        turned[~testable], squares[~testable] = 0, 1
-        scores = (np.abs(y @ turned.T) / np.sqrt(w @ squares.T) for y, w in self._weighted)
+        rotated[~testable], squares[~testable] = 0, 1
+        scores = (np.abs(y @ rotated.T) / np.sqrt(w @ squares.T) for y, w in self._weighted)
         return testable, _above(scores, floor)
 
     def _prepare(self, spectrum: Spectrum) -> None:
@@ -156,9 +156,9 @@ class _Whitened:
         for traits in self._blocks:
             heritabilities = np.array([spectrum.heritability(y) for y in traits])
             weights = 1 / (1 + np.outer(heritabilities, spectrum.values - 1))
-            turned = traits @ spectrum.vectors
-            turned *= weights / np.sqrt(np.sum(weights * turned**2, axis=1, keepdims=True))
-            self._weighted.append((turned.astype(np.float32), weights.astype(np.float32)))
+            rotated = traits @ spectrum.vectors
+            rotated *= weights / np.sqrt(np.sum(weights * rotated**2, axis=1, keepdims=True))
+            self._weighted.append((rotated.astype(np.float32), weights.astype(np.float32)))
 
 
 def _on_all_samples(vectors: FloatArray, model: Model) -> FloatArray:

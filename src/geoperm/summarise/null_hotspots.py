@@ -25,7 +25,7 @@ class Traits(NamedTuple):
     unit: IntArray  # ascending; the traits of a group count as one
 
 
-def crowd_sizes(
+def null_hotspot_sizes(
     traits: Traits, model: Model, doses: FloatArray, chances: FloatArray, rng: np.random.Generator
 ) -> IntArray:
     """Of false peaks, how many units share each. `doses` has markers to pick by those `chances`."""

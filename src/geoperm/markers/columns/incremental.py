@@ -6,7 +6,7 @@ import numpy as np
 
 from geoperm.base.arrays import Array, FloatArray
 from geoperm.kernels.neighbours import nearest_before
-from geoperm.kernels.product import Shortcut, list_real_steps
+from geoperm.kernels.product import IncrementalUpdate, list_real_steps
 from geoperm.kernels.walk import LOOKBACK, Walk, walk_within
 from geoperm.markers.bits import pack_bits, step_squares
 from geoperm.null_model.linear import Model
@@ -16,22 +16,24 @@ SHORTEST = 0.05  # a marker with less length left would magnify the rounding of 
 
 _NONE = np.empty(0, np.float32)
 _NOWHERE, _NO_ROWS = np.empty(0, np.uint32), _NONE[:, None]
-NO_SHORTCUT = Shortcut(Walk(_NOWHERE, _NONE, _NOWHERE, _NOWHERE, _NONE), _NONE, _NO_ROWS)
+NO_UPDATE = IncrementalUpdate(Walk(_NOWHERE, _NONE, _NOWHERE, _NOWHERE, _NONE), _NONE, _NO_ROWS)
 
 
-def find_shortcut(values: Array, lengths: FloatArray, model: Model) -> Shortcut:
+def find_update(values: Array, lengths: FloatArray, model: Model) -> IncrementalUpdate:
     """For markers x all samples, which have those lengths in the shuffles, or 0 if constant."""
     if (lengths[lengths > 0] < SHORTEST).any() or not (walk := find_walk(values, model, _WORTH_IT)):
-        return NO_SHORTCUT
+        return NO_UPDATE
     if model.basis.size:
         own = model.centred(model.on_rows(values).astype(np.float32, copy=False))
         if (np.vecdot(own, own) > 1.001 * lengths**2)[lengths > 0].any():  # some have lost a part
-            return NO_SHORTCUT
+            return NO_UPDATE
     scale = np.divide(1, lengths, out=np.zeros(len(values), np.float32), where=lengths > 0)
-    return Shortcut(walk, scale, _NO_ROWS)
+    return IncrementalUpdate(walk, scale, _NO_ROWS)
 
 
-def shortcut_within(whole: Shortcut, rows: slice, values: Array, model: Model) -> Shortcut:
+def update_within(
+    whole: IncrementalUpdate, rows: slice, values: Array, model: Model
+) -> IncrementalUpdate:
     """For a run of the markers, which have those values."""
     if not len(whole.scale):
         return whole

@@ -7,18 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from geoperm.base.arrays import Array, BoolArray, FloatArray
-from geoperm.kernels.product import Shortcut, orthonormalise
+from geoperm.kernels.product import IncrementalUpdate, orthonormalise
 from geoperm.kernels.walk import Walk
 from geoperm.markers.columns.design import negligible
+from geoperm.markers.columns.incremental import SHORTEST, find_walk
 from geoperm.markers.columns.null import ColumnNull
-from geoperm.markers.columns.shortcut import SHORTEST, find_walk
 from geoperm.markers.interface import Null, Sampler
 from geoperm.null_model.mixed import Spectrum, Whitened
 
 _WORTH_IT = 0.4  # steps, and terms to whiten a shuffle, for each term of a matrix product
 
 
-class Turned:
+class Rotated:
     """For markers x columns x all samples. It serves every trait that has the spectrum's samples.
 
     All methods but `on_axes` are for markers of one column, of which only the length is needed.
@@ -28,12 +28,12 @@ class Turned:
         self._values, self._model, self._testable = values[:, 0], spectrum.model, testable
         self.axes = spectrum.vectors.astype(np.float32)
         own = self._model.on_rows(values).astype(np.float32, copy=False)
-        self._turned = self._model.residuals(own.reshape(-1, self._model.n)) @ self.axes
+        self._rotated = self._model.residuals(own.reshape(-1, self._model.n)) @ self.axes
         self._shape, self._negligible = own.shape, negligible(own)
 
     def on_axes(self, model: Whitened) -> FloatArray:
         """The whitened markers' orthonormal columns, for a trait that has been turned too."""
-        basis = (self._turned * model.weights.astype(np.float32)).reshape(self._shape)
+        basis = (self._rotated * model.weights.astype(np.float32)).reshape(self._shape)
         orthonormalise(basis, self._negligible)
         return basis
 
@@ -45,22 +45,22 @@ class Turned:
     def rough_scores(self, model: Whitened, y: FloatArray) -> FloatArray:
         """For a whitened trait."""
         along = (y @ self.axes * model.weights).astype(np.float32)
-        return np.abs(self._turned @ along) * self.scale(model)
+        return np.abs(self._rotated @ along) * self.scale(model)
 
     def basis(self, model: Whitened) -> FloatArray:
-        basis = self._turned @ (self.axes * model.weights.astype(np.float32)).T
+        basis = self._rotated @ (self.axes * model.weights.astype(np.float32)).T
         basis *= self.scale(model)[:, None]
         return basis[:, None]
 
-    def shortcut(self, model: Whitened) -> Shortcut | None:
+    def incremental(self, model: Whitened) -> IncrementalUpdate | None:
         """Whitening is symmetric. So it may be done to each shuffle, in place of each marker."""
         if not self._walk or (scale := self.scale(model)).max() > 1 / SHORTEST:
             return None
-        return Shortcut(self._walk, scale, model.matrix)
+        return IncrementalUpdate(self._walk, scale, model.matrix)
 
     @cached_property
     def _squares(self) -> FloatArray:
-        return np.square(self._turned)
+        return np.square(self._rotated)
 
     @cached_property
     def _walk(self) -> Walk | None:
