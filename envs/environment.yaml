@@ -8,7 +8,7 @@ dependencies:
   - jinja2>=3.1
   - jsonschema>=4.20
   - matplotlib>=3.9
-  - numba>=0.64
+  - numba<0.69,>=0.64
   - numpy>=2.4.5
   - openpyxl>=3.1
   - pandas>=3.0.1

@@ -3,6 +3,7 @@
 import inspect
 import logging
 import pickle
+import threading
 from collections.abc import Callable
 from functools import partial, update_wrapper
 from pathlib import Path
@@ -11,18 +12,18 @@ from typing import Annotated, Any, TypeVar, cast, get_type_hints
 import numba
 import numpy as np
 from numba import types
-from numba.core.compiler_lock import global_compiler_lock
 
 from geoperm.base.arrays import Array
 from geoperm.base.garbage import uncollected
 from geoperm.base.sources import source_digest
 from geoperm.kernels.cache import announce_compiling, locked_cache
+from geoperm.kernels.internals import reference_counting
 
 logger = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Contiguous arrays, named for their element type and their number of dimensions.
+# These are contiguous arrays, named for their element type and their number of dimensions.
 Float32x1 = Annotated[Array, types.float32[::1]]
 Float32x2 = Annotated[Array, types.float32[:, ::1]]
 Float32x3 = Annotated[Array, types.float32[:, :, ::1]]
@@ -45,22 +46,26 @@ Key = Annotated[np.uint64, types.uint64]
 _njit: Any = partial(numba.njit, nogil=True, error_model="numpy")
 _inlined: Any = partial(_njit, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+_LOADING = threading.RLock()  # Loading changes Numba's settings, so threads take turns.
 
 
 def helper(function: Function) -> Function:
-    """Compile a function into the kernels that call it. It only borrows its arrays, since counting
-    references to them takes atomic instructions, which stall a loop."""
-    return _inlined(function, _nrt=False)
+    """Compile a function into the kernels that call it.
+
+    It only borrows its arrays, since counting references to them takes atomic instructions, which
+    stall a loop.
+    """
+    return _inlined(function, **reference_counting(False))
 
 
 def allocating(function: Function) -> Function:
-    """A helper that makes arrays."""
-    return _inlined(function, _nrt=True)
+    """Compile a helper that makes arrays, and so must count references to them."""
+    return _inlined(function, **reference_counting(True))
 
 
 def unordered(function: Function) -> Function:
-    """A helper whose sums may be taken in any order, and so with vector instructions."""
-    return _inlined(function, _nrt=False, fastmath={"reassoc", "contract"})
+    """Compile a helper whose sums may be taken in any order, and so with vector instructions."""
+    return _inlined(function, fastmath={"reassoc", "contract"}, **reference_counting(False))
 
 
 def kernel(function: Function) -> Function:
@@ -69,33 +74,35 @@ def kernel(function: Function) -> Function:
 
 
 class Kernel:
+    """A function that is compiled for the one signature that its annotations give."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(self, function)
         hints = get_type_hints(function, include_extras=True)
         names = inspect.signature(function).parameters
         self.py_func = function
         self.signatures = [tuple(_numba_type(hints[name]) for name in names)]
-        self._source = Path(inspect.getfile(function))
-        # Taken now, since the files may be edited before the first call.
-        self._folder = f"{function.__name__}-{source_digest(self._source)}"
+        # The digest is taken now, since the files may be edited before the first call.
+        self._folder = f"{function.__name__}-{source_digest(Path(inspect.getfile(function)))}"
         self._compiled: Any = None
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         if self._compiled is None:
-            with global_compiler_lock, uncollected():
+            with _LOADING, uncollected():
                 self._compiled = self._compiled or self._load()
         return self._compiled(*arguments, **keywords)
 
     def _load(self) -> Any:
         compile_ = _njit(self.signatures, cache=True, no_cfunc_wrapper=True)
-        with locked_cache(self._folder, self._source) as files:
-            if not any(files.glob("*.nbc")):
+        with locked_cache(self.py_func, self._folder) as folder:
+            if not any(folder.glob("*.nbc")):
                 announce_compiling()
                 logger.info("Compiling %s.", self.py_func.__name__)
             try:
                 compiled = compile_(self.py_func)
-            except (EOFError, pickle.UnpicklingError):  # cut short by a full disk or a power cut
-                for damaged in files.glob("*.nb[ci]"):
+            except (EOFError, pickle.UnpicklingError):
+                # A full disk or a power cut has left a file incomplete.
+                for damaged in folder.glob("*.nb[ci]"):
                     damaged.unlink(missing_ok=True)
                 compiled = compile_(self.py_func)
         if compiled.stats.cache_misses:
@@ -104,6 +111,7 @@ class Kernel:
 
 
 def _numba_type(hint: Any) -> types.Type:
+    """Translate an annotation: a scalar, one of the aliases above, or a named tuple of these."""
     if hint in _SCALARS:
         return _SCALARS[hint]
     if hasattr(hint, "__metadata__"):

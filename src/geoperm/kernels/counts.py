@@ -1,4 +1,4 @@
-"""Count genotypes within strata. Sets of samples are bits, as words x sets."""
+"""Count genotypes within strata. A set of samples is a column of bits, in 64-bit words."""
 
 from typing import Any
 
@@ -15,6 +15,7 @@ count_bits: Any = intrinsic(
 
 @helper
 def _shared(sets: Array, k: int, strata: Array, s: int) -> np.int64:
+    """Count the samples that are both in set k and in stratum s."""
     total = np.int64(0)
     for word in range(len(sets)):
         total += np.int64(count_bits(sets[word, k] & strata[word, s]))
@@ -25,8 +26,13 @@ def _shared(sets: Array, k: int, strata: Array, s: int) -> np.int64:
 def count_genotypes(
     ones: UInt64x2, twos: UInt64x2, strata: UInt64x2, sizes: Int64x1
 ) -> tuple[Array, Array, Array]:
-    """Markers x strata x genotypes; each marker's sum in each stratum; and its sum of squares
-    within strata. `twos` may have no words."""
+    """Count the genotypes 0, 1 and 2 of m markers in each stratum.
+
+    `ones` and `twos` (words x m) hold the samples with those genotypes, and `twos` may have no
+    words. `strata` (words x strata) holds each stratum's samples, and `sizes` their number.
+    Returns the counts (m x strata x 3), the sum of each marker g in each stratum (m x strata), and
+    each marker's sum of squares about its strata's means (m).
+    """
     markers = ones.shape[1]
     counts = np.empty((markers, len(sizes), 3), np.int32)
     sums, squares = np.empty((markers, len(sizes))), np.zeros(markers)
@@ -41,7 +47,11 @@ def count_genotypes(
 
 @kernel
 def count_pairs(ones: UInt64x2, strata: UInt64x2, counts: Int32x3, markers: Int64x1) -> Array:
-    """Those markers x strata x (11, 10, 01, 00) against the one before, or the first itself."""
+    """Cross-tabulate each of the given two-genotype markers with the one before it.
+
+    `ones` and `strata` are as for `count_genotypes`, and `counts` is its first result. The first
+    marker is paired with itself. Returns markers x strata x 4, for the genotypes 11, 10, 01 and 00.
+    """
     cells = np.empty((len(markers), counts.shape[1], 4), np.int32)
     for h, this in enumerate(markers):
         last = markers[max(h - 1, 0)]
@@ -59,12 +69,19 @@ def count_pairs(ones: UInt64x2, strata: UInt64x2, counts: Int32x3, markers: Int6
 def group_pairs(
     cells: Int32x3, typical_size: Int64x1, typical_apart: Int64x1
 ) -> tuple[Array, Array, Array]:
-    """Each group's typical difference and size; the markers' own sizes; and the number of markers
-    in groups x own sizes. Which genotype is which does not matter, so both are at most n / 2."""
+    """Group the markers that are alike in size and in their difference from the marker before.
+
+    `cells` is the result of `count_pairs`. A marker's size is the number of samples with genotype
+    1, and its difference is the number in which the pair disagree. Which genotype is which does not
+    matter, so both are at most n / 2. `typical_size` and `typical_apart` round them to a grid.
+    Returns each group's rounded difference and size (groups x 2), the distinct exact sizes, and the
+    number of markers of each group and exact size (groups x sizes).
+    """
     n = cells[0].sum()
     groups, sizes = np.empty((len(cells), 2), np.int64), np.empty(len(cells), np.int64)
     group_of, size_of = np.empty(len(cells), np.int64), np.empty(len(cells), np.int64)
-    latest, earlier = np.full(n // 2 + 2, -1), np.empty(len(cells), np.int64)  # of one difference
+    # The groups of one difference form a linked list, which starts at the latest.
+    latest, earlier = np.full(n // 2 + 2, -1), np.empty(len(cells), np.int64)
     place, group_count, size_count = np.full(n // 2 + 1, -1), 0, 0
     for h in range(len(cells)):
         size = apart = 0

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import allocating, helper, unordered
+from geoperm.kernels.internals import create_struct_proxy, get_or_insert_function
 
 LANES = 64
-Lanes = Any  # exists only inside compiled code
+Lanes = Any  # Such a value exists only inside compiled code.
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
@@ -49,6 +49,7 @@ def _as_vector(context: Any, builder: Any, value: Any, kind: types.Type) -> Any:
 
 
 def repeated(builder: Any, number: Any, vector: Any) -> Any:
+    """Emit a vector of that type which holds the number in every lane."""
     first = builder.insert_element(vector(None), number, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), vector.count)(None))
 
@@ -83,14 +84,16 @@ def _operator(symbol: Any, emit: Callable[..., Any], result: types.Type) -> None
 
 
 def _arithmetic(instruction: str, *symbols: Any) -> None:
-    for symbol in symbols:  # "contract" lets a product and a sum become one fused instruction
-        _operator(
-            symbol, lambda ir_, a, b: getattr(ir_, instruction)(a, b, flags=["contract"]), _LANES
-        )
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        # The flag lets a product and a sum become one fused instruction.
+        return getattr(builder, instruction)(a, b, flags=["contract"])
+
+    for symbol in symbols:
+        _operator(symbol, emit, _LANES)
 
 
 def _comparison(name: str, symbol: Any) -> None:
-    _operator(symbol, lambda ir_, a, b: ir_.fcmp_ordered(name, a, b), _MASK)
+    _operator(symbol, lambda builder, a, b: builder.fcmp_ordered(name, a, b), _MASK)
 
 
 _arithmetic("fadd", operator.add, operator.iadd)
@@ -102,48 +105,54 @@ _comparison(">=", operator.ge)
 _comparison("<", operator.lt)
 
 
-def _bits(ir_: Any, a: Any) -> Any:
-    return ir_.bitcast(a, _INTS)
+def _bits(builder: Any, a: Any) -> Any:
+    return builder.bitcast(a, _INTS)
 
 
-def _keep_bits(ir_: Any, a: Any, keep: int, add: int = 0) -> Any:
-    return ir_.bitcast(ir_.or_(ir_.and_(_bits(ir_, a), _INTS(keep)), _INTS(add)), _FLOATS)
+def _keep_bits(builder: Any, a: Any, keep: int, add: int = 0) -> Any:
+    return builder.bitcast(
+        builder.or_(builder.and_(_bits(builder, a), _INTS(keep)), _INTS(add)), _FLOATS
+    )
 
 
-def _root(ir_: Any, a: Any) -> Any:
+def _root(builder: Any, a: Any) -> Any:
     kind = ir.FunctionType(_FLOATS, [_FLOATS])
-    return ir_.call(cgutils.get_or_insert_function(ir_.module, kind, f"llvm.sqrt.v{LANES}f32"), [a])
+    return builder.call(get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32"), [a])
 
 
-def _count(ir_: Any, mask: Any) -> Any:
-    return ir_.ctpop(ir_.bitcast(mask, ir.IntType(LANES)))
+def _count(builder: Any, mask: Any) -> Any:
+    return builder.ctpop(builder.bitcast(mask, ir.IntType(LANES)))
 
 
-def _exponent(ir_: Any, a: Any) -> Any:
-    return ir_.sitofp(ir_.sub(ir_.lshr(_bits(ir_, a), _INTS(23)), _INTS(127)), _FLOATS)
+def _exponent(builder: Any, a: Any) -> Any:
+    return builder.sitofp(
+        builder.sub(builder.lshr(_bits(builder, a), _INTS(23)), _INTS(127)), _FLOATS
+    )
 
 
-def _power_of_two(ir_: Any, a: Any) -> Any:
-    return ir_.bitcast(ir_.shl(ir_.add(ir_.fptosi(a, _INTS), _INTS(127)), _INTS(23)), _FLOATS)
+def _power_of_two(builder: Any, a: Any) -> Any:
+    return builder.bitcast(
+        builder.shl(builder.add(builder.fptosi(a, _INTS), _INTS(127)), _INTS(23)), _FLOATS
+    )
 
 
-lanes = _operation(lambda ir_, a: a)
-where = _operation(lambda ir_, mask, a, b: ir_.select(mask, a, b))
-larger = _operation(lambda ir_, a, b: ir_.select(ir_.fcmp_ordered(">", a, b), a, b))
-smaller = _operation(lambda ir_, a, b: ir_.select(ir_.fcmp_ordered("<", a, b), a, b))
-absolute = _operation(lambda ir_, a: _keep_bits(ir_, a, 0x7FFFFFFF))
+lanes = _operation(lambda builder, a: a)
+where = _operation(lambda builder, mask, a, b: builder.select(mask, a, b))
+larger = _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+smaller = _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+absolute = _operation(lambda builder, a: _keep_bits(builder, a, 0x7FFFFFFF))
 root = _operation(_root)
 count = _operation(_count, types.int64)
-flags = _operation(lambda ir_, mask: ir_.bitcast(mask, ir.IntType(LANES)), types.uint64)
-truncate = _operation(lambda ir_, a: ir_.sitofp(ir_.fptosi(a, _INTS), _FLOATS))
+flags = _operation(lambda builder, mask: builder.bitcast(mask, ir.IntType(LANES)), types.uint64)
+truncate = _operation(lambda builder, a: builder.sitofp(builder.fptosi(a, _INTS), _FLOATS))
 power_of_two = _operation(_power_of_two)
 # A positive number is mantissa * 2 ** exponent, with the mantissa in [1, 2).
-mantissa = _operation(lambda ir_, a: _keep_bits(ir_, a, 0x007FFFFF, 0x3F800000))
+mantissa = _operation(lambda builder, a: _keep_bits(builder, a, 0x007FFFFF, 0x3F800000))
 exponent = _operation(_exponent)
 
 
 def _row_pointer(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
-    table = cgutils.create_struct_proxy(signature.args[0])(context, builder, values[0])
+    table = create_struct_proxy(signature.args[0])(context, builder, values[0])
     row = context.cast(builder, values[1], signature.args[1], types.intp)
     return builder.gep(builder.bitcast(table.data, vector.as_pointer()), [row])
 
@@ -171,7 +180,7 @@ def _store(_: Any, table: Any, row: Any, value: Any) -> Any:
 @intrinsic
 def _gather(_: Any, table: Any, columns: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array = cgutils.create_struct_proxy(signature.args[0])(context, builder, values[0])
+        array = create_struct_proxy(signature.args[0])(context, builder, values[0])
         width = builder.trunc(builder.extract_value(array.shape, 1), ir.IntType(32))
         rows = builder.mul(repeated(builder, width, _INTS), _INTS(list(range(LANES))))
         places = builder.sext(builder.add(rows, builder.fptosi(values[1], _INTS)), _LONGS)
@@ -179,20 +188,23 @@ def _gather(_: Any, table: Any, columns: Any) -> Any:
         addresses = builder.add(start, builder.mul(places, _LONGS(4)))
         pointers = builder.inttoptr(addresses, ir.VectorType(array.data.type, LANES))
         arguments = pointers, ir.IntType(32)(4), _FLAGS(1), _FLOATS(None)
-        kind = ir.FunctionType(_FLOATS, [own.type for own in arguments])
+        kind = ir.FunctionType(_FLOATS, [argument.type for argument in arguments])
         name = f"llvm.masked.gather.v{LANES}f32.v{LANES}p0"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+        return builder.call(get_or_insert_function(builder.module, kind, name), arguments)
 
     return _LANES(table, columns), generate
 
 
-gather: Any = _gather  # gather(table, columns): of LANES rows of float32, an entry of each
-load: Any = _load  # load(table, row), of a contiguous float32 table with LANES columns
-store: Any = _store  # store(table, row, value), into such a table of float32 or int8
+# gather(table, columns) takes one entry from each row of a float32 table with LANES rows.
+gather: Any = _gather
+# load(table, row) reads a row of a contiguous float32 table with LANES columns.
+load: Any = _load
+# store(table, row, value) writes a row of such a table, which may also be of int8.
+store: Any = _store
 
 
 def aligned(*shape: int) -> Array:
-    """Room for a kernel to write in, with a last axis of LANES that starts on a cache line."""
+    """Return an empty float32 array, shape x LANES, that starts on a cache line."""
     size = math.prod(shape) * LANES
     memory = np.empty(size + 16, np.float32)
     skip = -memory.ctypes.data % 64 // 4
@@ -201,26 +213,32 @@ def aligned(*shape: int) -> Array:
 
 @allocating
 def lane_table(rows: int) -> Array:
-    """Zeros, rows x LANES, starting on a cache line so that no load straddles two."""
+    """Return zeros, rows x LANES, that start on a cache line so that no load straddles two."""
     memory = np.zeros(rows * LANES + 16, np.float32)
     skip = (64 - memory.ctypes.data % 64) // 4
     return memory[skip : skip + rows * LANES].reshape((rows, LANES))
 
 
-_trailing_zeros: Any = intrinsic(
-    lambda _, word: (types.int64(word), lambda _c, ir_, _s, own: ir_.cttz(own[0], ir.IntType(1)(1)))
-)
+@intrinsic
+def _count_trailing_zeros(_: Any, word: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(1))
+
+    return types.int64(word), generate
+
+
+_trailing_zeros: Any = _count_trailing_zeros
 
 
 @helper
 def lowest(bits: np.uint64) -> tuple[int, np.uint64]:
-    """The first lane among some `flags`, and the others."""
+    """Return the first lane that is set in a result of `flags`, and the bits of the others."""
     return _trailing_zeros(bits), bits & (bits - np.uint64(1))
 
 
 @unordered
 def dot(a: Array, b: Array) -> np.float32:
-    """Of two float32 vectors. For short ones, calling BLAS would cost more than the sum."""
+    """Return the dot product of two short float32 vectors, for less than a call of BLAS costs."""
     total = np.float32(0)
     for i in range(len(a)):
         total += a[i] * b[i]
@@ -229,7 +247,7 @@ def dot(a: Array, b: Array) -> np.float32:
 
 @helper
 def exp(x: Lanes) -> Lanes:
-    """exp(x) for x <= 0, to five digits; never below 2 ** -100."""
+    """Return exp(x) for x <= 0, to five digits. The result is never below 2 ** -100."""
     twos = larger(x * 1.4426950408889634, -100.0)
     whole = truncate(twos - 0.5)
     f = (twos - whole) * 0.6931471805599453
@@ -239,7 +257,7 @@ def exp(x: Lanes) -> Lanes:
 
 @helper
 def log(x: Lanes) -> Lanes:
-    """log(x) for x > 0, to six decimals."""
+    """Return log(x) for x > 0, to six decimals."""
     s = (mantissa(x) - 1) / (mantissa(x) + 1)
     s2 = s * s
     series = 2 * s * (1 + s2 * (1 / 3 + s2 * (1 / 5 + s2 * (1 / 7 + s2 * (1 / 9 + s2 / 11)))))

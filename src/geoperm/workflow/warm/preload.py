@@ -29,7 +29,7 @@ class Preloader:
             with suppress(Exception):
                 importlib.import_module(name)
         if "geoperm.kernels.compiler" in sys.modules:
-            from numba.core.registry import cpu_target
+            from geoperm.kernels.internals import load_registries
 
-            cpu_target.target_context.refresh()  # most of the cost of loading a first kernel
+            load_registries()
         gc.freeze()
