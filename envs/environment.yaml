@@ -18,9 +18,9 @@ dependencies:
   - pyyaml>=6.0.3
   - rich>=14.3
   - scipy>=1.15
-  - snakemake<10,>=9.27
+  - snakemake<9.28,>=9.27
   - snakemake-executor-plugin-cluster-generic>=1.0.9
-  - snakemake-executor-plugin-slurm>=2.8
+  - snakemake-executor-plugin-slurm<2.9,>=2.8
   - statsmodels>=0.14
   - threadpoolctl>=3.5
   - xopen>=2.1

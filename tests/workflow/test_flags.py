@@ -14,6 +14,7 @@ from geoperm.cli.messages import show_problems
 from geoperm.cli.scan import fitted
 from geoperm.cli.steps import Job, Progress, Step
 from geoperm.read.config import complete_config
+from geoperm.workflow.progress import JobProgress
 
 ODD = """my "new" data, v=2's.tsv"""
 
@@ -129,11 +130,11 @@ def test_a_long_closing_message_loses_only_lesser_warnings():
 
 
 def test_traits_done_and_time_left_allow_for_shards_that_wait(monkeypatch):
-    job = Job("permute_traits", None, done=10, traits=100)
+    job = Job("permute_traits", None, progress=JobProgress(done=10, traits=100))
     step = Step("Permute", {"permute_traits": 4}, {1: job})
     monkeypatch.setattr("time.time", lambda: 1000.0)
     assert step.seconds_left() is None
-    job.done = 40
+    job.progress.done = 40
     monkeypatch.setattr("time.time", lambda: 1010.0)
     assert step.traits_done() == "40 of about 400 traits"
     assert step.seconds_left() == pytest.approx(120)

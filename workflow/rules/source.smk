@@ -1,4 +1,6 @@
-# Finds the scripts and the library. Nothing here can use the library yet.
+# Finds the scripts and the library. Until then it cannot use geoperm.workflow.internals, so this is
+# the one other file that touches Snakemake's internals: no supported way leads from a module's rules
+# to the rest of its repository, or says how software is deployed.
 import gc
 import posixpath
 import shlex
@@ -38,7 +40,7 @@ def unpack(repository, rules_folder):
             archive, files = Path(scratch, "tree.zip"), Path(scratch, "tree")
             repository.git.archive(tree, output=archive)
             shutil.unpack_archive(archive, files)
-            with suppress(OSError):  # another run got there first
+            with suppress(OSError):  # Another run got there first.
                 files.rename(root)
     return root
 
@@ -59,8 +61,12 @@ def use_library(source):
         )
 
 
-gc.freeze()  # or the collector searches all of Snakemake again, now and at exit
+gc.freeze()  # Otherwise the collector searches all of Snakemake again, now and at exit.
 DEPLOYMENT = set(map(str, workflow.deployment_settings.deployment_method))
 ROOT = find_root(workflow.current_basedir)
 if (ROOT / "src").is_dir():
     use_library(ROOT / "src")
+
+from geoperm.workflow import internals
+
+WORKFLOW = internals.Workflow(workflow)

@@ -120,13 +120,14 @@ def _blamed(problem: str, request: Request) -> str:
 
 
 def _read_config(path: Path) -> dict[str, Any]:
-    from snakemake.common.configfile import load_configfile
-    from snakemake.exceptions import WorkflowError
+    from snakemake_interface_common.exceptions import WorkflowError
+
+    from geoperm.workflow.internals import read_config_file
 
     if not path.expanduser().exists():
         raise UsageError(f"--config-file: there is no file {path.absolute()}. Correct the path.")
     try:
-        return dict(load_configfile(path.expanduser()))
+        return read_config_file(path.expanduser())
     except (WorkflowError, UnicodeError, TypeError, AttributeError) as error:
         raise UsageError(
             f"{path}{_line_of(error)}: is not valid YAML. Write each setting as `key: value`, in "
@@ -160,10 +161,9 @@ def _write_config(given: dict[str, Any], folder: Path) -> Path:
 
 def _find_profile(name: str) -> Path:
     """A path, a copy that `geoperm init` made here, one of Snakemake's, or a shipped profile."""
-    from snakemake.cli import get_profile_dir
+    from geoperm.workflow.internals import profile_files
 
-    places = [Path(name).expanduser(), Path("profiles", name)]
-    places += (get_profile_dir(name) or ())[1:]  # as in ~/.config/snakemake
+    places = [Path(name).expanduser(), Path("profiles", name), *profile_files(name)]
     if name in shipped_profiles():
         places.append(workflow_root() / "profiles" / name)
     for place in places:

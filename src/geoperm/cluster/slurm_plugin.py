@@ -9,28 +9,25 @@ sacct needs accounting, and its "CANCELLED by 1000" is no state that the plugin 
 from typing import Any
 
 from geoperm.base.errors import InputError
+from geoperm.workflow.internals import slurm_as_its_plugin_sees_it
 
-_FIRST_INTERVAL = 40  # seconds, by default
+# The plugin waits for these numbers of seconds between its checks, by default.
+_FIRST_INTERVAL = 40
 _LONGEST_INTERVAL = 180
 _SECONDS_TO_ANSWER = 60
 
 
 def squeue_remembers_jobs(first_interval: float = _FIRST_INTERVAL) -> bool:
-    """Whether the plugin keeps to squeue, and is sure to see each job's end there."""
-    from snakemake_executor_plugin_slurm.job_status_query import (
-        get_min_job_age,
-        is_query_tool_available,
-    )
-
-    age = get_min_job_age()
-    if (age is None or age < 3 * first_interval) and is_query_tool_available("sacct"):
+    """Say whether the plugin keeps to squeue, and is sure to see each job's end there."""
+    age, has_sacct = slurm_as_its_plugin_sees_it()
+    if (age is None or age < 3 * first_interval) and has_sacct:
         return False
     # With 0, Slurm forgets no job.
     return age is not None and (age == 0 or age >= _LONGEST_INTERVAL + _SECONDS_TO_ANSWER)
 
 
 def check_status_source(executor: str, settings: Any) -> None:
-    """A profile that asks for sacct has made its choice."""
+    """Stop a run that the plugin could not follow, unless its profile has chosen sacct."""
     if executor != "slurm" or settings.status_command != "squeue":
         return
     if not squeue_remembers_jobs(settings.init_seconds_before_status_checks):

@@ -19,6 +19,7 @@ from typing import Any
 from geoperm.base.errors import STOPPED, InputError, stop_message
 from geoperm.base.files import WITNESSES
 from geoperm.workflow.inputs import unchanged_inputs
+from geoperm.workflow.progress import ProgressWriter
 from geoperm.workflow.results.record import STAMP, Journal
 
 logger = logging.getLogger("geoperm")
@@ -62,6 +63,7 @@ def job() -> Iterator[Job]:
             journal.begin(args.log)
             stack.callback(_enter_log, journal, args.log)
         logger.addHandler(_LogFile(args.log, mode="w", encoding="utf-8"))
+        logger.addHandler(ProgressWriter(args.log))
         with unchanged_inputs(_paths(inputs), args.private) if args.results else ExitStack():
             yield Job(inputs, outputs, args.settings, args.threads)
         for folder in filter(Path.is_dir, _paths(outputs)):
@@ -99,15 +101,6 @@ def _enter_log(journal: Journal, log: Path) -> None:
         with suppress(OSError):
             handler.close()
             journal.finish(log, log)
-
-
-def failed_command() -> int | None:
-    """The exit status of the command whose failure Snakemake is logging at this moment."""
-    error = sys.exception()
-    while error and not hasattr(error, "returncode"):
-        error = error.__context__
-    status = getattr(error, "returncode", None)
-    return 128 - status if status and status > 128 else status  # as a shell tells of a signal
 
 
 def ending_of(status: int) -> str:
