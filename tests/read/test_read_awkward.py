@@ -82,7 +82,7 @@ def test_a_word_among_numbers(name, word, parts, write, refusal):
 def test_a_table_of_several_chunks(name, parts, write, refusal, assert_same, monkeypatch):
     genotypes, markers, traits = parts
     whole = read_inputs(write(parts, name))
-    monkeypatch.setattr("geoperm.read.tables.by_sample._CELLS_IN_A_CHUNK", 10)
+    monkeypatch.setattr("geoperm.read.tables.text_table._CELLS_IN_A_CHUNK", 10)
     assert_same(read_inputs(write(parts, name)), whole)
     traits = traits.astype(object)
     traits.loc["tC", "s2"] = "TRUE"

@@ -191,7 +191,7 @@ def test_tassels_roles(roles, cross, config, facts):
         inputs = read_inputs(config | {"covariates": covariates})
         pd.testing.assert_frame_equal(inputs.traits, cross.traits[:1], check_names=False)
         np.testing.assert_array_equal(inputs.covariates["Q1"], facts["a"])
-        assert sorted(set(inputs.covariates["group"])) == ["level 0", "level 1", "level 2"]
+        assert sorted(set(inputs.covariates["group"])) == ["0", "1", "2"]
     assert list(read_inputs(config).traits.index) == ["on1"]
 
 

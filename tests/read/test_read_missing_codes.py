@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from in_memory import read_inputs
 
-from geoperm.read.frames import frames_as_files
+from geoperm.read.frames import name_frames
 from geoperm.read.log import Log
 from geoperm.read.options import FileOptions
 from geoperm.read.tables.missing_codes import blank_codes
@@ -152,5 +152,5 @@ def test_percentages_may_heap_near_their_ceiling():
 
 def test_a_code_in_a_categorical_series(cross, config):
     batch = pd.Series([-9] * 3 + [1, 2, 3] * 19, cross.traits.columns, "category", "batch")
-    with frames_as_files(config | {"covariates": batch}) as (given, _):
-        assert read_inputs(given).genotypes.samples == list(batch.index[3:])
+    given = name_frames(config | {"covariates": batch})
+    assert read_inputs(given).genotypes.samples == list(batch.index[3:])

@@ -8,14 +8,13 @@ import pytest
 from diploid_crosses import breed
 from in_memory import read_inputs
 
-from geoperm.read.frames import frames_as_files
+from geoperm.read.frames import name_frames
 from geoperm.read.genetics.genes import read_gene_positions
 from geoperm.read.log import Log
 
 
 @pytest.fixture(scope="module")
 def cross():
-    """With more samples than are converted at once."""
     lines, names = breed("inbred", 300, "123", 4, 0.15), list(map(str, range(101, 401)))
     calls, traits = (table.set_axis(names, axis=1) for table in (lines.calls, lines.traits))
     return replace(lines, calls=calls, traits=traits, facts=pd.DataFrame(index=names))
@@ -27,8 +26,8 @@ def read(request, cross, saved, tmp_path):
         if request.param == "parquet":
             table.to_parquet(tmp_path / "t.parquet")
             table = tmp_path / "t.parquet"
-        with frames_as_files(saved(cross, "table") | {"traits": table}) as (config, _):
-            return read_inputs(config).traits, read_gene_positions(config, Log())
+        config = name_frames(saved(cross, "table") | {"traits": table})
+        return read_inputs(config).traits, read_gene_positions(config, Log())
 
     return traits_and_genes
 

@@ -174,8 +174,6 @@ def test_a_dataframes_types_and_names_are_not_lost_in_the_reading():
     expected = permutation_test(genotypes, traits.iloc[:, 2:], covariates=dummies)
     assert found["trait"].tolist() == ["1.50", "=2", "NA"]
     np.testing.assert_allclose(found["lod"], expected["lod"], rtol=1e-6)
-    with pytest.raises(ValueError, match="traits: the row #NA would pass for a comment"):
-        map_qtl(genotypes, traits.rename({"NA": "#NA"}))
 
 
 def test_map_qtl_warns_refuses_bad_input_and_leaves_no_files(tmp_path, monkeypatch):

@@ -17,7 +17,7 @@ from geoperm.clean.plan import Plan
 from geoperm.clean.steps import clean_genotypes
 from geoperm.read.checks.describe import describe
 from geoperm.read.config import complete_config, genotype_files, locate_inputs, with_located
-from geoperm.read.frames import frames_as_files
+from geoperm.read.frames import name_frames
 from geoperm.read.inputs import Inputs, read_inputs
 
 Given: TypeAlias = str | os.PathLike | list | pd.DataFrame
@@ -34,19 +34,16 @@ class Prepared(NamedTuple):
 class Request:
     config: dict[str, Any]  # checked and complete, and with the files located
     genotypes: list[str]  # the config keeps only the first of these
-    folder: str  # of the files that stand for the caller's tables, each named after its key
 
     def as_given(self, facts: Facts) -> Facts:
-        """With each of the caller's tables named by its key, and not by its passing file."""
-        return dict(json.loads(json.dumps(facts).replace(json.dumps(f"{self.folder}/")[1:-1], "")))
+        """As plain values, with only the name of each of the caller's tables."""
+        return dict(json.loads(json.dumps(facts)))
 
 
 @contextmanager
 def requested(keys: dict[str, Any]) -> Iterator[Request]:
-    with frames_as_files(keys) as (given, folder):
-        config = complete_config(given, workflow_root())
-        located = with_located(config, locate_inputs(config))
-        yield Request(located, genotype_files(config["genotypes"]), folder)
+    config = complete_config(name_frames(keys), workflow_root())
+    yield Request(with_located(config, locate_inputs(config)), genotype_files(config["genotypes"]))
 
 
 def prepare(request: Request) -> Prepared:

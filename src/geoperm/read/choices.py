@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from geoperm.read.options import FILE_OR_NAMES, REPLICATE_WORDS, SEVERAL_TABLES, as_list
-from geoperm.read.tables.source import is_file
+from geoperm.read.tables.source import NamedFrame, as_name, is_file
 
 
 class Choice(NamedTuple):
-    files: list[Path]
+    files: list[str]  # A caller's table counts as a file.
     names: list[str]
 
 
@@ -18,8 +18,8 @@ def list_items(value: Any, exists: Callable[[Path], Any] = is_file) -> list[str]
     """Each file or name once. The path of a file that `exists` may have a comma in it."""
     is_list = isinstance(value, list | tuple)
     items: list[str] = []
-    for text in map(str, value if is_list else [] if value is None else [value]):
-        if exists(Path(text)):
+    for text in map(as_name, value if is_list else [] if value is None else [value]):
+        if isinstance(text, NamedFrame) or exists(Path(text)):
             items.append(text)
         elif is_list:  # a repeated flag may bring "a,b", but "weight, g" is one heading
             items += as_list(re.split(r",(?! )", text))
@@ -34,8 +34,12 @@ def choice_of(key: str, value: Any) -> Choice:
         return Choice([], [])
     items = list_items(value)
     may_be_files = key in SEVERAL_TABLES or len(items) == 1
-    files = [item for item in items if may_be_files and is_file(Path(item))]
-    return Choice(list(map(Path, files)), [item for item in items if item not in files])
+    files = [
+        item
+        for item in items
+        if may_be_files and (isinstance(item, NamedFrame) or is_file(Path(item)))
+    ]
+    return Choice(files, [item for item in items if item not in files])
 
 
 def read_choices(config: Mapping[str, Any]) -> dict[str, Choice]:

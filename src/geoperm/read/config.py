@@ -16,7 +16,7 @@ from geoperm.base.errors import InputError
 from geoperm.base.natural import natural_key
 from geoperm.read.choices import list_items
 from geoperm.read.options import FILE_KEYS, FILE_OR_NAMES, INPUTS, REPLICATE_WORDS, SEVERAL_TABLES
-from geoperm.read.tables.source import is_file
+from geoperm.read.tables.source import NamedFrame, as_name, is_file
 
 _STARTED_IN = "GEOPERM_STARTED_IN"
 _STREAMED_LIMITS = {"markers": 200_000_000, "unpacked_mb": 10_000_000}  # the files stay on disk
@@ -50,7 +50,14 @@ def complete_config(given: Mapping[str, Any], root: Path) -> dict[str, Any]:
         )
     if problems:
         raise InputError(*problems)
-    return config
+    # The schema has seen only the names of a caller's tables.
+    return config | {key: _with_frames(given[key], config[key]) for key in INPUTS if key in given}
+
+
+def _with_frames(given: Any, plain: Any) -> Any:
+    if isinstance(given, list) and isinstance(plain, list):
+        return list(map(_with_frames, given, plain))
+    return given if isinstance(given, NamedFrame) else plain
 
 
 def remember_start() -> Path:
@@ -69,10 +76,12 @@ def locate_inputs(config: Mapping[str, Any]) -> dict[str, str]:
     for key in INPUTS:
         for role, value in _files_of(key, config[key]).items():
             try:
-                # The first of several genotype files stands for them all.
-                found[role] = (
-                    genotype_files(value)[0] if key == "genotypes" else locate(key, Path(value))
-                )
+                if isinstance(value, NamedFrame):
+                    found[role] = value
+                elif key == "genotypes":  # The first of several files stands for them all.
+                    found[role] = genotype_files(value)[0]
+                else:
+                    found[role] = locate(key, Path(value))
             except InputError as error:
                 advice = f" Or use one of: {', '.join(_KINSHIPS)}." if key == "kinship" else ""
                 problems += [problem + advice for problem in error.problems]
@@ -87,7 +96,7 @@ def with_located(config: Mapping[str, Any], files: Mapping[str, str]) -> dict[st
     for key in SEVERAL_TABLES:
         if any(role.startswith(f"{key}_") for role in files):
             items = enumerate(list_items(config[key], _places), start=1)
-            located[key] = [str(files.get(f"{key}_{place}", item)) for place, item in items]
+            located[key] = [as_name(files.get(f"{key}_{place}", item)) for place, item in items]
     return located
 
 
@@ -101,15 +110,19 @@ def _files_of(key: str, value: Any) -> dict[str, Any]:
         return {}
     items = list_items(value, _places)
     if len(items) == 1:
-        return {key: items[0]} if _places(Path(items[0])) else {}
+        return {key: items[0]} if _is_table(items[0]) else {}
     roles = {f"{key}_{place}": item for place, item in enumerate(items, start=1)}
-    return {
-        role: item for role, item in roles.items() if key in SEVERAL_TABLES and _places(Path(item))
-    }
+    return {role: item for role, item in roles.items() if key in SEVERAL_TABLES and _is_table(item)}
+
+
+def _is_table(item: str) -> bool:
+    return isinstance(item, NamedFrame) or bool(_places(Path(item)))
 
 
 def genotype_files(given: str | list[str] | None) -> list[str]:
     """From one file, a list of them, or a pattern with * or {chrom} for the chromosome."""
+    if isinstance(given, NamedFrame):
+        return [given]
     if not isinstance(given, str):
         return list(dict.fromkeys(locate("genotypes", Path(name)) for name in given or []))
     pattern = re.sub(r"\{chr(om)?\}", "*", given)

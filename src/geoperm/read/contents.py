@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,7 +15,7 @@ from geoperm.read.design_tables import read_design_table
 from geoperm.read.formats.chrom_map import with_chrom_map
 from geoperm.read.formats.decode import Decoded, read_in_pieces
 from geoperm.read.formats.genotype_file import GenotypeFile
-from geoperm.read.formats.phenotype_bed import is_bed
+from geoperm.read.formats.phenotype_bed import has_bed_header
 from geoperm.read.formats.positions import read_map
 from geoperm.read.formats.readers import read_genotype_file
 from geoperm.read.formats.recognise import recognise
@@ -38,9 +37,10 @@ from geoperm.read.tables.attributes import (
 )
 from geoperm.read.tables.names import repeated
 from geoperm.read.tables.orientation import possible_names
-from geoperm.read.tables.rectangle import Table, read_table
+from geoperm.read.tables.rectangle import read_table
 from geoperm.read.tables.source import Source
 from geoperm.read.tables.summaries import without_summaries
+from geoperm.read.tables.table import Table
 from geoperm.read.tables.unnamed import may_lack_names, read_in_order
 from geoperm.read.trait_tables import TraitTables, read_trait_tables
 from geoperm.read.wanted import Wanted
@@ -76,8 +76,10 @@ def read_files(
     """None if the genotypes cannot be read. Every problem goes to the log."""
     paths = {key: choice.files for key, choice in choices.items()}
     for key in ("genotypes", "markers", "traits", "sample_map"):
-        paths[key] = [Path(str(config[key]))] if config.get(key) else []
-    sources = {key: [Source(path, options.files[key], log) for path in paths[key]] for key in paths}
+        paths[key] = [config[key]] if config.get(key) else []
+    sources = {
+        key: [Source.at(path, options.files[key], log) for path in paths[key]] for key in paths
+    }
     (genotypes,) = sources["genotypes"]
     file_format, file, given = options.format, None, None
     with suppress(InputError):  # it is raised below
@@ -114,7 +116,7 @@ def read_files(
         with log.gathering():
             known = with_chrom_map(known, config, log)
         contents = _understand(file, known, sources, tables, choices, options)
-    elif tables["traits"] and not is_bed(tables["traits"][0].rows[0]):
+    elif tables["traits"] and not has_bed_header(tables["traits"][0]):
         with log.gathering():
             check_numbers(tables["traits"][0])
     if log.problems and sources["traits"]:
@@ -161,6 +163,7 @@ def _understand(
         with log.gathering():
             if key == "sample_map":
                 named = map_columns.filter(sorted(wanted.named))
+                named = named.astype(dict.fromkeys(table.categories & set(named), "category"))
                 design[key][name] = wanted.without_codes(named, table.source)
             elif key in DESIGN_KEYS or (key == "replicates" and wanted.named & set(table.header)):
                 design[key][name] = read_design_table(table, [*genotyped, *origins], wanted)

@@ -14,6 +14,7 @@ from geoperm.read.log import Log, counted, listing
 from geoperm.read.options import DESIGN_KEYS
 from geoperm.read.tables.attributes import join_columns
 from geoperm.read.tables.numbers import plain_code
+from geoperm.read.tables.typed_table import as_words
 
 _AGREEMENT_OF_COPIES = 0.8  # two columns that agree in more of their samples are meant to be one
 _FEW_LEVELS = range(3, 11)
@@ -56,6 +57,7 @@ def choose_design(
     if lines is None and choices["replicates"].names:
         with log.gathering():
             lines = pick_columns("replicates", choices["replicates"].names, columns).iloc[:, 0]
+            lines = as_words(lines)
     log.stop_on_problems()
 
     covariates, strata, context = chosen["covariates"], chosen["strata"], chosen["interaction"]
@@ -74,7 +76,7 @@ def choose_design(
     covariates = with_types(covariates, "covariates", categories)
     context = with_types(context, "interaction", categories)
     _note_possible_levels(join_columns(covariates, context), log)
-    return Design(covariates, strata, context, lines)
+    return Design(covariates, strata.apply(as_words), context, lines)
 
 
 def _join_tables(
@@ -112,6 +114,15 @@ def _join_tables(
 
 def _as_one_column(first: pd.Series, second: pd.Series, place: str) -> pd.Series | None:
     """None if they are different things. Each may have samples that the other lacks."""
+    if first.dtype == second.dtype == float and not (first - second).abs().gt(0).any():
+        return first.fillna(second)
+    merged = _as_one_column_of_words(as_words(first), as_words(second), place)
+    if merged is not None and "category" in (first.dtype.name, second.dtype.name):
+        return merged.astype("category")
+    return merged
+
+
+def _as_one_column_of_words(first: pd.Series, second: pd.Series, place: str) -> pd.Series | None:
     shared = first.notna() & second.notna()
     ours, theirs = first[shared].map(plain_code), second[shared].map(plain_code)
     differs = ours != theirs

@@ -1,4 +1,4 @@
-"""A table of covariates, of strata or of a context, as text."""
+"""A table of covariates, of strata or of a context."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ from geoperm.read.tables.attributes import (
 )
 from geoperm.read.tables.missing_codes import without_codes
 from geoperm.read.tables.orientation import NoSampleMatches, laid_out
-from geoperm.read.tables.rectangle import Table
+from geoperm.read.tables.table import Table
 from geoperm.read.wanted import Wanted
 
 

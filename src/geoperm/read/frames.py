@@ -1,88 +1,102 @@
-"""A Python caller's tables, as files, so that they are read and checked as any others are."""
+"""A Python caller's tables, made ready to stand in the config in place of files."""
 
-import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
+import hashlib
+import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geoperm.base.errors import InputError
-from geoperm.read.options import INPUTS, LEVEL, SEVERAL_TABLES
-from geoperm.read.tables.parquet import UNNAMED, column_order, opens_as_bed
+from geoperm.read.options import INPUTS, SEVERAL_TABLES
+from geoperm.read.tables.parquet import UNNAMED, index_names_bed, opens_as_bed
+from geoperm.read.tables.source import NamedFrame
+from geoperm.read.tables.typed_table import column_runs, factorize
 
 
-@contextmanager
-def frames_as_files(keys: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    """The keys, with a file in place of each DataFrame or Series; and the folder of those files.
+def name_frames(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys, with a `NamedFrame` in place of each DataFrame or Series.
 
-    Errors name a table by its key, and one of several as in `covariates[0]`.
+    Messages name a table by its key, and one of several as in `covariates[0]`.
     """
-    with tempfile.TemporaryDirectory(prefix="geoperm-") as folder:
-        given = dict(keys)
-        for key in filter(keys.__contains__, INPUTS):
-            if key in SEVERAL_TABLES and isinstance(keys[key], list | tuple):
-                given[key] = [
-                    _as_file(key, item, Path(folder, f"{key}[{place}]"))
-                    for place, item in enumerate(keys[key])
-                ]
-            else:
-                given[key] = _as_file(key, keys[key], Path(folder, key))
-        try:
-            yield given, folder
-        except InputError as error:
-            raise InputError(*(text.replace(f"{folder}/", "") for text in error.problems)) from None
+    given = dict(keys)
+    for key in filter(keys.__contains__, INPUTS):
+        if key in SEVERAL_TABLES and isinstance(keys[key], list | tuple):
+            given[key] = [_named(f"{key}[{place}]", item) for place, item in enumerate(keys[key])]
+        else:
+            given[key] = _named(key, keys[key])
+    return given
 
 
-def _as_file(key: str, value: Any, path: Path) -> Any:
-    """Any pandas object but a list of samples is written to the path. Other values stay."""
-    if key == "exclude_samples" and isinstance(value, pd.Series | pd.Index | np.ndarray | set):
+def _named(name: str, value: Any) -> Any:
+    """Any pandas object but a list of samples is a table. Other values stay as they are."""
+    if name == "exclude_samples" and isinstance(value, pd.Series | pd.Index | np.ndarray | set):
         return list(map(str, value))
     if isinstance(value, np.ndarray | Mapping):
         raise InputError(
-            f"{path.name} is of type {type(value).__name__}. Give a file, or one DataFrame with "
+            f"{name} is of type {type(value).__name__}. Give a file, or one DataFrame with "
             "names for its rows and columns."
         )
     if isinstance(value, pd.Series):
-        value = value.to_frame(path.name if value.name is None else value.name)
+        value = value.to_frame(name if value.name is None else value.name)
     if not isinstance(value, pd.DataFrame):
         return value
-    _write(value.apply(_in_words) if key in ("covariates", "interaction") else value, path)
-    return str(path)
+    if value.columns.nlevels > 1:
+        raise InputError(
+            f"{name}: its columns have {value.columns.nlevels} levels of names. Give each column "
+            "one name, as with droplevel."
+        )
+    named = NamedFrame(name)
+    named.frame = _with_index_as_columns(value.set_axis(value.columns.get_level_values(0), axis=1))
+    named.checksum = _checksum(named.frame)
+    return named
 
 
-def _in_words(column: pd.Series) -> pd.Series:
-    """A file has no types, so a category's levels must not look like numbers."""
-    if not isinstance(column.dtype, pd.CategoricalDtype):
-        return column
-    is_number = pd.to_numeric(column.cat.categories.astype(str), errors="coerce").notna()
-    return column.cat.rename_categories(f"{LEVEL}{{}}".format) if is_number.any() else column
+def _with_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """The index comes first, but nothing may come before a BED's chromosome.
 
-
-def _write(table: pd.DataFrame, path: Path) -> None:
-    """An index that only numbers the rows is left out, if a column of text can name them."""
-    if opens_as_bed(list(table.columns)):
-        table = _as_bed(table)
+    An index that only numbers the rows is left out, if a column of text can name them.
+    """
+    values = table.reset_index(drop=True)
+    headings = ["id" if name in (None, "") else name for name in table.index.names]
+    levels = pd.DataFrame({k: table.index.get_level_values(k) for k in range(len(headings))})
+    levels = levels.set_axis(headings, axis=1)
     is_numbered = table.index.name is None and isinstance(table.index, pd.RangeIndex)
-    has_names = table.shape[1] > 1 and not pd.api.types.is_numeric_dtype(table.dtypes.iloc[0])
-    labels = [name or "id" for name in table.index.names]
-    table = table.astype(dict.fromkeys(table.select_dtypes(bool), int))
-    first = table.iloc[:, 0] if is_numbered and has_names else table.index.get_level_values(0)
-    if marked := [name for name in first if str(name).startswith("#")]:
-        raise InputError(f"{path.name}: the row {marked[0]} would pass for a comment. Drop its #.")
-    table.to_csv(
-        path, sep="\t", na_rep="NA", index=not (is_numbered and has_names), index_label=labels
-    )
+    has_names = table.shape[1] > 1 and _is_text(table.iloc[:, 0])
+    if not opens_as_bed(list(table.columns)):
+        parts = [values] if is_numbered and has_names else [levels, values]
+    elif _index_names_traits(table):
+        parts = [values.iloc[:, :3], levels.iloc[:, -1:], values.iloc[:, 3:]]
+    else:
+        parts = [values]
+    flat = pd.concat(parts, axis=1)
+    # pandas reads the name NA from a file as NaN, so that is what a missing name was.
+    if (first := flat.iloc[:, 0]).hasnans:
+        flat.isetitem(0, first.astype(object).fillna("NA").to_numpy())
+    return flat.set_axis(flat.columns.astype(object).fillna("NA"), axis=1)
 
 
-def _as_bed(table: pd.DataFrame) -> pd.DataFrame:
-    """Indexed by its chromosomes, so that the file begins with them."""
-    index = [f"{UNNAMED}{k}" if name is None else name for k, name in enumerate(table.index.names)]
-    columns = list(table.columns)
-    flat = table.reset_index(names=index, allow_duplicates=True)
-    flat = flat.loc[:, ~flat.columns.duplicated(keep="last") | ~flat.columns.isin(index)]
-    text_columns = flat.select_dtypes(exclude="number").columns
-    order = column_order(index, list(dict.fromkeys(columns)), text_columns)
-    return flat[order].set_index(columns[0])
+def _index_names_traits(bed: pd.DataFrame) -> bool:
+    index = [f"{UNNAMED}{k}" if n is None else str(n) for k, n in enumerate(bed.index.names)]
+    columns = list(map(str, bed.columns[:4]))
+    text_columns = [name for k, name in enumerate(index) if _is_text(bed.index.get_level_values(k))]
+    if _is_text(bed.iloc[:, 3]):
+        text_columns.append(columns[3])
+    return columns[3] not in index and index_names_bed(index, columns, text_columns)
+
+
+def _is_text(cells: pd.Series | pd.Index) -> bool:
+    return not pd.api.types.is_numeric_dtype(cells.dtype)
+
+
+def _checksum(frame: pd.DataFrame) -> str:
+    """The SHA-256 of its headings, of which columns are categories, and of its cells."""
+    are_categories = [isinstance(kind, pd.CategoricalDtype) for kind in frame.dtypes]
+    digest = hashlib.sha256(json.dumps([list(map(str, frame.columns)), are_categories]).encode())
+    for _, content in column_runs(frame):
+        if content.dtype == object:
+            content, cells = factorize(content)
+            digest.update(json.dumps(cells).encode())
+        digest.update(content.tobytes("F"))
+    return digest.hexdigest()

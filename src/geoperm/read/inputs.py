@@ -33,7 +33,7 @@ from geoperm.read.log import Log, counted, listing
 from geoperm.read.options import DESIGN_KEYS, parse_options
 from geoperm.read.tables.attributes import join_columns
 from geoperm.read.tables.orientation import SAME_NAMES
-from geoperm.read.tables.source import Source
+from geoperm.read.tables.source import Source, as_name
 
 _FEWEST_SAMPLES = 3
 
@@ -64,7 +64,7 @@ def read_inputs(config: Mapping[str, Any], decoded: Decoded = ()) -> Inputs:
     """
     if not (given := config.get("genotypes")):
         raise InputError("No genotypes are named. Set genotypes to a file.")
-    files = [str(file) for file in (given if isinstance(given, list) else [given])]
+    files = [as_name(file) for file in (given if isinstance(given, list) else [given])]
     config = {**config, "genotypes": files[0]}
     options, choices, log = parse_options(config), read_choices(config), Log()
     contents = read_files(config, options, choices, log, files, decoded)

@@ -33,6 +33,7 @@ class Log:
     problems: list[str] = field(default_factory=list)
     unmatched: dict[str, list[str]] = field(default_factory=dict)
     files: OpenedFiles = field(default_factory=OpenedFiles)
+    frames: dict[str, str] = field(default_factory=dict)  # The checksums of a caller's tables.
 
     @contextmanager
     def gathering(self) -> Iterator[None]:
@@ -45,6 +46,7 @@ class Log:
     def take_remarks(self, other: "Log") -> None:
         self.recognised += other.recognised
         self.warnings += other.warnings
+        self.frames |= other.frames
         for path, state in other.files.items():
             self.files[path] = self.files.get(path) or state
 
@@ -58,7 +60,7 @@ class Log:
         for path, state in self.files.items():
             if state not in (None, file_state(path)):
                 raise changed_input(path)
-        return digests
+        return digests | self.frames
 
     def stop_on_problems(self) -> None:
         if self.problems:

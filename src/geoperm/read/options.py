@@ -16,7 +16,6 @@ INPUTS = (*FILE_KEYS, *FILE_OR_NAMES, "sample_map", "chrom_map", "trait_groups",
 ORIENTATIONS = ("samples_in_columns", "samples_in_rows")
 DECIMALS = ("point", "comma")
 CODE_MEANINGS = ("0", "1", "2", "not_0", "not_2", "na")
-LEVEL = "level "  # goes before a factor's number, so that it does not pass for an amount
 
 # Compared in lower case. "None" is absent because it is a common level of a treatment.
 NA_WORDS = frozenset({"", "na", "n/a", "nan", "#n/a", "<na>", "null", "-", ".", "?"})

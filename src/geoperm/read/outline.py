@@ -16,11 +16,14 @@ from geoperm.read.formats.bgzf import bgzf_ratio, is_bgzf
 from geoperm.read.formats.companions import plink_companions
 from geoperm.read.formats.qtl2_control import read_control
 from geoperm.read.formats.recognise import recognise
+from geoperm.read.tables.parquet import MAGIC
 from geoperm.read.tables.source import Source
 
 _GLANCE = 2**21  # bytes
+_ROWS_AT_A_GLANCE = 1000
 _SEPARATOR = re.compile(r"[\t,;]| +")
-_USUAL_RATIOS = (20, 3)  # where a file does not tell its size as text: of packed calls, and Parquet
+_USUAL_RATIO = 20  # Calls shrink so much. It serves where a packed file does not tell its size.
+_BYTES_A_NUMBER = 7  # A Parquet file is sized as text that has numbers of this length.
 _MOST_RATIO = 200  # beyond it, what looks like a gzip's trailer is the end of a file that was cut
 
 
@@ -51,9 +54,16 @@ def unpacked_bytes(source: Source) -> float:
             return path.stat().st_size * (
                 bgzf_ratio(path) if is_bgzf(path) else _gzip_ratio(source)
             )
+        if magic.startswith(MAGIC):
+            return _parquet_cells(source) * _BYTES_A_NUMBER
         if source.is_packed():
-            return path.stat().st_size * _USUAL_RATIOS[magic.startswith(b"PAR1")]
+            return path.stat().st_size * _USUAL_RATIO
     return path.stat().st_size
+
+
+def _parquet_cells(source: Source) -> int:
+    with source.parquet() as table:
+        return table.rows * len(table.headings)
 
 
 def _gzip_ratio(source: Source) -> float:
@@ -79,6 +89,8 @@ def count_calls(source: Source) -> float:
             return 4 * unpacked_bytes(source)
         if head.startswith(b"\x6c\x1b"):  # a .pgen is compressed, but gives variants and samples
             return int.from_bytes(head[3:7], "little") * int.from_bytes(head[7:11], "little")
+        if head.startswith(MAGIC):
+            return _parquet_cells(source)
         if head == b"##fileformat=VCF":
             return unpacked_bytes(source) / len("0/1\t")
     return unpacked_bytes(source) / len("1\t")
@@ -121,6 +133,10 @@ def _genotype_sides(source: Source, file_format: str | None) -> tuple[list[_Side
 
 def _sides(source: Source) -> list[_Side]:
     """The rows and the columns."""
+    if source.is_typed():
+        with source.parquet() as table:
+            rows_side = _Side(table.rows, table.first_names(_ROWS_AT_A_GLANCE))
+            return [rows_side, _Side(len(table.headings) - 1, set(table.headings))]
     head = source.head(_GLANCE)
     lines = head.decode(errors="replace").splitlines()
     header, *rows = [line for line in lines if line and not line.startswith(("##", "# ", "@"))] or [

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from geoperm.read.formats.genotype_file import GenotypeFile
-from geoperm.read.formats.phenotype_bed import bed_matrix, is_bed
+from geoperm.read.formats.phenotype_bed import bed_matrix, has_bed_header
 from geoperm.read.formats.rqtl import read_phenotypes
 from geoperm.read.formats.traits import read_traits, sex_features
 from geoperm.read.formats.trials import is_long, one_sample_a_row, row_labels, with_design_apart
@@ -16,7 +16,7 @@ from geoperm.read.tables.attributes import (
 )
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.orientation import laid_out
-from geoperm.read.tables.rectangle import Table
+from geoperm.read.tables.table import Table
 from geoperm.read.wanted import Wanted
 
 
@@ -63,7 +63,7 @@ def _lay_traits(
     columns = join_columns(
         *(wanted.without_codes(split_columns(m, wanted.named)[1], m.source) for m in in_cross)
     )
-    if is_bed(table.rows[0]):
+    if has_bed_header(table):
         return [bed_matrix(table).spelt_as(samples)], columns
     if file.id_heading is None:
         return [laid_out(table, samples)], columns

@@ -30,7 +30,7 @@ class Wanted:
             named=names("covariates", "strata", "interaction", "replicates"),
             levels=names("categories", "strata", "replicates"),
             lines=next(iter(choices["replicates"].names), None),
-            covariate_files=choices["covariates"].files,
+            covariate_files=list(map(Path, choices["covariates"].files)),
             has_x=has_x,
         )
 

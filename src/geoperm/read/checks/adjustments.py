@@ -14,7 +14,8 @@ from geoperm.null_model.covariates import (
     stratum_codes,
 )
 from geoperm.read.log import Log, counted, listing, refuse, shorten
-from geoperm.read.tables.numbers import parse_number
+from geoperm.read.tables.numbers import column_numbers, equal_as_given
+from geoperm.read.tables.typed_table import as_words
 
 _LARGEST_OWN_SHARE = 0.05  # of a covariate's standard deviation
 _FEWEST_DEGREES = 5  # of freedom, to judge what is left of a covariate
@@ -37,11 +38,14 @@ def with_types(covariates: pd.DataFrame, origin: str, categories: Collection[str
     """Numbers as floats, and categories as text. Mostly numbers means a slip in the rest."""
     typed, problems = covariates.copy(), []
     for name, cells in covariates.items():
-        if name in categories:  # a program may have written level 1 as 1.0
-            typed[name] = cells.astype("str").str.replace(r"^(-?\d+)\.0+$", r"\1", regex=True)
+        if isinstance(cells.dtype, pd.CategoricalDtype):
+            typed[name] = as_words(cells)
             continue
-        numbers = cells.map(parse_number, na_action="ignore").astype(float)
-        words = cells[cells.notna() & numbers.isna()]
+        if name in categories:  # A program may have written level 1 as 1.0.
+            typed[name] = as_words(cells).str.replace(r"^(-?\d+)\.0+$", r"\1", regex=True)
+            continue
+        numbers = column_numbers(cells)
+        words = as_words(cells[cells.notna() & numbers.isna()])
         if len(words) <= numbers.count():
             typed[name] = numbers
             problems += [
@@ -174,6 +178,6 @@ def _step(values: FloatArray) -> float:
     if len(np.unique(values)) <= 10:
         return 0
     for decimals in range(13):
-        if np.mean(np.round(values, decimals) == values) > 0.5:
+        if np.mean(equal_as_given(values, np.round(values, decimals))) > 0.5:
             return 10.0**-decimals
     return 0

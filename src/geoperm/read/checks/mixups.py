@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from geoperm.base.errors import InputError
-from geoperm.read.formats.phenotype_bed import is_bed
+from geoperm.read.formats.phenotype_bed import has_bed_header
 from geoperm.read.formats.recognise import recognise
 from geoperm.read.formats.rqtl import is_rqtl
 from geoperm.read.tables.numbers import parse_number
@@ -34,11 +34,11 @@ def _content(source: Source) -> str | None:
         if recognise(source) is not None:
             return "genotypes"
         table = read_table(source)
-        if is_bed(table.rows[0]):
+        if has_bed_header(table):
             return "measurements"
         if is_rqtl(table):
             return "genotypes"
-        cells = [cell for row in table.rows[1:51] for cell in row.split("\t")[1:]]
+        cells = [cell for row in range(1, min(51, table.height)) for cell in table.cells(row)[1:]]
         words = {cell for cell in cells if cell.casefold() not in source.options.na_words}
         if 1 < len(words) <= _MOST_CODES:
             return "genotypes"

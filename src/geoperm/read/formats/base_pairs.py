@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from geoperm.read.tables.rectangle import Table
+from geoperm.read.tables.table import Table
 
 _GROUPED = re.compile(r"-?[1-9][0-9]{0,2}([.,])[0-9]{3}(\1[0-9]{3})*")
 
@@ -16,7 +16,11 @@ def in_base_pairs(table: Table, column: int) -> Table:
     source = table.source
     if source.options.decimal:
         return table
-    marked = [cell for cell in table.column(column) if "." in cell or "," in cell]
+    marked = [
+        cell
+        for cell in table.column_values(column)
+        if isinstance(cell, str) and ("." in cell or "," in cell)
+    ]
     if not marked or not all(map(_GROUPED.fullmatch, marked)):
         return table
     longest = max(marked, key=len)

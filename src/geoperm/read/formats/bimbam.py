@@ -1,15 +1,14 @@
 """BIMBAM's mean genotypes, as GEMMA reads them. Samples have no names, only an order."""
 
-from dataclasses import replace
-
 from geoperm.read.formats.genotype_file import Calls, GenotypeFile, allele_table, from_copies
-from geoperm.read.formats.phenotype_bed import bed_matrix, is_bed
+from geoperm.read.formats.phenotype_bed import bed_matrix, has_bed_header
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import repeated
 from geoperm.read.tables.orientation import both_ways
-from geoperm.read.tables.rectangle import Table, headless_table
+from geoperm.read.tables.rectangle import headless_table
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.table import Table
 
 _LEADING = 3  # the marker, the allele counted, and the other one
 
@@ -23,8 +22,9 @@ def read_bimbam(source: Source, traits: Table | None) -> GenotypeFile:
     samples = _numbered(count) if traits is None else _samples_of(traits, count, source)
     alleles = allele_table(table.column(1), table.column(2))
     body = table.take_columns([0, *range(_LEADING, _LEADING + count)])
-    body = replace(body, rows=["\t".join(["marker", *samples]), *body.rows[1:]])
-    return from_copies(Calls.from_matrix(Matrix(body, samples_in_rows=False)), alleles)
+    names = dict(zip(body.header[1:], samples, strict=True))
+    matrix = Matrix(body, samples_in_rows=False, respelt=names)
+    return from_copies(Calls.from_matrix(matrix), alleles)
 
 
 def _numbered(count: int) -> list[str]:
@@ -33,7 +33,7 @@ def _numbered(count: int) -> list[str]:
 
 def _samples_of(traits: Table, count: int, source: Source) -> list[str]:
     """The traits' samples, in the order of their file."""
-    if is_bed(traits.rows[0]):
+    if has_bed_header(traits):
         lines = [bed_matrix(traits).samples]
     elif (column := traits.find_column("iid")) is not None:
         lines = [traits.column(column)]

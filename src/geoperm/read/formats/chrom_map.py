@@ -11,9 +11,10 @@ from geoperm.read.formats.positions import parse_positions, without_decimals
 from geoperm.read.genetics.chromosomes import match_chromosomes
 from geoperm.read.log import Log, counted, listing
 from geoperm.read.tables.excel import is_workbook, sheet_rows
-from geoperm.read.tables.rectangle import Table
 from geoperm.read.tables.separators import find_separator, tabbed_rows
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.table import Cell, as_word
+from geoperm.read.tables.typed_table import typed_table
 
 _COLUMNS = "a chromosome's name in the genotypes, its name for the genes, and any offset"
 
@@ -48,7 +49,7 @@ def _read_chrom_map(source: Source, chromosomes: list[str]) -> pd.DataFrame:
     Any other row is passed over, so a header needs no particular words.
     """
     rows, separator = _cells(source)
-    firsts = [without_decimals(cells[0]) for cells in rows.values()]
+    firsts = [without_decimals(as_word(cells[0])) for cells in rows.values()]
     spellings = pd.Series(chromosomes, match_chromosomes(chromosomes, firsts), dtype="str")
     used = [
         (line, chrom, cells[1:])
@@ -59,16 +60,16 @@ def _read_chrom_map(source: Source, chromosomes: list[str]) -> pd.DataFrame:
         for chrom in spellings[[first]]
     ]
     for line, chrom, rest in used:
-        if len(rest) not in (1, 2) or rest[0].casefold() in source.options.na_words:
+        if len(rest) not in (1, 2) or as_word(rest[0]).casefold() in source.options.na_words:
             raise source.error(f"the row of {chrom} (line {line}) should have {_COLUMNS}.")
-    names = [without_decimals(rest[0]) for _, _, rest in used]
+    names = [without_decimals(as_word(rest[0])) for _, _, rest in used]
     offsets = [rest[1] if len(rest) == 2 else "0" for _, _, rest in used]
     lines = [line for line, _, _ in used]
-    numbers = parse_positions(Table(source, offsets, lines, separator), offsets, lines)
+    numbers = parse_positions(source, separator, offsets, lines)
     table = pd.DataFrame(
         {"chrom": [chrom for _, chrom, _ in used], "name": names, "offset": np.nan_to_num(numbers)}
     ).drop_duplicates()
-    seconds = [cells[1] for cells in rows.values() if len(cells) > 1]
+    seconds = [as_word(cells[1]) for cells in rows.values() if len(cells) > 1]
     changes_nothing = (table["chrom"] == table["name"]).all() and not table["offset"].any()
     is_reversed = changes_nothing and bool(set(seconds) & set(chromosomes) - set(table["chrom"]))
     if table.empty or is_reversed:
@@ -81,36 +82,50 @@ def _read_chrom_map(source: Source, chromosomes: list[str]) -> pd.DataFrame:
     return table.set_index("chrom")
 
 
-def _cells(source: Source) -> tuple[dict[int, list[str]], str]:
-    """The filled rows by their line, and the separator. Rows may differ in length."""
+def _filled_rows(source: Source) -> tuple[dict[int, list[Cell]], str]:
+    """The rows that are neither blank nor comments, by their line; and the separator."""
+    if source.is_typed():
+        table = typed_table(source)
+        return {line: list(table.row_values(row)) for row, line in enumerate(table.lines)}, "\t"
     if is_workbook(source):
         separator, tabbed = "\t", list(sheet_rows(source))
     else:
         lines = source.lines()
         separator = find_separator(lines)
         tabbed = list(tabbed_rows(lines, separator))
-    filled = {line: row for line, row in tabbed if row.strip("\t") and not row.startswith("#")}
-    rows = {line: row.strip("\t").split("\t") for line, row in filled.items()}
+    filled = ((line, row) for line, row in tabbed if row.strip("\t") and not row.startswith("#"))
+    return {line: list(row.split("\t")) for line, row in filled}, separator
+
+
+def _trimmed(cells: list[Cell]) -> list[Cell]:
+    """Without the blank cells at either end."""
+    filled = [j for j, cell in enumerate(cells) if cell != ""]
+    return cells[filled[0] : filled[-1] + 1] if filled else [""]
+
+
+def _cells(source: Source) -> tuple[dict[int, list[Cell]], str]:
+    """The rows of data by their line, and the separator. Rows may differ in length."""
+    filled, separator = _filled_rows(source)
+    rows = {line: _trimmed(cells) for line, cells in filled.items()}
     if not rows:
         raise source.error("is empty.")
     first_line, *later_lines = rows
     # R and pandas number the rows, from 1 under no heading or from 0. pandas numbers columns too.
-    start = 1 if filled[first_line].startswith("\t") else 0
-    firsts = [rows[line][0] for line in later_lines]
+    start = 1 if filled[first_line][0] == "" else 0
+    firsts = [as_word(rows[line][0]) for line in later_lines]
     are_numbered = firsts in ([str(k + first) for k in range(len(firsts))] for first in (0, start))
     if later_lines and are_numbered and all(len(rows[line]) > 2 for line in later_lines):
         rows = {line: rows[line][1:] for line in later_lines}
     elif rows[first_line] in (["0", "1"], ["0", "1", "2"]):
         del rows[first_line]
     elif len(rows[first_line]) > 2:
-        heading = rows[first_line][2].casefold()
+        heading = as_word(rows[first_line][2]).casefold()
         if heading in ("length", "size", "end"):
             raise source.error(
                 f'its third column is "{heading}". Its columns should be {_COLUMNS}.'
             )
         if heading == "offset":  # so any further columns are remarks
-            rows = {line: filled[line].lstrip("\t").split("\t")[:3] for line in later_lines}
-            rows = {line: cells if cells[-1] else cells[:-1] for line, cells in rows.items()}
+            rows = {line: _trimmed(rows[line][:3]) for line in later_lines}
     return rows, separator
 
 

@@ -42,7 +42,7 @@ def decode_piece(piece: Piece, config: Mapping[str, Any], path: Path) -> Decoded
     options = parse_options(config)
     found = (VcfRegion if piece.format == "vcf" else DecodedPiece)(piece.file, piece.format)
     found.filter = SiteFilter(options.keep_filtered, options.min_info)
-    source = Source(Path(piece.file), options.files["genotypes"], found.log)
+    source = Source.at(piece.file, options.files["genotypes"], found.log)
     with path.open("wb") as out, found.log.gathering():
         if isinstance(found, VcfRegion):
             decode_vcf(source, piece, options.cross_type, found, out)
@@ -65,7 +65,7 @@ def read_in_pieces(
         return None
     names = dict.fromkeys([piece.file for piece, _ in decoded] or files)
     if config.get("scope", "genome") != "genome" or len(names) > 1:  # or a lost end would pass
-        for path in filter(is_file, map(Path, names)):
+        for path in filter(is_file, [] if source.given else map(Path, names)):
             check_complete(replace(source, path=path))
     if decoded:
         return _join_pieces(decoded, source, options)

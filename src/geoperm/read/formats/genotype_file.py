@@ -15,11 +15,14 @@ from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import check_samples, distinct
 from geoperm.read.tables.numbers import parse_number
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.typed_table import TypedTable
 
 # The meaning of the words that `Calls.from_values` gives.
 ALLELE_COUNTS = {"0/0": "0", "0/1": "1", "1/1": "2"}
 # How far a dosage may be out of range, as a sum of probabilities with two decimals may be.
 ROUNDING = 0.0101
+FLOAT_NOISE = 1e-5  # A code that is so close to a whole number is that number.
+_FEW_FRACTIONS = 5  # So many distinct fractions may be codes or slips, rather than dosages.
 _FEW_WORDS = 16  # so few are counted faster one by one
 # The cross_type that each way of breeding gives.
 CROSS_TYPE_OF: dict[Breeding, str] = {
@@ -46,14 +49,26 @@ class Calls:
 
     @classmethod
     def from_matrix(cls, matrix: Matrix) -> "Calls":
-        source = matrix.source
-        source.limit("markers", len(matrix.features))
-        check_samples(source, matrix.samples)
-        if not (matrix.features and matrix.samples):
-            raise source.error("has no genotypes. Is it truncated?")
-        markers = distinct(source, matrix.features, "marker")
+        markers = _checked_markers(matrix)
         index, words = matrix.words()
-        return cls(source, markers, matrix.samples, words, CallMatrix.of(index), matrix.place)
+        return cls(
+            matrix.source, markers, matrix.samples, words, CallMatrix.of(index), matrix.place
+        )
+
+    @classmethod
+    def from_numbers(cls, matrix: Matrix) -> "Calls":
+        """As `from_matrix`, but dosages that were given as numbers stay numbers."""
+        table = matrix.table
+        if not (isinstance(table, TypedTable) and table.holds_only_numbers()):
+            return cls.from_matrix(matrix)
+        if not any(are_surely_dosages(np.asarray(c.content, float)) for c in table.chunks()):
+            return cls.from_matrix(matrix)
+        markers = _checked_markers(matrix)
+        values = np.empty((len(markers), len(matrix.samples)), np.float32)
+        as_in_table = values.T if matrix.samples_in_rows else values
+        for rows, columns, content in table.chunks():
+            as_in_table[rows, columns] = np.asarray(content, dtype=float).clip(-1e9, 1e9)
+        return cls(matrix.source, markers, matrix.samples, [], CallMatrix.of(values), matrix.place)
 
     @classmethod
     def from_values(
@@ -89,6 +104,11 @@ class Calls:
         markers = distinct(source, [part.markers[row] for part, row in origins], "marker")
         index = CallMatrix.of(np.vstack(blocks))
         return cls(source, markers, list(samples), list(words), index, place)
+
+    @property
+    def are_numbers(self) -> bool:
+        """Whether `index` holds the numbers themselves, so that there are no words."""
+        return bool(self.index.dtype.kind == "f")
 
     def reordered(self, order: IntArray) -> "Calls":
         return replace(
@@ -177,6 +197,23 @@ class GenotypeFile:
         )
 
 
+def _checked_markers(matrix: Matrix) -> list[str]:
+    """The markers' names, made distinct, once the table is known to hold some genotypes."""
+    source = matrix.source
+    source.limit("markers", len(matrix.features))
+    check_samples(source, matrix.samples)
+    if not (matrix.features and matrix.samples):
+        raise source.error("has no genotypes. Is it truncated?")
+    return distinct(source, matrix.features, "marker")
+
+
+@np.errstate(invalid="ignore")  # Infinity is refused later, as out of range.
+def are_surely_dosages(values: Array) -> bool:
+    """Whether so many distinct fractions are among the values that no codes need be counted."""
+    fractions = values[np.abs(values - np.rint(values)) >= FLOAT_NOISE]
+    return len(pd.unique(fractions.round(4))) > _FEW_FRACTIONS
+
+
 def allele_table(effect: Sequence[str], other: Sequence[str]) -> pd.DataFrame:
     """For each marker of the calls, the allele that they count and the other one."""
     table = pd.DataFrame({"effect_allele": effect, "other_allele": other}, dtype="str")
@@ -185,6 +222,7 @@ def allele_table(effect: Sequence[str], other: Sequence[str]) -> pd.DataFrame:
 
 def from_copies(calls: Calls, alleles: pd.DataFrame) -> GenotypeFile:
     """A file whose cells count an allele: genotypes if they are whole numbers, or else dosages."""
-    if any((parse_number(word.replace(",", ".")) or 0) % 1 for word in calls.words):
+    has_fractions = any((parse_number(word.replace(",", ".")) or 0) % 1 for word in calls.words)
+    if has_fractions or calls.are_numbers:
         return GenotypeFile(calls, cross_type="dosage", alleles=alleles)
     return GenotypeFile(calls, {copies: copies for copies in "012"}, alleles=alleles)

@@ -13,7 +13,7 @@ from geoperm.read.formats.positions import marker_map, positions
 from geoperm.read.genetics.missing_codes import is_customary, report_missing_codes
 from geoperm.read.log import counted, listing, refuse
 from geoperm.read.tables.by_sample import Matrix
-from geoperm.read.tables.rectangle import Table
+from geoperm.read.tables.table import Table
 
 _LEADING = 11  # columns before the samples
 _ALLELES = "ACGT+-"  # the last two are an insertion and a deletion

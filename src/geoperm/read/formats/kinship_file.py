@@ -22,12 +22,15 @@ from geoperm.read.tables.source import Source, is_file
 def read_kinship(source: Source, genotyped: list[str]) -> pd.DataFrame:
     """Samples x samples. `genotyped` are the genotype file's samples, in its order."""
     ids = kinship_ids(source.path)
-    if ids.stem.endswith(".king"):
+    if source.is_typed():
+        source.note("a relationship matrix, with names.")
+        table = _named_matrix(source)
+    elif ids.stem.endswith(".king"):
         raise source.error(
             "holds KING's coefficients, which are no covariances. Use plink2 --make-rel, or set "
             "kinship=overall."
         )
-    if is_file(ids):
+    elif is_file(ids):
         names = _read_ids(replace(source, path=ids), genotyped)
         source.note(f"a relationship matrix, with the samples of {ids.name}.")
         table = pd.DataFrame(_plink_matrix(source, len(names), ids), names, names)

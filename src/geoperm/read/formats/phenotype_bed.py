@@ -6,13 +6,16 @@ import pandas as pd
 
 from geoperm.read.formats.positions import trait_spans
 from geoperm.read.tables.by_sample import Matrix
-from geoperm.read.tables.rectangle import Table, tidy_table
+from geoperm.read.tables.rectangle import checked_table, tidy_table
 from geoperm.read.tables.separators import find_separator, tabbed_rows
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.table import Table
+from geoperm.read.tables.typed_table import typed_table
 
 _HEADER = re.compile(r'^[#" ]*chr(om)?\W+(chrom)?start\W+(chrom)?end\W', re.I | re.M)
 _TRACK = re.compile(r"#|(track|browser)\s")
 _BARE_ROW = re.compile(r"\S+[\t ]+[0-9]+[\t ]+[0-9]+[\t ]+(?![0-9.eE+]+(\s|$))\S")
+_HEADINGS = ("chr", "start", "end", "name")
 _STRANDS = {"+", "-", "."}
 _OPENING = 1000  # characters of a line that hold its first four cells
 
@@ -20,6 +23,10 @@ _OPENING = 1000  # characters of a line that hold its first four cells
 def is_bed(text: str) -> bool:
     """Whether the opening of a file has the header of a BED."""
     return bool(_HEADER.search(text))
+
+
+def has_bed_header(table: Table) -> bool:
+    return is_bed("\t".join(table.header[:4]))
 
 
 def is_bare_bed(text: str) -> bool:
@@ -42,14 +49,23 @@ def bed_matrix(table: Table) -> Matrix:
 
 
 def bed_positions(source: Source) -> pd.DataFrame:
-    """Reads only the opening of each line. BED counts starts from 0, and maps from 1."""
-    lines = source.lines(most=_OPENING)
-    separator = find_separator(lines)
-    rows = [(n, "\t".join(row.split("\t")[:4])) for n, row in tabbed_rows(lines, separator)]
-    if not is_bed(source.opening_text()):
-        rows = [(0, "chr\tstart\tend\tname"), *(row for row in rows if not _TRACK.match(row[1]))]
-    table = tidy_table(source, rows, separator, "#")
+    """Columns chrom, start and end, by trait. BED counts starts from 0, and maps from 1."""
+    table = _first_columns(source)
     if len(table.header) < 4:
         raise source.error("is a BED with no names. Give each trait's in a fourth column.")
     spans = trait_spans(table, name=3, chrom=0, start=1, end=2)
     return spans.assign(start=(spans["start"] + 1).clip(upper=spans["end"]))
+
+
+def _first_columns(source: Source) -> Table:
+    """The four columns that place and name the traits. The rest are not read."""
+    has_header = is_bed(source.opening_text())
+    if source.is_typed():
+        table = typed_table(source, most_columns=len(_HEADINGS))
+        return checked_table(table if has_header else table.with_header(_HEADINGS))
+    lines = source.lines(most=_OPENING)
+    separator = find_separator(lines)
+    rows = [(n, "\t".join(row.split("\t")[:4])) for n, row in tabbed_rows(lines, separator)]
+    if not has_header:
+        rows = [(0, "\t".join(_HEADINGS)), *(row for row in rows if not _TRACK.match(row[1]))]
+    return tidy_table(source, rows, separator, "#")

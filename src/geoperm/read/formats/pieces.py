@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from geoperm.base.errors import InputError
@@ -39,7 +38,7 @@ def plan_pieces(files: list[str], config: Mapping[str, Any]) -> list[Piece]:
     """None, if the genotypes are of a format that is read whole."""
     options, pieces = parse_options(config), []
     for file in files:
-        source, file_format = Source(Path(file), options.files["genotypes"], Log()), None
+        source, file_format = Source.at(file, options.files["genotypes"], Log()), None
         with suppress(InputError):
             file_format = options.format or recognise(source)
         if file_format in ("vcf", "plink"):
@@ -58,6 +57,8 @@ def plan_pieces(files: list[str], config: Mapping[str, Any]) -> list[Piece]:
 
 def vcf_samples(source: Source) -> bytes:
     """The header's names; or nothing if the file needs the parser of tables, as a sheet does."""
+    if source.is_typed():
+        return b""
     is_bcf = source.head(3) == b"BCF"  # whose header is text too
     if not is_bcf and source.options.encoding not in (None, "utf-8"):
         return b""
@@ -80,11 +81,12 @@ def _is_large_table(source: Source, config: Mapping[str, Any], options: ReadOpti
     if is_told_more or not (config.get("markers") and config.get("traits")):
         return False
     with suppress(InputError, OSError):
-        if source.path.stat().st_size < _LARGE_TABLE:
+        if source.is_typed() or source.path.stat().st_size < _LARGE_TABLE:
             return False
         with source.open() as stream:
             header, *rows = (stream.readline(2**22) for _ in range(100))
-        traits = Source(Path(config["traits"]), options.files["traits"], Log()).head()
+        traits = Source.at(config["traits"], options.files["traits"], Log())
+        opening = traits.opening_text().encode() if traits.is_typed() else traits.head()
         cells = {cell for row in rows for cell in row.split()[1:]}
         return (
             all(map(_NUMERIC_ROW.fullmatch, rows))
@@ -92,7 +94,7 @@ def _is_large_table(source: Source, config: Mapping[str, Any], options: ReadOpti
             and b'"' not in header
             and not _NO_SAMPLE.search(header)
             and rows[0].count(b"\t") - header.count(b"\t") in (0, 1)
-            and not set(header.split()[1:]).isdisjoint(re.split(rb"[\s,;]", traits))
+            and not set(header.split()[1:]).isdisjoint(re.split(rb"[\s,;]", opening))
         )
     return False
 

@@ -17,7 +17,7 @@ from geoperm.read.tables.orientation import (
     only,
     with_row_names,
 )
-from geoperm.read.tables.rectangle import Table
+from geoperm.read.tables.table import Table
 
 
 def read_plain(table: Table, markers: pd.DataFrame | None, others: list[list[str]]) -> GenotypeFile:
@@ -26,9 +26,9 @@ def read_plain(table: Table, markers: pd.DataFrame | None, others: list[list[str
     leading = [
         j for j, heading in enumerate(header[:5]) if heading in CHROM_HEADINGS + POS_HEADINGS
     ]
-    own_map = None
+    map_in_table = None
     if len(leading) >= 2 and table.find_column(*CHROM_HEADINGS) in leading:
-        own_map = read_map(table.take_columns(range(max(leading[-1], len(leading)) + 1)))
+        map_in_table = read_map(table.take_columns(range(max(leading[-1], len(leading)) + 1)))
         rest = [j for j in range(len(header)) if j not in leading]
         matrix = Matrix(table.take_columns(rest or [0]), samples_in_rows=False)
     else:
@@ -41,9 +41,12 @@ def read_plain(table: Table, markers: pd.DataFrame | None, others: list[list[str
                 samples = {table.header[0], *samples} - {table.header[-1]}
             matrix = with_row_names(matrix, samples)
         table.source.note(f"a table of genotypes, with {matrix.layout}.")
-    calls = Calls.from_matrix(matrix)
-    file = from_bases(calls, [""] * len(calls.markers)) if are_bases(calls) else GenotypeFile(calls)
-    return replace(file, map=own_map)
+    calls = Calls.from_numbers(matrix)
+    if are_bases(calls):
+        file = from_bases(calls, [""] * len(calls.markers))
+    else:
+        file = GenotypeFile(calls, cross_type="dosage" if calls.are_numbers else None)
+    return replace(file, map=map_in_table)
 
 
 def _orient(table: Table, markers: pd.DataFrame | None, others: list[list[str]]) -> Matrix:
@@ -64,7 +67,7 @@ def _orient(table: Table, markers: pd.DataFrame | None, others: list[list[str]])
 def _refuse_bare(table: Table) -> None:
     if _are_calls(table.header) and _are_calls(table.column(0)):
         raise table.source.error(
-            f"is a matrix of {len(table.rows):,} rows and {len(table.header):,} columns with no "
+            f"is a matrix of {table.height:,} rows and {len(table.header):,} columns with no "
             "names, so it cannot be joined to the other files. Add a first row with the samples' "
             "names and a first column with the markers', or the other way round."
         )

@@ -22,8 +22,8 @@ from geoperm.read.formats.site_filters import SiteFilter
 from geoperm.read.formats.vcf_site import named_alleles
 from geoperm.read.log import counted
 from geoperm.read.tables.by_sample import Matrix
-from geoperm.read.tables.rectangle import Table
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.table import Table
 
 _CALLS_AT_ONCE = 2**22
 _SITES_AT_ONCE = 2**17
@@ -58,7 +58,7 @@ def decode_plink(
 
 
 def _passing_sites(variants: Table, site_filter: SiteFilter) -> BoolArray:
-    header, count = variants.header, len(variants.rows) - 1
+    header, count = variants.header, variants.height - 1
     if "FILTER" not in header and "INFO" not in header:
         return np.ones(count, dtype=bool)
     verdicts, infos = (
@@ -85,7 +85,7 @@ def _rows_of(variants: Table, kept: BoolArray) -> Table:
 
 def variant_sites(variants: Table) -> pd.DataFrame:
     """To PLINK, chromosome 0 and a negative position are unknown, and so is a column of zeros."""
-    column, rows = variants.header.index, range(1, len(variants.rows))
+    column, rows = variants.header.index, range(1, variants.height)
     starts = range(0, max(len(rows), 1), _SITES_AT_ONCE)
     parts = [variants.take_rows([0, *rows[k : k + _SITES_AT_ONCE]]) for k in starts]
     sites = pd.concat(map(_named_sites, parts), ignore_index=True)
@@ -158,9 +158,9 @@ def read_raw(table: Table) -> GenotypeFile:
     listed = parse_plink_samples(table.take_columns(range(_LEADING)))
     markers, effect, other = zip(*headings, strict=True)
     body = table.take_columns(columns)
-    body = replace(body, rows=["\t".join(markers), *body.rows[1:]])
+    body = body.renamed(markers)
     matrix = Matrix(body.with_first_column(["IID", *listed.samples]), samples_in_rows=True)
-    return listed.add_to(from_copies(Calls.from_matrix(matrix), allele_table(effect, other)))
+    return listed.add_to(from_copies(Calls.from_numbers(matrix), allele_table(effect, other)))
 
 
 def read_traw(table: Table, known: Collection[str]) -> GenotypeFile:
@@ -172,14 +172,14 @@ def read_traw(table: Table, known: Collection[str]) -> GenotypeFile:
     families, ids = zip(*(_split_name(name, known) for name in header[_LEADING:]), strict=True)
     samples = sample_names(source, list(families), list(ids))
     headings = ["CHROM", "ID", "CM", "POS", "ALT", "REF", *samples]
-    table = replace(table, rows=["\t".join(headings), *table.rows[1:]])
-    table = _rows_of(table, _biallelic_sites(table, np.ones(len(table.rows) - 1, dtype=bool)))
+    table = table.renamed(headings)
+    table = _rows_of(table, _biallelic_sites(table, np.ones(table.height - 1, dtype=bool)))
     sites = variant_sites(table)
     own_map = site_map(source, sites)
     body = table.take_columns(range(_LEADING, len(header))).with_first_column(
         ["ID", *own_map.index]
     )
-    calls = Calls.from_matrix(Matrix(body, samples_in_rows=False))
+    calls = Calls.from_numbers(Matrix(body, samples_in_rows=False))
     return replace(from_copies(calls, sites[["effect_allele", "other_allele"]]), map=own_map)
 
 

@@ -11,8 +11,10 @@ from geoperm.read.log import counted
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import check_samples, repeated
 from geoperm.read.tables.numbers import parse_number, plain_code
-from geoperm.read.tables.rectangle import Table, headless_table
+from geoperm.read.tables.rectangle import headless_table
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.table import Table
+from geoperm.read.tables.text_table import TextTable
 
 _HEADINGS = ("FID", "IID", "PAT", "MAT", "SEX")
 _SEXES = {"1": "male", "m": "male", "2": "female", "f": "female"}
@@ -38,7 +40,7 @@ def read_plink_samples(source: Source) -> PlinkSamples:
             " ".join(line.split()[:width]) for line in lines[headers[-1] :]
         ]
         table = headless_table(source, lines)
-        return parse_plink_samples(table.take_rows(range(1, len(table.rows))))
+        return parse_plink_samples(table.take_rows(range(1, table.height)))
     table = headless_table(source, lines)
     width = len(table.header)
     if width < len(_HEADINGS):
@@ -46,7 +48,7 @@ def read_plink_samples(source: Source) -> PlinkSamples:
     # Columns after the sixth are GEMMA's further traits, in which 0 is a value.
     further = [f"phenotype{j - 4}" for j in range(6, width)]
     header = [*_HEADINGS, "phenotype", *further][:width]
-    return parse_plink_samples(replace(table, rows=["\t".join(header), *table.rows[1:]]), further)
+    return parse_plink_samples(table.renamed(header), further)
 
 
 def parse_plink_samples(table: Table, with_zeros: Collection[str] = ()) -> PlinkSamples:
@@ -67,7 +69,18 @@ def parse_plink_samples(table: Table, with_zeros: Collection[str] = ()) -> Plink
     rows = [
         "\t".join(row) for row in [("id", *filled), *zip(samples, *filled.values(), strict=True)]
     ]
-    traits = [Matrix(replace(table, rows=rows), samples_in_rows=True)] if filled else []
+    traits = (
+        [
+            Matrix(
+                TextTable(
+                    source=table.source, rows=rows, lines=table.lines, separator=table.separator
+                ),
+                samples_in_rows=True,
+            )
+        ]
+        if filled
+        else []
+    )
     return PlinkSamples(samples, columns, traits)
 
 

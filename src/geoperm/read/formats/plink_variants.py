@@ -1,9 +1,8 @@
 """PLINK's tables of variants: the .bim and the .pvar, whose cells any white space may separate."""
 
-from dataclasses import replace
-
-from geoperm.read.tables.rectangle import Table, headless_table, table_from_lines
+from geoperm.read.tables.rectangle import headless_table, table_from_lines
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.table import Table
 
 _BIM = {6: "CHROM ID CM POS ALT REF", 5: "CHROM ID POS ALT REF"}  # by the number of columns
 
@@ -22,7 +21,7 @@ def read_variants(source: Source) -> Table:
             "should have the columns chromosome, name, cM, position and two alleles, or else a "
             "header of #CHROM POS ID REF ALT."
         )
-    return replace(table, rows=["\t".join(header), *table.rows[1:]])
+    return table.renamed(header)
 
 
 def _pvar_lines(lines: list[str]) -> list[str]:

@@ -13,8 +13,8 @@ from geoperm.read.log import Log, counted, listing, refuse, shorten
 from geoperm.read.options import NA_WORDS
 from geoperm.read.tables.names import distinct
 from geoperm.read.tables.numbers import find_decimal, is_numeric, parse_number
-from geoperm.read.tables.rectangle import Table
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.table import Cell, Table, as_word
 
 CHROM_HEADINGS = ("chrom", "chr", "chromosome", "chrom_name", "chromosome_name", "seqnames")
 _CM_HEADINGS = ("cm", "pos_cm")
@@ -25,7 +25,6 @@ _TRAIT_HEADINGS = ("trait", "phenotype_id", "pid", "geneid", "gene_id", "gene", 
 _POINT_HEADINGS = ("pos", "position", "tss", "phenotype_pos")
 _START_HEADINGS = ("start", "left", "s1", "start_position", *_POINT_HEADINGS)
 _END_HEADINGS = ("end", "right", "s2", "end_position", "stop", *_POINT_HEADINGS)
-_WHOLE_NUMBERS = re.compile(r"[0-9]{1,15}+(?:\t[0-9]{1,15}+)*+")
 _NO_POSITION = NA_WORDS | {"0", "0.0"}
 _UNPLACED = NA_WORDS | {"un", "chrun"}
 
@@ -100,13 +99,15 @@ def trait_spans(table: Table, name: int, chrom: int, start: int, end: int) -> pd
 
 
 def positions(table: Table, column: int) -> FloatArray:
-    return parse_positions(table, table.column(column), table.lines[1:])
+    return parse_positions(
+        table.source, table.separator, table.column_values(column), table.lines[1:]
+    )
 
 
 def spare_positions(table: Table, column: int) -> FloatArray:
     """From a column that does not place the markers, so that a word in it need not stop a run."""
-    cells = table.column(column)
-    values, words = _numbers(table, cells)
+    cells = table.column_values(column)
+    values, words = _numbers(table.source, table.separator, cells)
     if words:
         table.source.warn(
             f'{counted(len(words), "word")} in the column "{table.header[column]}" taken as '
@@ -116,25 +117,28 @@ def spare_positions(table: Table, column: int) -> FloatArray:
     return values
 
 
-def parse_positions(table: Table, cells: Sequence[str], lines: Sequence[int]) -> FloatArray:
-    values, words = _numbers(table, cells)
+def parse_positions(
+    source: Source, separator: str, cells: Sequence[Cell], lines: Sequence[int]
+) -> FloatArray:
+    values, words = _numbers(source, separator, cells)
     problems = [
-        f'{table.source.name}, line {lines[i]}: the position "{shorten(cells[i])}" is not a '
+        f'{source.name}, line {lines[i]}: the position "{shorten(as_word(cells[i]))}" is not a '
         "number. Use a number, or NA if it is unknown."
         for i in words
     ]
-    refuse(table.source.name, problems)
+    refuse(source.name, problems)
     return values
 
 
-def _numbers(table: Table, cells: Sequence[str]) -> tuple[FloatArray, list[int]]:
+def _numbers(source: Source, separator: str, cells: Sequence[Cell]) -> tuple[FloatArray, list[int]]:
     """With the places of the cells that are neither numbers nor marks of a missing one."""
-    decimal, na_words = find_decimal(table, cells), table.source.options.na_words
-    if _WHOLE_NUMBERS.fullmatch("\t".join(cells)):  # as a million base-pair positions are
+    decimal, na_words = find_decimal(source, separator, cells), source.options.na_words
+    # A million base-pair positions are all whole numbers, and are converted at once.
+    if all(isinstance(c, str) and c.isascii() and c.isdigit() and len(c) < 16 for c in cells):
         return np.array(cells, dtype=float), []
     values = np.array([parse_number(cell, decimal) for cell in cells], dtype=float)
     unknown = np.flatnonzero(np.isnan(values)).tolist()
-    return values, [i for i in unknown if cells[i].casefold() not in na_words]
+    return values, [i for i in unknown if as_word(cells[i]).casefold() not in na_words]
 
 
 def _with_bimbam_header(table: Table) -> Table:

@@ -13,7 +13,7 @@ from geoperm.read.log import listing, refuse
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import check_samples
 from geoperm.read.tables.numbers import read_numbers
-from geoperm.read.tables.rectangle import Table
+from geoperm.read.tables.table import Table
 
 _HEADINGS = ("founder", "genotype")
 _MOST_LABELS = 5  # the marker, its chromosome, two positions, and the founder
@@ -87,7 +87,7 @@ def _rows(table: Table, column: int) -> tuple[IntArray, list[str], list[str]]:
     state, states = pd.factorize(np.array(table.column(column), dtype=object))
     if (is_blank := (states == "")[state]).any():
         raise table.source.error(
-            f"line {table.lines[1 + np.argmax(is_blank)]} names no {table.header[column]}. Name "
+            f"line {table.lines[1 + int(is_blank.argmax())]} names no {table.header[column]}. Name "
             "it, or remove the row."
         )
     counts = np.zeros((len(markers), len(states)), dtype=int)
@@ -95,7 +95,7 @@ def _rows(table: Table, column: int) -> tuple[IntArray, list[str], list[str]]:
     if (counts != 1).any():
         k, s = np.argwhere(counts != 1)[0]
         raise table.source.error(
-            f"marker {markers[k]}, from line {table.lines[1 + np.argmax(marker == k)]}, has "
+            f"marker {markers[k]}, from line {table.lines[1 + int(np.argmax(marker == k))]}, has "
             f'{counts[k, s]} rows for "{states[s]}". Give every marker one row for each of '
             f"{listing(states, 20)}."
         )

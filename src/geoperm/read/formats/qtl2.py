@@ -14,8 +14,10 @@ from geoperm.read.tables.attributes import join_columns, read_columns
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import check_samples
 from geoperm.read.tables.numbers import is_numeric
-from geoperm.read.tables.rectangle import Table, read_table
+from geoperm.read.tables.rectangle import read_table
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.table import Table
+from geoperm.read.tables.typed_table import as_words
 
 _BREEDINGS: dict[str, Breeding] = {
     "riself": "riself",
@@ -125,7 +127,7 @@ def _map_columns(table: Table, key: str) -> Table:
     table = table.take_columns(columns)
     _, _, heading, *others = table.header
     header = ["marker", "chr", heading if heading.casefold() in POS_HEADINGS else "pos", *others]
-    return replace(table, rows=["\t".join(header), *table.rows[1:]])
+    return table.renamed(header)
 
 
 def _tables(control: Control, key: str) -> list[Table]:
@@ -186,4 +188,6 @@ def _declared(control: Control, key: str, covariates: pd.DataFrame) -> pd.DataFr
     else:
         return None
     check_samples(control.source, list(given.index))
-    return given.replace({str(code): section.text(code) for code in section.entries})
+    return given.apply(as_words).replace(
+        {str(code): section.text(code) for code in section.entries}
+    )

@@ -14,8 +14,9 @@ from geoperm.read.formats.rqtl import is_rqtl, read_rqtl
 from geoperm.read.options import ReadOptions
 from geoperm.read.tables.attributes import without_remarks
 from geoperm.read.tables.orientation import possible_names
-from geoperm.read.tables.rectangle import Table, read_table
+from geoperm.read.tables.rectangle import read_table
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.table import Table
 
 
 def read_genotype_file(

@@ -17,8 +17,9 @@ from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import is_sample_heading, repeated
 from geoperm.read.tables.numbers import is_numeric
 from geoperm.read.tables.orientation import count_matches, orient
-from geoperm.read.tables.rectangle import Table
 from geoperm.read.tables.summaries import without_summaries
+from geoperm.read.tables.table import Table
+from geoperm.read.tables.typed_table import as_words
 
 _ID_HEADING = re.compile(r"(.*[ _.])?id|(sample|mouse|animal|ind|individual)(id)?|strain", re.I)
 _LABEL = re.compile(r"(.*[ _.])?id|strain", re.I)  # of a category, even if its levels are numbers
@@ -58,7 +59,8 @@ def read_rqtl(table: Table, others: list[list[str]], options: ReadOptions) -> Ge
     source.note(f"R/qtl's {'csv' if upright else 'rotated csv'} layout.")
     if has_positions:
         lines = [table.lines[2 if upright else i] for i in markers]
-        pos = parse_positions(table, [third[i] for i in markers], lines)
+        places = table.row_values(2) if upright else [third[0], *table.column_values(2)]
+        pos = parse_positions(source, table.separator, [places[i] for i in markers], lines)
     else:
         source.warn("has no positions, so each marker's is its rank in the file.")
         pos = np.arange(1.0, len(markers) + 1)
@@ -95,13 +97,13 @@ def read_phenotypes(
     if not file.id_heading:
         file.calls.source.warn("has no id column, so its samples are matched as 1, 2, 3 and so on.")
     if table.find_column(heading) is None and heading in first_column:
-        table = table.take_rows(_to_front(first_column.index(heading), len(table.rows)))
+        table = table.take_rows(_to_front(first_column.index(heading), table.height))
     return _split_phenotypes(orient(table, samples).spelt_as(samples))
 
 
 def _is_upright(table: Table) -> bool:
     chroms = table.cells(1)
-    return len(table.rows) > 2 and not chroms[0] and any(chroms)
+    return table.height > 2 and not chroms[0] and any(chroms)
 
 
 def _is_rotated(table: Table) -> bool:
@@ -137,7 +139,7 @@ def _find_id(
 
 
 def _length(table: Table, upright: bool) -> int:
-    return len(table.rows if upright else table.header)
+    return table.height if upright else len(table.header)
 
 
 def _are_names(cells: list[str]) -> bool:
@@ -171,8 +173,8 @@ def _split_phenotypes(matrix: Matrix) -> tuple[Matrix, pd.DataFrame]:
         matrix.source.warn(f"phenotypes with no numbers are not taken as traits: {listing(wordy)}.")
     traits, columns = split_columns(matrix, reserved + wordy)
     for name in columns:
-        if str(name).casefold() == "sex" and columns[name].dropna().isin(_SEXES).all():
-            columns[name] = columns[name].replace(_SEXES)
+        if str(name).casefold() == "sex" and as_words(columns[name]).dropna().isin(_SEXES).all():
+            columns[name] = as_words(columns[name]).replace(_SEXES)
     return traits, columns
 
 

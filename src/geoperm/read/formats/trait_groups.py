@@ -25,8 +25,7 @@ def read_trait_groups(
             '"trait" and "group".'
         )
     groups: dict[str, list[str]] = {}
-    for row in dict.fromkeys(table.rows):
-        trait, group = row.split("\t")
+    for trait, group in dict.fromkeys(map(tuple, table.all_rows())):
         if trait in known and group.casefold() not in source.options.na_words:
             groups.setdefault(trait, []).append(group)
     if not groups:

@@ -13,8 +13,8 @@ from geoperm.read.tables.missing_codes import blank_codes
 from geoperm.read.tables.names import check_samples, distinct, repeated, warn_of_dates
 from geoperm.read.tables.numbers import is_numeric, parse_number, read_numbers
 from geoperm.read.tables.orientation import likeliest
-from geoperm.read.tables.rectangle import Table
 from geoperm.read.tables.summaries import without_unassigned_reads
+from geoperm.read.tables.table import Table
 
 
 def sex_features(matrix: Matrix, *, numbered: bool) -> set[str]:

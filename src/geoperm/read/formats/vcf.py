@@ -27,7 +27,7 @@ from geoperm.read.formats.vcf_site import (
 from geoperm.read.log import counted, listing, refuse, shorten
 from geoperm.read.outline import unpacked_bytes
 from geoperm.read.tables.names import check_samples
-from geoperm.read.tables.rectangle import table_from_lines
+from geoperm.read.tables.rectangle import read_table, table_from_lines
 from geoperm.read.tables.source import Source
 
 _FIXED = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
@@ -71,7 +71,7 @@ def decode_vcf(
     else:
         region.samples, texts = _tidied(source)
     check_samples(source, region.samples)
-    is_large, tables = unpacked_bytes(source) > _WORTH_A_KERNEL, []
+    is_large, tables = not source.given and unpacked_bytes(source) > _WORTH_A_KERNEL, []
     for text in texts:
         sites, values = _decode_block(source, text, region, is_large)
         tables.append(sites)
@@ -151,12 +151,16 @@ def _report_strays(source: Source, regions: list[VcfRegion], calls: int) -> None
 
 def _tidied(source: Source) -> tuple[list[str], Iterator[bytes]]:
     """The samples and the text of a file that has been through a spreadsheet or an editor."""
-    lines = ["" if line.lstrip('" ').startswith("##") else line for line in source.lines()]
-    table = table_from_lines(source, lines)
+    if source.is_typed():
+        table = read_table(source)
+    else:
+        lines = ["" if line.lstrip('" ').startswith("##") else line for line in source.lines()]
+        table = table_from_lines(source, lines)
     samples = table.header[len(_FIXED) :]
     if [heading.upper() for heading in table.header[: len(_FIXED)]] != _FIXED or not samples:
         raise source.error(f"needs a header line of {' '.join(_FIXED)} and the sample names.")
-    rows = zip(np.diff([0, *table.lines]).tolist(), table.rows, strict=True)
+    texts = ("\t".join(table.cells(row)) for row in range(table.height))
+    rows = zip(np.diff([0, *table.lines]).tolist(), texts, strict=True)
     return samples, iter(["".join("\n" * (gap - 1) + f"{row}\n" for gap, row in rows).encode()])
 
 

@@ -11,7 +11,7 @@ from geoperm.base.arrays import row_counts
 from geoperm.base.errors import InputError
 from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO, Breeding
 from geoperm.data.matrix import CallMatrix
-from geoperm.read.formats.genotype_file import Calls, GenotypeFile
+from geoperm.read.formats.genotype_file import FLOAT_NOISE, Calls, GenotypeFile
 from geoperm.read.genetics.evidence import Evidence
 from geoperm.read.genetics.missing_codes import is_customary, missing_codes, report_missing_codes
 from geoperm.read.genetics.scales import polyploidy, scale_dosages
@@ -41,7 +41,6 @@ _PARTIAL = {"c": NOT_ZERO, "d": NOT_TWO}
 _NO_CALL = {"./.", ".|.", "--", "-/-"}
 _PAIR = re.compile(r"(\w)[/|:]?(\w)")
 _CODES_SHOWN = 3
-_FLOAT_NOISE = 1e-5  # so close to a whole number, a code is that number
 _STRAY_SHARE = 0.01  # of the calls: fewer fractions than this are slips, not dosages
 _GENOTYPE_SHARE = 0.05  # of the calls: a code as common as this may well be a genotype
 _MARKS_OF_MISSING = re.compile(r"-[0-9]+|9+|0+|[nux]+|nc|nd|no ?call|unk(nown)?|missing|\W+", re.I)
@@ -73,7 +72,7 @@ def decode(file: GenotypeFile, options: ReadOptions) -> Decoded:
         scaled, copies = scale_dosages(values, file, ploidy)
         return Decoded(scaled, {}, "dosage", copies)
 
-    if calls.index.dtype.kind == "f":
+    if calls.are_numbers:
         if cross_type == "dosage" and not (
             options.genotype_codes or calls.source.options.na_values
         ):
@@ -133,7 +132,7 @@ def _normal(word: str, by_case: Container[str] = ()) -> str:
         return word
     code = plain_code(word)
     if ("." in code or "e-" in code) and (number := parse_number(code)) is not None:
-        return str(round(number)) if abs(number - round(number)) < _FLOAT_NOISE else code
+        return str(round(number)) if abs(number - round(number)) < FLOAT_NOISE else code
     return code
 
 

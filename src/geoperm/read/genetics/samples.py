@@ -10,8 +10,9 @@ from geoperm.read.formats.genotype_file import GenotypeFile
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.names import check_samples, is_sample_heading, repeated, respellings
 from geoperm.read.tables.numbers import parse_number
-from geoperm.read.tables.rectangle import Table, headless_table
+from geoperm.read.tables.rectangle import headless_table
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.table import Table
 
 
 def without_samples(
@@ -40,7 +41,7 @@ def read_sample_map(
 ) -> tuple[dict[str, str], pd.DataFrame]:
     """Each sample's name in the genotypes, from the two columns that join the most samples; and
     samples x all columns but that of their own names."""
-    rows = [row.split("\t") for row in table.rows]
+    rows = table.all_rows()
     joined = {
         (ours, theirs): sum(row[ours] in measured and row[theirs] in genotyped for row in rows)
         for ours, theirs in permutations(range(len(table.header)), 2)
@@ -83,7 +84,7 @@ def read_lines(table: Table, genotyped: Collection[str], heading: str | None = N
 
     The lines are in the column `heading`, or else in the only column in which a name repeats.
     """
-    if heading is None and len(table.rows) == 2 and len(table.header) > 2:
+    if heading is None and table.height == 2 and len(table.header) > 2:
         table = table.transposed()
     if heading is None and not set(table.header).isdisjoint(genotyped):
         table = table.with_header([f"column {j + 1}" for j in range(len(table.header))])
@@ -109,7 +110,7 @@ def read_sample_list(source: Source) -> list[str]:
     if len(table.header) > 2:
         raise source.error("should have one sample on each line.")
     names = table.column(len(table.header) - 1)
-    return names[1:] if is_sample_heading(names[0]) else names
+    return names[1:] if source.is_typed() or is_sample_heading(names[0]) else names
 
 
 def sample_column(table: Table, lines: str) -> int | None:

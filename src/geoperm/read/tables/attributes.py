@@ -11,22 +11,51 @@ from geoperm.read.log import listing
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import check_samples, distinct
 from geoperm.read.tables.numbers import find_decimal, is_numeric, parse_number
-from geoperm.read.tables.rectangle import Table
+from geoperm.read.tables.table import Cell, Table, as_word
+from geoperm.read.tables.typed_table import as_words
 
 SEX_WORDS = {"f": "female", "female": "female", "m": "male", "male": "male"}
 _REMARKS = re.compile(r"(remark|note|comment)s?", re.I)
 
 
 def read_columns(matrix: Matrix) -> pd.DataFrame:
-    """Samples x columns, as text with decimal points, and NaN for missing."""
+    """Samples x columns, with NaN for missing.
+
+    A column that was given as a category or as numbers keeps that type. Any other is text, in which
+    numbers have decimal points.
+    """
     check_samples(matrix.source, matrix.samples)
-    columns = matrix.text()
-    columns.columns = pd.Index(distinct(matrix.source, matrix.features, "column"))
-    words = matrix.words()[1]
-    if find_decimal(matrix.table, words) == "comma":
-        numbers = {word: parse_number(word, "comma") for word in words if not word.isdigit()}
-        return columns.replace({word: str(n) for word, n in numbers.items() if n is not None})
-    return columns
+    names = distinct(matrix.source, matrix.features, "column")
+    index, cells = matrix.distinct_cells()
+    na_words = matrix.source.options.na_words
+    is_known = np.array([as_word(cell).casefold() not in na_words for cell in cells], dtype=bool)
+    is_text = np.array([isinstance(cell, str) for cell in cells], dtype=bool)
+    if find_decimal(matrix.source, matrix.table.separator, cells) == "comma":
+        cells = list(map(_with_decimal_point, cells))
+    values = np.array(cells, dtype=object)
+    values[~is_known] = None
+    categories, columns = matrix.categories, {}
+    for name, feature, row in zip(names, matrix.features, index, strict=True):
+        column, known = pd.Series(values[row], matrix.samples, object), row[is_known[row]]
+        if feature in categories:
+            columns[name] = as_words(column).astype("category")
+        elif len(known) and not is_text[known].any() and _fits_floats(column):
+            columns[name] = column.astype(float)
+        else:
+            columns[name] = as_words(column)
+    return pd.DataFrame(columns, matrix.samples)
+
+
+def _with_decimal_point(cell: Cell) -> Cell:
+    if not isinstance(cell, str) or cell.isdigit():
+        return cell
+    number = parse_number(cell, "comma")
+    return cell if number is None else str(number)
+
+
+def _fits_floats(numbers: pd.Series) -> bool:
+    """A whole number of twenty digits, such as a barcode, would lose some of them."""
+    return all(float(number) == number for number in numbers.dropna())
 
 
 def split_columns(matrix: Matrix, names: Collection[str]) -> tuple[Matrix, pd.DataFrame]:

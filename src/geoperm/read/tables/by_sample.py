@@ -10,10 +10,8 @@ import pandas as pd
 from geoperm.base.arrays import IntArray
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.names import respellings
-from geoperm.read.tables.rectangle import Table
 from geoperm.read.tables.source import Source
-
-_CELLS_IN_A_CHUNK = 125_000  # few enough for the parser's buffers to be reused
+from geoperm.read.tables.table import Cell, Table, as_word
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ class Matrix:
     @property
     def shape(self) -> tuple[int, int]:
         """Rows and columns of values, as they lie in the file."""
-        return len(self.table.rows) - 1, self.table.rows[0].count("\t")
+        return self.table.height - 1, len(self.table.header) - 1
 
     @property
     def layout(self) -> str:
@@ -67,26 +65,31 @@ class Matrix:
         row = sample if self.samples_in_rows else feature
         return f"{self.source.name}, line {self.table.lines[row + 1]}"
 
-    def chunks(self) -> list[slice]:
-        """Runs of rows that are small enough to parse at once."""
-        rows, columns = self.shape
-        step = _CELLS_IN_A_CHUNK // max(columns, 1) + 1
-        return [slice(start, start + step) for start in range(0, rows if columns else 0, step)]
-
-    def cells(self, rows: slice) -> str:
-        """The values of a run of rows, in one string with tabs between them."""
-        chunk = self.table.rows[1 + rows.start : 1 + rows.stop]
-        return "\t".join([row.partition("\t")[2] for row in chunk])
+    def distinct_cells(self) -> tuple[IntArray, list[Cell]]:
+        """Which of the distinct cells each feature has for each sample, and those cells."""
+        index: IntArray = np.empty(self.shape, dtype=np.int8)
+        known: dict[Cell, int] = {}
+        for chunk in self.table.chunks():
+            local, cells = self.table.factorized(chunk)
+            numbers = np.array([known.setdefault(cell, len(known)) for cell in cells])
+            if len(known) > np.iinfo(index.dtype).max:
+                index = index.astype(np.int32)
+            index[chunk.rows, chunk.columns] = numbers[local]
+        return (index.T if self.samples_in_rows else index), list(known)
 
     def words(self) -> tuple[IntArray, list[str]]:
-        """The distinct cells, and which of them each feature has for each sample."""
-        index = np.empty(self.shape, dtype=np.int32)
-        known: dict[str, int] = {}
-        for rows in self.chunks():
-            local, words = pd.factorize(np.array(self.cells(rows).split("\t"), dtype=object))
-            numbers = np.array([known.setdefault(word, len(known)) for word in words])
-            index[rows] = numbers[local].reshape(-1, self.shape[1])
-        return (index.T if self.samples_in_rows else index), list(known)
+        """Which of the distinct words each feature has for each sample, and those words."""
+        index, cells = self.distinct_cells()
+        same, words = pd.factorize(np.array(list(map(as_word, cells)), dtype=object))
+        # A typed table may have both the number 1 and the text 1.
+        return (index if len(words) == len(cells) else same[index]), words.tolist()
+
+    @property
+    def categories(self) -> Collection[str]:
+        """The features whose numbers are levels."""
+        if self.samples_in_rows:
+            return self.table.categories
+        return self.features if self.table.categories.issuperset(self.table.header[1:]) else ()
 
     def text(self) -> pd.DataFrame:
         """Samples x features, with NaN for missing. For small tables."""

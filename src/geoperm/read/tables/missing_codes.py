@@ -14,12 +14,10 @@ from scipy import special
 from geoperm.base.arrays import FloatArray
 from geoperm.base.errors import InputError
 from geoperm.read.log import counted, listing
-from geoperm.read.options import LEVEL
-from geoperm.read.tables.numbers import parse_number
+from geoperm.read.tables.numbers import column_numbers, equal_as_given, parse_number
 from geoperm.read.tables.source import Source
 
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999)
-_CODES = np.array([-9, *_NINES, *(-nines for nines in _NINES)], dtype=float)
 _VALUES_AT_ONCE = 2**20
 _FEWEST_OTHERS = 3  # values, against which a code can be judged
 _REPEATED = 3  # times; a true extreme seldom comes so often
@@ -30,6 +28,15 @@ _NEIGHBOURS = 50  # the fewest values from which the density at a code is taken
 _BY_CHANCE = 1e-4
 
 
+@np.errstate(over="ignore")
+def _with_float32(decimals: Sequence[float]) -> FloatArray:
+    """The numbers, and what a float32 column would hold for them: 99.9 is 99.9000015 there."""
+    return pd.unique(np.concatenate([np.array(decimals, float), np.array(decimals, np.float32)]))
+
+
+_CODES = _with_float32([-9, *_NINES, *(-nines for nines in _NINES)])
+
+
 def blank_codes(
     values: FloatArray, names: Sequence[str], source: Source, levels: Collection[str] = ()
 ) -> None:
@@ -37,9 +44,9 @@ def blank_codes(
 
     The numbers in the rows named in `levels` are only labels.
     """
-    problems = []
+    problems, not_missing = [], _with_float32(source.options.not_missing)
     for code, rows in _rows_with_codes(values).items():
-        if code in source.options.not_missing or not (odd := _odd_rows(code, values, rows)):
+        if code in not_missing or not (odd := _odd_rows(code, values, rows)):
             continue
         count = int(np.count_nonzero(values[rows] == code))
         others = {row: _others(values[row]) for row in rows}
@@ -58,25 +65,23 @@ def blank_codes(
 
 
 def without_codes(columns: pd.DataFrame, source: Source, levels: Collection[str]) -> pd.DataFrame:
-    """The same for samples x columns of text, some of which may hold words."""
+    """The same for samples x columns, some of which may hold words."""
     if columns.empty:
         return columns
-    # A factor's numbers have been made into words, and its code for missing with them.
-    numbers = columns.map(lambda cell: parse_number(cell.removeprefix(LEVEL)), na_action="ignore")
-    numbers = numbers.astype(float)
+    numbers = columns.apply(column_numbers)
     # A program may have written the -9 of na_values as -9.0.
     declared = map(parse_number, source.options.na_values)
-    is_declared = numbers.isin([number for number in declared if number is not None])
+    is_declared = numbers.isin(_with_float32([number for number in declared if number is not None]))
     columns, numbers = columns.mask(is_declared), numbers.mask(is_declared)
 
     has_words = (columns.notna() & numbers.isna()).any()
-    levels = {*levels, *(name for name in columns if columns[name].str.startswith(LEVEL).any())}
+    levels = {*levels, *columns.select_dtypes("category").columns}
     among_words = numbers.loc[:, has_words & (numbers.isna() | numbers.isin(_CODES)).all()]
     amounts = numbers.drop(columns=among_words.columns)
     values = amounts.to_numpy().T.copy()
     blank_codes(values, list(amounts), source, {*levels, *has_words.index[has_words]})
     blanks = (amounts.notna() & np.isnan(values.T)).reindex_like(columns).eq(True)
-    for code in _CODES[~np.isin(_CODES, source.options.not_missing)]:
+    for code in _CODES[~np.isin(_CODES, _with_float32(source.options.not_missing))]:
         is_code = (among_words == code).reindex_like(columns).eq(True)
         if not (names := list(columns.columns[is_code.any()])):
             continue
@@ -144,7 +149,7 @@ def _expected_hits(code: float, values: FloatArray, count: int) -> float:
     heap = max(heap, int(np.unique_counts(near).counts.max()) - 1)
     steps = np.zeros(len(near))
     for decimals in range(8, -1, -1):
-        steps[np.round(near, decimals) == near] = 10.0**-decimals
+        steps[equal_as_given(near, np.round(near, decimals))] = 10.0**-decimals
     return max(float(steps.sum() / (2 * reach)), heap)
 
 
@@ -184,20 +189,20 @@ def _setting(key: str, source: Source, code: float) -> str:
     """With the values that the key has already, since a setting replaces them."""
     options = source.options
     given = options.na_values if key == "na_values" else [f"{n:.10g}" for n in options.not_missing]
-    words = ", ".join([*given, f"{code:.10g}"])
+    words = ", ".join([*given, f"{code:.7g}"])
     return f'{key}="{{{options.key}: {f"[{words}]" if given else words}}}"'
 
 
 def _warn_of_blanks(source: Source, code: float, count: int, names: list[str]) -> None:
     source.warn(
-        f"{counted(count, 'value')} of {code:.10g} taken as missing, in {listing(names)}. If "
+        f"{counted(count, 'value')} of {code:.7g} taken as missing, in {listing(names)}. If "
         f"that is a true value, set {_setting('not_missing', source, code)}."
     )
 
 
 def _question(source: Source, code: float, names: list[str]) -> str:
     return (
-        f"{source.name}: {code:.10g} is unlike the other values of {listing(names)}, and is a "
+        f"{source.name}: {code:.7g} is unlike the other values of {listing(names)}, and is a "
         f"usual code for missing. If it means that, set {_setting('na_values', source, code)}. "
         f"If it is a true value, set {_setting('not_missing', source, code)}."
     )

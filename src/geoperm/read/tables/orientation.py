@@ -8,7 +8,7 @@ from geoperm.read.log import listing
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.names import is_sample_heading, repeated, respellings, spelling_key
 from geoperm.read.tables.numbers import is_numeric
-from geoperm.read.tables.rectangle import Table
+from geoperm.read.tables.table import Table
 
 _PEDIGREE_HEADINGS = {"fid", "iid", "sid", "pat", "mat"}
 _ROWS_SEARCHED = 20
@@ -64,8 +64,8 @@ def count_matches(names: Collection[str], known: Collection[str]) -> int:
 def _candidates(table: Table, known: Collection[str]) -> list[int]:
     """The first column, and those that hold known names in a few rows or are headed as names."""
     keys = set(map(spelling_key, known))
-    step = len(table.rows) // _ROWS_SEARCHED + 1
-    rows = [table.cells(i) for i in range(1, len(table.rows), step)]
+    step = table.height // _ROWS_SEARCHED + 1
+    rows = [table.cells(i) for i in range(1, table.height, step)]
     columns = [set(cells) for cells in zip(*rows, strict=True)]
     names = set(known)
     hits = [
@@ -116,7 +116,7 @@ def _with_plink_header(table: Table, known: Collection[str]) -> Table:
     first_row = table.header
     if len(first_row) < 3 or first_row[1] not in known or first_row[1] in table.column(1):
         return table
-    if 2 * count_matches(table.column(1), known) < len(table.rows):
+    if 2 * count_matches(table.column(1), known) < table.height:
         return table
     return _with_made_up_header(table, ["FID", "IID"])
 

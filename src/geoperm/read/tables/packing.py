@@ -6,8 +6,6 @@ from typing import IO, Any
 
 from xopen import xopen
 
-from geoperm.read.tables.parquet import parquet_as_text
-
 _BYTES_AT_ONCE = 2**18
 
 
@@ -32,8 +30,6 @@ class _Blocks(io.RawIOBase):
 
 def unpack(stream: Any, name: str) -> IO[bytes]:
     """The stream itself if it is not packed. One that is damaged raises an OSError when read."""
-    if stream.peek(5).startswith(b"PAR1\x15"):
-        return io.BufferedReader(_Blocks(parquet_as_text(stream)))
     # xopen knows pzstd's files only by their name, since they begin with a frame to be skipped.
     unpacked: Any = xopen(stream, "rb", threads=0, format="zst" if name.endswith(".zst") else None)
     if unpacked is stream:

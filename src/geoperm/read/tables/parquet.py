@@ -1,57 +1,112 @@
-"""A Parquet file as a table of text, with the index that pandas stored in its proper place."""
+"""A Parquet file's table, with the index that pandas stored in its proper place."""
 
 import io
 import re
 from collections.abc import Collection, Iterator, Sequence
-from typing import IO
+from contextlib import contextmanager
+from typing import IO, TYPE_CHECKING, Any
 
-_ROWS_AT_ONCE = 256
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAGIC = b"PAR1\x15"
+UNNAMED = "__index_level_"  # pandas begins its name for an index that has none so.
 _BED_HEADINGS = re.compile(r"#?chr(om)?\t(chrom)?start\t(chrom)?end", re.I)
-UNNAMED = "__index_level_"  # how pandas begins its name for an index that has none
 
 
 def opens_as_bed(headings: Sequence[object]) -> bool:
     return len(headings) > 3 and bool(_BED_HEADINGS.fullmatch("\t".join(map(str, headings[:3]))))
 
 
-def column_order(index: list[str], columns: list[str], text_columns: Collection[str]) -> list[str]:
-    """The index comes first, but nothing may come before a BED's chromosome. There it is the
-    fourth column if it has the traits' names, and is left out if that column has them."""
-    if not opens_as_bed(columns):
-        return [*index, *columns]
+def index_names_bed(index: list[str], columns: list[str], text_columns: Collection[str]) -> bool:
+    """Whether a BED's index has the traits' names, and so belongs in its fourth column."""
     only_numbers_rows = all(name.startswith(UNNAMED) and name not in text_columns for name in index)
-    if columns[3] in text_columns or only_numbers_rows:
-        return columns
-    return [*columns[:3], index[-1], *columns[3:]]
+    return not (columns[3] in text_columns or only_numbers_rows)
 
 
-def parquet_as_text(stream: IO[bytes]) -> Iterator[bytes]:
-    """Blocks of rows with tabs between their cells."""
-    import pyarrow as pa
-    from pyarrow import csv, parquet
+class ParquetTable:
+    """Only the file's description is read at first. A damaged file raises an OSError."""
 
-    file = parquet.ParquetFile(stream)
-    schema = file.schema_arrow
-    # pandas stores an index as the last columns, but an evenly spaced one only as its range.
-    levels = (schema.pandas_metadata or {}).get("index_columns", [])
-    index = [level for level in levels if level in schema.names]
-    columns = [name for name in schema.names if name not in index]
-    spacing = next((level for level in levels if isinstance(level, dict)), None)
-    numbers = range(0)
-    if spacing and (spacing["name"] or spacing["start"] or spacing["step"] != 1):
+    def __init__(self, stream: IO[bytes]) -> None:
+        from pyarrow import parquet, types
+
+        with _damage_as_os_error():
+            whole = stream if stream.seekable() else io.BytesIO(stream.read())
+            self._file = parquet.ParquetFile(whole, pre_buffer=False)
+            self.rows: int = self._file.metadata.num_rows
+            schema = self._file.schema_arrow
+            of_pandas = schema.pandas_metadata or {}
+            # pandas stores an index as the last columns, but an evenly spaced one as its range.
+            levels = of_pandas.get("index_columns", [])
+            index = [level for level in levels if level in schema.names]
+            columns = [name for name in schema.names if name not in index]
+            self._ranges = self._ranges_among(levels, columns)
+            # Parquet itself remembers a category only if its levels are text.
+            self._categories = {
+                column.get("field_name")
+                for column in of_pandas.get("columns", [])
+                if column.get("pandas_type") == "categorical"
+            }
+        index = list(self._ranges) or index
+        text_columns = {field.name for field in schema if not types.is_primitive(field.type)}
+        if not opens_as_bed(columns):
+            self._order = [*index, *columns]
+        elif index_names_bed(index, columns, text_columns):
+            self._order = [*columns[:3], index[-1], *columns[3:]]
+        else:
+            self._order = columns
+        self.headings = ["" if name.startswith(UNNAMED) else name for name in self._order]
+
+    def first_names(self, rows: int) -> set[str]:
+        """The cells of the first two columns, in so many of the first rows."""
+        names = {str(cell) for numbers in self._ranges.values() for cell in numbers[:rows]}
+        stored = [name for name in self._order[:2] if name not in self._ranges]
+        with _damage_as_os_error():
+            batch: Any = next(self._file.iter_batches(rows, columns=stored, use_threads=False), [])
+            return names | {str(cell) for column in batch for cell in column.to_pylist()}
+
+    def frame(self, most_columns: int | None = None) -> "pd.DataFrame":
+        """With the index among the columns, which are labelled by the `headings`."""
+        import pyarrow as pa
+
+        order = self._order[:most_columns]
+        with _damage_as_os_error():
+            stored = [name for name in order if name not in self._ranges]
+            table = self._file.read(stored, use_threads=False)
+            columns = {name: pa.array(numbers) for name, numbers in self._ranges.items()}
+            columns |= {name: _compact(table[name]) for name in stored}
+            table = pa.table([columns[name] for name in order], names=order)
+            del columns  # Arrow can now free each column as soon as pandas has its copy.
+            frame: pd.DataFrame = table.to_pandas(self_destruct=True, use_threads=False)
+        pa.default_memory_pool().release_unused()
+        if categories := self._categories.intersection(order):
+            frame = frame.astype(dict.fromkeys(categories, "category"))
+        return frame.set_axis(self.headings[:most_columns], axis=1)
+
+    def _ranges_among(self, levels: list[Any], columns: list[str]) -> dict[str, range]:
+        """An evenly spaced index by its name, unless it only counts the rows from 0."""
+        spacing = next((level for level in levels if isinstance(level, dict)), None)
+        if not spacing or not (spacing["name"] or spacing["start"] or spacing["step"] != 1):
+            return {}
         numbers = range(spacing["start"], spacing["stop"], spacing["step"])
         name = str(spacing["name"] or UNNAMED)
         # A program that drops rows may leave the range as it was.
-        if len(numbers) == file.metadata.num_rows and name not in columns:
-            index = [name]
+        return {name: numbers} if len(numbers) == self.rows and name not in columns else {}
 
-    text_columns = [field.name for field in schema if not pa.types.is_primitive(field.type)]
-    order = column_order(index, columns, text_columns)
-    headings = ["" if name.startswith(UNNAMED) else name for name in order]
-    for number, batch in enumerate(file.iter_batches(_ROWS_AT_ONCE, use_threads=False)):
-        if index and index[0] not in schema.names:
-            batch = batch.append_column(index[0], pa.array(numbers[: len(batch)]))
-            numbers = numbers[len(batch) :]
-        text, options = io.BytesIO(), csv.WriteOptions(include_header=not number, delimiter="\t")
-        csv.write_csv(batch.select(order).rename_columns(headings), text, options)
-        yield text.getvalue()
+
+def _compact(column: Any) -> Any:
+    """pandas would make 64-bit floats of small whole numbers with gaps, such as calls."""
+    import pyarrow as pa
+
+    is_small = pa.types.is_integer(column.type) and column.type.bit_width <= 16
+    return column.cast(pa.float32()) if is_small and column.null_count else column
+
+
+@contextmanager
+def _damage_as_os_error() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:  # Arrow has many classes for a damaged file.
+        raise OSError(error) from None

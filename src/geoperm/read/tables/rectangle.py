@@ -1,9 +1,9 @@
-"""A rectangle of text cells, freed of the titles, comments and margins around it."""
+"""Read a table, and free it of the titles, comments, margins and row numbers around it."""
 
 import re
 import statistics
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,104 +11,40 @@ from geoperm.read.log import counted, listing, refuse
 from geoperm.read.tables.excel import is_workbook, sheet_rows
 from geoperm.read.tables.separators import SEPARATORS, find_separator, tabbed_rows
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.table import ROW_NUMBER_HEADINGS, Table
 from geoperm.read.tables.tassel import is_tassel, read_tassel
+from geoperm.read.tables.text_table import TextTable, cell_of
+from geoperm.read.tables.typed_table import typed_table
 
 Row = tuple[int, str]  # line number, and cells with tabs between them
 
 _NAME_HEADINGS = re.compile(
     r"(sample|marker|snp|gene|trait|phenotype|probe|locus|strain|ind|name)?[ _.]?(id|name)?", re.I
 )
-_ROW_NUMBER_HEADINGS = {"", "x", "#", "n", "no", "no.", "obs", "row", "index", "unnamed: 0", "...1"}
 _MARKED_HEADER = re.compile(r"#(chr|chrom|fid|iid)\t", re.I)  # as BED and PLINK 2 begin theirs
 _HAS_DIGITS_ONLY = re.compile(r"[-+.,\deE]*|NA")
 _CELLS_IN_A_TITLE = 4
-
-
-@dataclass(frozen=True)
-class Table:
-    """Rows stay unsplit, because a string for each cell would take ten times the memory."""
-
-    source: Source
-    rows: list[str]  # the header first
-    lines: list[int]  # each row's line in the file
-    separator: str = "\t"  # the file's own
-    not_traits: frozenset[str] = frozenset()  # the headings of what only describes the samples
-
-    @property
-    def header(self) -> list[str]:
-        return self.cells(0)
-
-    def cells(self, row: int) -> list[str]:
-        return self.rows[row].split("\t")
-
-    def column(self, column: int) -> list[str]:
-        """The cells below the header."""
-        return [_cell(row, column) for row in self.rows[1:]]
-
-    def columns(self, *headings: str) -> list[list[str]]:
-        """The same, by heading. A narrow table is split only once."""
-        numbers, width = map(self.header.index, headings), len(self.header)
-        if width > 2 * len(headings):
-            return list(map(self.column, numbers))
-        cells = "\t".join(self.rows).split("\t")
-        return [cells[width + column :: width] for column in numbers]
-
-    def find_column(self, *headings: str) -> int | None:
-        """The column with the first of these lower-case headings that the table has."""
-        header = [cell.casefold().lstrip("#") for cell in self.header]
-        return next((header.index(heading) for heading in headings if heading in header), None)
-
-    def numbers_rows(self, column: int) -> bool:
-        """Whether a column is headed and filled as the row numbers of R or pandas are."""
-        if self.header[column].casefold() not in _ROW_NUMBER_HEADINGS:
-            return False
-        cells = self.column(column)
-        return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
-
-    def may_number_rows(self, column: int) -> bool:
-        """The same, once rows have been dropped or sorted. Names that are numbers look so too."""
-        if self.header[column].casefold() not in _ROW_NUMBER_HEADINGS:
-            return False
-        cells = self.column(column)
-        are_numbers = all(cell.isascii() and cell.isdigit() for cell in cells)
-        return are_numbers and len(set(cells)) == len(cells) > max(map(int, cells)) / 100
-
-    def with_header(self, headings: Sequence[str]) -> "Table":
-        """For a table whose first row holds data."""
-        return replace(self, rows=["\t".join(headings), *self.rows], lines=[0, *self.lines])
-
-    def with_first_column(self, cells: Sequence[str]) -> "Table":
-        """`cells` begin with the new column's heading."""
-        rows = [f"{cell}\t{row}" for cell, row in zip(cells, self.rows, strict=True)]
-        return replace(self, rows=rows)
-
-    def transposed(self) -> "Table":
-        columns = zip(*(row.split("\t") for row in self.rows), strict=True)
-        rows = ["\t".join(column) for column in columns]
-        return replace(self, rows=rows, lines=[self.lines[-1]] * len(rows))
-
-    def take_rows(self, rows: Sequence[int]) -> "Table":
-        return replace(self, rows=[self.rows[i] for i in rows], lines=[self.lines[i] for i in rows])
-
-    def take_columns(self, columns: Sequence[int]) -> "Table":
-        # The final run of neighbouring columns is most of a large table, and is copied unsplit.
-        width, run = len(self.header), 0
-        while run < len(columns) and columns[-1 - run] == width - 1 - run:
-            run += 1
-        picked = columns[: len(columns) - run]
-        if run and max(picked, default=-1) < width - run:
-            picked, splits = [*picked, width - run], width - run
-        else:
-            picked, splits = columns, -1
-        split_rows = (row.split("\t", splits) for row in self.rows)
-        return replace(self, rows=["\t".join([row[j] for j in picked]) for row in split_rows])
+_ONLY_A_HEADER = "has a header and nothing below it. Is it truncated?"
 
 
 def read_table(source: Source, comment: str = "#") -> Table:
-    """Read delimited text or a sheet of a workbook."""
+    """Read delimited text, a sheet of a workbook, a Parquet file or a DataFrame."""
+    if source.is_typed():
+        return checked_table(typed_table(source))
     if is_workbook(source):
         return tidy_table(source, sheet_rows(source), "\t", comment)
     return table_from_lines(source, source.lines(), comment)
+
+
+def checked_table(table: Table) -> Table:
+    """Check the size of a table that is a rectangle already, and drop any numbers of its rows."""
+    if table.height == 1:
+        raise table.source.error(_ONLY_A_HEADER)
+    if len(table.header) == 1:
+        raise table.source.error(
+            "has one column. Give it one of names too, and separate its cells with tabs or commas."
+        )
+    return _without_row_numbers(table)
 
 
 def table_from_lines(source: Source, lines: list[str], comment: str = "#") -> Table:
@@ -118,6 +54,9 @@ def table_from_lines(source: Source, lines: list[str], comment: str = "#") -> Ta
 
 def headless_table(source: Source, lines: list[str] | None = None) -> Table:
     """A file with no header, such as PLINK's, under the headings 1, 2, 3 and so on."""
+    if lines is None and source.is_typed():
+        typed = typed_table(source)
+        return typed.with_header([str(j + 1) for j in range(len(typed.header))])
     lines = source.lines() if lines is None else lines
     separator = find_separator(lines)
     rows = tabbed_rows(lines, " " if separator == "\t" else separator)  # PLINK mixes the two
@@ -133,7 +72,9 @@ def headless_table(source: Source, lines: list[str] | None = None) -> Table:
         if count != width
     ]
     refuse(source.name, problems)
-    table = Table(source, list(filled.values()), list(filled), separator)
+    table = TextTable(
+        source=source, rows=list(filled.values()), lines=list(filled), separator=separator
+    )
     return table.with_header([str(j + 1) for j in range(width)])
 
 
@@ -141,25 +82,24 @@ def tidy_table(source: Source, rows: Iterable[Row], separator: str, comment: str
     filled = _without_left_margin([row for row in rows if row[1].strip("\t")])
     comments = [row for row in filled if comment and row[1].startswith(comment)]
     body = [row for row in filled if not (comment and row[1].startswith(comment))]
-    not_traits = frozenset[str]()
+    not_traits = categories = frozenset[str]()
     if body and is_tassel(body[0][1]):
-        body, not_traits = read_tassel(source, body)
+        body, not_traits, categories = read_tassel(source, body)
     else:
         body = _with_commented_header(source, _without_titles(source, body), comments, comment)
     if not body:
         raise source.error("is empty.")
     if len(body) == 1:
-        raise source.error("has a header and nothing below it. Is it truncated?")
-    table = Table(
-        source, [row for _, row in body], [line for line, _ in body], separator, not_traits
+        raise source.error(_ONLY_A_HEADER)
+    table = TextTable(
+        source=source,
+        rows=[row for _, row in body],
+        lines=[line for line, _ in body],
+        separator=separator,
+        not_traits=not_traits,
+        categories=categories,
     )
-    return _without_row_numbers(_rectangular(table))
-
-
-def _cell(row: str, column: int) -> str:
-    if not column and (end := row.find("\t")) >= 0:  # without copying the rest of a long row
-        return row[:end]
-    return row.split("\t", column + 1)[column]
+    return checked_table(_rectangular(table))
 
 
 def _tabs(row: str) -> int:
@@ -218,7 +158,7 @@ def _without_titles(source: Source, rows: list[Row]) -> list[Row]:
     return rows[titles:]
 
 
-def _rectangular(table: Table) -> Table:
+def _rectangular(table: TextTable) -> TextTable:
     """Drop trailing separators, supply the header cell that R omits, and refuse ragged rows."""
     header, *body = table.rows
     counts = [_tabs(row) + 1 for row in body]
@@ -236,14 +176,10 @@ def _rectangular(table: Table) -> Table:
         elif count != width:
             problems.append(_ragged(table, i + 1, count, width))
     refuse(table.source.name, problems)
-    if width == 1:
-        raise table.source.error(
-            "has one column. Give it one of names too, and separate its cells with tabs or commas."
-        )
     return replace(table, rows=[header, *body])
 
 
-def _lacks_first_heading(table: Table) -> bool:
+def _lacks_first_heading(table: TextTable) -> bool:
     """Whether the rows are a cell longer than the header because R gave the names no heading."""
     header, *opening = table.rows[:51]
     if _MARKED_HEADER.match(header):
@@ -252,8 +188,8 @@ def _lacks_first_heading(table: Table) -> bool:
     if 2 * len(longer) <= len(opening) or max(map(_width, longer)) != _width(header) + 1:
         return False
     # If the first heading is that of the names, it is another that is absent.
-    second = [_cell(row, 1) for row in longer]
-    numbered = all(_cell(row, 0).isdigit() for row in longer)
+    second = [cell_of(row, 1) for row in longer]
+    numbered = all(cell_of(row, 0).isdigit() for row in longer)
     names_second = _mostly_distinct(second) and (numbered or not _any_number(second))
     return names_second or not _NAME_HEADINGS.fullmatch(table.header[0])
 
@@ -282,7 +218,7 @@ def _ragged(table: Table, row: int, count: int, width: int) -> str:
 def _without_row_numbers(table: Table) -> Table:
     """Numbers that R or pandas put before the column of names."""
     header = table.header
-    if len(header) < 3 or header[0].casefold() not in _ROW_NUMBER_HEADINGS:
+    if len(header) < 3 or header[0].casefold() not in ROW_NUMBER_HEADINGS:
         return table
     numbers, names = table.column(0), table.column(1)
     if not (all(map(str.isdigit, numbers)) and _mostly_distinct(names)):

@@ -1,4 +1,4 @@
-"""The bytes of an input, wherever they lie, and their decoding into lines."""
+"""An input, wherever it lies: its bytes and their lines of text, or else its typed table."""
 
 import codecs
 import io
@@ -9,18 +9,23 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from geoperm.base.errors import InputError
 from geoperm.read.log import Log
 from geoperm.read.options import FileOptions, parse_options
 from geoperm.read.tables.encoding import find_encoding
 from geoperm.read.tables.packing import unpack
+from geoperm.read.tables.parquet import MAGIC, ParquetTable
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _BLOCK = 1 << 18
 _LONGEST_WORD = 1000  # bytes
+_BYTES_A_CELL = 2  # A Parquet file's cell counts towards the limit as the shortest text would.
 _NOT_TEXT = (
     "is not text in UTF-8, UTF-16 or Windows-1252, nor of a known format. Save it as a table in "
     "UTF-8, or set encoding. If it is truncated, copy it afresh."
@@ -29,19 +34,33 @@ _NOT_TEXT = (
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
+class NamedFrame(str):
+    """A Python caller's table. In a config it stands where a file's path would, as its name."""
+
+    frame: "pd.DataFrame"  # Its index is among its columns.
+    checksum: str
+
+
 @dataclass(frozen=True)
 class Source:
-    """A file, or a member of a zip, packed or not."""
+    """A file or a member of a zip, packed or not; or a Python caller's table."""
 
     path: Path
     options: FileOptions
     log: Log
     member: str | None = None
+    given: NamedFrame | None = field(default=None, repr=False)
+
+    @staticmethod
+    def at(place: str | Path, options: FileOptions, log: Log) -> "Source":
+        """The input at a path, or the caller's table of that name."""
+        given = place if isinstance(place, NamedFrame) else None
+        return Source(Path(str(place)), options, log, given=given)
 
     @staticmethod
     def of(config: Mapping[str, Any], key: str, log: Log) -> "Source":
         """The file that the config names under that key."""
-        return Source(Path(str(config[key])), parse_options(config).files[key], log)
+        return Source.at(config[key], parse_options(config).files[key], log)
 
     @property
     def name(self) -> str:
@@ -61,6 +80,8 @@ class Source:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
+        if self.given:
+            raise self.error("is a DataFrame, but this format needs a file. Leave format unset.")
         if not is_file(self.path):
             raise self.error(f"there is no such file. It is needed for {self.options.key}.")
         self.log.files.add(self.path)
@@ -82,12 +103,38 @@ class Source:
         with _open_unnamed(self.path) as stream:
             return unpack(stream, self.name) is not stream
 
+    def is_typed(self) -> bool:
+        """Whether it is a DataFrame or a Parquet file, whose cells need no parser."""
+        return bool(self.given) or self.head(len(MAGIC)) == MAGIC
+
+    @contextmanager
+    def parquet(self) -> Iterator[ParquetTable]:
+        with self.open() as stream:
+            yield ParquetTable(stream)
+
+    def frame(self, most_columns: int | None = None) -> "pd.DataFrame":
+        """The table of a typed source, with any index among its columns."""
+        if self.given:
+            self.log.frames[self.name] = self.given.checksum
+            return self.given.frame.iloc[:, :most_columns]
+        with self.parquet() as table:
+            self.limit("unpacked_mb", table.rows * len(table.headings) * _BYTES_A_CELL / 1e6)
+            return table.frame(most_columns)
+
     def head(self, size: int = 1 << 16) -> bytes:
+        """Its first bytes. A DataFrame has none."""
+        if self.given:
+            return b""
         with self.open() as stream:
             return stream.read(size)
 
     def opening_text(self) -> str:
-        """Enough of the text to tell its format."""
+        """Enough of the text to tell its format. Of a typed table, that is its header."""
+        if self.given:
+            return "\t".join(map(str, self.given.frame.columns)) + "\n"
+        if self.is_typed():
+            with self.parquet() as table:
+                return "\t".join(table.headings) + "\n"
         with self.open() as stream:
             head = _to_end_of_character(stream.read(1 << 16), stream)
         text = head.decode(self.options.encoding or find_encoding(head) or "utf_8", "replace")
@@ -164,6 +211,11 @@ class Source:
                 "is not UTF-8, and was read as Windows-1252. If names look wrong, set encoding."
             )
         return encoding
+
+
+def as_name(place: object) -> str:
+    """A path as text. A caller's table is text already, and keeps its content."""
+    return place if isinstance(place, NamedFrame) else str(place)
 
 
 def is_file(path: Path) -> bool:

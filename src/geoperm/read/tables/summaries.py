@@ -9,7 +9,7 @@ from geoperm.base.arrays import FloatArray
 from geoperm.read.log import listing
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.numbers import parse_number
-from geoperm.read.tables.rectangle import Table
+from geoperm.read.tables.table import Table
 
 _STATISTICS: dict[str, Callable[[FloatArray], np.floating]] = {
     r"(grand |column )?(totals?|sums?)": np.sum,
@@ -30,10 +30,10 @@ _MOST_MATCH = 0.7  # of the columns; some may have been corrected since
 
 def without_summaries(table: Table) -> Table:
     """Without the last rows that are named as a statistic, and are that statistic of the rest."""
-    end = len(table.rows)
-    while end > 3 and _statistic(table.rows[end - 1]):
+    end = table.height
+    while end > 3 and _statistic(table.cells(end - 1)[0]):
         end -= 1
-    is_summary = {row: _is_summary(table, row, end) for row in range(end, len(table.rows))}
+    is_summary = {row: _is_summary(table, row, end) for row in range(end, table.height)}
     if kept := [table.cells(row)[0] for row, found in is_summary.items() if not found]:
         table.source.warn(
             f"the last rows, {listing(kept)}, are read as data, since they do not sum up the "
@@ -45,7 +45,7 @@ def without_summaries(table: Table) -> Table:
         f"left out, as a summary of the rows above: "
         f"{listing(table.cells(row)[0] for row in summaries)}. To analyse such a row, rename it."
     )
-    return table.take_rows([row for row in range(len(table.rows)) if row not in summaries])
+    return table.take_rows([row for row in range(table.height) if row not in summaries])
 
 
 def without_unassigned_reads(matrix: Matrix) -> Matrix:
@@ -55,24 +55,25 @@ def without_unassigned_reads(matrix: Matrix) -> Matrix:
     return matrix.take_features([i for i, name in enumerate(matrix.features) if name not in names])
 
 
-def _statistic(row: str) -> Callable[[FloatArray], np.floating] | None:
-    name = row.partition("\t")[0].rstrip(":. ")
+def _statistic(name: str) -> Callable[[FloatArray], np.floating] | None:
+    name = name.rstrip(":. ")
     return next((f for words, f in _STATISTICS.items() if re.fullmatch(words, name, re.I)), None)
 
 
 def _is_summary(table: Table, row: int, end: int) -> bool:
     """`end` is the first row below the data."""
-    statistic, cells = _statistic(table.rows[row]), table.cells(row)
+    statistic, cells = _statistic(table.cells(row)[0]), table.cells(row)
     assert statistic
     columns = [j for j, cell in enumerate(cells) if j and re.search(r"\d", cell)]
     columns = columns[:_COLUMNS_CHECKED]
-    rows = [text.split("\t", max(columns, default=0) + 1) for text in table.rows[1:end]]
+    values_in = {j: table.column_values(j) for j in columns}
     for decimal in ("point", "comma"):
         matches = 0
         for j in columns:
-            values = np.array([parse_number(above[j], decimal) for above in rows], dtype=float)
-            values, shown = values[~np.isnan(values)], parse_number(cells[j], decimal)
-            if shown is not None and len(values) > 1:
+            numbers = np.array([parse_number(cell, decimal) for cell in values_in[j]], dtype=float)
+            values, shown = numbers[: end - 1], numbers[row - 1]
+            values = values[~np.isnan(values)]
+            if not np.isnan(shown) and len(values) > 1:
                 # A sheet shows fewer decimals than it computes with.
                 decimals = re.search(r"[.,](\d+)", cells[j])
                 rounding = 10.0 ** -len(decimals[1]) * len(values) ** 0.5 if decimals else 0.5

@@ -4,17 +4,16 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from geoperm.read.options import LEVEL
 from geoperm.read.tables.source import Source
 
 _TAG = re.compile(r"\t*<(phenotype|trai|cov|fac|head|data|use)[^>]*>?", re.I)
 _CODES_FOR_MISSING = re.compile(r"-999?(\.0*)?")  # under <Trait>
-_NUMBER = re.compile(r"[-+]?[0-9.,]+")
 
 
 class Phenotypes(NamedTuple):
     rows: list[tuple[int, str]]  # with their lines: a plain header, then the taxa and their values
     not_traits: frozenset[str]
+    factors: frozenset[str]
 
 
 def is_tassel(first_row: str) -> bool:
@@ -47,11 +46,6 @@ def read_tassel(source: Source, rows: list[tuple[int, str]]) -> Phenotypes:
             for line, (taxon, *cells) in body
         ]
 
-    for _, cells in body:
-        for j, cell in enumerate(cells[: len(roles)]):
-            is_missing = cell.casefold() in source.options.na_words
-            if roles[j] == "fac" and _NUMBER.fullmatch(cell) and not is_missing:
-                cells[j] = LEVEL + cell
     others = [header[j] for j, role in enumerate(roles) if role not in ("tax", "dat")]
     # As covariates, a file that has some gives only those, and not the traits beside them.
     only_others = source.options.key == "covariates" and others
@@ -63,7 +57,9 @@ def read_tassel(source: Source, rows: list[tuple[int, str]]) -> Phenotypes:
         return "\t".join([*cells[taxa : taxa + 1], *rest])
 
     return Phenotypes(
-        [(number, arranged(cells)) for number, cells in [(line, header), *body]], frozenset(others)
+        [(number, arranged(cells)) for number, cells in [(line, header), *body]],
+        frozenset(others),
+        frozenset(header[j] for j, role in enumerate(roles) if role == "fac"),
     )
 
 

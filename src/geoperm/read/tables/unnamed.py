@@ -1,19 +1,21 @@
 """GEMMA's traits, covariates and contexts: a row for each genotyped sample, and no names."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.excel import is_workbook
 from geoperm.read.tables.names import repeated
 from geoperm.read.tables.numbers import is_numeric
 from geoperm.read.tables.orientation import made_up_headings
-from geoperm.read.tables.rectangle import Table, headless_table, read_table
+from geoperm.read.tables.rectangle import headless_table, read_table
 from geoperm.read.tables.source import Source
+from geoperm.read.tables.table import Table
 
 
 def may_lack_names(source: Source) -> bool:
     """Whether the file opens with nothing but numbers, or with one word on each line."""
+    if source.is_typed():
+        return "\t" not in source.opening_text()
     if is_workbook(source):
         return False
     rows = [line.replace(",", " ").split() for line in source.opening_text().splitlines()]
@@ -35,7 +37,7 @@ def read_in_order(source: Source, samples: Sequence[str], *, are_numbered: bool)
         return read_table(source)
     key, width, first = source.options.key, len(table.header), table.cells(1)[0]
     noun = "phenotype" if key == "traits" else "column"
-    headings, body = made_up_headings(key, width, noun), range(1, len(table.rows))
+    headings, body = made_up_headings(key, width, noun), range(1, table.height)
     is_heading = not (is_numeric(first) or first.casefold() in source.options.na_words)
     if is_heading and table.column(0).count(first) == 1 and len(body) == len(samples) + 1:
         headings, body = [first], body[1:]
@@ -51,7 +53,7 @@ def read_in_order(source: Source, samples: Sequence[str], *, are_numbered: bool)
             f"their order: {listing(samples, 3)}. In any other order, every result is wrong."
         )
     table = table.take_rows([0, *body])
-    table = replace(table, rows=["\t".join(headings), *table.rows[1:]])
+    table = table.renamed(headings)
     return table.with_first_column(["IID", *samples])
 
 
