@@ -15,6 +15,7 @@ import pandas as pd
 from common import DATA, FIGURES, ONE_THREAD, Work, compare, machine, record
 from threadpoolctl import threadpool_limits
 
+from geoperm.analysis.batch import batch_of
 from geoperm.analysis.chain import analyse_units
 from geoperm.analysis.planning import plan_units
 from geoperm.analysis.study import Study
@@ -74,7 +75,8 @@ def tensorqtl(study: Study, units: list[Unit], folder: Path) -> None:
             np.abs(row[["pval_gi", "b_gi", "b_g"]] - ours)
             / [ours[0], peak.effect_se, peak.main_effect_se]
         )
-        testable = study.window(units[k]).scanner.design(~np.isnan(study.traits[0])).testable
+        batch = batch_of(study, [units[k]], Settings())
+        testable = batch.design_of(units[k], ~np.isnan(study.traits[0])).testable
         same += theirs["pval_gi"][testable].min() > row["pval_gi"] * 0.999
         seconds.append(row["seconds"])
     print(

@@ -19,7 +19,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from geoperm import permutation_test
-from geoperm.analysis.scan import scan_unit
+from geoperm.analysis.batch import batch_of
 from geoperm.api.frames import study_from_frames
 from geoperm.base.settings import Settings
 from geoperm.geometric.estimate import estimate_geometric
@@ -52,8 +52,8 @@ def ours(genotypes: pd.DataFrame, traits: pd.DataFrame) -> Iterator[Run]:
     for flips in (10_000, 100_000, 1_000_000):
         start, settings = time.perf_counter(), Settings(flips=flips)
         study, units = study_from_frames(genotypes, traits, None, None, "map")
-        scans = [scan_unit(study, unit, settings).scans[0] for unit in units]
-        logs = [estimate_geometric(study.design(units[0], s), s, settings).log_p for s in scans]
+        batch = batch_of(study, units, settings)
+        logs = [estimate_geometric(*batch.scan(unit).traits[0], settings).log_p for unit in units]
         yield "geoperm, geometric", f"{flips:,}", time.perf_counter() - start, np.exp(logs)
 
 

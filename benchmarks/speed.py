@@ -29,7 +29,7 @@ from common import (
 from threadpoolctl import threadpool_limits
 
 from geoperm import permutation_test
-from geoperm.analysis.scan import scan_unit
+from geoperm.analysis.batch import batch_of
 from geoperm.api.frames import study_from_frames
 from geoperm.base.settings import Settings
 from geoperm.data.simulate import simulate_cross
@@ -61,8 +61,8 @@ def estimators(genotypes: pd.DataFrame, at_depth: dict[int, pd.DataFrame], base:
     settings = Settings()
     for depth, traits in at_depth.items():
         study, units = study_from_frames(genotypes, traits, None, None, "map")
-        scans = [scan_unit(study, unit, settings).scans[0] for unit in units]
-        design = study.design(units[0], scans[0])
+        batch = batch_of(study, units, settings)
+        design, scans = batch.design, [batch.scan(unit).traits[0][1] for unit in units]
         work = partial(estimate_all, design, scans), len(scans)
         compare(f"baseline / geometric estimate at p = 1e{depth}", ">= 20", base, work)
     null, count = null_of(design, scans[0]), 100 * BASELINE_PERMUTATIONS

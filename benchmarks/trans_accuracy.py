@@ -20,15 +20,16 @@ from common import record
 from hlc import COVARIATES, HLC, KINDS, hlc_samples, shaped
 from scipy import linalg
 
-from geoperm.analysis.scan import scan_unit
+from geoperm.analysis.batch import batch_of
 from geoperm.analysis.study import Layout, Study
 from geoperm.analysis.units import one_unit_each
 from geoperm.api.prepare import prepare, requested
 from geoperm.base.arrays import Array
 from geoperm.base.settings import Settings
-from geoperm.permute.comparison import Comparison, comparisons
 from geoperm.permute.estimate import Estimate
 from geoperm.permute.importance import importance_pvalue
+from geoperm.permute.plan import plan_test
+from geoperm.permute.schemes import AppliedScheme, apply_scheme
 from geoperm.permute.threshold import peaks_quantile
 from geoperm.scan.result import Scan
 
@@ -90,14 +91,15 @@ def build(name: str, folder: Path, rng: np.random.Generator) -> tuple[Study, dic
     return prepared.study, prepared.facts[-1]["approximation"]
 
 
-def compared(study: Study, trait: Array, layout: Layout) -> tuple[Scan, Comparison]:
-    own, (whole,) = Study(study.genotypes, trait[None], study.null, layout), one_unit_each(["y"])
-    (scan,) = scan_unit(own, whole, Settings(blocks="none")).scans
-    return scan, comparisons([(own.design(whole, scan), scan)])[0]
+def compared(study: Study, trait: Array, layout: Layout) -> tuple[Scan, AppliedScheme]:
+    alone, (whole,) = Study(study.genotypes, trait[None], study.null, layout), one_unit_each(["y"])
+    settings = Settings(blocks="none")
+    traits = batch_of(alone, [whole], settings).scan(whole).traits
+    return traits[0][1], apply_scheme(plan_test(traits, settings).schemes[0], traits)
 
 
-def estimates(comparison: Comparison, scores: Array, precision: float) -> list[Estimate]:
-    nulls = (comparison.null.at(comparison.to_shuffled(score)) for score in scores)
+def estimates(applied: AppliedScheme, scores: Array, precision: float) -> list[Estimate]:
+    nulls = (applied.null.at(applied.to_shuffled(score)) for score in scores)
     return [importance_pvalue(null, precision, np.uint64(0)) for null in nulls]
 
 

@@ -2,11 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from chance import SEED, generator
+from scanning import Panel, scan_trait
 
 from geoperm.base.settings import Settings
-from geoperm.markers.calls.panel import CallPanel
-from geoperm.scan.scanner import Scanner
-from geoperm.scan.trait import scan_trait
+from geoperm.markers.calls.design import CallPanel
 
 
 @pytest.fixture
@@ -35,7 +34,7 @@ def scanned():
     """The design and the scan of one trait."""
 
     def scan(genotypes, trait, strata=None, **options):
-        study = Scanner(CallPanel(genotypes), strata)
+        study = Panel(CallPanel(genotypes), strata)
         found = scan_trait(study, "trait", np.asarray(trait, dtype=float), Settings(**options))
         return study.design(found.observed), found
 

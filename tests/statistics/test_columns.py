@@ -31,8 +31,8 @@ from oracles import (
     soft_markers,
 )
 from panels import panel_of
+from scanning import Panel, further_loci, scan_trait
 from scipy import integrate, stats
-from searching import further_loci, loci_found
 
 from geoperm import lod_threshold, permutation_test
 from geoperm.base.errors import InputError
@@ -45,8 +45,7 @@ from geoperm.permute.direct import Shuffles
 from geoperm.permute.estimate import Flag
 from geoperm.permute.importance import importance_pvalue
 from geoperm.scan.nominal import ChiSquare, f_tail_score, log_f_tail
-from geoperm.scan.scanner import Scanner
-from geoperm.scan.trait import null_of, scan_trait
+from geoperm.scan.trait import null_of
 
 SHAPES = {
     "normal": lambda y: y,
@@ -58,7 +57,7 @@ MARKERS = [(1, False), (1, True), (2, False), (2, True), (7, False)]
 
 
 def scan_columns(values, trait, strata=None, covariates=None):
-    study = Scanner(panel_of(values), strata, covariates)
+    study = Panel(panel_of(values), strata, covariates)
     scan = scan_trait(study, "trait", trait, Settings())
     return study.design(scan.observed), scan
 
@@ -212,7 +211,7 @@ def test_the_full_model_is_least_squares(seed, as_probabilities):
     chances = (chances if as_probabilities else np.eye(3)[calls]).astype("f4")
     given_as = (chances, "probabilities") if as_probabilities else (calls, "three_level")
     age, trait = rng.normal(size=(50, 1)), (calls[seed % 4] == 0) + rng.normal(size=50)
-    study = Scanner(build_markers(*given_as, genetic_model="full"), covariates=age)
+    study = Panel(build_markers(*given_as, genetic_model="full"), covariates=age)
     scan = scan_trait(study, "trait", trait, Settings())
     base = sm.OLS(trait, sm.add_constant(age)).fit()
     fits = [
@@ -234,7 +233,7 @@ def test_founder_effects_are_those_of_least_squares(rng):
     chances = np.insert(chances, 1, 0, axis=2)
     trait = chances[0] @ [3, 0, 0, 1, -2] + rng.normal(size=90)
     markers = build_markers(chances, "probabilities", founders=list("ABCDE"))
-    effects = scan_trait(Scanner(markers), "trait", trait, Settings()).effects
+    effects = scan_trait(Panel(markers), "trait", trait, Settings()).effects
     present = np.delete(chances[0], 1, axis=1)
     expected = sm.OLS(trait, present).fit().t_test(np.eye(4) - present.mean(axis=0))
     found = [effects.terms[name] for name in "ACDE"]
@@ -278,9 +277,7 @@ def test_lod_thresholds_have_their_level(rng, model, level):
 def test_a_second_locus_is_found_with_several_columns(example, threshold):
     values, noise = soft_markers(example, 60, 200, 2), example.normal(size=200)
     design, scan = scan_columns(values, 3 * values[5, 0] + 2 * values[50, 1] + noise)
-    more = loci_found(
-        further_loci, design, scan, Settings(max_loci=4, threshold=threshold, locus_alpha=0.005)
-    )
+    more = further_loci(design, scan, Settings(max_loci=4, threshold=threshold, locus_alpha=0.005))
     assert [scan.marker, *(peak.marker for _, peak, _ in more)] == [5, 50]
 
 

@@ -17,8 +17,8 @@ from chance import (
     share,
 )
 from oracles import frames, linked_markers, shuffled_pvalue
+from scanning import further_loci
 from scipy import special, stats
-from searching import further_loci, loci_found
 
 from geoperm import permutation_test
 from geoperm.base.errors import InputError
@@ -136,9 +136,7 @@ def test_two_planted_loci_are_found_and_no_more(scanned, genome, rng, threshold)
             rng.choice(np.flatnonzero(chrom == c)) for c in rng.choice(5, 2, replace=False) + 1
         ]
         design, scan = scanned(genotypes, genotypes[planted].sum(axis=0) + rng.normal(size=200))
-        more = loci_found(
-            further_loci, design, scan, Settings(max_loci=5, threshold=threshold, seed=seed)
-        )
+        more = further_loci(design, scan, Settings(max_loci=5, threshold=threshold, seed=seed))
         found = sorted([scan.marker, *(peak.marker for _, peak, _ in more)])
         agreement = (genotypes[found[:2]] == genotypes[sorted(planted)]).mean(axis=1)
         right.append(len(found) == 2 and agreement.min() > 0.75)
@@ -151,7 +149,7 @@ def test_a_false_second_locus_is_added_at_the_level(scanned, genome, rng, thresh
     for seed in range(2100):
         design, scan = scanned(genome[0], 2 * genome[0][40] + rng.normal(size=200))
         settings = Settings(max_loci=2, threshold=threshold, seed=seed, precision=0.1)
-        added.append(bool(loci_found(further_loci, design, scan, settings)))
+        added.append(bool(further_loci(design, scan, settings)))
     assert_rate_at_most(added, 0.05)
     assert_at_most(0.05, share(added), HIDDEN_BY_RESIDUALS if threshold == "residual" else 0)
 
@@ -162,7 +160,7 @@ def test_a_second_locus_has_the_p_value_of_plain_shuffling(scanned, genome, rng,
     trait = 2 * genotypes[40] + 0.5 * genotypes[100] + rng.normal(size=200)
     design, scan = scanned(genotypes, trait)
     settings = Settings(max_loci=2, threshold=threshold, locus_alpha=0.99, precision=0.02)
-    ((_, _, estimate),) = loci_found(further_loci, design, scan, settings)
+    ((_, _, estimate),) = further_loci(design, scan, settings)
     first = genotypes[scan.marker]
     if threshold == "residual":
         residuals = trait - np.polyval(np.polyfit(first, trait, 1), first)

@@ -12,6 +12,7 @@ from chance import (
     share,
 )
 from panels import panel_of
+from scanning import Panel, scan_trait
 from scipy import linalg
 
 from geoperm import lod_threshold
@@ -21,11 +22,9 @@ from geoperm.base.settings import Settings
 from geoperm.data.genotypes import Genotypes
 from geoperm.data.simulate import simulate_cross
 from geoperm.data.store import GenotypeStore
-from geoperm.markers.calls.panel import CallPanel
+from geoperm.markers.calls.design import CallPanel
 from geoperm.markers.together import Contender, shuffled_peaks
 from geoperm.null_model.kinship import Kinship
-from geoperm.scan.scanner import Scanner
-from geoperm.scan.trait import scan_trait
 from geoperm.summarise import shuffled
 from geoperm.summarise.genome import Genome
 from geoperm.summarise.hotspots import discovery_level, find_hotspots
@@ -98,7 +97,7 @@ def test_shuffled_peaks_are_those_of_least_squares(rng, kind, has_kinship, gaps)
         ]
     kinship = Kinship(matrices, [0, 20]) if has_kinship else None
     is_calls = kind in ("calls", "branching") and not has_kinship
-    study = Scanner(
+    study = Panel(
         CallPanel(CALLS, order) if is_calls else panel_of(values, kinship), STRATA, AGE[:, None]
     )
     trait = rng.standard_normal(N) + rng.normal(0, 0.4, len(CALLS)) @ CALLS + 3 * AGE
@@ -131,7 +130,7 @@ def test_shuffled_peaks_are_those_of_least_squares(rng, kind, has_kinship, gaps)
 
 
 def test_a_binary_trait_keeps_yates_correction(rng):
-    study = Scanner(CallPanel(CALLS))
+    study = Panel(CallPanel(CALLS))
     scan = scan_trait(study, "t", 1.0 * (rng.random(N) < 0.3), Settings())
     trait = Contender(scan.y, scan.test.shift, 0)
     tops, _ = shuffled_peaks(study.design(scan.observed), [trait], np.arange(N)[None])
@@ -213,7 +212,7 @@ def test_a_shuffled_trait_passes_as_often_as_the_level_says(rng, monkeypatch, le
     tested = [
         shuffled.Tested(*row) for row in zip(one_unit_each(NAMES), NAMES, limits, strict=True)
     ]
-    plan = shuffled.plan_shuffles(study_of(traits), tested, Settings())
+    plan = shuffled.choose_shuffles(study_of(traits), tested, Settings())
     (markers,) = shuffled.significant_peaks(study_of(traits), plan, level, Settings())
     assert_agree(mean_of(np.mean(markers >= 0, axis=1)), level, MOVED_THRESHOLD)
 

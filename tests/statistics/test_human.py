@@ -26,6 +26,7 @@ from oracles import (
     shuffles,
     soft_markers,
 )
+from scanning import Panel, scan_trait
 from scipy import stats
 
 from geoperm import permutation_test
@@ -33,10 +34,8 @@ from geoperm.base.settings import Settings
 from geoperm.kernels.walk import marker_products
 from geoperm.markers.build import build_markers
 from geoperm.markers.calls.packed import Packed
-from geoperm.permute.choose import permute_group
+from geoperm.permute.pvalue import permute
 from geoperm.permute.threshold import nominal_threshold
-from geoperm.scan.scanner import Scanner
-from geoperm.scan.trait import scan_trait
 
 FOUR_COVARIATES = COVARIATES / 2
 
@@ -126,11 +125,11 @@ def members_of(study, traits):
 def test_null_groups_reject_at_their_level(calls, rng):
     genotypes, pos, _, ends, covariates = calls
     own = window(genotypes, pos, ends.iloc[300], 0.01).iloc[::30].to_numpy()
-    study, p = Scanner(build_markers(own, "three_level"), None, covariates.to_numpy(float)), []
+    study, p = Panel(build_markers(own, "three_level"), None, covariates.to_numpy(float)), []
     for k in range(1120):
         traits = np.exp(0.7 * (rng.normal(size=358) + rng.normal(size=(3, 358))))
         members = members_of(study, traits)
-        p.append(permute_group(members, f"g{k}", Settings(precision=0.15))[1].estimate.p)
+        p.append(permute(members, Settings(precision=0.15), name=f"g{k}").estimate.p)
     assert_level(p)
 
 
@@ -139,14 +138,14 @@ def test_groups_with_53_covariates_agree_with_freedman_lane(calls, rng):
     own = window(genotypes, pos, ends.iloc[300]).iloc[::30].to_numpy()
     columns = covariates.to_numpy(float)
     study, model = (
-        Scanner(build_markers(own, "three_level"), None, columns),
+        Panel(build_markers(own, "three_level"), None, columns),
         np.c_[np.ones(358), columns],
     )
     noise = rng.normal(size=358) + rng.normal(size=(3, 358))
     orders = rng.random((40_000, 358)).argsort(axis=1)
     for effect in np.arange(0, 1, 0.03):
         traits = noise + effect * own[40]
-        found = permute_group(members_of(study, traits), "g", Settings(precision=0.02))[1].estimate
+        found = permute(members_of(study, traits), Settings(precision=0.02), name="g").estimate
         if found.p < 0.06:
             break
     residuals = traits - traits @ np.linalg.pinv(model).T @ model.T
@@ -159,8 +158,9 @@ def test_one_shuffle_serves_a_whole_group(example, rng):
     genotypes = sum(linked_markers(example, 30, 70) for _ in range(2))
     shared = example.normal(size=70) + 0.9 * genotypes[8]
     traits = np.array([shared, np.exp(shared / 2), np.round(shared + example.normal(size=70))])
-    study = Scanner(build_markers(genotypes, "three_level"))
-    best, found = permute_group(members_of(study, traits), "g", Settings(precision=0.02))
+    study = Panel(build_markers(genotypes, "three_level"))
+    found = permute(members_of(study, traits), Settings(precision=0.02), name="g")
+    best = found.best
     orders, observed = (
         rng.random((400_000, 70)).argsort(axis=1),
         best_correlation(genotypes, traits),
@@ -177,9 +177,9 @@ def test_one_shuffle_serves_a_whole_group(example, rng):
 def test_a_nominal_threshold_has_its_level(rng, kind, level):
     genotypes, trait = soft_markers(rng, 40, 80, 1)[:, 0], rng.lognormal(sigma=0.7, size=80)
     genotypes = genotypes if kind == "dosage" else genotypes.round().astype(int)
-    (member,) = members_of(Scanner(build_markers(genotypes, kind)), [trait])
+    (member,) = members_of(Panel(build_markers(genotypes, kind)), [trait])
     start = permutation_test(*frames(genotypes, trait))["lod_threshold"][0]
-    threshold, _ = nominal_threshold(*member, level, Settings(precision=0.015), start)
+    threshold, _ = nominal_threshold([member], member[1], level, Settings(precision=0.015), start)
     r = shuffled_scores(partial(best_correlation, genotypes), trait, round(2700 / level), rng)
     passing = r * np.sqrt(78 / (1 - r**2)) >= stats.t.isf(threshold / 2, 78)
     assert_agree(share(passing), Measured(level, 0.015 * level))

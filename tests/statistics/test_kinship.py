@@ -21,16 +21,15 @@ from oracles import (
     unit_residuals,
 )
 from panels import panel_of
+from scanning import Panel, further_loci, scan_trait
 from scipy import optimize
-from searching import further_loci, loci_found
 
 from geoperm import permutation_test
 from geoperm.base.errors import InputError
 from geoperm.base.settings import Settings
 from geoperm.null_model.kinship import Kinship
 from geoperm.permute.importance import importance_pvalue
-from geoperm.scan.scanner import Scanner
-from geoperm.scan.trait import null_of, scan_trait
+from geoperm.scan.trait import null_of
 
 
 def sibships(rng, markers=60, families=8, size=10):
@@ -98,7 +97,7 @@ def test_p_perm_is_that_of_shuffling_the_whitened_residuals(rng, columns, parts)
         [relationship(np.delete(background, np.s_[30 * k : 30 * k + 30], 0)) for k in range(parts)]
     )
     spans = np.split(np.arange(12), parts)
-    study = Scanner(panel_of(values, Kinship(matrices, [span[0] for span in spans])))
+    study = Panel(panel_of(values, Kinship(matrices, [span[0] for span in spans])))
     noise = 0.2 * rng.normal(size=90) @ background + rng.lognormal(sigma=0.5, size=80)
     for effect in np.arange(0, 9, 0.2):
         trait = noise + effect * values[6, 0]
@@ -125,10 +124,10 @@ def test_p_perm_is_that_of_shuffling_the_whitened_residuals(rng, columns, parts)
 def test_further_loci_under_kinship(example, threshold):
     calls, family = sibships(example, 200, 10, 20), example.normal(size=10).repeat(20)
     trait = 2 * calls[20] + 1.5 * calls[150] + family + example.normal(size=200)
-    study = Scanner(panel_of(calls[:, None], Kinship([relationship(calls)])))
+    study = Panel(panel_of(calls[:, None], Kinship([relationship(calls)])))
     scan = scan_trait(study, "trait", trait, Settings())
     settings = Settings(max_loci=4, threshold=threshold, locus_alpha=0.01)
-    more = loci_found(further_loci, study.design(scan.observed), scan, settings)
+    more = further_loci(study.design(scan.observed), scan, settings)
     assert {scan.marker, *(peak.marker for _, peak, _ in more)} == {20, 150}
 
 

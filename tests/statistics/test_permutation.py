@@ -36,6 +36,7 @@ from oracles import (
 from scipy import special
 
 from geoperm import lod_threshold, permutation_test
+from geoperm.base import cutoffs
 from geoperm.permute import importance
 from geoperm.permute.direct import Shuffles, scheduled_pvalue
 from geoperm.scan.trait import null_of
@@ -181,7 +182,7 @@ def test_the_papers_schedule(scanned, example):
 def test_a_trait_that_hits_the_work_bound_says_so(example, monkeypatch):
     genotypes, noise = linked_markers(example, 30, 60), example.normal(size=(2, 60))
     tables = frames(genotypes, [noise[0], 2 * genotypes[0] + noise[1]])
-    monkeypatch.setattr(importance, "_WORK_BOUND", 0)
+    monkeypatch.setattr(cutoffs, "WORK_BOUND", 0)
     table = permutation_test(*tables, precision=0.002, max_permutations=5000)
     assert table["p_method"].tolist() == ["direct", "importance"]
     assert table["note"].str.contains("work bound").all()

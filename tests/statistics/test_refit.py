@@ -18,6 +18,7 @@ from chance import (
     reported,
     share,
 )
+from geoperm.scan.blocks import Blocks
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import (
@@ -29,22 +30,20 @@ from oracles import (
     soft_markers,
     unit_residuals,
 )
+from scanning import first_scheme
 
 from geoperm import lod_threshold, permutation_test
 from geoperm.base.settings import Settings
-from geoperm.geometric.pvalue import Geometric
 from geoperm.kernels.refit import own_scores
 from geoperm.markers.build import build_markers
 from geoperm.markers.columns.panel import ColumnPanel, DominancePanel, FounderPanel
 from geoperm.markers.interface import Fitted
 from geoperm.null_model.linear import Model
-from geoperm.permute.choose import permute, permute_group
-from geoperm.permute.comparison import comparisons
 from geoperm.permute.direct import Shuffles
 from geoperm.permute.importance import importance_pvalue
+from geoperm.permute.pvalue import permute
 from geoperm.permute.threshold import genome_wide_lod, nominal_threshold
-from geoperm.scan.blocks import Blocks
-from geoperm.scan.equivalent import to_shuffled
+from geoperm.scan.nominal import to_shuffled
 from geoperm.scan.trait import scan_design
 
 N = 80
@@ -118,7 +117,7 @@ def test_real_valued_markers_agree_with_the_oracle(rng, columns):
     found = on_own_samples(panel_of(values), traits, covariates)
     k = np.argsort([scan.score for _, scan in found])[-3]
     design, scan = found[k]
-    estimate = permute(design, replace(scan, is_discrete=True), Geometric(), Settings()).estimate
+    estimate = permute([(design, replace(scan, is_discrete=True))], Settings()).estimate
     assert_agree(estimated(estimate), refitted_pvalue(values, traits[k], covariates, rng, 20_000))
 
 
@@ -150,8 +149,8 @@ def test_a_group_whose_traits_keep_their_own_samples_agrees_with_the_oracle(rng,
         traits[1] += effect * genotypes[-1]
         traits[rng.random(traits.shape) < gaps * np.linspace(0, 1, 4)[:, None]] = np.nan
         found = on_own_samples(markers, traits, covariates, strata)
-        best, permuted = permute_group(found, "group", Settings(precision=0.03))
-        assert best == np.argmin([scan.test.log_p(scan.score) for _, scan in found])
+        permuted = permute(found, Settings(precision=0.03), name="group")
+        assert permuted.best == np.argmin([scan.test.log_p(scan.score) for _, scan in found])
         expected = refitted_pvalue(genotypes, traits, covariates, rng, 12_000, strata)
         assert_agree(estimated(permuted.estimate), expected)
 
@@ -162,7 +161,7 @@ def test_the_sampler_agrees_with_plain_refitted_shuffles(rng):
         traits = shape(rng, (1 + len(z) % 2, N))
         traits[1:, :10] = np.nan
         found = on_own_samples(markers, traits, rng.normal(size=(N, 8)))
-        null = comparisons([(d, replace(scan, is_discrete=True)) for d, scan in found])[0].null
+        null = first_scheme([(d, replace(scan, is_discrete=True)) for d, scan in found]).null
         at = null.at(float(np.quantile(Shuffles(null, key(1)).maxima(5000), 0.997)))
         hits = Shuffles(at, key(100 + len(z))).exceedances(60_000)
         sampled = importance_pvalue(at, 0.05, key(len(z)))
@@ -200,8 +199,8 @@ def test_thresholds_are_passed_by_no_more_shuffles_than_their_level(rng, level):
     trait = rng.normal(size=N) + 10 * (np.arange(N) == 3) + 3 * genotypes[-1]
     ((design, scan),) = on_own_samples(build_markers(genotypes, "three_level"), trait, covariates)
     assert scan.is_discrete
-    start = permute(design, scan, Geometric(), Settings()).lod_threshold
-    _, score = nominal_threshold(design, scan, level, Settings(), start)
+    start = permute([(design, scan)], Settings()).lod_threshold
+    _, score = nominal_threshold([(design, scan)], scan, level, Settings(), start)
     options = {"level": level, "precision": 0.03}
     lod = with_covariates(genotypes, trait, covariates, lod_threshold, **options).iloc[0]
 
@@ -224,7 +223,7 @@ def test_common_alleles_keep_the_quick_comparison_and_its_answer_far_into_the_ta
     ((design, scan),) = on_own_samples(build_markers(genotypes, "three_level"), trait, covariates)
     assert not scan.blocks and not scan.is_discrete
     quick, exact = (
-        permute(design, replace(scan, is_discrete=few), Geometric(), Settings(precision=0.015))
+        permute([(design, replace(scan, is_discrete=few))], Settings(precision=0.015))
         for few in (False, True)
     )
     assert quick.estimate.p < 1e-12
@@ -267,9 +266,9 @@ def test_a_skewed_trait_on_dosages_has_the_p_value_of_refitted_shuffles(rng, sha
     best = [best_correlation(values[:, 0, own], trait, model) for own in orders]
     values = values[..., orders[np.argmax(best)]]
     ((design, scan),) = on_own_samples(panel_of(values), trait, covariates)
-    (comparison,) = comparisons([(design, replace(scan, is_discrete=False))])
+    applied = first_scheme([(design, replace(scan, is_discrete=False))])
     expected = refitted_pvalue(values, trait, covariates, rng, 30_000)
-    assert_agree(estimated(importance_pvalue(comparison.null, 0.02, key())), expected, COVARIATES)
+    assert_agree(estimated(importance_pvalue(applied.null, 0.02, key())), expected, COVARIATES)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -285,7 +284,7 @@ def test_and_so_it_has_far_in_the_tail(rng, shape, width, in_blocks):
     quick, exact = (
         estimated(importance_pvalue(own.null.at(own.to_shuffled(scan.score)), 0.02, key(few)))
         for few in (False, True)
-        for own in comparisons([(design, replace(scan, is_discrete=few))])
+        for own in [first_scheme([(design, replace(scan, is_discrete=few))])]
     )
     assert exact.value < 1e-3
     assert_at_most(quick, exact, COVARIATES)
@@ -301,15 +300,15 @@ def test_a_value_with_most_of_the_squares_is_refitted_in_the_far_tail(example):
     quick, exact = (
         estimated(importance_pvalue(own.null, 0.035, key()))
         for few in (False, True)
-        for own in comparisons([(design, replace(scan, is_discrete=few))])
+        for own in [first_scheme([(design, replace(scan, is_discrete=few))])]
     )
     settings, level = Settings(precision=0.035), exact.value
-    found = permute(design, scan, Geometric(), settings)
+    found = permute([(design, scan)], settings)
     assert quick.value < level / 2
     assert_agree(estimated(found.estimate), exact)
 
-    _, score = nominal_threshold(design, scan, level, settings, found.lod_threshold)
-    (refitted,) = comparisons([(design, replace(scan, is_discrete=True))])
+    _, score = nominal_threshold([(design, scan)], scan, level, settings, found.lod_threshold)
+    refitted = first_scheme([(design, replace(scan, is_discrete=True))])
     for own in (score, scan.test.score_at(genome_wide_lod(design, scan, level, settings))):
         there = importance_pvalue(refitted.null.at(own), 0.035, key(1))
         # The search ends within the precision of its level, by an estimate of that precision.

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import frames, linked_markers
+from scanning import Panel
 from scipy import integrate, stats
 
 from benchmarks.cohort import cohort_calls
@@ -14,7 +15,6 @@ from geoperm.base.errors import InputError
 from geoperm.markers.build import build_markers
 from geoperm.null_model.context import Context
 from geoperm.scan.nominal import ChiSquare, FTest, f_tail_score, log_f_tail, log_p_of_each
-from geoperm.scan.scanner import Scanner
 
 
 @given(st.integers(0, 10**6), st.integers(16, 80))
@@ -149,7 +149,7 @@ def test_a_run_of_prepared_markers_scans_and_shuffles_as_those_alone(rng, rows, 
         for own in (calls, calls[rows])
     )
     for markers in (whole.within(rows), alone):
-        design = Scanner(markers, None, covariates).design(np.ones(80, bool))
+        design = Panel(markers, None, covariates).design(np.ones(80, bool))
         y = design.model.residuals(trait)
         found.append(
             [design.scores(y, 0.0), design.carriers, design.null(y, 0.0).maxima(key, 0, 2)]

@@ -26,14 +26,13 @@ from oracles import (
     shuffled_pvalue,
     shuffled_scores,
 )
+from scanning import scanned_traits
 from scipy import stats
 
 from geoperm import lod_threshold, permutation_test
-from geoperm.analysis.scan import scan_unit
 from geoperm.api.frames import study_from_frames
 from geoperm.base.settings import Settings
-from geoperm.geometric.pvalue import Geometric
-from geoperm.permute.choose import permute
+from geoperm.permute.pvalue import permute
 
 RANKS = {"transform": "rank_normal", "flips": 0}
 
@@ -55,8 +54,9 @@ def unshared(tables, model="additive", **options):
     """log p and its standard error, from the sampler that runs for each trait."""
     settings = Settings(**options)
     study, units = study_from_frames(*tables, None, None, "map", model)
-    scans = [scan_unit(study, unit, settings).scans[0] for unit in units]
-    found = [permute(study.design(units[0], s), s, Geometric(), settings).estimate for s in scans]
+    found = [
+        permute([trait], settings).estimate for trait in scanned_traits(study, units, settings)
+    ]
     return np.array([(estimate.log_p, estimate.relative_se) for estimate in found]).T
 
 

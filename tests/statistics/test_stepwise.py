@@ -9,11 +9,10 @@ from chance import (
     estimated,
 )
 from oracles import frames, linked_markers, shuffled_pvalue
-from searching import further_loci, loci_found
+from scanning import further_loci, trait_loci
 
 from geoperm import permutation_test
 from geoperm.base.settings import Settings
-from geoperm.loci.forward import trait_loci
 from geoperm.markers.build import build_markers
 from geoperm.null_model.kinship import Kinship
 from geoperm.null_model.linear import Model
@@ -26,7 +25,7 @@ def loci_of(genotypes, trait, covariates, find=trait_loci, kinship=None, **optio
     settings = Settings(max_loci=5, **options)
     markers = build_markers(genotypes.astype(np.int8), "three_level", kinship=kinship)
     design = markers.under(Model(np.ones(N, dtype=bool), np.zeros(N, dtype=int), covariates))
-    return loci_found(find, design, scan_design(design, "trait", trait, settings), settings)
+    return find(design, scan_design(design, "trait", trait, settings), settings)
 
 
 def assert_is_least_squares(effects, trait, covariates, others, marker, sigma=None):
@@ -95,9 +94,7 @@ def test_a_stepwise_locus_has_the_p_value_of_shuffles_given_the_other(example, r
     design = build_markers(genotypes, "three_level").under(
         Model(np.ones(N, dtype=bool), np.zeros(N, dtype=int), np.empty((N, 0)))
     )
-    first, second = loci_found(
-        trait_loci, design, scan_design(design, "trait", trait, settings), settings
-    )
+    first, second = trait_loci(design, scan_design(design, "trait", trait, settings), settings)
     expected = shuffled_pvalue(genotypes, trait, rng, covariates=genotypes[first.scan.marker])
     assert_agree(estimated(second.estimate), expected, COVARIATES)
 

@@ -19,6 +19,7 @@ from oracles import multiple_correlations, shuffled_pvalue, shuffles
 import geoperm
 from benchmarks.cohort import cohort_calls
 from geoperm.analysis import large
+from geoperm.base import cutoffs
 from geoperm.markers.columns.events import AnchorPicker
 from geoperm.markers.interface import Markers
 
@@ -65,7 +66,7 @@ def mapped(**keys):
 
 def streamed(**keys):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(large, "FEWEST_MARKERS", 100)
+        patch.setattr(cutoffs, "FEWEST_STREAMED_MARKERS", 100)
         found = mapped(**keys)
     assert found.summary["approximation"]["counted"] != "exactly"
     return found
@@ -190,7 +191,9 @@ def test_a_skewed_trait_has_the_p_value_of_plain_shuffling_away_from_its_gene(st
 )
 def test_a_few_markers_far_from_the_gene_are_shuffled_exactly(study, monkeypatch, far, keys):
     monkeypatch.setattr("geoperm.markers.streamed.survey._CENTRES", 200)
-    monkeypatch.setattr(large, "_MOST_CALLS_HELD", 0)  # or the check might reject so small a sample
+    monkeypatch.setattr(
+        cutoffs, "MOST_CALLS_HELD", 0
+    )  # or the check might reject so small a sample
     place = study["markers"].assign(chrom=1 + (np.arange(MARKERS) >= MARKERS - far))
     place["pos"], genes = (
         np.arange(1, MARKERS + 1) * 10_000,
@@ -233,7 +236,7 @@ def test_rare_alleles_meet_outliers_only_within_their_strata(study):
 
 
 def test_a_sample_that_fails_its_check_is_corrected_or_refused(study, monkeypatch):
-    monkeypatch.setattr(large, "_MOST_CALLS_HELD", 0)
+    monkeypatch.setattr(cutoffs, "MOST_CALLS_HELD", 0)
     keys = {key: study[key] for key in ("genotypes", "markers", "traits")}
 
     def checked_at(ratio, **more):
@@ -250,7 +253,7 @@ def test_a_sample_that_fails_its_check_is_corrected_or_refused(study, monkeypatc
 
 def test_beyond_what_rare_alleles_can_score_p_is_never_far_too_small(study, monkeypatch):
     """Only a few markers can then pass at all, and the sample of the genome may have none."""
-    monkeypatch.setattr(large, "_MOST_CALLS_HELD", 0)
+    monkeypatch.setattr(cutoffs, "MOST_CALLS_HELD", 0)
     calls, rng = study["genotypes"].copy(), np.random.default_rng(0)
     carriers = rng.integers(1, 9, (MARKERS // 2, 1))
     calls.iloc[::2] = (rng.random((MARKERS // 2, 150)).argsort(axis=1) < carriers).astype(np.int8)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geoperm.analysis import study as studies
+from geoperm.analysis import batch
 from geoperm.analysis.chain import analyse_units
 from geoperm.api.frames import study_from_frames
 from geoperm.base.garbage import uncollected
@@ -41,7 +41,7 @@ def markers_held():
 @pytest.mark.parametrize("kind", ["calls", "dosages"])
 def test_passed_windows_are_freed_without_the_garbage_collector(kind, option, monkeypatch):
     """It runs by the number of objects and not by their size, so it may come gigabytes late."""
-    monkeypatch.setattr(studies, "_STRIDE", STRIDE)
+    monkeypatch.setattr(batch, "_STRIDE", STRIDE)
     study, units = windows_of(kind, option)
     gc.collect()
     with uncollected():

@@ -5,12 +5,11 @@ import pandas as pd
 import pytest
 from in_memory import merge_profiles, read_inputs
 from rqtl import clean, has_rqtl, run_rqtl
+from scanning import Panel, scan_trait
 
 from geoperm.base.settings import Settings
 from geoperm.markers.build import build_markers
 from geoperm.null_model.covariates import stratum_codes
-from geoperm.scan.scanner import Scanner
-from geoperm.scan.trait import scan_trait
 
 MODELS = {"hyper": "additive", "fake.bc": "additive", "fake.f2": "full", "badorder": "full"}
 PEAKS = """
@@ -41,7 +40,7 @@ def first_traits_peak(path, model, step=0):
     plan, imputed = clean(cross.genotypes, traits, cross.strata, step=step)
     genotypes = merge_profiles(imputed.genotypes).read()
     markers = build_markers(genotypes.calls, genotypes.kind, np.arange(len(genotypes.calls)), model)
-    study = Scanner(markers, stratum_codes(plan.strata, len(genotypes.samples)))
+    study = Panel(markers, stratum_codes(plan.strata, len(genotypes.samples)))
     scan = scan_trait(study, "trait", traits[0], Settings())
     return genotypes.markers["chrom"][scan.marker], scan.test.lod(scan.score)
 

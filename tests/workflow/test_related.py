@@ -12,9 +12,9 @@ from bed_reader import open_bed
 from browsing import check_plots
 from format_writers import write_tables
 from running import TABLE, read, run, small_cross, summary
+from scanning import scanned_traits
 
 from geoperm import lod_curves, map_qtl, read_study
-from geoperm.analysis.scan import scan_unit
 from geoperm.analysis.study import Study
 from geoperm.base.files import load, read_json
 from geoperm.base.settings import Settings
@@ -74,8 +74,8 @@ def test_recla_has_the_peaks_of_rqtl2(shared_data, tmp_path):
         (1, "6", 45.1, 8.33),
         (1, "14", 21.1, 7.22),
     ]:
-        unit, (scan,), _ = scan_unit(study, units[trait], Settings())
-        scores = score_curve(study.design(unit, scan), scan)
+        ((design, scan),) = scanned_traits(study, [units[trait]], Settings())
+        scores = score_curve(design, scan)
         peak = np.argmax(scores * (places["chrom"] == chrom))
         print(chrom, places["cm"][peak], scan.test.lod(scores[peak]))
         assert places["cm"][peak] == pytest.approx(cm, abs=5)

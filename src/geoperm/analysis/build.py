@@ -12,6 +12,7 @@ from geoperm.analysis.choices import describe_model, describe_test
 from geoperm.analysis.default_model import choose_model, with_choice
 from geoperm.analysis.kinship import build_kinship
 from geoperm.analysis.study import Layout, NullModel, Study
+from geoperm.base import cutoffs
 from geoperm.base.arrays import FloatArray
 from geoperm.base.facts import Facts, merge_facts
 from geoperm.clean.order import marker_order
@@ -25,7 +26,7 @@ from geoperm.null_model.pairing import Pairing
 
 class Built(NamedTuple):
     study: Study
-    kinship: FloatArray | None  # from the whole genome, even under loco
+    kinship: FloatArray | None  # It is from the whole genome, even under loco.
     facts: Facts
 
 
@@ -68,7 +69,7 @@ def _may_be_streamed(genotypes: GenotypeStore, traits: FloatArray, null: NullMod
     """A cross has long stretches that are alike, and the paper's estimator. Yates' correction, for
     two genotypes and a trait with two values, needs the calls in memory too."""
     is_cross = genotypes.breeding != "unrelated" and genotypes.kind != "dosage"
-    if len(genotypes) < large.FEWEST_MARKERS or is_cross or genotypes.founders:
+    if len(genotypes) < cutoffs.FEWEST_STREAMED_MARKERS or is_cross or genotypes.founders:
         return False
     may_count = genotypes.kind == "binary" and null.on_all_samples().is_plain
     return not (may_count and any(len(np.unique(y[~np.isnan(y)])) == 2 for y in traits))

@@ -1,28 +1,159 @@
-"""All the steps, one unit after another. For a genome scan, the workflow has a rule for each."""
+"""The steps from a unit's scan to its loci, and the chain that takes them all in turn.
 
-from geoperm.analysis.geometric import count_partitions, estimate_capture, geometric_estimate
-from geoperm.analysis.loci import select_loci
-from geoperm.analysis.permute import permute_unit
-from geoperm.analysis.result import Result
-from geoperm.analysis.scan import scan_together, scan_unit
-from geoperm.analysis.searches import run_searches
+For a genome scan without kinship, the workflow has a rule for each step. `shard` has those.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from geoperm.analysis.batch import Batch, Scanned, ScannedUnit, batch_of, for_each_unit
+from geoperm.analysis.pairs import find_pairs
+from geoperm.analysis.result import LocusResult, Peak, Result, peak_of, result_of
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
+from geoperm.base.arrays import IntArray
+from geoperm.base.errors import InputError
+from geoperm.base.parallel import map_traits
 from geoperm.base.settings import Settings
-from geoperm.loci.forward import Search
+from geoperm.geometric.capture import capture_curve
+from geoperm.geometric.coverage import coverage_curve
+from geoperm.geometric.pvalue import Geometric, geometric_pvalue
+from geoperm.loci.forward import Locus, LocusSearch, find_loci
+from geoperm.markers.build import expected_genotypes
+from geoperm.permute.pvalue import permute
+from geoperm.scan.result import Scan, Untestable
+from geoperm.scan.trait import Query
+
+_LINKED = 11  # Two unlinked markers reach this chi-square once in a thousand times.
 
 
 def analyse_units(
     study: Study, units: list[Unit], settings: Settings, threads: int = 1, with_loci: bool = True
 ) -> list[Result]:
-    known = scan_together(study, units, settings, threads)
+    """Take all the steps for one unit after another, while its designs are at hand."""
 
-    def analyse(unit: Unit) -> Search[Result]:
-        scanned = scan_unit(study, unit, settings, known)
-        coverage = count_partitions(study, scanned, settings)
-        capture = estimate_capture(study, scanned, settings)
-        geometric = geometric_estimate(scanned, capture, coverage, settings)
-        result = permute_unit(study, scanned, geometric, settings)
-        return (yield from select_loci(study, scanned, result, settings)) if with_loci else result
+    def analyse(batch: Batch, unit: Unit) -> tuple[Result, Scanned | None]:
+        scanned = batch.scan(unit)
+        geometric = Geometric()
+        if scanned.traits:
+            design, scan = scanned.traits[0]
+            capture = coverage = None
+            if has_geometric(scan, settings):
+                coverage = coverage_curve(design, scan, settings)
+                capture = capture_curve(design, scan, settings)
+            geometric = geometric_pvalue(scan, capture, coverage, settings)
+        result = permute_unit(batch, scanned, geometric)
+        if not with_loci:
+            return result, None
+        if loci_wait_for_others(batch):
+            return result, scanned.without_designs()
+        return add_loci(batch, [scanned], [result])[0], None
 
-    return run_searches(analyse, units, settings, threads)
+    found = list(for_each_unit(analyse, study, units, settings, threads))
+    results, waiting = [result for result, _ in found], [scanned for _, scanned in found if scanned]
+    if not waiting:
+        return results
+    batch = batch_of(study, units, settings)
+    return add_loci(batch, [batch.resume(scanned) for scanned in waiting], results, threads)
+
+
+def has_geometric(scan: Scan, settings: Settings) -> bool:
+    """Whether the paper's estimator is wanted, and is defined for the trait."""
+    return bool(settings.flips and not scan.not_geometric)
+
+
+def permute_unit(batch: Batch, scanned: ScannedUnit, geometric: Geometric) -> Result:
+    """Give a scanned unit its permutation p-value, and so its row of the table."""
+    (unit, traits, untestable), settings = scanned, batch.settings
+    if batch.refusal and settings.method != "direct":
+        raise InputError(batch.refusal)
+    if untestable and not traits:
+        return Result(unit.number, untestable.name, untestable.n, Peak(note=untestable.reason))
+    name = str(unit.group) if len(traits) > 1 else None
+    permuted = permute(
+        traits, settings, name=name, geometric=geometric, shared_nulls=batch.shared_nulls
+    )
+    return result_of(batch.study, unit, traits, permuted, geometric, settings)
+
+
+def loci_wait_for_others(batch: Batch) -> bool:
+    """Whether the later loci of all units should be sought together, to share their scans."""
+    return batch.shares_passes and batch.settings.max_loci > 1
+
+
+def add_loci(
+    batch: Batch, units: list[ScannedUnit], results: list[Result], threads: int | None = None
+) -> list[Result]:
+    """Find the units' further loci, every locus's support interval, and any suggestive pairs.
+
+    A group's loci are its best trait's. With `threads`, this spreads the units over so many, and
+    logs its progress. Without, it stays on the caller's thread.
+    """
+    study, settings = batch.study, batch.settings
+    if settings.method == "geometric" and study.genotypes.breeding == "unrelated":
+        settings = replace(settings, flips=0)  # The paper's estimator is for crosses.
+    searches = {
+        k: LocusSearch(
+            *scanned.named(result.trait), settings, partial(_between, study, scanned.unit)
+        )
+        for k, (scanned, result) in enumerate(zip(units, results, strict=True))
+        if scanned.traits
+    }
+
+    def scan_all(queries: Sequence[Query]) -> list[Scan | Untestable]:
+        with threadpool_limits(threads):
+            return batch.scan_all(queries)
+
+    def located(k: int) -> Result:
+        return (
+            _with_loci(batch, units[k], results[k], searches[k].loci)
+            if k in searches
+            else results[k]
+        )
+
+    if threads is None:
+        find_loci(list(searches.values()), batch.scan_all)
+        return [located(k) for k in range(len(units))]
+    find_loci(list(searches.values()), scan_all, partial(map_traits, threads=threads))
+    return map_traits(located, range(len(units)), threads)
+
+
+def _with_loci(batch: Batch, scanned: ScannedUnit, result: Result, loci: list[Locus]) -> Result:
+    """A locus that was tested with no other has the unit's own p-value."""
+    study, unit = batch.study, scanned.unit
+    first = study.locator.support(*scanned.named(result.trait), unit.window)
+    rows = []
+    for rank, (design, scan, estimate) in enumerate(loci, start=1):
+        peak, support = result.peak, first
+        if estimate:
+            peak = peak_of(scan, estimate, unit.window)
+            support = study.locator.support(design, scan, unit.window)
+        rows.append(LocusResult(unit.number, rank, peak, support, scan.effects.terms))
+    result = result._replace(also_at=first.also_at, loci=tuple(rows))
+    if below := batch.settings.keep_pairs_below:
+        pairs = (find_pairs(study, unit, *trait, math.log(below)) for trait in scanned.traits)
+        return result._replace(suggestive=tuple(pairs))
+    return result
+
+
+def _between(study: Study, unit: Unit, one: int, other: int) -> IntArray:
+    """The markers of a cross from one to another, or none if they are not on one chromosome.
+
+    They are numbered from the window's start. Without a map, the order of the scan stands for one.
+    """
+    genotypes, start, none = study.genotypes, unit.window.start, np.empty(0, np.int64)
+    if genotypes.breeding == "unrelated":
+        return none
+    ends = genotypes.markers["chrom"].iloc[[start + one, start + other]]
+    order = study.layout.genome_order
+    if ends.isna().all() and order is not None:
+        first, last = np.flatnonzero(np.isin(order, [one, other]))
+        calls = expected_genotypes(genotypes.read_calls(np.array(sorted([one, other]))))
+        is_linked = len(genotypes.samples) * np.corrcoef(calls)[0, 1] ** 2 > _LINKED
+        return order[first : last + 1] if is_linked else none
+    return np.arange(min(one, other), max(one, other) + 1) if ends.iloc[0] == ends.iloc[1] else none

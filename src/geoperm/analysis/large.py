@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from geoperm.base import cutoffs
 from geoperm.base.arrays import FloatArray
 from geoperm.base.facts import Facts
 from geoperm.data.store import GenotypeStore
@@ -16,23 +17,19 @@ from geoperm.markers.streamed.top_hits import find_top_hits
 from geoperm.null_model.linear import Model
 from geoperm.permute.estimate import Estimate, Flag
 from geoperm.permute.importance import importance_pvalue
-from geoperm.scan.equivalent import to_shuffled
+from geoperm.scan.nominal import to_shuffled
 
-FEWEST_MARKERS = 20_000
-_MOST_CALLS_HELD = 6e7  # the exact sampler needs up to 25 bytes for each
-_NEAR = 1024  # markers on each side
-_SHUFFLES = 512  # for each of two traits
-_PEAKS = (0.01, 0.05, 0.2, 0.5, 1)  # about where the mean number of peaks is estimated
+_NEAR = 1024  # Neighbours are first sought among so many markers on each side.
+_SHUFFLES = 512  # Each of two traits is shuffled so often.
+_PEAKS = (0.01, 0.05, 0.2, 0.5, 1)  # The mean number of peaks is estimated near these values.
 _LIMITS = (1, 0.25)
-_SURELY_PASSED = 1.5  # a z, by some marker of the genome
+_SURELY_PASSED = 1.5  # Some marker of the genome always passes this z.
 _PRECISION = 0.02
-_TOLERANCE = 0.1
-_MOST_CORRECTED = 1.5  # the factor by which a check may be off before the run stops
 
 
 class _Curve(NamedTuple):
-    scores: FloatArray  # ascending
-    shuffled: FloatArray  # the equivalent of each, among shuffles
+    scores: FloatArray  # They ascend.
+    shuffled: FloatArray  # These are the equivalent scores of a shuffle.
     estimates: list[Estimate]
 
     @property
@@ -41,13 +38,15 @@ class _Curve(NamedTuple):
 
 
 class Check(NamedTuple):
-    ratio: float  # of the estimated to the true mean number of peaks
-    error: float  # relative
-    drift: float = math.nan  # as in `Sampler`
+    ratio: float  # This is the estimated mean number of peaks over the true one.
+    error: float  # It is relative.
+    drift: float = math.nan  # See `Sampler`.
 
     @property
     def is_poor(self) -> bool:
-        return abs(math.log(self.ratio)) > max(math.log1p(_TOLERANCE), 2.5 * self.error)
+        return abs(math.log(self.ratio)) > max(
+            math.log1p(cutoffs.STREAMED_TOLERANCE), 2.5 * self.error
+        )
 
     @property
     def in_words(self) -> str:
@@ -59,7 +58,7 @@ class Check(NamedTuple):
     def corrected(self, sample: GenomeSample) -> GenomeSample:
         """P-values that are too small are raised. Those that are too large are left, since the
         excess fades in the tail, where nothing has measured it. It counts as their error."""
-        if not 1 / _MOST_CORRECTED <= self.ratio <= _MOST_CORRECTED:
+        if not 1 / cutoffs.LARGEST_CORRECTION <= self.ratio <= cutoffs.LARGEST_CORRECTION:
             return sample._replace(
                 refusal=f"{self.in_words} Markers that lie far apart are alike, and the genome is "
                 "too large for the exact sampler. Set method=direct, which shuffles the whole "
@@ -71,7 +70,7 @@ class Check(NamedTuple):
 
 
 def sample_genome(store: GenotypeStore, model: Model) -> tuple[GenomeSample | None, Facts]:
-    """None, if the markers are to be held in memory and shuffled exactly."""
+    """Sample the genome and check the sample. It is None if the markers are to stay in memory."""
     rng = np.random.default_rng(0)
     centres = choose_centres(store, model, rng)
     for reach in (_NEAR, len(store)):
@@ -79,7 +78,7 @@ def sample_genome(store: GenotypeStore, model: Model) -> tuple[GenomeSample | No
         genome = StreamedGenome(store, sample, "additive", None)
         if not (check := _check(StreamedMarkers(genome).under(model), rng)).is_poor:
             break
-    is_exact = check.is_poor and len(store) * len(store.samples) <= _MOST_CALLS_HELD
+    is_exact = check.is_poor and len(store) * len(store.samples) <= cutoffs.MOST_CALLS_HELD
     sample = check.corrected(sample) if check.is_poor else sample._replace(drift=check.drift)
     return None if is_exact else sample, _facts(check, sample, reach, is_exact)
 
@@ -94,15 +93,17 @@ def _check(design: StreamedDesign, rng: np.random.Generator) -> Check:
     model, exposure, events, carried = design.model, 0.0, 0, []
     normal = special.ndtri((rng.permutation(model.n) + 0.5) / model.n)
     shuffles = np.argsort(model.stratum + rng.random((len(_LIMITS), _SHUFFLES, model.n)))
-    dealt = model.residuals(np.vstack([normal[shuffles[0]], np.exp(normal)[shuffles[1]]]))
-    dealt /= np.linalg.norm(dealt, axis=1, keepdims=True)
-    limits = np.tile([_SURELY_PASSED / math.sqrt(model.n), 1], (len(dealt), 1))
-    top_hits = find_top_hits([(design, y) for y in dealt], limits, 1)
-    highest = np.array([own.scores.max(initial=own.floor) for own in top_hits], dtype=float)
-    for traits, own, limit in zip(np.split(dealt, 2), np.split(highest, 2), _LIMITS, strict=True):
+    shuffled = model.residuals(np.vstack([normal[shuffles[0]], np.exp(normal)[shuffles[1]]]))
+    shuffled /= np.linalg.norm(shuffled, axis=1, keepdims=True)
+    limits = np.tile([_SURELY_PASSED / math.sqrt(model.n), 1], (len(shuffled), 1))
+    top_hits = find_top_hits([(design, y) for y in shuffled], limits, 1)
+    highest = np.array([hits.scores.max(initial=hits.floor) for hits in top_hits], dtype=float)
+    for traits, scores, limit in zip(
+        np.split(shuffled, 2), np.split(highest, 2), _LIMITS, strict=True
+    ):
         typical = traits[np.abs(traits).max(axis=1).argsort()[_SHUFFLES // 2]]
-        curve = _estimate_curve(design, typical, own)
-        peaks = _peaks_at(curve, own)
+        curve = _estimate_curve(design, typical, scores)
+        peaks = _peaks_at(curve, scores)
         carried += _carry_to_threshold(curve)
         exposure += np.minimum(peaks, limit).sum()
         events += int(np.sum(peaks < limit))
@@ -147,7 +148,7 @@ def _drift(changes: list[tuple[float, float]]) -> float:
     meant, found = np.transpose(changes)
     factor = float(meant @ found / (meant @ meant))
     error = math.sqrt(np.mean(np.square(found - factor * meant)))
-    return factor - 1 if error < _TOLERANCE else math.nan
+    return factor - 1 if error < cutoffs.STREAMED_TOLERANCE else math.nan
 
 
 def _facts(check: Check, sample: GenomeSample, reach: int, is_exact: bool) -> Facts:

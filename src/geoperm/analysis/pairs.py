@@ -10,25 +10,22 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from geoperm.analysis.batch import Batch, for_each_unit
 from geoperm.analysis.result import Pairs, Result
-from geoperm.analysis.scan import Scanned, scan_unit
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
 from geoperm.analysis.windows import gene_distance
 from geoperm.base.arrays import FloatArray, IntArray
-from geoperm.base.parallel import stream_traits
 from geoperm.base.settings import Settings
 from geoperm.data.genotypes import allele_frequency
 from geoperm.data.store import GenotypeStore
 from geoperm.markers.interface import Design
-from geoperm.markers.streamed.design import StreamedDesign
-from geoperm.markers.streamed.genome import within
 from geoperm.scan.nominal import ChiSquare, FTest, Test, f_tail_score, log_p_of_each
 from geoperm.scan.result import Scan
 from geoperm.scan.trait import scores_from
 
-_ROUNDING = 1e-9  # in log p
-_ROUGH = 1e-3  # of a score
+_ROUNDING = 1e-9  # A log p may be off by so much.
+_ROUGH = 1e-3  # A score may be off by this share.
 _MARKERS_AT_ONCE = 512
 _ROWS_AT_ONCE = 2**16
 
@@ -38,32 +35,24 @@ def all_pairs(
 ) -> Iterator[pd.DataFrame]:
     """A table for each trait that can be tested."""
 
-    def tables_of(unit: Unit) -> list[pd.DataFrame]:
-        found = (
-            find_pairs(study, unit, scan, 0) for scan in scan_unit(study, unit, settings).scans
-        )
+    def tables_of(batch: Batch, unit: Unit) -> list[pd.DataFrame]:
+        found = (find_pairs(study, unit, *trait, 0) for trait in batch.scan(unit).traits)
         return [pair_rows(study.genotypes, [(unit, pairs)]) for pairs in found]
 
-    return chain.from_iterable(stream_traits(tables_of, units, threads))
-
-
-def suggestive_pairs(study: Study, scanned: Scanned, settings: Settings) -> tuple[Pairs, ...]:
-    if not (below := settings.keep_pairs_below):
-        return ()
-    return tuple(find_pairs(study, scanned.unit, scan, math.log(below)) for scan in scanned.scans)
+    return chain.from_iterable(for_each_unit(tables_of, study, units, settings, threads))
 
 
 def suggestive_rows(
     genotypes: GenotypeStore, units: list[Unit], results: list[Result]
 ) -> Iterator[pd.DataFrame]:
-    found = ((units[own.unit], pairs) for own in results for pairs in own.suggestive)
+    found = ((units[result.unit], pairs) for result in results for pairs in result.suggestive)
     return pair_tables(genotypes, found)
 
 
 def pair_tables(
     genotypes: GenotypeStore, found: Iterable[tuple[Unit, Pairs]]
 ) -> Iterator[pd.DataFrame]:
-    """Many traits to a table, since a small one costs more to make than its pairs to find."""
+    """Put many traits in each table. A small one costs more to make than its pairs to find."""
     waiting, rows = [], 0
     for unit, pairs in found:
         waiting.append((unit, pairs))
@@ -74,24 +63,23 @@ def pair_tables(
         yield pair_rows(genotypes, waiting)
 
 
-def find_pairs(study: Study, unit: Unit, scan: Scan, log_threshold: float) -> Pairs:
+def find_pairs(study: Study, unit: Unit, design: Design, scan: Scan, log_threshold: float) -> Pairs:
     """The markers whose nominal p is at most the threshold, in map order."""
-    design = study.design(unit, scan)
     profiles, scores = scores_from(design, scan, _least_score(scan.test, log_threshold))
-    if isinstance(design, StreamedDesign):
-        is_kept = ~within(profiles, unit.without)
-        profiles, scores = profiles[is_kept], scores[is_kept]
+    is_kept = (profiles < unit.without.start) | (profiles >= unit.without.stop)
+    profiles, scores = profiles[is_kept], scores[is_kept]
     fits, log_p = np.full((6, len(profiles)), np.nan), np.full(len(profiles), np.inf)
     for start in range(0, len(profiles), _MARKERS_AT_ONCE):
         some = slice(start, start + _MARKERS_AT_ONCE)
         fits[:, some] = _fits(design, scan, profiles[some])
     columns, given, effect, effect_se, explained, mean = fits
-    scores = np.sqrt(explained) if scan.top_hits else scores  # a streamed score has few digits
+    if scan.top_hits:  # Those have only a few digits.
+        scores = np.sqrt(explained)
     for count, fitted in set(map(tuple, fits[:2, columns > 0].astype(int).T.tolist())):
-        test, own = replace(scan.test, columns=count), (columns == count) & (given == fitted)
+        test, alike = replace(scan.test, columns=count), (columns == count) & (given == fitted)
         if isinstance(test, FTest):
             test = replace(test, df=design.model.df - count - fitted)
-        log_p[own] = log_p_of_each(test, scores[own])
+        log_p[alike] = log_p_of_each(test, scores[alike])
     passing = np.flatnonzero(log_p <= log_threshold + _ROUNDING)
     markers, of = study.locator.members(unit.window.start + profiles[passing])
     at = passing[of]
@@ -99,14 +87,14 @@ def find_pairs(study: Study, unit: Unit, scan: Scan, log_threshold: float) -> Pa
 
 
 def pair_rows(genotypes: GenotypeStore, found: Sequence[tuple[Unit, Pairs]]) -> pd.DataFrame:
-    """One or more traits' pairs, on the map."""
+    """Put one or more traits' pairs on the map."""
     sizes = [len(pairs.marker) for _, pairs in found]
     marker, effect, effect_se, log_p, mean = map(
         np.concatenate, zip(*(pairs[1:6] for _, pairs in found), strict=True)
     )
     table = genotypes.all_markers.iloc[marker].reset_index(drop=True)
     about = [(*unit.trait(pairs.trait)[:4], unit.group) for unit, pairs in found]
-    trait, _, start, end, group = (np.repeat(own, sizes) for own in zip(*about, strict=True))
+    trait, _, start, end, group = (np.repeat(field, sizes) for field in zip(*about, strict=True))
     results = {
         "effect": effect,
         "effect_se": effect_se,
@@ -135,20 +123,22 @@ def _least_score(test: Test, log_threshold: float) -> float:
 
 
 def _fits(design: Design, scan: Scan, profiles: IntArray) -> FloatArray:
-    """Rows: the `MarkerFits`, all 0 for a marker that cannot be tested; and the mean genotype."""
-    if isinstance(design, StreamedDesign):
-        design, profiles = design.on(profiles), np.arange(len(profiles))
+    """6 x markers: the fields of `MarkerFits`, and then the mean genotype.
+
+    All are 0 for a marker that cannot be tested.
+    """
+    design, places = design.holding(profiles)
     model, fits = design.model, np.zeros((6, len(profiles)))
-    places = np.argsort(design.markers.order)[profiles]
     places = places[tested := design.testable[places]]
-    genotypes = design.markers.first_columns[places][:, model.rows].astype(float)
-    fits[-1, tested] = genotypes.mean(axis=1)
-    if design.width + design.markers.given == 1 and not design.with_kinship:  # the same, quicker
-        residuals = model.residuals(genotypes)
-        size = np.linalg.norm(residuals, axis=1)
-        r, unit = residuals @ scan.y / size, scan.length / size
+    fits[-1, tested] = design.markers.first_columns[places][:, model.rows].mean(axis=1, dtype=float)
+    if design.width + design.markers.given == 1 and not design.with_kinship:
+        # This is a simple regression on the adjusted genotypes, which is far quicker.
+        adjusted = design.adjusted_genotypes(scan.y, places)
+        size = np.linalg.norm(adjusted, axis=1)
+        r, unit = adjusted @ scan.y / size, scan.length / size
         noise = np.sqrt(np.maximum(1 - r * r, 0) / (model.df - 1))
-        fits[:-1, tested] = np.ones(len(r)), 0 * r, r * unit, noise * unit, np.minimum(r * r, 1)
+        fits[0, tested] = 1
+        fits[2:5, tested] = r * unit, noise * unit, np.minimum(r * r, 1)
     elif len(places):
         fits[:-1, tested] = design.fits(scan.y, scan.length, places)
     return fits

@@ -2,18 +2,30 @@
 
 import math
 import sys
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from geoperm.analysis.context_term import ContextTerm, fit_context_term
+from geoperm.analysis.study import Study
+from geoperm.analysis.units import Unit
 from geoperm.base.arrays import FloatArray, IntArray
+from geoperm.base.settings import Settings
+from geoperm.geometric.pvalue import Geometric
 from geoperm.loci.locate import Support
-from geoperm.permute.estimate import Estimate
+from geoperm.markers.interface import Design
+from geoperm.null_model.pairing import Pairing
+from geoperm.permute.estimate import Estimate, Permuted
+from geoperm.permute.plan import Traits
 from geoperm.scan.result import Scan
+from geoperm.scan.trait import transformed
 
 
 class Peak(NamedTuple):
     """A scan's best marker, and its p-values. Of an untested trait there is only the note."""
 
-    profile: int | None = None  # its row in the study's genotypes
+    profile: int | None = None  # This is its row in the study's genotypes.
     effect: float = math.nan
     effect_se: float = math.nan
     statistic: float = math.nan
@@ -40,41 +52,32 @@ class LocusResult(NamedTuple):
     rank: int
     peak: Peak
     support: Support
-    terms: dict[str, tuple[float, float]]  # each one's effect and its error
+    terms: dict[str, tuple[float, float]]  # Each has an effect and its error.
 
 
 class Carriers(NamedTuple):
-    """At the peak: what tensorQTL's counts of the minor allele are made from."""
+    """tensorQTL's counts of the minor allele at the peak are made from these."""
 
     carriers: float = math.nan
     other_carriers: float = math.nan
     copies: float = math.nan
 
 
-class ContextTerm(NamedTuple):
-    """At the peak of an interaction: the context's effect where the genotype is 0."""
-
-    residual_df: float = math.nan  # NaN only if no interaction was tested
-    context_effect: float = math.nan
-    context_variance: float = math.nan
-    context_covariance: float = math.nan  # with the interaction's effect
-
-
 class Pairs(NamedTuple):
     """One trait's nominal results at some markers."""
 
     trait: str
-    marker: IntArray  # rows of the study's `all_markers`
+    marker: IntArray  # These are rows of the study's `all_markers`.
     effect: FloatArray
     effect_se: FloatArray
     log_p: FloatArray
     mean_genotype: FloatArray
-    threshold: float = math.nan  # the nominal p that a significant trait's pairs pass
+    threshold: float = math.nan  # A significant trait's pairs pass this nominal p.
 
 
 class Result(NamedTuple):
-    unit: int  # its number
-    trait: str  # of a group, the best
+    unit: int  # This is the unit's number.
+    trait: str  # A group gives its best.
     n: int
     peak: Peak
     p_geometric: float = math.nan
@@ -82,10 +85,11 @@ class Result(NamedTuple):
     lod_threshold: float = math.nan
     group_size: int | None = None
     carriers: Carriers = Carriers()
-    also_at: str | None = None  # where the peak is as high on other chromosomes
+    also_at: str | None = None  # The peak is as high at these places on other chromosomes.
     loci: tuple[LocusResult, ...] = ()
     suggestive: tuple[Pairs, ...] = ()
     context_term: ContextTerm = ContextTerm()
+    scheme: str | None = None
 
 
 def peak_of(scan: Scan, estimate: Estimate, window: slice) -> Peak:
@@ -118,5 +122,56 @@ def peak_of(scan: Scan, estimate: Estimate, window: slice) -> Peak:
 
 
 def probability(log_p: float) -> float:
-    """Never above 1, and never 0: the logarithm carries what a float cannot."""
+    """The result is never above 1 and never 0. The logarithm carries what a float cannot."""
     return log_p if math.isnan(log_p) else max(math.exp(min(log_p, 0)), sys.float_info.min)
+
+
+def result_of(
+    study: Study,
+    unit: Unit,
+    traits: Traits,
+    permuted: Permuted,
+    geometric: Geometric,
+    settings: Settings,
+) -> Result:
+    """The row of a unit that has been permuted, without its loci."""
+    design, scan = traits[permuted.best]
+    if study.null.pairing:
+        scan = _with_main_effect(study.null.pairing, unit, design, scan, settings)
+    result = Result(
+        unit=unit.number,
+        trait=scan.name,
+        n=len(scan.y),
+        peak=peak_of(scan, permuted.estimate, unit.window),
+        p_geometric=probability(geometric.log_p),
+        geometric_note=geometric.note or None,
+        lod_threshold=permuted.lod_threshold,
+        group_size=len(traits),
+        scheme=permuted.scheme,
+    )
+    if unit.is_genome_wide:
+        return result
+
+    # A cis scan also has the columns of tensorQTL's table.
+    model, context = design.model, study.null.context
+    genotype = design.markers.columns(design.markers.find(scan.marker))[model.rows, 0]
+    copies = genotype[genotype > 0.5]
+    carriers = Carriers(len(copies), len(genotype[genotype < 1.5]), copies.sum(dtype=float))
+    term = ContextTerm(design.df) if context or study.null.pairing else ContextTerm()
+    if context and design.width == 1 and not design.with_kinship:  # tensorQTL has no other model.
+        trait = transformed(study.traits[unit.trait(scan.name).row][model.rows], settings)
+        term = fit_context_term(model, context, genotype, trait)
+    return result._replace(carriers=carriers, context_term=term)
+
+
+def _with_main_effect(
+    pairing: Pairing, unit: Unit, design: Design, scan: Scan, settings: Settings
+) -> Scan:
+    """The main effect of paired lines is the peak's effect on their baselines."""
+    baseline = pairing.baseline(unit.trait(scan.name).row)
+    y = design.model.residuals(transformed(baseline[design.model.rows], settings))
+    if not (length := float(np.linalg.norm(y))):
+        return scan
+    fit = design.effects(y / length, length, design.markers.find(scan.marker))
+    effects = replace(scan.effects, main_effect=fit.effect, main_effect_se=fit.effect_se)
+    return replace(scan, effects=effects)

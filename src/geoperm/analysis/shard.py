@@ -1,59 +1,112 @@
-"""The steps from the scan to the loci, each for all the units of a shard."""
+"""The steps of `chain`, each for a whole shard, as the rules of a genome scan take them."""
 
-from geoperm.analysis import geometric, loci
-from geoperm.analysis.permute import permute_unit
+from collections.abc import Callable
+from typing import TypeVar
+
+from geoperm.analysis.batch import Batch, Scanned, batch_of, for_each_unit
+from geoperm.analysis.chain import add_loci, has_geometric, loci_wait_for_others, permute_unit
 from geoperm.analysis.result import Result
-from geoperm.analysis.scan import Scanned, scan_together, scan_unit
-from geoperm.analysis.searches import run_searches
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
 from geoperm.base.arrays import FloatArray
-from geoperm.base.parallel import map_traits
 from geoperm.base.settings import Settings
-from geoperm.geometric.pvalue import Geometric
+from geoperm.geometric.capture import capture_curve
+from geoperm.geometric.coverage import coverage_curve
+from geoperm.geometric.pvalue import Geometric, geometric_pvalue
+from geoperm.markers.interface import Design
+from geoperm.scan.result import Scan
 
+Found = TypeVar("Found")
 Curves = list[FloatArray | None]
 
 
 def scan_traits(study: Study, units: list[Unit], settings: Settings, threads: int) -> list[Scanned]:
-    known = scan_together(study, units, settings, threads)
-    return map_traits(lambda unit: scan_unit(study, unit, settings, known), units, threads)
+    """Find the best marker of each trait."""
+
+    def scan(batch: Batch, unit: Unit) -> Scanned:
+        return batch.scan(unit).without_designs()
+
+    return list(for_each_unit(scan, study, units, settings, threads))
 
 
 def count_partitions(
     study: Study, scans: list[Scanned], settings: Settings, threads: int
 ) -> Curves:
-    return map_traits(lambda one: geometric.count_partitions(study, one, settings), scans, threads)
+    """The logarithm of the paper's C_U(r) / N_p, for each unit that has its estimator."""
+    return _curves(coverage_curve, study, scans, settings, threads)
 
 
 def estimate_capture(
     study: Study, scans: list[Scanned], settings: Settings, threads: int
 ) -> Curves:
-    return map_traits(lambda one: geometric.estimate_capture(study, one, settings), scans, threads)
+    """The paper's P(r, alpha), for each unit that has its estimator."""
+    return _curves(capture_curve, study, scans, settings, threads)
 
 
 def geometric_pvalues(
     scans: list[Scanned], capture: Curves, coverage: Curves, settings: Settings
 ) -> list[Geometric]:
-    parts = zip(scans, capture, coverage, strict=True)
-    return [geometric.geometric_estimate(*part, settings) for part in parts]
+    """Combine the two curves into the paper's estimate."""
+    return [
+        geometric_pvalue(scanned.scans[0], inside, covered, settings)
+        if scanned.scans
+        else Geometric()
+        for scanned, inside, covered in zip(scans, capture, coverage, strict=True)
+    ]
 
 
 def permute_traits(
     study: Study, scans: list[Scanned], estimates: list[Geometric], settings: Settings, threads: int
 ) -> list[Result]:
-    def permute(k: int) -> Result:
-        return permute_unit(study, scans[k], estimates[k], settings)
+    """Give each unit its permutation p-value and its LOD threshold."""
 
-    return map_traits(permute, range(len(scans)), threads)
+    def permute(batch: Batch, k: int) -> Result:
+        return permute_unit(batch, batch.resume(scans[k]), estimates[k])
+
+    return _for_each(permute, study, scans, settings, threads)
 
 
 def select_loci(
     study: Study, scans: list[Scanned], results: list[Result], settings: Settings, threads: int
 ) -> list[Result]:
-    return run_searches(
-        lambda k: loci.select_loci(study, scans[k], results[k], settings),
-        range(len(scans)),
-        settings,
-        threads,
-    )
+    """Find each unit's further loci, and every locus's support interval."""
+    whole = batch_of(study, [scanned.unit for scanned in scans], settings)
+    if loci_wait_for_others(whole):
+        return add_loci(whole, [whole.resume(scanned) for scanned in scans], results, threads)
+
+    def select(batch: Batch, k: int) -> Result:
+        return add_loci(batch, [batch.resume(scans[k])], [results[k]])[0]
+
+    return _for_each(select, study, scans, settings, threads)
+
+
+def _curves(
+    curve: Callable[[Design, Scan, Settings], FloatArray | None],
+    study: Study,
+    scans: list[Scanned],
+    settings: Settings,
+    threads: int,
+) -> Curves:
+    def curve_of(batch: Batch, k: int) -> FloatArray | None:
+        if not (scans[k].scans and has_geometric(scans[k].scans[0], settings)):
+            return None
+        return curve(*batch.resume(scans[k]).traits[0], settings)
+
+    return _for_each(curve_of, study, scans, settings, threads)
+
+
+def _for_each(
+    work: Callable[[Batch, int], Found],
+    study: Study,
+    scans: list[Scanned],
+    settings: Settings,
+    threads: int,
+) -> list[Found]:
+    """The work is given each unit's batch, and the unit's place among the scans."""
+    units = [scanned.unit for scanned in scans]
+    place = {unit.number: k for k, unit in enumerate(units)}
+
+    def at_unit(batch: Batch, unit: Unit) -> Found:
+        return work(batch, place[unit.number])
+
+    return list(for_each_unit(at_unit, study, units, settings, threads, will_scan=False))

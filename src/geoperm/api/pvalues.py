@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geoperm.analysis.batch import Batch, for_each_unit
 from geoperm.analysis.chain import analyse_units
 from geoperm.analysis.result import Result
-from geoperm.analysis.scan import scan_unit
 from geoperm.analysis.units import Unit
 from geoperm.api.frames import KinshipChoice, marker_names, study_from_frames
 from geoperm.base.arrays import FloatArray
 from geoperm.base.errors import InputError
-from geoperm.base.parallel import map_traits
 from geoperm.base.settings import Settings
-from geoperm.permute.shared_null import shared_lod
 from geoperm.scan.trait import score_curve
 from geoperm.summarise.records import as_table
 
@@ -23,7 +21,7 @@ _COLUMNS = [
     *["n", "marker", "effect", "statistic", "lod", "p_nominal", "log10_p_nominal", "p_geometric"],
     *["p_perm", "log10_p_perm", "p_perm_se", "p_method", "note", "lod_threshold"],
     *["constant_markers", "geometric_note", "effect_se", "markers_tested", "heritability"],
-    *["variance_explained", "main_effect", "main_effect_se"],
+    *["variance_explained", "main_effect", "main_effect_se", "scheme"],
 ]
 
 
@@ -155,13 +153,12 @@ def lod_threshold(
         genotype_pcs,
     )
 
-    def solve(unit: Unit) -> float:
-        scans = scan_unit(study, unit, settings).scans
-        if not scans:
-            return math.nan
-        return shared_lod(study.design(unit, scans[0]), scans[0], level, settings)
+    def solve(batch: Batch, unit: Unit) -> float:
+        scanned = batch.scan(unit).traits
+        assert batch.shared_nulls  # All these traits have the same markers.
+        return batch.shared_nulls.lod_threshold(*scanned[0], level) if scanned else math.nan
 
-    thresholds = map_traits(solve, units, threads)
+    thresholds = list(for_each_unit(solve, study, units, settings, threads))
     return pd.Series(thresholds, index=traits.index, name="lod_threshold", dtype=float)
 
 
@@ -205,13 +202,14 @@ def lod_curves(
     )
     markers = marker_names(genotypes)
 
-    def curve(unit: Unit) -> FloatArray:
+    def curve(batch: Batch, unit: Unit) -> FloatArray:
         lod = np.full(len(markers), np.nan)
-        for scan in scan_unit(study, unit, settings).scans:
-            design = study.design(unit, scan)
+        for design, scan in batch.scan(unit).traits:
             tested = design.markers.order[design.testable]
             lod[tested] = [scan.test.lod(s) for s in score_curve(design, scan)[tested].tolist()]
         return lod
 
-    curves = np.reshape(map_traits(curve, units, threads), (len(traits), len(markers)))
+    curves = np.reshape(
+        list(for_each_unit(curve, study, units, settings, threads)), (len(traits), len(markers))
+    )
     return pd.DataFrame(curves.T, index=markers, columns=traits.index)

@@ -2,8 +2,9 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -18,8 +19,9 @@ Result = TypeVar("Result")
 logger = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_REPORTS = 1
-_TRAITS_A_THREAD = 4  # with fewer, threads would idle, so they share each trait's work instead
-_TRAITS_AHEAD = 128  # for each thread, so that results do not pile up unread
+# With fewer traits, threads would idle, so they share each trait's work instead.
+_TRAITS_A_THREAD = 4
+_TRAITS_AHEAD = 128  # A thread works at most so far ahead, lest results pile up unread.
 _shared_pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
 
 
@@ -27,31 +29,47 @@ def map_traits(
     function: Callable[[Item], Result], items: Sequence[Item], threads: int = 1
 ) -> list[Result]:
     """Apply a function to each trait's item, on that many threads, and log the progress."""
-    return list(stream_traits(function, items, threads))
+    return list(stream_traits(function, items, threads, len(items)))
 
 
 def stream_traits(
-    function: Callable[[Item], Result], items: Sequence[Item], threads: int = 1
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int, count: int
 ) -> Iterator[Result]:
-    """The same, one result after another, for results too large to keep."""
+    """The same for `count` items, one result after another.
+
+    Only a few items and results are held at a time, so both may be large.
+    """
     with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
-        across = threads > 1 and len(items) >= _TRAITS_A_THREAD * threads
+        across = threads > 1 and count >= _TRAITS_A_THREAD * threads
         token = _shared_pool.set((pool, threads) if threads > 1 and not across else None)
-        step = _TRAITS_AHEAD * threads
-        batches = (items[start : start + step] for start in range(0, len(items), step))
-        apply = pool.map if across else map
-        results = (result for batch in batches for result in apply(function, batch))
-        logger.info("%d of %d traits done", 0, len(items))
+        results = _in_order(pool, function, items, threads) if across else map(function, items)
+        logger.info("%d of %d traits done", 0, count)
         reported = time.monotonic()
         try:
             for done, result in enumerate(results, start=1):
-                if done == len(items) or time.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
-                    logger.info("%d of %d traits done", done, len(items))
+                if done == count or time.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
+                    logger.info("%d of %d traits done", done, count)
                     reported = time.monotonic()
                 yield result
         finally:
             _shared_pool.reset(token)
             pool.shutdown(cancel_futures=True)
+
+
+def _in_order(
+    pool: ThreadPoolExecutor,
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    threads: int,
+) -> Iterator[Result]:
+    """As `pool.map`, which would take all the items at once."""
+    pending: deque[Future[Result]] = deque()
+    for item in items:
+        pending.append(pool.submit(function, item))
+        if len(pending) >= _TRAITS_AHEAD * threads:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
 
 
 def run_blocks(kernel: Callable[[int, int], Array], first: int, blocks: int) -> Array:

@@ -38,7 +38,9 @@ def coverage_curve(design: Design, scan: Scan, settings: Settings) -> FloatArray
             return log_sampled_coverage(cells, splits)
         return log_coverage(design, splits)
 
-    return design.cached(("coverage", splits.tobytes(), settings.as_published), count)
+    if (key := (splits.tobytes(), settings.as_published)) not in design.coverage_curves:
+        design.coverage_curves[key] = count()
+    return design.coverage_curves[key]
 
 
 def log_coverage(design: CallDesign, splits: IntArray) -> FloatArray | None:

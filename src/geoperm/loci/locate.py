@@ -11,13 +11,15 @@ from geoperm.base.arrays import IntArray
 from geoperm.clean.merge import describe_places
 from geoperm.markers.interface import Design
 from geoperm.scan.result import Scan
-from geoperm.scan.trait import SCORE_TIE, scores_from, support_floor
+from geoperm.scan.trait import SCORE_TIE, scores_from
+
+_LOD_DROP = 1.5
 
 
 class Support(NamedTuple):
     interval_start: float
     interval_end: float
-    also_at: str | None  # where the peak is as high on other chromosomes
+    also_at: str | None  # The peak is as high at these places on other chromosomes.
     tied_markers: str | None
 
 
@@ -28,7 +30,7 @@ class Locator:
         """`profile` is each marker's, if some have been merged."""
         self._markers, self._is_merged = markers, profile is not None
         self._names, self.pos = pa.array(markers["marker"]), markers["pos"].to_numpy()
-        self._chrom = pd.factorize(markers["chrom"])[0].astype(np.int32)  # -1 where unmapped
+        self._chrom = pd.factorize(markers["chrom"])[0].astype(np.int32)  # Unmapped is -1.
         if profile is not None:
             self._by_profile = profile.argsort(kind="stable")
             self._starts = np.append(0, np.bincount(profile).cumsum())
@@ -44,9 +46,12 @@ class Locator:
         return markers[order], of[order]
 
     def support(self, design: Design, scan: Scan, window: slice = slice(0, None)) -> Support:
-        profiles, scores = scores_from(design, scan, support_floor(scan))
+        """The interval in which the LOD is within 1.5 of the peak's, and the peak's ties."""
+        least = scan.test.score_at(max(scan.test.lod(scan.score) - _LOD_DROP, 0))
+        profiles, scores = scores_from(design, scan, max(least - SCORE_TIE, 0))
         (markers, of), peak = self.members(window.start + profiles), window.start + scan.marker
-        peak = self._by_profile[self._starts[peak]] if self._is_merged else peak  # which names it
+        if self._is_merged:  # A profile is named after its first marker.
+            peak = self._by_profile[self._starts[peak]]
         home, chrom = self._chrom[peak], self._chrom[markers]
         ends = self._flanks(markers[chrom == home], window) if home >= 0 else (math.nan, math.nan)
         as_high = scores[of] >= scan.score - SCORE_TIE

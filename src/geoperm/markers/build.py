@@ -19,14 +19,14 @@ def build_markers(
     founders: list[str] | None = None,
     context: Context | None = None,
 ) -> Markers:
-    """From complete genotypes, as `Genotypes` holds them.
+    """Make markers of complete genotypes, which are m x samples, or that x probabilities.
 
     Each implementation is imported when it is needed, so that checking a model needs no Numba.
     """
     check_genetic_model(kind, genetic_model)
     has_dominance = genetic_model == "full" and kind == "three_level"
     if kind in ("binary", "three_level") and not (has_dominance or kinship or context):
-        from geoperm.markers.calls.panel import CallPanel
+        from geoperm.markers.calls.design import CallPanel
 
         return CallPanel(calls, order, three=kind == "three_level")
     return build_columns(calls, kind, genetic_model, kinship, founders, context)
@@ -61,5 +61,5 @@ def check_genetic_model(kind: Kind, genetic_model: str) -> None:
 
 
 def expected_genotypes(calls: Array) -> Array:
-    """Markers x samples."""
+    """The calls or dosages as they are, or the means of the probabilities, as m x samples."""
     return calls if calls.ndim == 2 else calls @ np.arange(calls.shape[2], dtype=np.float32)

@@ -3,12 +3,14 @@
 `Markers` under a `Model` make a `Design`, which scores a trait. A trait under a design makes a
 `Null`, which scores shuffles and proposes rare ones. There are three implementations:
 `calls` and `columns` in memory, and `streamed`.
+
+Throughout, there are m markers, the model has n rows, and a trait y is its residuals on those rows,
+scaled to length 1. A bundle is LANES shuffles that are scored together.
 """
 
 import math
-import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property, wraps
@@ -16,45 +18,46 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from geoperm.base import cutoffs
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.null_model.context import Context
 from geoperm.null_model.linear import Model
+from geoperm.null_model.spread import genotypes_differ_along
 
 Result = TypeVar("Result")
 
-DIRECT_ABOVE = 0.15
-_RESULTS_KEPT = 1000
-
 
 class Sampler(NamedTuple):
-    """`scores(first, blocks)` has a row for each block. Its mean, times exp(log_unit), is p."""
+    """An importance sampler. The mean of its weights, times exp(log_unit), estimates p."""
 
+    # Given the first bundle and how many, this returns their weights as bundles x LANES.
     scores: Callable[[int, int], FloatArray]
-    log_unit: float
-    fewest_blocks: int = 8  # from which the variance of the scores can be trusted
-    # If the events are a random sample of all, what that adds to the relative variance, given
-    # each score's share of their sum so far.
+    log_unit: float  # This is also the sampler's own guess at log p.
+    fewest_blocks: int = 8  # From so many bundles on, the variance of the weights can be trusted.
+    # The events may be only a random sample of all. This then gives what that adds to the relative
+    # variance, from each weight's share of their sum so far.
     of_sample: Callable[[FloatArray], float] | None = None
-    # By what to multiply the threshold, for `log_unit` to change by about so much.
+    # This gives the factor on the threshold that changes `log_unit` by about so much.
     rescaling: Callable[[float], float] | None = None
-    # The share of the genome that can hold only one peak. Where one value decides, it meets the
-    # rare alleles of one carrier or of another, so peaks are not independent.
+    # Such a share of the genome can hold only one peak. Where one value decides, it meets the rare
+    # alleles of one carrier or of another, so peaks are not independent.
     one_peak_in: float = 0.0
-    known_error: float = 0.0  # relative, of the approximation; no amount of sampling lessens it
-    # If that has been measured: how much further the true log number of peaks moves than a
-    # rescaling was meant to move it, as a share of that.
+    # The approximation has this relative error, which no amount of sampling lessens.
+    known_error: float = 0.0
+    # The true log number of peaks moves further than a rescaling was meant to move it, by this
+    # share. It is NaN unless the run has measured it.
     drift: float = math.nan
 
 
 class Null(ABC):
     """The law of a shuffled trait's top score, and the threshold of interest in it."""
 
-    counts_peaks = False  # if so, its sampler gives the mean number of separate peaks, and not p
+    counts_peaks = False  # If so, its sampler gives the mean number of separate peaks, and not p.
 
     @property
     def direct_above(self) -> float:
         """The p that costs plain shuffles and the sampler about the same."""
-        return DIRECT_ABOVE
+        return cutoffs.SMALLEST_COUNTED
 
     @property
     @abstractmethod
@@ -64,15 +67,15 @@ class Null(ABC):
     @property
     @abstractmethod
     def ceiling(self) -> float:
-        """No shuffle scores more."""
+        """No shuffle scores more than this."""
 
     @abstractmethod
     def at(self, threshold: float) -> "Null":
         """The same law with another threshold, which stops at the ceiling."""
 
     @abstractmethod
-    def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
-        """The top scores of those blocks of an endless, repeatable sequence of shuffles.
+    def maxima(self, key: np.uint64, first: int, bundles: int, reuse: bool = False) -> FloatArray:
+        """The top scores of bundles x LANES shuffles, from an endless and repeatable sequence.
 
         With `reuse`, only any two shuffles need be independent. A count of them then has the same
         mean and variance, and may cost less.
@@ -87,21 +90,21 @@ class Null(ABC):
 class Effects:
     """One marker's least-squares fit, in the unit of the trait."""
 
-    columns: int  # those that could be fitted, which are the test's degrees of freedom
-    effect: float  # of one step of genotype
+    columns: int  # So many could be fitted. They are the test's degrees of freedom.
+    effect: float  # This is the effect of one step of genotype.
     effect_se: float
-    variance_explained: float  # the share of what the rest of the model leaves
-    terms: dict[str, tuple[float, float]] = field(default_factory=dict)  # effect and error
+    variance_explained: float  # This is a share of what the rest of the model leaves.
+    terms: dict[str, tuple[float, float]] = field(default_factory=dict)  # An effect and its error.
     heritability: float = math.nan
-    # Of an interaction:
-    given: int = 0  # columns that were fitted too, but not tested
+    # The other fields are for an interaction.
+    given: int = 0  # So many columns were fitted too, but not tested.
     main_effect: float = math.nan
     main_effect_se: float = math.nan
-    tempered: float = 1.0  # what is left of the score, by the statistic that the shuffles have
+    tempered: float = 1.0  # The statistic that the shuffles have leaves this share of the score.
 
 
 class MarkerFits(NamedTuple):
-    """As `Effects`, for many markers."""
+    """As `Effects`, with an entry for each of many markers."""
 
     columns: Array
     given: Array
@@ -114,71 +117,77 @@ class Fitted(NamedTuple):
     """A trait on its own samples."""
 
     model: Model
-    y: FloatArray  # residuals, of length 1
-    power: float  # of its 1 - r^2
+    y: FloatArray
+    power: float  # Its 1 - r^2 is raised to this, to be compared with the other traits'.
 
 
 class TopHits(NamedTuple):
     """What a scan keeps of a large genome: every marker that scores above the floor."""
 
-    markers: IntArray  # ascending
+    markers: IntArray  # They ascend.
     scores: FloatArray
     floor: float
     tested: int
 
 
 def by_marker(method: Callable[[Any], Result]) -> "cached_property[Result]":
-    """A design's cached array, or tuple of them, with a row for each marker. A design that is
-    `part_of` another takes its rows of the other's."""
+    """Mark a design's array, or tuple of arrays, as having a row for each marker.
+
+    It is computed once. A window that `Design.within` has made takes its rows of the whole's.
+    """
 
     @wraps(method)
     def get(design: "Design") -> Any:
-        if not design.part_of:
+        if not design.window_of:
             return method(design)
-        whole, rows = design.part_of
+        whole, rows = design.window_of
         found = getattr(whole, method.__name__)
-        return tuple(own[rows] for own in found) if isinstance(found, tuple) else found[rows]
+        return tuple(array[rows] for array in found) if isinstance(found, tuple) else found[rows]
 
     return cached_property(get)
 
 
 class Design(ABC):
-    """Markers under a model. A trait `y` is its residuals over the model's rows, of length 1."""
+    """Markers under a model."""
 
-    width: int = 1  # columns that a marker tests
+    width: int = 1  # A marker tests so many columns.
     with_kinship = False
-    part_of: tuple[Any, slice] | None = None  # a design of more markers, and the rows of these
+    counts_peaks = False  # As for its nulls.
+    window_of: tuple[Any, slice] | None = None  # See `within`.
 
     def __init__(self, markers: "Markers", model: Model) -> None:
         self.markers, self.model = markers, model
-        self._cached: dict[Hashable, Any] = {}
-        self._lock = threading.Lock()
-
-    def cached(self, key: Hashable, make: Callable[[], Result]) -> Result:
-        """What several traits on this design need, made by the first."""
-        with self._lock:
-            if key not in self._cached:
-                if len(self._cached) == _RESULTS_KEPT:
-                    self._cached.clear()
-                self._cached[key] = make()
-            return self._cached[key]
-
-    def reused(self, key: Hashable, make: Callable[[], Result]) -> Result:
-        """As `cached`, for what is too large to keep for each pattern of missing values."""
-        return self.cached(key, make) if self.model.observed.all() else make()
 
     def under(self, model: Model) -> "Design":
         """The same markers under another model."""
         return self.markers.under(model)
 
+    def within(self, rows: slice) -> "Design":
+        """A window of markers that are in map order. It shares all that is prepared of them."""
+        window = self.markers.within(rows).under(self.model)
+        window.window_of = self, rows
+        return window
+
+    def for_one_trait(self) -> "Design":
+        """The design that one trait should keep from step to step.
+
+        As a rule that is this one. Under a kinship, it also holds that trait's whitening.
+        """
+        return self
+
+    def holding(self, numbers: IntArray) -> tuple["Design", IntArray]:
+        """A design in memory with the markers that were given with those ascending numbers, and
+        their places in it."""
+        return self, np.argsort(self.markers.order)[numbers]
+
     @property
     def df(self) -> int:
-        """What is left, once a marker is fitted."""
+        """The residual degrees of freedom, once a marker is fitted."""
         return self.model.df - self.width - self.markers.given
 
     @property
     def representative(self) -> "Design":
-        """One in memory, from which to judge the markers as a whole."""
+        """A design in memory from which to judge the markers as a whole."""
         return self
 
     @property
@@ -189,7 +198,11 @@ class Design(ABC):
     @property
     @abstractmethod
     def testable(self) -> BoolArray:
-        """The markers that vary beyond what the model explains."""
+        """For each marker, whether it varies beyond what the model explains."""
+
+    @cached_property
+    def tested(self) -> int:
+        return int(np.count_nonzero(self.testable))
 
     @property
     @abstractmethod
@@ -197,25 +210,40 @@ class Design(ABC):
         """For each marker, one over the largest share that one sample has in what the model
         leaves of it. For a rare allele, that is about how many carry it."""
 
+    @cached_property
+    def markers_by_carriers(self) -> FloatArray:
+        """How many markers have one carrier, two, and so on; and last, more than a few."""
+        many, weights = cutoffs.FEW_CARRIERS + 1, self.markers.sampling_weights
+        carriers = np.rint(self.carriers[self.testable].clip(1, many)).astype(int)
+        weights = None if weights is None else weights[self.testable]
+        return np.bincount(carriers, weights, many + 1)[1:].astype(float)
+
     @property
     def axes(self) -> FloatArray:
-        """Rows x directions in which samples may differ: the covariates, and any ancestry."""
+        """n x the directions in which samples may differ: the covariates, and any ancestry."""
         return self.model.axes
 
+    @cached_property
+    def genotypes_differ(self) -> BoolArray:
+        """For each of the `axes`, whether the genotypes differ along it."""
+        return genotypes_differ_along(self.axes, self.markers.first_columns, self.model)
+
     def shuffled_values(self, y: FloatArray) -> FloatArray:
+        """The n values that a shuffle moves."""
         return y
 
-    @cached_property
-    def tested(self) -> int:
-        return int(np.count_nonzero(self.testable))
+    def adjusted_genotypes(self, y: FloatArray, places: IntArray) -> FloatArray:
+        """Markers x n: what the model of y leaves of the first columns at those places."""
+        genotypes = self.markers.first_columns[places][:, self.model.rows]
+        return self.model.residuals(genotypes.astype(float))
 
     @abstractmethod
     def scores(self, y: FloatArray, shift: float) -> FloatArray:
-        """Each marker's partial correlation with y, in size; `shift` is Yates' correction."""
+        """The size of each marker's partial correlation with y. `shift` is Yates' correction c."""
 
     def scores_together(self, traits: FloatArray, shifts: FloatArray) -> FloatArray:
-        """Traits x markers. A trait's best markers and their score do not depend on the others."""
-        return np.array([self.scores(*own) for own in zip(traits, shifts, strict=True)])
+        """From traits x n, traits x m. No trait's best markers or their score depend on another."""
+        return np.array([self.scores(*trait) for trait in zip(traits, shifts, strict=True)])
 
     def rough_scores(self, traits: FloatArray) -> FloatArray:
         """As `scores_together`, but single precision will do."""
@@ -226,16 +254,16 @@ class Design(ABC):
 
     @abstractmethod
     def effects(self, y: FloatArray, length: float, marker: int) -> Effects:
-        """The fit of `length * y`."""
+        """Fit `length * y` = the model + the marker's columns + error, by least squares."""
 
     def fits(self, y: FloatArray, length: float, markers: IntArray) -> MarkerFits:
-        """For one or more testable markers."""
+        """As `effects`, for one or more testable markers."""
         each = [self.effects(y, length, marker) for marker in markers]
-        return MarkerFits(*(np.array([vars(own)[k] for own in each]) for k in MarkerFits._fields))
+        return MarkerFits(*(np.array([vars(fit)[k] for fit in each]) for k in MarkerFits._fields))
 
     @abstractmethod
     def null(self, y: FloatArray, shift: float) -> Null:
-        """Its threshold is yet to be set."""
+        """The null of y when it is shuffled within strata. Its threshold is yet to be set."""
 
     def as_columns(self) -> "Design":
         """The same design, in an implementation that has a `joint_null`."""
@@ -247,71 +275,62 @@ class Design(ABC):
     def joint_null(
         self, traits: Sequence[tuple["Design", FloatArray]], blocks: IntArray | None
     ) -> Null:
-        """For the top score of one or more traits, each under its own design, in one shuffle."""
+        """The null of the top score of several traits, when one shuffle moves them all.
+
+        Each trait has its own design. Samples are shuffled within the n labels of `blocks`.
+        """
         raise NotImplementedError
 
     def refitted_null(self, traits: Sequence[Fitted], blocks: IntArray | None) -> Null:
-        """The same, where each shuffle fits the traits' models again."""
+        """As `joint_null`, where each shuffle fits the traits' models again."""
         raise NotImplementedError
 
     def log_extra_tests(self, log_p: float) -> float:
-        """The effective number of tests of the scan over that of the shuffles, at a nominal p."""
+        """The log of f, the effective number of tests of the scan over that of the shuffles."""
         return 0.0
 
 
 class Markers(ABC):
     """Complete genotypes, in the order in which they are scanned."""
 
-    order: IntArray  # each one's number in the order in which the markers were given
+    order: IntArray  # Each marker was given with this number.
     samples: int
-    first_columns: Array  # markers x samples
-    not_two_genotypes: str  # why Yates' correction and the paper's estimator do not apply, if so
-    # How the probability of each genotype or founder varies with the columns.
+    first_columns: Array  # It is m x samples.
+    # If Yates' correction and the paper's estimator do not apply, this says why.
+    not_two_genotypes: str
+    # The probability of each genotype or founder varies with the columns by these weights.
     class_weights: FloatArray = np.ones((1, 1), dtype=np.float32)
+    # A batch keeps so many designs for traits with gaps. Those of hard calls take little memory.
     designs_kept = 32
     has_kinship = False
-    left_out = 0  # markers that are given, but are not to be tested
-    sampling_weights: FloatArray | None = (
-        None  # of a sample: how many of the genome's markers, each
-    )
-    serves_many = False  # traits, so that dear preparations pay
-    is_of_streamed = False  # whether they are only a part of a streamed genome
-    context: Context | None = None  # of an interaction
-    given = 0  # so many of a marker's first columns are fitted, but not tested
-    # Weights on the columns' coefficients, for the effect and for an interaction's main effect.
+    left_out = 0  # So many markers are given, but are not to be tested.
+    # If the markers are a sample of a genome, each stands for so many of the genome's.
+    sampling_weights: FloatArray | None = None
+    # If many traits meet these very markers, it pays to prepare more of them beforehand.
+    serves_many = False
+    is_of_streamed = False  # They are only a part of a large genome.
+    context: Context | None = None  # An interaction tests their products with this.
+    given = 0  # So many of a marker's first columns are fitted, but not tested.
+    # These weights on the columns' coefficients give the effect, and an interaction's main effect.
     reported: FloatArray = np.array([[1.0], [0.0]])
-    part_of: tuple["Markers", slice] | None = None  # more markers, and the rows of these
-    shared: Design | None = None  # with the runs that are part of these
 
     @abstractmethod
     def under(self, model: Model) -> Design: ...
 
-    def shared_under(self, model: Model) -> Design:
-        """As `under`, for a model that neighbouring windows have too."""
-        design = self.under(model)
-        if self.part_of:
-            whole, rows = self.part_of
-            if not whole.shared or whole.shared.model is not model:
-                # Of a copy, since a cycle would keep a stretch until the garbage is collected.
-                (twin := copy(whole)).shared = None
-                whole.shared = twin.under(model)
-            design.part_of = whole.shared, rows
-        return design
-
     def within(self, rows: slice) -> Self:
-        """A run of markers that are in map order. It shares what has been prepared of them."""
-        part = copy(self)
-        part.part_of, part.order = (self, rows), np.arange(rows.stop - rows.start)
-        part.first_columns = self.first_columns[rows]
-        return part
+        """A window of markers that are in map order."""
+        window = copy(self)
+        window.order = np.arange(rows.stop - rows.start)
+        window.first_columns = self.first_columns[rows]
+        return window
 
     def least_squares(self, values: Array, model: Model) -> Design:
-        """For some of the markers' real-valued columns, with no regard to a kinship."""
+        """A design of some of the markers' real-valued columns, with no regard to a kinship."""
         raise NotImplementedError
 
     @abstractmethod
     def columns(self, marker: int) -> Array:
-        """Samples x columns."""
+        """One marker, as samples x columns."""
 
     def classes(self, marker: int) -> Array:
         """Samples x columns, alike for samples that most likely have the same genotype."""

@@ -23,9 +23,9 @@ _COLUMNS_AT_ONCE = 512
 
 
 class Contender(NamedTuple):
-    y: FloatArray  # residuals over the design's rows, of length 1
-    shift: float  # Yates' correction
-    cut: float  # the score that its peak must pass
+    y: FloatArray  # These are residuals on the design's n rows, of length 1.
+    shift: float  # This is Yates' correction.
+    cut: float  # Its peak must pass this score.
 
 
 def shuffled_peaks(
@@ -36,12 +36,12 @@ def shuffled_peaks(
     A shuffle says, for each of the design's rows, whose value it gets.
     """
     if isinstance(design, CallDesign):
-        blocks = (traits[first : first + LANES] for first in range(0, len(traits), LANES))
-        found = [_by_walk(design, block, shuffles) for block in blocks]
+        bundles = (traits[first : first + LANES] for first in range(0, len(traits), LANES))
+        found = [_by_walk(design, bundle, shuffles) for bundle in bundles]
     else:
         found = [_by_product(design, trait, shuffles) for trait in traits]
-    tops, places = (np.vstack(part) for part in zip(*found, strict=True))
-    return tops, np.append(design.markers.order, -1)[places]
+    top_scores, places = (np.vstack(part) for part in zip(*found, strict=True))
+    return top_scores, np.append(design.markers.order, -1)[places]
 
 
 def scan_terms(design: Design) -> int:
@@ -57,7 +57,7 @@ def setup_terms(design: Design, has_gaps: bool) -> float:
     of its own, and a kinship matrix of its own to decompose for as many as 20 chromosomes."""
     n, terms = design.model.n, scan_terms(design)
     if design.markers.has_kinship:
-        return terms * (n + 100.0) + has_gaps * 200.0 * n**3
+        return terms * (n + 100.0) + (200.0 * n**3 if has_gaps else 0)
     return terms * (100.0 if has_gaps else 20.0)
 
 
@@ -68,7 +68,7 @@ def _by_walk(
     table, limits = np.zeros((model.n, LANES), np.float32), np.ones((2, LANES), np.float32)
     table[:, :used] = np.transpose([trait.y for trait in traits])
     limits[:, :used] = np.transpose([(trait.shift, trait.cut) for trait in traits])
-    tops, places = walk_peaks(
+    top_scores, places = walk_peaks(
         design.calls.walk,
         design.scale.astype(np.float32),
         model.rows.astype(np.uint32),
@@ -78,7 +78,7 @@ def _by_walk(
         shuffles.astype(np.uint32),
         len(model.observed),
     )
-    return tops.T[:used], places.T[:used].astype(int)
+    return top_scores.T[:used], places.T[:used].astype(int)
 
 
 def _by_product(
@@ -88,9 +88,11 @@ def _by_product(
         return _by_whitened_walk(design, null.walked.product, trait.cut, shuffles)
     step, start = _COLUMNS_AT_ONCE // design.width + 1, 0
     best, places = np.full(len(shuffles), trait.cut**2, np.float32), np.full(len(shuffles), -1)
-    for dealt, basis in _dealt_by_part(design, trait, shuffles):
+    for shuffled, basis in _shuffled_by_part(design, trait, shuffles):
         for some in (basis[first : first + step] for first in range(0, len(basis), step)):
-            sums = (some.reshape(-1, dealt.shape[1]) @ dealt.T).reshape(len(some), design.width, -1)
+            sums = (some.reshape(-1, shuffled.shape[1]) @ shuffled.T).reshape(
+                len(some), design.width, -1
+            )
             squares = np.einsum("kcs,kcs->ks", sums, sums)
             top = squares.max(axis=0)
             higher = top > best
@@ -99,12 +101,12 @@ def _by_product(
     return np.sqrt(best), places
 
 
-def _dealt_by_part(
+def _shuffled_by_part(
     design: Design, trait: Contender, shuffles: IntArray
 ) -> Iterator[tuple[FloatArray, FloatArray]]:
     """The shuffled trait and the markers. Under kinship, each part of the genome has both whitened
     in its own way."""
-    if isinstance(design, MixedDesign) and design.can_rotate:
+    if isinstance(design, MixedDesign) and design.is_rotated:
         for values, axes, basis in design.on_axes(trait.y):
             yield _refitted(design, values[shuffles]) @ axes, basis
         return
@@ -121,17 +123,17 @@ def _by_whitened_walk(
     """Each lane has a shuffle of the one trait, which the kernel leaves as it is."""
     (walk, scale, whitening), n = product.incremental, design.model.n
     no_covariates = whitening[:0]
-    dealt = np.zeros((-(-len(shuffles) // LANES) * LANES, n), np.float32)
-    dealt[: len(shuffles)] = _refitted(design, product.values[0][shuffles]) @ whitening
+    shuffled = np.zeros((-(-len(shuffles) // LANES) * LANES, n), np.float32)
+    shuffled[: len(shuffles)] = _refitted(design, product.values[0][shuffles]) @ whitening
     rows, limits = np.arange(n, dtype=np.uint32), np.array([[0] * LANES, [cut] * LANES], np.float32)
     found = [
         walk_peaks(walk, scale, rows, no_covariates, table.T.copy(), limits, rows[None], n)
-        for table in dealt.reshape(-1, LANES, n)
+        for table in shuffled.reshape(-1, LANES, n)
     ]
-    tops, places = np.concatenate(found, axis=2)[:, 0, : len(shuffles)]
-    return tops, places.astype(int)
+    top_scores, places = np.concatenate(found, axis=2)[:, 0, : len(shuffles)]
+    return top_scores, places.astype(int)
 
 
-def _refitted(design: Design, dealt: FloatArray) -> FloatArray:
-    left = design.model.residual_maker(len(dealt))(dealt)
+def _refitted(design: Design, shuffled: FloatArray) -> FloatArray:
+    left = design.model.residual_maker(len(shuffled))(shuffled)
     return left / np.maximum(np.linalg.norm(left, axis=1, keepdims=True), 1e-3)

@@ -11,12 +11,10 @@ from geoperm.base.errors import InputError
 from geoperm.clean.order import correlation_order
 from geoperm.geometric.capture import capture_curve
 from geoperm.geometric.estimate import estimate_geometric
-from geoperm.markers.calls.panel import CallPanel
-from geoperm.paper.sample import Sample
+from geoperm.paper.sample import Cross, Sample
 from geoperm.permute.direct import Shuffles
 from geoperm.scan.result import Scan
-from geoperm.scan.scanner import Scanner
-from geoperm.scan.trait import null_of, scan_trait
+from geoperm.scan.trait import null_of
 
 NOMINAL_LEVELS = (1e-3, 1e-4, 1e-5, 1e-6)
 
@@ -27,9 +25,9 @@ def balanced_binary_trait(sample: Sample) -> tuple[pd.DataFrame, pd.DataFrame]:
     settings, calls = sample.settings, sample.profiles.calls
     mapped, shuffled = sample.in_map_order(), sample.in_shuffled_order()
     scrambled = calls[shuffled.markers.order]
-    reordered = Scanner(CallPanel(scrambled, correlation_order(scrambled)))
+    reordered = Cross(scrambled, correlation_order(scrambled))
     values = sample.rng("binary trait").permutation(calls.shape[1]) % 2.0
-    scan = scan_trait(mapped, "balanced", values, settings)
+    scan = mapped.scan("balanced", values, settings)
     if not isinstance(scan, Scan):
         raise InputError(f"genotypes: Table 1 cannot be made: {scan.reason}.")
     design, count = mapped.design(scan.observed), settings.max_permutations
@@ -40,8 +38,8 @@ def balanced_binary_trait(sample: Sample) -> tuple[pd.DataFrame, pd.DataFrame]:
         score = math.sqrt(special.chdtri(1, level) / design.model.n)
         at_level = replace(scan, score=score, threshold=score)
         estimates = [
-            math.exp(estimate_geometric(scanner.design(scan.observed), at_level, settings).log_p)
-            for scanner in (mapped, shuffled, reordered)
+            math.exp(estimate_geometric(cross.design(scan.observed), at_level, settings).log_p)
+            for cross in (mapped, shuffled, reordered)
         ]
         rows.append([level, np.mean(maxima >= score), *estimates])
         curves[f"{level:.0e}"] = capture_curve(design, at_level, settings)

@@ -14,8 +14,8 @@ from geoperm.geometric.coverage import coverage_curve
 from geoperm.geometric.estimate import estimate_geometric
 from geoperm.geometric.pvalue import geometric_pvalue
 from geoperm.paper.sample import Sample
-from geoperm.permute.choose import permute
 from geoperm.permute.direct import Shuffles, scheduled_pvalue
+from geoperm.permute.pvalue import permute
 from geoperm.scan.trait import null_of
 
 SPLIT_SHARES = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
@@ -39,7 +39,7 @@ def compare_estimators(sample: Sample) -> tuple[pd.DataFrame, dict[str, float]]:
             shuffles = Shuffles(null_of(design, scan), settings.key(scan.name, "schedule"))
             direct = scheduled_pvalue(shuffles, settings.max_permutations)
         with _timed(seconds, "unbiased"):
-            unbiased = permute(design, scan, geometric, replace(settings, method="importance"))
+            unbiased = permute([(design, scan)], replace(settings, method="importance"))
         logs = {
             "nominal": scan.test.log_p(scan.score),
             "direct": direct.log_p,

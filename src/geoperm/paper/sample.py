@@ -4,14 +4,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geoperm.base.arrays import FloatArray
+from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.base.errors import InputError
+from geoperm.base.recent import Recent
 from geoperm.base.settings import Settings
 from geoperm.data.genotypes import Genotypes
-from geoperm.markers.calls.panel import CallPanel
-from geoperm.scan.result import Scan
-from geoperm.scan.scanner import Scanner
-from geoperm.scan.trait import scan_trait
+from geoperm.markers.calls.design import CallPanel
+from geoperm.markers.interface import Design
+from geoperm.null_model.linear import Model
+from geoperm.scan.result import Scan, Untestable
+from geoperm.scan.trait import MIN_SAMPLES, scan_design, transformed
+
+
+class Cross:
+    """Hard calls in some order of the markers, under the paper's model of a mean alone."""
+
+    def __init__(self, calls: Array, order: IntArray | None = None) -> None:
+        self.markers = CallPanel(calls, order)
+        self._designs: Recent[bytes, Design] = Recent(self.markers.designs_kept)
+
+    def design(self, observed: BoolArray) -> Design:
+        n = len(observed)
+        model = Model(observed, np.zeros(n, np.int64), np.empty((n, 0)))
+        return self._designs.get(observed.tobytes(), lambda: self.markers.under(model))
+
+    def scan(self, name: str, values: FloatArray, settings: Settings) -> Scan | Untestable:
+        observed = ~np.isnan(values)
+        if (n := int(observed.sum())) < MIN_SAMPLES:
+            return Untestable(name, n, f"too few values ({n}; {MIN_SAMPLES} are needed)")
+        y = transformed(values[observed], settings)
+        return scan_design(self.design(observed), name, y, settings)
 
 
 @dataclass(frozen=True)
@@ -25,13 +47,13 @@ class Sample:
     def rng(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng(self.settings.key("paper", purpose))
 
-    def in_map_order(self) -> Scanner:
-        return Scanner(CallPanel(self.profiles.calls))
+    def in_map_order(self) -> Cross:
+        return Cross(self.profiles.calls)
 
-    def in_shuffled_order(self) -> Scanner:
+    def in_shuffled_order(self) -> Cross:
         """The paper's "location-perturbed" genotypes."""
         order = self.rng("marker order").permutation(len(self.profiles.calls))
-        return Scanner(CallPanel(self.profiles.calls, order))
+        return Cross(self.profiles.calls, order)
 
 
 def sample_traits(
@@ -43,9 +65,9 @@ def sample_traits(
             "estimator is defined for nothing else. Leave out the target to analyse this cross."
         )
     sample = Sample(profiles, [], settings)
-    scanner = sample.in_map_order()
+    cross = sample.in_map_order()
     for index in sample.rng("traits").permutation(len(names)):
-        scan = scan_trait(scanner, names[index], np.array(values[index]), settings)
+        scan = cross.scan(names[index], np.array(values[index]), settings)
         if isinstance(scan, Scan):
             sample.scans.append(scan)
         if len(sample.scans) == count:

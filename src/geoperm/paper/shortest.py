@@ -40,8 +40,8 @@ def shortest_distance(sample: Sample, traits: int, partitions: int, shuffles: in
             others = list(partitions_at(profiles, r, split, partitions, second, uniform=False))
             other = _mean_capture(design, scan, others, shuffles, second)
             ratio, flipped = (
-                capture[r] / own if own > 0 and 0 < capture[r] < 1 else math.nan
-                for own in (mean, other)
+                capture[r] / simulated if simulated > 0 and 0 < capture[r] < 1 else math.nan
+                for simulated in (mean, other)
             )
             about = scan.name, scan.test.log_p(scan.score) / math.log(10), quartile, r, capture[r]
             rows.append((*about, len(found), mean, ratio, other, flipped))

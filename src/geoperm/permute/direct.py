@@ -34,6 +34,11 @@ class Shuffles:
     def exceedances(self, count: int) -> int:
         return int(np.count_nonzero(self.maxima(count) >= self.threshold))
 
+    def quantile(self, level: float, count: int) -> float:
+        """The order statistic of the first `count` shuffles that `level` exceed, on average."""
+        rank = min(max(round((1 - level) * (count + 1)) - 1, 0), count - 1)
+        return float(np.partition(self.maxima(count), rank)[rank])
+
 
 def sequential_pvalue(shuffles: Shuffles, precision: float, limit: int, skip: int = 0) -> Estimate:
     """Besag and Clifford (1991): shuffle until the h-th exceedance, and report h / shuffles.
@@ -53,7 +58,7 @@ def sequential_pvalue(shuffles: Shuffles, precision: float, limit: int, skip: in
 
 
 def scheduled_pvalue(shuffles: Shuffles, limit: int) -> Estimate:
-    """The paper's adaptive schedule."""
+    """Shuffle by the paper's adaptive schedule, at most `limit` times."""
     for count, bound in SCHEDULE.items():
         if count < limit:
             hits = shuffles.exceedances(count)

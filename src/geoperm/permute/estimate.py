@@ -2,14 +2,14 @@
 
 import enum
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from geoperm.markers.interface import Sampler
 
 
 class Flag(enum.Flag):
-    """The analysis goes by these. Notes are made from them, for people."""
+    """What must be known of an estimate. The analysis goes by these, and people get notes."""
 
     NONE = 0
     AT_FLOOR = enum.auto()
@@ -21,8 +21,8 @@ class Flag(enum.Flag):
     IN_BLOCKS = enum.auto()
     CURVED = enum.auto()
     BOUND = enum.auto()
-    FAILED = UNREACHED | UNEVEN  # a sampler's estimate with either of these is never reported
-    NO_ESTIMATE = AT_FLOOR | UNADJUSTED | BOUND  # of the chance of the peak's own score
+    FAILED = UNREACHED | UNEVEN  # A sampler's estimate with either of these is never reported.
+    NO_ESTIMATE = AT_FLOOR | UNADJUSTED | BOUND  # With these, p is not the chance of the score.
 
 
 _NOTES = {
@@ -42,10 +42,10 @@ _NOTES = {
 @dataclass(slots=True)
 class Estimate:
     log_p: float
-    relative_se: float  # NaN for the paper's estimator, whose error is mostly bias
+    relative_se: float  # It is NaN for the paper's estimator, whose error is mostly bias.
     method: Literal["direct", "importance", "geometric"]
     flags: Flag = Flag.NONE
-    work: int = 0  # shuffles scanned
+    work: int = 0  # So many shuffles were scanned.
     # If a shuffle's separate peaks were counted: their mean number, and the sampler that found it.
     log_peaks: float = math.nan
     sampler: Sampler | None = field(default=None, compare=False, repr=False)
@@ -56,11 +56,19 @@ class Estimate:
 
     @property
     def note(self) -> str:
-        flags = self.flags or ()  # nearly always none, and walking through those is slow
-        return "; ".join(_NOTES[flag].format(work=self.work) for flag in flags)
+        if not self.flags:
+            return ""
+        return "; ".join(_NOTES[flag].format(work=self.work) for flag in self.flags)
+
+    def flagged(self, flags: Flag) -> "Estimate":
+        return replace(self, flags=self.flags | flags)
 
 
 @dataclass(frozen=True)
 class Permuted:
+    """What following a plan has found."""
+
     estimate: Estimate
-    lod_threshold: float  # genome-wide, at 5%
+    lod_threshold: float  # 5% of the shuffles reach it.
+    scheme: str  # As in the column of that name.
+    best: int = 0  # The place in its group of the trait with the least nominal p.

@@ -11,33 +11,33 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geoperm.base import cutoffs
 from geoperm.base.settings import Settings
-from geoperm.geometric.pvalue import Geometric
 from geoperm.markers.interface import Null
-from geoperm.permute.choose import estimate_tail
 from geoperm.permute.direct import Shuffles, counted_pvalue
 from geoperm.permute.estimate import Estimate
-from geoperm.permute.importance import importance_pvalue
-from geoperm.permute.threshold import shuffled_quantile
+from geoperm.permute.importance import count_or_sample, importance_pvalue
 from geoperm.scan.nominal import f_tail_score, log_f_tail
 
 _COUNTED_FROM = 0.1
-_WIDTH = 1.7  # a stretch ends at this multiple of the log nominal p at which it begins
+# The curve is in segments. Each ends at this multiple of the log nominal p at which it begins.
+_WIDTH = 1.7
 _HALVINGS = 3
-_STRAIGHT = 3  # standard errors by which a stretch's middle may lie off the line between its ends
-_HIGHEST = 0.75  # score; near the largest possible, p falls in steps
-_JUDGED = 1000  # top scores, of which nine in ten must differ if p is to count as smooth
+# A segment's middle may lie so many standard errors off the line between its ends.
+_STRAIGHT = 3
+# Of so many of the highest top scores, nine in ten must differ if p is to count as smooth.
+_JUDGED = 1000
 _STEP_SHUFFLES = 4096
-_TIE = 1e-5  # relative; the shuffles are scored in float32
+_TIE = 1e-5  # The shuffles are scored in float32, so scores this near are ties.
 
 
 class Reading(NamedTuple):
     estimate: Estimate
-    slope: float  # of log p on log nominal p
+    slope: float  # This is the slope of log p on log nominal p.
 
 
 class SmoothTail:
-    """Counted among plain shuffles down to p = 0.1, and interpolated between estimates below."""
+    """p is counted among plain shuffles down to 0.1, and interpolated between estimates below."""
 
     def __init__(self, null: Null, df: int, width: int, name: str, settings: Settings) -> None:
         self._null, self._test, self._name, self._settings = null, (df, width), name, settings
@@ -45,7 +45,7 @@ class SmoothTail:
             math.ceil(1 / (_COUNTED_FROM * settings.precision**2)), settings.max_permutations
         )
         shuffles = Shuffles(null, settings.key(name, "shuffles"), reuse=True)
-        self.at_5_percent = shuffled_quantile(shuffles, 0.05, count)
+        self.at_5_percent = shuffles.quantile(0.05, count)
         self._maxima = np.sort(shuffles.maxima(count)).astype(float)
         self._edge = float(self._maxima[-round(_COUNTED_FROM * count)])
         self._start = log_f_tail(self._edge, df, width)
@@ -55,23 +55,23 @@ class SmoothTail:
         self._point = lru_cache(None)(self._estimate_point)
 
     def read(self, score: float) -> Reading | None:
-        """None where the tail cannot be trusted."""
+        """The p-value of a top score, or None where the curve cannot be trusted."""
         if not self._is_smooth:
             return None
         if score <= self._edge:
             return Reading(self._count(score), 1.0)
-        stretch = math.log(log_f_tail(score, *self._test) / self._start, _WIDTH)
-        first, length = stretch // 1, 1.0
+        segment = math.log(log_f_tail(score, *self._test) / self._start, _WIDTH)
+        first, length = segment // 1, 1.0
         for _ in range(_HALVINGS + 1):
             places = (first, first + length / 2, first + length)
             with self._lock:
                 points = [point for place in places if (point := self._point(place))]
             if len(points) == len(places):
-                found = _interpolate([_WIDTH**x for x in places], points, _WIDTH**stretch)
+                found = _interpolate([_WIDTH**x for x in places], points, _WIDTH**segment)
                 if found:
                     return Reading(found.estimate, found.slope / self._start)
             length /= 2
-            first += length * (stretch >= first + length)
+            first += length * (segment >= first + length)
         return None
 
     def _count(self, score: float) -> Estimate:
@@ -82,7 +82,7 @@ class SmoothTail:
         if not place:
             return self._count(self._edge)
         score = f_tail_score(self._start * _WIDTH**place, *self._test)
-        if score > min(_HIGHEST, 0.95 * self._null.ceiling):
+        if score > min(cutoffs.HIGHEST_SHARED_SCORE, 0.95 * self._null.ceiling):
             return None
         key = self._settings.key(self._name, f"importance at {place}")
         found = importance_pvalue(self._null.at(score), self._settings.precision, key)
@@ -90,7 +90,7 @@ class SmoothTail:
 
 
 def _interpolate(places: list[float], points: list[Estimate], x: float) -> Reading | None:
-    """Along the parabola through three points, if they lie on a line within their errors."""
+    """Follow the parabola through three points, if they lie on a line within their errors."""
     a, b, c = places
     low, middle, high = (point.log_p for point in points)
     errors = [point.relative_se for point in points]
@@ -109,20 +109,21 @@ def _interpolate(places: list[float], points: list[Estimate], x: float) -> Readi
 
 
 class SteppedTail:
-    """For a trait with two values. Its p falls in steps, so each score has its own estimate."""
+    """The p of a trait with two values falls in steps, so each score has its own estimate."""
 
     def __init__(self, null: Null, name: str, settings: Settings) -> None:
         self._null, self._name, self._settings = null, name, settings
         self._shuffles = Shuffles(null, settings.key(name, "shuffles"), reuse=True)
-        self.at_5_percent = shuffled_quantile(self._shuffles, 0.05, _STEP_SHUFFLES)
+        self.at_5_percent = self._shuffles.quantile(0.05, _STEP_SHUFFLES)
         self._lock = threading.Lock()
         self._step = lru_cache(None)(self._estimate_step)
 
     def read(self, score: float) -> Reading:
         with self._lock:
-            return Reading(self._step(round(score, 10)), 1.0)  # equal tables differ by rounding
+            return Reading(self._step(round(score, 10)), 1.0)  # Equal tables differ by rounding.
 
     def _estimate_step(self, score: float) -> Estimate:
         null, name = self._null.at(score), f"{self._name} at {score}"
         self._shuffles.threshold = np.float32(null.threshold)
-        return estimate_tail(null, self._shuffles, name, Geometric(), self._settings)
+        key = self._settings.key(name, "importance")
+        return count_or_sample(null, self._shuffles, self._settings, key)

@@ -1,123 +1,120 @@
 """The score that a shuffled trait reaches with a given probability."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from geoperm.base.errors import InputError
 from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design, Sampler
-from geoperm.permute.comparison import Comparison, Traits, as_needed_at, comparisons
 from geoperm.permute.direct import Shuffles
 from geoperm.permute.estimate import Estimate, Flag
 from geoperm.permute.importance import importance_pvalue
+from geoperm.permute.plan import Traits, plan_test
+from geoperm.permute.schemes import AppliedScheme, apply_scheme
 from geoperm.scan.nominal import f_tail_score, log_f_tail
 from geoperm.scan.result import Scan
 
-_DIRECT_FROM = 0.01
+_COUNTED_FROM = 0.01  # A threshold at this level or above is a quantile of plain shuffles.
 _FEWEST_EXCEEDANCES = 10
-_LEVEL_PRECISION = 0.03  # so that the level is right within 10%
+_LEVEL_PRECISION = 0.03  # With this standard error, a threshold's level is right within 10%.
 _START_SHUFFLES = 512
-_PAST_TIES = 1e-5  # a quantile may be a score that far more than `level` of the shuffles share
-_SLOPE = 0.9  # of log p on log nominal p, as it usually is
+# Far more than `level` of the shuffles may share the quantile, so the threshold lies just above it.
+_PAST_TIES = 1e-5
 _STEPS = 30
-_NEAR = 0.4  # in log p; over so short a step, an error in that slope hardly matters
-_LONGEST_GUESS = 4.5  # in log p; over this, a guess roughly follows its parabola
-_FEW_VALUES = 30
-_HEAVY_TAILS = 4  # the kurtosis from which the slope may be far from that, and changes quickly
-
-
-def shuffled_quantile(shuffles: Shuffles, level: float, count: int) -> float:
-    """The order statistic that `level` of the shuffles exceed, on average."""
-    rank = min(max(round((1 - level) * (count + 1)) - 1, 0), count - 1)
-    return float(np.partition(shuffles.maxima(count), rank)[rank])
+# Log p usually has this slope on log nominal p. Over a step of at most _NEAR in log p, an error in
+# it hardly matters. But from the kurtosis _HEAVY_TAILS on, the slope changes quickly.
+_SLOPE = 0.9
+_NEAR = 0.4
+_HEAVY_TAILS = 4
+# Over this distance in log p, a sampler's guess roughly follows its parabola.
+_LONGEST_GUESS = 4.5
+_FEW_VALUES = 30  # The p of a trait with no more distinct values falls in steps.
 
 
 def genome_wide_lod(design: Design, scan: Scan, level: float, settings: Settings) -> float:
-    """The LOD threshold at any level; infinite if no shuffle is that rare."""
+    """The LOD that shuffles reach with probability `level`. It is infinite if none is that rare."""
     key, precision = settings.key(scan.name, "threshold"), settings.precision
     count = min(math.ceil(1 / (level * precision**2)), settings.max_permutations)
-    if level >= _DIRECT_FROM and count * level < _FEWEST_EXCEEDANCES:
+    if level >= _COUNTED_FROM and count * level < _FEWEST_EXCEEDANCES:
         needed = math.ceil(_FEWEST_EXCEEDANCES / level)
         raise InputError(f"level {level} needs max_permutations of at least {needed}.")
+    plan = plan_test(traits := [(design, scan)], settings, level)
+    scan = replace(scan, is_discrete=plan.is_discrete)
 
-    ((design, scan),) = as_needed_at(level, [(design, scan)])
+    def solve(applied: AppliedScheme) -> float:
+        shuffles = Shuffles(applied.null, key)
+        if level >= _COUNTED_FROM:
+            return applied.from_shuffled(shuffles.quantile(level, count))
+        known = shuffles.quantile(0.05, _START_SHUFFLES), 0.05
+        return _sampled_quantile(scan, applied, level, known, precision, key)
 
-    def solve(comparison: Comparison) -> float:
-        shuffles = Shuffles(comparison.null, key)
-        if level >= _DIRECT_FROM:
-            return comparison.from_shuffled(shuffled_quantile(shuffles, level, count))
-        known = shuffled_quantile(shuffles, 0.05, _START_SHUFFLES), 0.05
-        return _sampled_quantile(scan, comparison, level, known, precision, key)
-
-    score = max(map(solve, comparisons([(design, scan)])))
+    score = max(solve(apply_scheme(scheme, traits)) for scheme in plan.schemes)
     return scan.test.lod(score) if score < math.inf else score
 
 
 def nominal_threshold(
-    design: Design,
-    scan: Scan,
-    level: float,
-    settings: Settings,
-    lod_at_5_percent: float,
-    group: Traits | None = None,
+    traits: Traits, scan: Scan, level: float, settings: Settings, lod_at_5_percent: float
 ) -> tuple[float, float]:
-    """The nominal p at which the trait's permutation p-value is `level`, and its score.
+    """The nominal p at which the traits' permutation p-value is `level`, and its score.
 
-    The search starts from the trait's `lod_threshold`. With a `group`, of which the trait is the
-    best, both are the group's. If no shuffle is that rare, only the peak itself passes.
+    `scan` is that of the best of the traits, and the search starts from their `lod_threshold`. If
+    no shuffle is that rare, only the peak itself passes.
     """
-    key = settings.key((group[0][1] if group else scan).name, "threshold")
+    key = settings.key(traits[0][1].name, "threshold")
     precision = min(settings.precision, _LEVEL_PRECISION)
-    traits = as_needed_at(level, group or [(design, scan)])
-    scan = next(own for _, own in traits if own.name == scan.name)
+    plan = plan_test(traits, settings, level)
+    scan = replace(scan, is_discrete=plan.is_discrete)
 
-    def solve(comparison: Comparison) -> float:
-        if comparison.null.counts_peaks:
-            return peaks_quantile(scan, comparison, level, precision, key)
-        if level >= comparison.null.direct_above:
+    def solve(applied: AppliedScheme) -> float:
+        if applied.null.counts_peaks:
+            return peaks_quantile(scan, applied, level, precision, key)
+        if level >= applied.null.direct_above:
             count = math.ceil(1 / (level * precision**2))
-            quantile = shuffled_quantile(Shuffles(comparison.null, key), level, count)
-            return comparison.from_shuffled(min(quantile * (1 + _PAST_TIES), 1))
-        known = comparison.to_shuffled(scan.test.score_at(lod_at_5_percent)), 0.05
-        return _sampled_quantile(scan, comparison, level, known, precision, key)
+            quantile = Shuffles(applied.null, key).quantile(level, count)
+            return applied.from_shuffled(min(quantile * (1 + _PAST_TIES), 1))
+        known = applied.to_shuffled(scan.test.score_at(lod_at_5_percent)), 0.05
+        return _sampled_quantile(scan, applied, level, known, precision, key)
 
-    score = max(map(solve, comparisons(traits)))
+    score = max(solve(apply_scheme(scheme, traits)) for scheme in plan.schemes)
     score = score if score < math.inf else scan.score
     return math.exp(scan.test.log_p(score)), score
 
 
 def peaks_quantile(
     scan: Scan,
-    comparison: Comparison,
+    applied: AppliedScheme,
     level: float,
     precision: float,
     key: np.uint64,
     observed: Estimate | None = None,
 ) -> float:
-    """For a null that counts peaks. `observed` is the estimate at the comparison's own threshold.
+    """The score with the p-value `level`, under a null that counts peaks.
+
+    `observed` is the estimate at the observed score, if there is a sound one.
 
     The sampler's guess at the number of peaks costs little, so it is solved first. But it is off
     by a factor that grows with the score, since fewer neighbours then pass together. So that
     solution is only the place where sampling starts, unless the run has measured that drift.
     """
-    null, target = comparison.null, math.log(-math.log1p(-min(level, 0.999)))
+    null, target = applied.null, math.log(-math.log1p(-min(level, 0.999)))
     if observed and observed.sampler and abs(observed.log_peaks - target) < _LONGEST_GUESS:
         score, guess = null.threshold, observed.sampler
         if guess.rescaling and _can_be_carried(scan, guess):
             change = (target - observed.log_peaks) / (1 + guess.drift)
-            return comparison.from_shuffled(min(score * guess.rescaling(change), 1))
+            return applied.from_shuffled(min(score * guess.rescaling(change), 1))
         target += guess.log_unit - observed.log_peaks
     else:
         log_p = target - math.log(scan.markers_tested)
-        guess = null.at(score := f_tail_score(log_p, comparison.df, comparison.width)).sampler(key)
+        guess = null.at(score := f_tail_score(log_p, applied.df, applied.width)).sampler(key)
     for _ in range(_STEPS):
         gap = min(max(target - guess.log_unit, -_LONGEST_GUESS), _LONGEST_GUESS)
         score = min(score * (guess.rescaling(gap) if guess.rescaling else 0.9), 1)
         if abs(gap) < _LONGEST_GUESS:
             break
         guess = null.at(score).sampler(key)
-    return _sampled_quantile(scan, comparison, level, (score, level), precision, key)
+    return _sampled_quantile(scan, applied, level, (score, level), precision, key)
 
 
 def _can_be_carried(scan: Scan, sampler: Sampler) -> bool:
@@ -127,15 +124,15 @@ def _can_be_carried(scan: Scan, sampler: Sampler) -> bool:
 
 
 def _longest_last_step(scan: Scan) -> float:
-    """In log p: how far an estimate may be carried along the slope, without sampling again."""
+    """How far in log p an estimate may be carried along the slope, without sampling again."""
     if scan.is_discrete or len(np.unique(scan.y)) <= max(len(scan.y) / 2, _FEW_VALUES):
-        return 0.0  # since p falls in steps
+        return 0.0  # Its p falls in steps.
     return _NEAR if len(scan.y) * float(np.sum(scan.y**4)) < _HEAVY_TAILS else _NEAR / 4
 
 
 def _sampled_quantile(
     scan: Scan,
-    comparison: Comparison,
+    applied: AppliedScheme,
     level: float,
     known: tuple[float, float],
     precision: float,
@@ -146,11 +143,11 @@ def _sampled_quantile(
     Each step takes log p to be linear in log nominal p. If that leaves the range in which the
     answer must lie, or does not shrink it, as where p falls in steps, the range is halved instead.
     """
-    null, df, width = comparison.null, comparison.df, comparison.width
+    null, df, width = applied.null, applied.df, applied.width
     score, gap = known[0], math.log(level / known[1])
     low, high, slope = 0.0, null.ceiling, _SLOPE
     near = max(_longest_last_step(scan), precision)
-    is_reached = False  # whether some shuffle scores `high`, and that is rare enough
+    is_reached = False  # It is true once a shuffle is known to score `high`, rarely enough.
     for step in range(_STEPS):
         last, last_gap = log_f_tail(score, df, width), gap
         score = min(f_tail_score(last + gap / slope, df, width), null.ceiling)
@@ -164,15 +161,15 @@ def _sampled_quantile(
         if found.flags & Flag.UNREACHED:
             high, is_reached, gap = score, False, 1.0
         elif abs(gap) < near:
-            if not scan.is_discrete:  # or the least step might cross an atom
+            if not scan.is_discrete:  # In a discrete null, the least move might cross a step.
                 score = f_tail_score(last + moved + gap / slope, df, width)
-            return comparison.from_shuffled(score)
+            return applied.from_shuffled(score)
         elif gap > 0:
             high, is_reached = score, True
         else:
             low = score
         if log_f_tail(low, df, width) - log_f_tail(high, df, width) < precision / 4:
             break
-    if is_reached or null.counts_peaks:  # a sample does not tell where the genome's scores end
-        return comparison.from_shuffled(high)
+    if is_reached or null.counts_peaks:  # A sample does not tell where the scores end.
+        return applied.from_shuffled(high)
     return math.inf

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geoperm.analysis.batch import batch_of
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import NOTHING, Unit
 from geoperm.base.arrays import Array, FloatArray, IntArray
@@ -59,12 +60,13 @@ def pack_curves(
     has_contrast: dict[int, bool] = {}
     is_genome_wide = any(unit.is_genome_wide for unit, _ in rows)
     steps, work = _Steps(study.genotypes.all_markers, spans) if is_genome_wide else None, 0.0
-    # A streamed trait's work is known. Otherwise one is tried, and then more at a time.
-    each = math.prod(study.genotypes.calls.shape) if study.layout.sample else math.inf
+    # Unless a trait's work is known, one is tried, and then more at a time.
+    each = batch_of(study, units[:1], settings).known_scan_work
     while rows and sum(map(len, records)) <= _MOST_BYTES and work <= _MOST_WORK:
         count = min(int((_MOST_WORK - work) / each) + 1, _AT_ONCE)
         some, rows, packed = rows[:count], rows[count:], {}
-        in_map_order = sorted(some, key=lambda own: own[0].window.start)  # neighbours share work
+        # Neighbours share much of the work.
+        in_map_order = sorted(some, key=lambda row: (row[0].window.start, row[0].without.start))
         for shown in rescan(study, in_map_order, settings, with_samples):
             effect = view_effect(shown)
             packed[shown.unit.number] = _record(shown, effect, steps)

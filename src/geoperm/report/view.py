@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from geoperm.analysis.batch import Batch, in_batches
 from geoperm.analysis.pairs import find_pairs
-from geoperm.analysis.scan import scan_units
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
 from geoperm.base.arrays import FloatArray, IntArray
@@ -62,12 +62,16 @@ class Effect(NamedTuple):
 class Shown(NamedTuple):
     """A unit's best trait, scanned once more."""
 
-    study: Study
+    batch: Batch
     unit: Unit
     design: Design
     scan: Scan
     row: Row
-    with_samples: bool  # or else they may be people, and only summaries are shown
+    with_samples: bool  # Otherwise they may be people, and only summaries are shown.
+
+    @property
+    def study(self) -> Study:
+        return self.batch.study
 
     def seen(self, statistics: Any) -> Any:
         """As precisely as they may be shown."""
@@ -82,19 +86,18 @@ class Shown(NamedTuple):
 def rescan(
     study: Study, rows: Sequence[tuple[Unit, Row]], settings: Settings, with_samples: bool
 ) -> Iterator[Shown]:
-    """For drawing, which needs no blocks."""
-    scans = scan_units(study, [unit for unit, _ in rows], replace(settings, blocks="none"))
-    for (unit, row), scanned in zip(rows, scans, strict=True):
-        scan = scanned.named(row["trait"])
-        shown = Shown(study, unit, study.design(unit, scan), scan, row, with_samples)
+    """Scan the units for drawing, which needs no blocks."""
+    batches = in_batches(study, [unit for unit, _ in rows], replace(settings, blocks="none"))
+    for (batch, unit), (_, row) in zip(batches, rows, strict=True):
+        shown = Shown(batch, unit, *batch.scan(unit).named(row["trait"]), row, with_samples)
         seen = {name: shown.seen(row[name]) for name in _STATISTICS if name in row}
         yield shown._replace(row={**row, **seen})
 
 
 def view_top_hits(shown: Shown) -> Manhattan:
-    study, _, design, scan, *_ = shown
+    _, _, design, scan, *_ = shown
     profiles, scores = scores_from(design, scan)
-    markers, of = study.locator.members(profiles)
+    markers, of = shown.study.locator.members(profiles)
     strength = -log_p_of_each(scan.test, scores[of]) / math.log(10)
     return Manhattan(markers, shown.seen(strength), _bar(shown))
 
@@ -112,20 +115,15 @@ def lod_by_profile(shown: Shown) -> FloatArray:
 
 
 def view_region(shown: Shown) -> Region:
-    study, unit, design, scan, *_ = shown
-    markers, (profiles, log10_p) = design.markers, _nominal(shown)
-    places = np.append(markers.find(scan.marker), np.argsort(markers.order)[profiles])
-    genotypes = markers.first_columns[places].astype(np.float32, copy=False)
-    if not scan.observed.all():
-        genotypes = genotypes[:, scan.observed]
-    peak = genotypes[0] - genotypes[0].mean()
-    products, sums = genotypes @ peak, genotypes @ np.ones_like(peak)
-    squares = np.vecdot(genotypes, genotypes) - sums**2 / len(peak)
-    r2 = products[1:] ** 2 / np.maximum(squares[1:] * squares[0], 1e-12)
+    (batch, unit, design, scan, *_), study = shown, shown.study
+    profiles, log10_p = _nominal(shown)
+    r2 = batch.ld(unit, scan, profiles, adjusted=False) ** 2
     kept = np.ones(len(profiles), dtype=bool)
-    if not shown.with_samples:  # a rare variant's p-value points to its carriers
-        usual = np.rint(sums[1:, None] / len(peak))
-        carriers = np.count_nonzero(np.abs(genotypes[1:] - usual) >= 0.5, axis=1)
+    if not shown.with_samples:  # A rare variant's p-value points to its carriers.
+        _, places = design.holding(profiles)
+        genotypes = design.markers.first_columns[places].compress(scan.observed, axis=1)
+        usual = np.rint(genotypes.mean(axis=1, keepdims=True, dtype=np.float32))
+        carriers = np.count_nonzero(np.abs(genotypes - usual) >= 0.5, axis=1)
         kept = (carriers >= FEWEST_SAMPLES) | (log10_p == log10_p.min())
     return Region(
         study.locator.pos[unit.window.start + profiles[kept]],
@@ -138,9 +136,9 @@ def view_region(shown: Shown) -> Region:
 def _nominal(shown: Shown) -> tuple[IntArray, FloatArray]:
     """The variants that can be tested, and their log10 p. Of several columns, each variant has
     its own number that can be fitted, which makes that far more work."""
-    study, unit, design, scan, *_ = shown
+    _, unit, design, scan, *_ = shown
     if design.width > 1:
-        pairs = find_pairs(study, unit, scan, 0)
+        pairs = find_pairs(shown.study, unit, design, scan, 0)
         return pairs.marker - unit.window.start, pairs.log_p / math.log(10)
     profiles = np.sort(design.markers.order[design.testable])
     scores = score_curve(design, scan)[profiles]
@@ -150,7 +148,7 @@ def _nominal(shown: Shown) -> tuple[IntArray, FloatArray]:
 
 def view_effect(shown: Shown) -> Effect | Summary:
     """Without its samples a trait is only summarised. Founders' effects show no sample."""
-    study, unit, design, scan, row, with_samples = shown
+    (_, unit, design, scan, row, with_samples), study = shown, shown.study
     genotype = design.markers.columns(design.markers.find(scan.marker))[:, 0].astype(float)
     values, context, kept = (
         study.traits[unit.trait(scan.name).row],

@@ -13,9 +13,10 @@ import numpy as np
 from scipy import special
 
 from geoperm.base.arrays import FloatArray
+from geoperm.markers.interface import Design
 
-_LEAST_UNEXPLAINED = 1e-16  # 1 - r^2 is rounding error below this
-_LOG_TINY = -650.0  # SciPy's Beta functions underflow soon after
+_LEAST_UNEXPLAINED = 1e-16  # Below this, 1 - r^2 is rounding error.
+_LOG_TINY = -650.0  # SciPy's Beta functions underflow soon after this.
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class FTest:
     shift: float = 0.0
 
     def statistic(self, score: float, sign: float) -> float:
-        """t for one column, and F for several."""
+        """This is t for one column, and F for several."""
         f = score**2 / self.columns * self.df / _unexplained(score)
         return math.copysign(math.sqrt(f), sign) if self.columns == 1 else f
 
@@ -71,7 +72,7 @@ Test = FTest | ChiSquare
 
 
 def log_p_of_each(test: Test, scores: FloatArray) -> FloatArray:
-    """`test.log_p`, for many markers at once."""
+    """As `test.log_p`, for an array of scores."""
     if isinstance(test, ChiSquare):
         p = special.gammaincc(test.columns / 2, test.n * scores**2 / 2)
     else:
@@ -93,7 +94,7 @@ def log_f_tail(score: float, df: float, columns: int = 1) -> float:
     a, b, x = df / 2, columns / 2, _unexplained(score)
     if (p := special.betainc(a, b, x)) > math.exp(_LOG_TINY):
         return math.log(p)
-    k = np.arange(math.ceil(50 / (1 - x)))  # DLMF 8.17.8; each term is about x times the last
+    k = np.arange(math.ceil(50 / (1 - x)))  # By DLMF 8.17.8, each term is about x times the last.
     series = 1 + np.cumprod(x * (a + b + k) / (a + 1 + k)).sum()
     return a * math.log(x) + b * math.log1p(-x) - special.betaln(a, b) + math.log(series / a)
 
@@ -102,6 +103,26 @@ def f_tail_score(log_p: float, df: float, columns: int = 1) -> float:
     """The inverse of `log_f_tail`."""
     x = special.betaincinv(df / 2, columns / 2, math.exp(min(max(log_p, _LOG_TINY), 0)))
     if log_p < _LOG_TINY:
-        for _ in range(4):  # so far out, log p is nearly linear in log x, with slope df / 2
+        for _ in range(4):  # So far out, log p is nearly linear in log x, with slope df / 2.
             x *= math.exp((log_p - log_f_tail(math.sqrt(1 - x), df, columns)) / (df / 2))
     return math.sqrt(1 - x)
+
+
+def to_shuffled(design: Design, freed: float, score: float) -> float:
+    """Carry a score of the scan with covariates to the scan of shuffled residuals without them.
+
+    Equivalent scores have the same nominal p times effective number of tests. A shuffle gives back
+    `freed` degrees of freedom: one for each covariate, unless blocks confine it.
+    """
+    if not freed:
+        return score
+    log_p = log_f_tail(score, design.df, design.width)
+    return f_tail_score(log_p + design.log_extra_tests(log_p), design.df + freed, design.width)
+
+
+def from_shuffled(design: Design, freed: float, score: float) -> float:
+    """The inverse of `to_shuffled`."""
+    if not freed:
+        return score
+    log_p = log_f_tail(score, design.df + freed, design.width)
+    return f_tail_score(log_p - design.log_extra_tests(log_p), design.df, design.width)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from geoperm.base.arrays import BoolArray, FloatArray
 from geoperm.markers.interface import Effects, TopHits
-from geoperm.scan.blocks import Blocks
+from geoperm.scan.diagnostics import Blocks
 from geoperm.scan.nominal import Test
 
 
@@ -17,22 +17,29 @@ class Untestable:
 
 @dataclass
 class Scan:
+    # The trait.
     name: str
-    observed: BoolArray
-    y: FloatArray  # residuals over the model's rows, scaled to unit length
-    length: float  # of the residuals before scaling
+    observed: BoolArray  # It has an entry for each sample of the study.
+    y: FloatArray  # These are its residuals on the model's n rows, scaled to length 1.
+    length: float  # The residuals had this length before they were scaled.
     is_binary: bool
+
+    # Its peak.
     test: Test
-    marker: int  # the peak, as an index in the order in which the markers were given
+    marker: int  # Markers are numbered in the order in which they were given.
     score: float
-    threshold: float  # the score that makes a shuffle as extreme; the same, without covariates
+    threshold: float  # A freely shuffled trait is as extreme if it scores so much.
     effects: Effects
-    mean_genotype: float  # at the peak
+    mean_genotype: float
     markers_tested: int
     constant_markers: int
-    not_geometric: str  # why the paper's estimator is not defined, if it is not
-    blocks: Blocks | None  # of like spread, if a free shuffle would mislead
-    is_discrete: bool  # whether a few samples decide how high a shuffle can score
-    top_hits: TopHits | None = None  # of a streamed genome, which is too dear to scan again
-    is_curved: bool = False  # in the numeric context of an interaction
-    summit: TopHits | None = None  # down to `support_floor`, which saves a second scan
+
+    # What its plan goes by. See `geoperm.scan.diagnostics`.
+    not_geometric: str  # This says why the paper's estimator is not defined, if it is not.
+    blocks: Blocks | None
+    is_discrete: bool
+    is_discrete_in_far_tail: bool
+    is_curved: bool = False  # The trait is not linear in the numeric context of an interaction.
+
+    # A genome that is too large to scan again leaves its highest scores here.
+    top_hits: TopHits | None = None

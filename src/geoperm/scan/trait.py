@@ -1,4 +1,4 @@
-"""Scan the genome for one trait's best marker."""
+"""Scan a design's markers for a trait's best one (docs/method.md)."""
 
 import math
 from collections.abc import Sequence
@@ -11,19 +11,14 @@ from scipy import special
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design, Null, TopHits
-from geoperm.scan.blocks import find_blocks
-from geoperm.scan.discrete import has_discrete_null
-from geoperm.scan.equivalent import to_shuffled
-from geoperm.scan.nominal import ChiSquare, FTest, Test
+from geoperm.scan.diagnostics import find_blocks, has_discrete_far_tail, has_discrete_null
+from geoperm.scan.nominal import ChiSquare, FTest, Test, to_shuffled
 from geoperm.scan.result import Scan, Untestable
-from geoperm.scan.scanner import Scanner
 
 MIN_SAMPLES = 6
-SCORE_TIE = 1e-11  # scores closer than this are equal, and the first marker stands for them
-_LOD_DROP = 1.5
+SCORE_TIE = 1e-11  # Scores closer than this are equal, and the first marker stands for them.
 _TRAITS_AT_ONCE = 32
 _SCORES_AT_ONCE = 2**22
-_MOST_KEPT = 1000  # scores
 
 
 class Query(NamedTuple):
@@ -31,85 +26,60 @@ class Query(NamedTuple):
 
     design: Design
     name: str
-    y: FloatArray  # over the model's rows
-    at: int | None = None  # a marker that is to be taken as the peak
+    y: FloatArray  # These are the trait's values on the model's n rows.
+    at: int | None = None  # If given, this marker is taken as the peak.
 
 
-def scan_trait(
-    scanner: Scanner, name: str, values: FloatArray, settings: Settings
-) -> Scan | Untestable:
-    """Scan a trait, given over all samples with NaN for missing."""
-    if isinstance(query := query_of(scanner, name, values, settings), Untestable):
-        return query
-    return scan_design(query.design, name, query.y, settings)
+class Residuals(NamedTuple):
+    """A trait that is ready to be scored."""
 
-
-def query_of(
-    scanner: Scanner, name: str, values: FloatArray, settings: Settings
-) -> Query | Untestable:
-    observed = ~np.isnan(values)
-    if (n := int(np.count_nonzero(observed))) < MIN_SAMPLES:
-        return Untestable(name, n, f"too few values ({n}; {MIN_SAMPLES} are needed)")
-    design = scanner.design(observed)
-    return Query(design, name, transformed(values[design.model.rows], settings))
-
-
-def scan_complete(
-    scanner: Scanner, names: Sequence[str], values: FloatArray, settings: Settings
-) -> dict[int, Scan | Untestable]:
-    """The traits that miss no sample, by their row, scanned together as matrix products.
-
-    Under a kinship there are none such, as each trait has its own whitening.
-    """
-    rows = np.flatnonzero(~np.isnan(values).any(axis=1)).tolist()
-    if not rows or scanner.markers.has_kinship or scanner.markers.samples < MIN_SAMPLES:
-        return {}
-    design = scanner.design(np.ones(scanner.markers.samples, dtype=bool))
-    step = min(max(_SCORES_AT_ONCE // len(scanner.markers.order), 1), _TRAITS_AT_ONCE)
-    found: dict[int, Scan | Untestable] = {}
-    for first in range(0, len(rows), step):
-        ready = {}
-        for row in rows[first : first + step]:
-            y = transformed(values[row][design.model.rows], settings)
-            if isinstance(
-                trait := residuals_of(Query(design, names[row], y), settings), Untestable
-            ):
-                found[row] = trait
-            else:
-                ready[row] = trait
-        if ready:
-            traits, shifts = zip(*((own.y, own.shift) for own in ready.values()), strict=True)
-            scores = design.scores_together(np.array(traits), np.array(shifts))
-            for (row, own), curve in zip(ready.items(), scores, strict=True):
-                found[row] = _from_curve(design, own, curve, settings)
-    return found
+    name: str
+    y: FloatArray  # These are its residuals on the model's n rows, scaled to length 1.
+    length: float
+    shift: float  # This is Yates' correction c, on the scale of y.
+    is_binary: bool
+    by_counts: bool  # It gets a chi-square test, and not an F-test.
 
 
 def scan_design(
     design: Design, name: str, y: FloatArray, settings: Settings, at: int | None = None
 ) -> Scan | Untestable:
-    """Scan a trait, given over the model's rows. With `at`, that marker is taken as the peak."""
+    """Regress the n values y on each marker, given the design's model, and find the best marker.
+
+    With `at`, that marker is taken as the peak.
+    """
     if isinstance(trait := residuals_of(Query(design, name, y), settings), Untestable):
         return trait
     scores = design.scores(trait.y, trait.shift)
     if at is not None:
         scores = np.where(design.markers.order == at, scores, -1)
-    return _from_curve(design, trait, scores, settings, at is None)
+    return _at_best_marker(design, trait, scores, settings)
 
 
-class Residuals(NamedTuple):
-    name: str
-    y: FloatArray
-    length: float
-    shift: float
-    is_binary: bool
-    by_counts: bool
+def scan_together(
+    design: Design, names: Sequence[str], traits: FloatArray, settings: Settings
+) -> list[Scan | Untestable]:
+    """As `scan_design`, for traits x n values that share a design, by matrix products."""
+    found = [
+        residuals_of(Query(design, *trait), settings) for trait in zip(names, traits, strict=True)
+    ]
+    ready = [trait for trait in found if isinstance(trait, Residuals)]
+    step = min(max(_SCORES_AT_ONCE // len(design.markers.order), 1), _TRAITS_AT_ONCE)
+    scans = []
+    for first in range(0, len(ready), step):
+        some = ready[first : first + step]
+        y, shifts = np.array([trait.y for trait in some]), np.array([trait.shift for trait in some])
+        for trait, scores in zip(some, design.scores_together(y, shifts), strict=True):
+            scans.append(_at_best_marker(design, trait, scores, settings))
+    scanned = iter(scans)
+    return [trait if isinstance(trait, Untestable) else next(scanned) for trait in found]
 
 
 def residuals_of(query: Query, settings: Settings) -> Residuals | Untestable:
+    """Take the strata and the covariates out of a trait, and choose its nominal test."""
     design, name, y, _ = query
     model, markers = design.model, design.markers
-    low, high = float(y[y.argmin()]), float(y[y.argmax()])  # quicker than min and max, on so few
+    low, high = float(y[y.argmin()]), float(y[y.argmax()])  # These are quicker than min and max.
     if low == high:
         return Untestable(name, model.n, "constant trait")
     if design.df < 2:
@@ -120,37 +90,28 @@ def residuals_of(query: Query, settings: Settings) -> Residuals | Untestable:
         return Untestable(name, model.n, "constant trait after the covariates and strata")
     is_binary = not model.basis.shape[1] and not np.count_nonzero((low < y) & (y < high))
     by_counts = is_binary and model.is_plain and not (markers.has_kinship or markers.context)
-    yates = by_counts and settings.binary_test == "yates" and not markers.not_two_genotypes
-    shift = 0.5 / length if yates else 0.0
+    has_yates = by_counts and settings.binary_test == "yates" and not markers.not_two_genotypes
+    shift = 0.5 / length if has_yates else 0.0
     return Residuals(name, residuals / length, length * (high - low), shift, is_binary, by_counts)
 
 
-def _from_curve(
-    design: Design, trait: Residuals, curve: FloatArray, settings: Settings, keep: bool = False
+def _at_best_marker(
+    design: Design, trait: Residuals, scores: FloatArray, settings: Settings
 ) -> Scan | Untestable:
-    """With `keep`, the scan holds the scores that the peak's support interval needs."""
     if not design.tested:
-        return Untestable(trait.name, design.model.n, no_marker(design))
-    scores = np.where(design.testable, curve, -1) if design.tested < len(curve) else curve
+        return no_marker(design, trait.name)
+    if design.tested < len(scores):
+        scores = np.where(design.testable, scores, -1)
     tied = (scores >= scores[scores.argmax()] - SCORE_TIE).nonzero()[0]
     peak = int(tied[design.markers.order[tied].argmin() if len(tied) > 1 else 0])
-    scan = at_peak(design, trait, peak, float(scores[peak]), settings)
-    if keep:
-        floor, curve = support_floor(scan), _as_given(design, curve)
-        if len(markers := np.flatnonzero(curve >= floor)) <= _MOST_KEPT:
-            scan.summit = TopHits(markers, curve[markers], floor, design.tested)
-    return scan
+    return at_peak(design, trait, peak, float(scores[peak]), settings)
 
 
-def support_floor(scan: Scan) -> float:
-    """The least score within the peak's support interval."""
-    return max(scan.test.score_at(max(scan.test.lod(scan.score) - _LOD_DROP, 0)) - SCORE_TIE, 0)
-
-
-def no_marker(design: Design) -> str:
+def no_marker(design: Design, name: str) -> Untestable:
+    reason = "no marker varies in this trait's samples"
     if design.markers.context:
-        return "no marker has enough carriers in each level of the context"
-    return "no marker varies in this trait's samples"
+        reason = "no marker has enough carriers in each level of the context"
+    return Untestable(name, design.model.n, reason)
 
 
 def at_peak(
@@ -161,22 +122,20 @@ def at_peak(
     settings: Settings,
     top_hits: TopHits | None = None,
 ) -> Scan:
-    model, markers, tested = (
-        design.model,
-        design.markers,
-        top_hits.tested if top_hits else design.tested,
-    )
+    """Fit the marker at the place `peak` of the scan, and find what the trait's plan goes by."""
+    model, markers, representative = design.model, design.markers, design.representative
+    tested = top_hits.tested if top_hits else design.tested
     effects = design.effects(trait.y, trait.length, peak)
     test: Test = FTest(model.n, model.df - effects.given - effects.columns, effects.columns)
     if trait.by_counts:
         test = ChiSquare(model.n, effects.columns, trait.shift)
-    blocks = find_blocks(design.representative, trait.y) if settings.blocks == "auto" else None
-    is_discrete = has_discrete_null(design.representative, trait.y)
+    blocks = find_blocks(representative, trait.y) if settings.blocks == "auto" else None
+    is_discrete = has_discrete_null(representative, trait.y)
     not_geometric = markers.not_two_genotypes
-    if not not_geometric and (blocks or is_discrete):
-        not_geometric = (
-            "not defined within blocks" if blocks else "not defined where a few samples decide"
-        )
+    if not not_geometric and blocks:
+        not_geometric = "not defined within blocks"
+    elif not not_geometric and is_discrete:
+        not_geometric = "not defined where a few samples decide"
     return Scan(
         name=trait.name,
         observed=model.observed,
@@ -194,44 +153,40 @@ def at_peak(
         not_geometric=not_geometric,
         blocks=blocks,
         is_discrete=is_discrete,
-        top_hits=top_hits,
+        is_discrete_in_far_tail=has_discrete_far_tail(design, trait.y),
         is_curved=bool(markers.context and markers.context.curve(model, trait.y).is_clear),
+        top_hits=top_hits,
     )
 
 
 def score_curve(design: Design, scan: Scan) -> FloatArray:
-    """Every marker's score, in the order in which the markers were given."""
-    return _as_given(design, design.scores(scan.y, scan.test.shift))
-
-
-def _as_given(design: Design, scores: FloatArray) -> FloatArray:
+    """The scores of all m markers, in the order in which the markers were given."""
+    scores = design.scores(scan.y, scan.test.shift)
     curve = np.empty(len(scores))
     curve[design.markers.order] = scores
     return curve
 
 
 def scores_from(design: Design, scan: Scan, least: float = -1) -> tuple[IntArray, FloatArray]:
-    """The markers that score at least so much, in the order given; and their scores.
+    """The markers that score at least so much, in the order given, and their scores.
 
-    Without `least`, all that are at hand: of a streamed genome, only the highest.
+    Without `least`, they are the scan's top hits if it kept any, and otherwise all markers.
     """
-    if scan.summit and least >= scan.summit.floor:
-        markers, scores = scan.summit[:2]
-    elif scan.top_hits and not 0 <= least <= scan.top_hits.floor:
-        markers, scores = scan.top_hits[:2]
-    else:
-        curve = score_curve(design, scan)
-        return (markers := np.flatnonzero(curve >= least)), curve[markers]
-    return markers[scores >= least], scores[scores >= least]
+    if scan.top_hits and not 0 <= least <= scan.top_hits.floor:
+        markers, scores = scan.top_hits.markers, scan.top_hits.scores
+        return markers[scores >= least], scores[scores >= least]
+    curve = score_curve(design, scan)
+    markers = np.flatnonzero(curve >= least)
+    return markers, curve[markers]
 
 
 def null_of(design: Design, scan: Scan) -> Null:
-    """For a trait that is shuffled freely."""
+    """The null of a trait whose residuals are shuffled freely, with its observed threshold."""
     return design.null(scan.y, scan.test.shift).at(scan.threshold)
 
 
 def transformed(y: FloatArray, settings: Settings) -> FloatArray:
-    """The values, or the normal quantiles of their mid-ranks r, at (r - 1/2) / n."""
+    """The n values, or under `rank_normal` the normal quantiles of (mid-rank - 1/2) / n."""
     if settings.transform == "none":
         return y
     ascending, twice = y[order := y.argsort()], np.empty(len(y), np.intp)

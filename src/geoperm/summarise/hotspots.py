@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geoperm.analysis.batch import batch_of
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
 from geoperm.base.arrays import IntArray
 from geoperm.base.settings import Settings
 from geoperm.summarise.genome import Genome, Spans
-from geoperm.summarise.shuffled import Tested, plan_shuffles, significant_peaks, simulated_peaks
+from geoperm.summarise.shuffled import Tested, choose_shuffles, significant_peaks, simulated_peaks
 
 _ALPHA = 0.05
 _FEWEST_SAMPLED = 100
@@ -27,7 +28,7 @@ _ANYWHERE = 0.1  # a bin's weight before any shuffle has peaked in it
 @dataclass(frozen=True)
 class Hotspots:
     peaks: pd.Series  # the bin of each trait that was counted
-    facts: dict[str, Any]  # as docs/report.md describes them
+    facts: dict[str, Any]  # docs/report.md describes them.
 
 
 def discovery_level(table: pd.DataFrame, fdr: float) -> float:
@@ -57,22 +58,22 @@ def find_hotspots(
         return _untested(genome, hits, "no marker has a place on the map")
     rows = zip(units, table["trait"].tolist(), table["lod_threshold"].tolist(), strict=True)
     tested = [Tested(*row) for row in rows if not np.isnan(row[2])]
-    bin_of = np.append(genome.bin_of(profiles), -1)  # the last is for the marker -1
-    if study.layout.sample:
+    bin_of = np.append(genome.bin_of(profiles), -1)  # The last is for the marker -1.
+    if sampled := batch_of(study, [tested[0].unit], settings).sampled_genotypes():
         peaks = pd.Series(hits["profile"].to_numpy(int), hits["trait"])
         shares = np.bincount(bin_of + 1, minlength=len(bins) + 1)[1:] / len(profiles)
-        shuffled = simulated_peaks(study, tested, level, shares, settings)
+        shuffled = simulated_peaks(study, tested, sampled, level, shares, settings)
     else:
-        plan = plan_shuffles(study, tested, settings)
-        if len(plan.tested) < min(len(tested), _FEWEST_SAMPLED):
+        chosen = choose_shuffles(study, tested, settings)
+        if len(chosen.tested) < min(len(tested), _FEWEST_SAMPLED):
             return _untested(genome, hits, "shuffling a study of this size would take too long")
-        tested, own = list(plan.tested), []
-        shuffled = np.zeros((len(plan.shuffles) - 1, len(bins)), dtype=int)
-        for markers in significant_peaks(study, plan, level, settings):
+        tested, observed = list(chosen.tested), []
+        shuffled = np.zeros((len(chosen.shuffles) - 1, len(bins)), dtype=int)
+        for markers in significant_peaks(study, chosen, level, settings):
             places = bin_of[markers[:, 1:]]
             np.add.at(shuffled, (np.nonzero(places >= 0)[1], places[places >= 0]), 1)
-            own.append(markers[:, 0].copy())
-        peaks = pd.Series(np.concatenate(own), [row.trait for row in tested])
+            observed.append(markers[:, 0].copy())
+        peaks = pd.Series(np.concatenate(observed), [row.trait for row in tested])
     peaks = peaks[bin_of[peaks] >= 0]
 
     chance = {
@@ -86,7 +87,7 @@ def find_hotspots(
         **thresholds,
         "level": level,
         "shuffles": len(shuffled),
-        "simulated": bool(study.layout.sample),
+        "simulated": bool(sampled),
         "traits": len(tested),
         "note": None,
         "passing": [
@@ -141,5 +142,7 @@ def _describe(run: pd.DataFrame, markers: pd.Series, chance: dict[str, IntArray]
         "marker": markers.mode().iloc[0],
         "traits": len(markers),
         "fullest_bin": most,
-        "p": max((1 + int((own >= most).sum())) / (1 + len(own)) for own in chance.values()),
+        "p": max(
+            (1 + int((counts >= most).sum())) / (1 + len(counts)) for counts in chance.values()
+        ),
     }

@@ -60,9 +60,11 @@ def with_thresholds(traits: pd.DataFrame, thresholds: dict[int, Thresholds]) -> 
 
 
 def eqtl_table(traits: pd.DataFrame) -> pd.DataFrame:
-    columns = [*EQTL_COLUMNS, *_GROUP_COLUMNS * ("group" in traits), "variance_explained"]
-    columns += ["main_effect", "main_effect_se", *["marker_id"] * ("marker_id" in traits)]
-    return traits[columns].reset_index(drop=True)
+    columns = EQTL_COLUMNS + (_GROUP_COLUMNS if "group" in traits else [])
+    columns += ["variance_explained", "main_effect", "main_effect_se"]
+    if "marker_id" in traits:
+        columns.append("marker_id")
+    return traits[[*columns, "scheme"]].reset_index(drop=True)
 
 
 def loci_table(loci: pd.DataFrame) -> pd.DataFrame:
@@ -76,7 +78,7 @@ def flagged(table: pd.DataFrame, flags: Flag) -> pd.Series:
 
 def effects_table(loci: pd.DataFrame) -> pd.DataFrame:
     """A row for each term of each locus."""
-    place, group = ["trait", "rank", "marker", "chrom", "pos"], ["group"] * ("group" in loci)
+    place, group = ["trait", "rank", "marker", "chrom", "pos"], ["group"] if "group" in loci else []
     rows = [
         (*where, term, *estimate)
         for *where, terms in loci[[*group, *place, "terms"]].itertuples(index=False)
@@ -95,7 +97,7 @@ def _places(genotypes: GenotypeStore, profiles: np.ndarray) -> pd.DataFrame:
         places["marker_id"] = markers["marker_id"].fillna(markers["marker"])
     if "chrom_only" in markers:
         places["chrom"] = places["chrom"].fillna(markers["chrom_only"])
-    if genotypes.founders:  # it is they who have effects, and not a marker's alleles
+    if genotypes.founders:  # The founders have the effects, and not a marker's alleles.
         places[["effect_allele", "other_allele"]] = None
     return places
 

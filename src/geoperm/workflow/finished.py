@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from geoperm.analysis.scan import scan_unit
+from geoperm.analysis.batch import batch_of
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
 from geoperm.base.errors import InputError
@@ -55,8 +55,8 @@ class Finished:
         """A tested unit and its row, once its markers have been seen to give that row's peak."""
         unit, row = self.units[number], self.rows.iloc[number]
         same_size = len(self.study.genotypes.samples) == self.study.traits.shape[1]
-        scans = scan_unit(self.study, unit, self.settings).scans if same_size else []
-        lods = {scan.name: scan.test.lod(scan.score) for scan in scans}
+        traits = batch_of(self.study, [unit], self.settings).scan(unit).traits if same_size else []
+        lods = {scan.name: scan.test.lod(scan.score) for _, scan in traits}
         if not math.isclose(lods.get(row["trait"], math.nan), row["lod"], rel_tol=1e-4):
             raise self._unusable("has a work/ that a later, unfinished run has changed")
         return unit, row

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -16,14 +17,41 @@ from geoperm.markers.calls.packed import Packed
 from geoperm.markers.interface import Design, Effects, Markers, Null, by_marker
 from geoperm.null_model.linear import Model
 
-_CONSTANT = 1e-9  # a marker with less than this share of its variation left cannot be tested
+_CONSTANT = 1e-9  # A marker with less than this share of its variation left cannot be tested.
 _SEPARATIONS = np.linspace(0, 1, 129)
+
+
+class CallPanel(Markers):
+    """Markers x samples, coded 0, 1 and perhaps 2. With `three`, 2 is possible even if absent."""
+
+    def __init__(
+        self, genotypes: Array, order: IntArray | None = None, three: bool = False
+    ) -> None:
+        self.order = np.arange(len(genotypes)) if order is None else order
+        self.samples = genotypes.shape[1]
+        self.calls = Packed(genotypes[self.order])
+        self.first_columns = self.calls.genotypes
+        has_three = three or self.calls.largest > 1
+        self.not_two_genotypes = "defined for two genotypes only" if has_three else ""
+
+    def under(self, model: Model) -> "CallDesign":
+        return CallDesign(self, self.calls, model)
+
+    def within(self, rows: slice) -> Self:
+        window = super().within(rows)
+        window.calls = self.calls.within(rows)
+        return window
+
+    def columns(self, marker: int) -> Array:
+        return self.calls.genotypes[marker][:, None]
 
 
 class CallDesign(Design):
     def __init__(self, markers: Markers, calls: Packed, model: Model) -> None:
         super().__init__(markers, model)
         self.calls = calls
+        # The paper's C_U(r) depends on a trait only through how it is split, so traits share these.
+        self.coverage_curves: dict[tuple[bytes, bool], FloatArray | None] = {}
 
     @cached_property
     def stratum_bits(self) -> Array:
@@ -50,7 +78,7 @@ class CallDesign(Design):
 
     @by_marker
     def carriers(self) -> FloatArray:
-        """From the counts, unless the covariates explain most of the marker."""
+        """They follow from the counts, unless the covariates explain most of the marker."""
         steps = np.arange(3) - (self._counted[1] / self.model.sizes)[..., None]
         largest = (steps**2 * (self.counts > 0)).max(axis=(1, 2)) * self.shuffle_scale**2
         explained = np.flatnonzero(self.scale**2 > 2 * self.shuffle_scale**2)
@@ -78,10 +106,17 @@ class CallDesign(Design):
         return build_null(self.calls, self.model, self._kinds, sums, scale, y, shift)
 
     def as_columns(self) -> Design:
-        from geoperm.markers.columns.design import ColumnDesign
+        """It is far larger than this design, so it is kept only for traits that miss no sample."""
+        return self._columns if self.model.observed.all() else self._make_columns()
 
-        values = self.calls.genotypes[:, None]
-        return self.reused("columns", lambda: ColumnDesign(self.markers, values, self.model))
+    @cached_property
+    def _columns(self) -> Design:
+        return self._make_columns()
+
+    def _make_columns(self) -> Design:
+        from geoperm.markers.columns.design import ColumnDesign  # Most scans never need it.
+
+        return ColumnDesign(self.markers, self.calls.genotypes[:, None], self.model)
 
     def log_extra_tests(self, log_p: float) -> float:
         """Shuffles are scanned against the calls as they are, whose neighbours are more alike
@@ -119,8 +154,8 @@ class CallDesign(Design):
         places = self._separations[1:].T * (len(_SEPARATIONS) - 1)
         lower, size = places.astype(np.intp), len(_SEPARATIONS) + 1
         return [
-            (np.bincount(own, 1 - rest, size) + np.bincount(own + 1, rest, size))[:-1]
-            for own, rest in zip(lower, places - lower, strict=True)
+            (np.bincount(below, 1 - rest, size) + np.bincount(below + 1, rest, size))[:-1]
+            for below, rest in zip(lower, places - lower, strict=True)
         ]
 
     @by_marker

@@ -13,7 +13,7 @@ from geoperm.markers.columns.fits import Fits, fit_markers
 from geoperm.markers.columns.incremental import NO_UPDATE, find_update, update_within
 from geoperm.markers.columns.levels import MarkerLevels
 from geoperm.markers.columns.null import ColumnNull, join_nulls
-from geoperm.markers.columns.refit import list_markers, refitted_null
+from geoperm.markers.columns.refit import Listed, list_markers, refitted_null
 from geoperm.markers.columns.sphere import anchor_directions
 from geoperm.markers.columns.statistic import Rounded
 from geoperm.markers.interface import Design, Effects, Fitted, MarkerFits, Markers, Null, by_marker
@@ -21,11 +21,12 @@ from geoperm.markers.ld_scores import estimate_ld_scores
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Whitened
 
-_CONSTANT = 1e-8  # a column with less than this share of its marker's size left cannot be tested
+_CONSTANT = 1e-8  # A column with less than this share of its marker's size left cannot be tested.
 _VALUES_AT_ONCE = 2**17
-_FEWEST_ROWS = 256  # for a matrix product to be efficient
-_MOST_GROUPED = 1500  # samples; the levels take 30 bytes for each, at each centre
-_NEAR_TOP = 1e-5  # scores this near the best are computed again, in double precision
+_FEWEST_ROWS = 256  # A matrix product with fewer is not efficient.
+# Up to so many samples, each sampled marker's levels are kept. They take 30 bytes a sample.
+_MOST_GROUPED = 1500
+_NEAR_TOP = 1e-5  # Scores this near the best are computed again, in double precision.
 
 
 class ColumnDesign(Design):
@@ -57,10 +58,10 @@ class ColumnDesign(Design):
 
     def scores_together(self, traits: FloatArray, shifts: FloatArray) -> FloatArray:
         scores = self.rough_scores(traits).astype(float)
-        for y, own in zip(traits, scores, strict=True):
-            near = near_top(own)
+        for y, curve in zip(traits, scores, strict=True):
+            near = near_top(curve)
             for some in (near[k : k + _FEWEST_ROWS] for k in range(0, len(near), _FEWEST_ROWS)):
-                own[some] = self._exact_scores(self._fit(y, some))
+                curve[some] = self._exact_scores(self._fit(y, some))
         return np.minimum(scores, 1)
 
     def effects(self, y: FloatArray, length: float, marker: int) -> Effects:
@@ -97,7 +98,7 @@ class ColumnDesign(Design):
     def joint_null(
         self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
     ) -> ColumnNull:
-        filled = [self._filled(*own) for own in traits]
+        filled = [self._filled(*trait) for trait in traits]
         if blocks is None or not self._has_chance_fits:
             return join_nulls([self.null(y, 0) for y in filled]).within(blocks)
         adjust = partial(self.model.for_shuffles, blocks=blocks)
@@ -105,17 +106,26 @@ class ColumnDesign(Design):
         return join_nulls([self._null_on(rounded, y, NO_UPDATE) for y in filled]).within(blocks)
 
     def refitted_null(self, traits: Sequence[Fitted], blocks: IntArray | None) -> Null:
-        design_of = partial(ColumnDesign, self.markers)
-        listed = self.reused("listed", lambda: list_markers(self.values, self.model, design_of))
+        # The list is as large as the markers, so it is kept only for traits that miss no sample.
+        listed = self._listed if self.model.observed.all() else self._list_markers()
         return refitted_null(self.model, listed, traits, blocks)
 
-    def _filled(self, own: Design, y: FloatArray) -> FloatArray:
-        """A trait with gaps has residuals of 0 there."""
-        return y if own.model is self.model else own.model.over_all_samples(y)[self.model.rows]
+    @cached_property
+    def _listed(self) -> Listed:
+        return self._list_markers()
+
+    def _list_markers(self) -> Listed:
+        return list_markers(self.values, self.model, partial(ColumnDesign, self.markers))
+
+    def _filled(self, design: Design, y: FloatArray) -> FloatArray:
+        """A trait of that design on this one's rows. It has residuals of 0 in its gaps."""
+        if design.model is self.model:
+            return y
+        return design.model.over_all_samples(y)[self.model.rows]
 
     def _fit(self, y: FloatArray, markers: IntArray) -> Fits:
-        own = self.values[markers].take(self.model.rows, axis=2).astype(float)
-        columns = self.model.residuals(own.reshape(-1, self.model.n)).reshape(own.shape)
+        values = self.values[markers].take(self.model.rows, axis=2).astype(float)
+        columns = self.model.residuals(values.reshape(-1, self.model.n)).reshape(values.shape)
         return fit_markers(columns, self._kept[markers], y, self.markers.given)
 
     def _exact_scores(self, fits: Fits) -> FloatArray:
@@ -123,20 +133,20 @@ class ColumnDesign(Design):
 
     @property
     def basis(self) -> FloatArray:
-        """Markers x tested columns x rows."""
+        """The orthonormal columns B_k, as m x tested columns x n."""
         return self._orthonormal[0]
 
     @by_marker
     def _orthonormal(self) -> tuple[FloatArray, FloatArray]:
-        """Markers x columns x rows; and markers x given columns x their weights on those."""
-        if self._is_sample and self._has_chance_fits:  # which only shuffles meet
+        """All the columns made orthonormal, as m x c x n, and the old ones as weights on those."""
+        if self._is_sample and self._has_chance_fits:  # Only shuffles meet a sample.
             return self._made_orthonormal(self.model.for_shuffles)
         n, residuals = self.model.n, self.model.residual_maker(math.prod(self.values.shape[:2]))
-        return self._made_orthonormal(lambda own: residuals(own.reshape(-1, n)))
+        return self._made_orthonormal(lambda values: residuals(values.reshape(-1, n)))
 
     @by_marker
     def _shuffled(self) -> tuple[FloatArray, FloatArray]:
-        """The same, of the tested columns that free shuffles are scanned against."""
+        """As `_orthonormal`, for the tested columns that free shuffles are scanned against."""
         if self._has_chance_fits and not self._is_sample:
             return self._made_orthonormal(self.model.for_shuffles)
         return self.basis, self._orthonormal[1]
@@ -147,7 +157,10 @@ class ColumnDesign(Design):
 
     @property
     def _has_chance_fits(self) -> bool:
-        """Whitening blurs the markers far more, and an interaction's shuffles keep the fit."""
+        """Whether the shuffles must be spared the covariates' chance fit to the markers.
+
+        Whitening blurs the markers far more than that, and an interaction's shuffles keep the fit.
+        """
         is_plain = not (isinstance(self.model, Whitened) or self.markers.context)
         return is_plain and bool(self.model.basis.size)
 
@@ -159,9 +172,9 @@ class ColumnDesign(Design):
         weights = np.empty((markers, width, width), dtype=np.float32)
         step = max(_VALUES_AT_ONCE // n, _FEWEST_ROWS) // width + 1
         for some in (slice(first, first + step) for first in range(0, len(values), step)):
-            block = self.model.on_rows(values[some]).astype(np.float32, copy=False)
-            basis[some] = adjust(block).reshape(block.shape)
-            weights[some] = orthonormalise(basis[some], negligible(block))
+            columns = self.model.on_rows(values[some]).astype(np.float32, copy=False)
+            basis[some] = adjust(columns).reshape(columns.shape)
+            weights[some] = orthonormalise(basis[some], negligible(columns))
         return basis, weights
 
     def _null_on(
@@ -179,8 +192,8 @@ class ColumnDesign(Design):
     def _incremental(self) -> IncrementalUpdate:
         if self.values.shape[1] > 1 or isinstance(self.model, Whitened) or self._is_sample:
             return NO_UPDATE
-        if self.part_of:
-            whole, rows = self.part_of
+        if self.window_of:
+            whole, rows = self.window_of
             return update_within(whole._incremental, rows, self.values[:, 0], self.model)
         return find_update(self.values[:, 0], self._shuffled[1][:, 0, 0], self.model)
 
@@ -197,12 +210,12 @@ class ColumnDesign(Design):
     @by_marker
     def _guides(self) -> tuple[FloatArray, FloatArray]:
         basis, weights = self.basis, self._orthonormal[1][:, -self.width :, -self.width :]
-        crowd = estimate_ld_scores(basis[:, 0]) if self.width == 1 else np.ones(len(basis))
-        return anchor_directions(self.markers.class_weights @ weights), crowd
+        ld_scores = estimate_ld_scores(basis[:, 0]) if self.width == 1 else np.ones(len(basis))
+        return anchor_directions(self.markers.class_weights @ weights), ld_scores
 
 
 def negligible(markers: FloatArray) -> FloatArray:
-    """For markers x columns x rows: the squares below which what is left of a column is noise."""
+    """For each of m x c x n markers, the squares below which what is left of a column is noise."""
     return _CONSTANT * (1 + np.vecdot(markers, markers).sum(axis=1))
 
 

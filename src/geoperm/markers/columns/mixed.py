@@ -1,8 +1,13 @@
-"""Real-valued markers under a mixed model. Each trait has its own whitening."""
+"""Real-valued markers under a mixed model (docs/method/kinship.md).
+
+A trait's covariance is V = h2 K + (1 - h2) I. Each trait has its own h2, and so its own whitening
+of both itself and the markers, after which the scan is by least squares. Under `kinship=loco` each
+chromosome has its own K, and is whitened apart.
+"""
 
 import math
-import threading
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -20,16 +25,56 @@ from geoperm.markers.ld_scores import estimate_ld_scores
 from geoperm.null_model.kinship import Kinship
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Spectrum, Whitened
+from geoperm.null_model.spread import genotypes_differ_along
 
 
 @dataclass(frozen=True)
 class _Part:
     """The markers that share a kinship matrix, and one trait, both whitened."""
 
-    design: Design  # which whitens the markers only when it must
+    design: Design  # It whitens the markers only when it must.
     model: Whitened
     y: FloatArray
-    length: float  # of y before it was scaled
+    length: float  # The whitened trait had this length before it was scaled.
+
+
+class _BeforeWhitening:
+    """All that the traits with the same samples share. `values` is m x columns x all samples."""
+
+    def __init__(self, markers: Markers, values: Array, model: Model, kinship: Kinship) -> None:
+        self.markers, self.values, self.model, self.kinship = markers, values, model, kinship
+
+    @property
+    def parts(self) -> list[tuple[Spectrum, Array]]:
+        """Each kinship matrix, with the markers that it serves."""
+        values = np.split(self.values, self.kinship.starts[1:])
+        return list(zip(self.kinship.spectra(self.model), values, strict=True))
+
+    @cached_property
+    def facts(self) -> tuple[BoolArray, FloatArray, FloatArray]:
+        """`testable`, `carriers` and `markers_by_carriers`, without keeping the design itself."""
+        plain = self.markers.least_squares(self.values, self.model)
+        return plain.testable, plain.carriers, plain.markers_by_carriers
+
+    @cached_property
+    def least_squares(self) -> Design:
+        return self.markers.least_squares(self.values, self.model)
+
+    @cached_property
+    def axes(self) -> FloatArray:
+        return np.column_stack([self.model.axes, self.kinship.spectra(self.model)[0].ancestry])
+
+    @cached_property
+    def genotypes_differ(self) -> BoolArray:
+        return genotypes_differ_along(self.axes, self.markers.first_columns, self.model)
+
+    @cached_property
+    def rotated(self) -> list[Rotated]:
+        """The markers on each matrix's eigenvectors. That pays only if many traits use them."""
+        if not self.markers.serves_many or self.markers.given or not self.model.observed.all():
+            return []
+        testable = np.split(self.facts[0], self.kinship.starts[1:])
+        return [Rotated(*part, mask) for part, mask in zip(self.parts, testable, strict=True)]
 
 
 class MixedDesign(Design):
@@ -37,53 +82,82 @@ class MixedDesign(Design):
 
     def __init__(self, markers: Markers, values: Array, model: Model, kinship: Kinship) -> None:
         super().__init__(markers, model)
-        self._values, self._kinship, self.width = values, kinship, values.shape[1] - markers.given
-        self._last, self._plain = threading.local(), markers.least_squares
+        self._values, self._starts = values, kinship.starts
+        self.width, self._plain = values.shape[1] - markers.given, markers.least_squares
+        self._shared = _BeforeWhitening(markers, values, model, kinship)
+        self._whitened: tuple[FloatArray | None, list[_Part]] = None, []
+
+    def for_one_trait(self) -> "MixedDesign":
+        design = copy(self)
+        design._whitened = None, []
+        return design
 
     @property
     def testable(self) -> BoolArray:
-        return self._before_whitening[0]
+        return self._shared.facts[0]
 
     @property
     def carriers(self) -> FloatArray:
-        return self._before_whitening[1]
+        return self._shared.facts[1]
 
     @cached_property
+    def markers_by_carriers(self) -> FloatArray:
+        return self._shared.facts[2]
+
+    @property
     def axes(self) -> FloatArray:
-        return np.column_stack([self.model.axes, self._kinship.spectra(self.model)[0].ancestry])
+        return self._shared.axes
+
+    @cached_property
+    def genotypes_differ(self) -> BoolArray:
+        return self._shared.genotypes_differ
+
+    @property
+    def is_rotated(self) -> bool:
+        return bool(self._shared.rotated)
 
     def shuffled_values(self, y: FloatArray) -> FloatArray:
         return self._parts(y)[0].y
 
+    def adjusted_genotypes(self, y: FloatArray, places: IntArray) -> FloatArray:
+        """They are whitened as the trait is."""
+        adjusted, part_of = np.empty((len(places), self.model.n)), self._part_of(places)
+        for number in np.unique(part_of):
+            genotypes = self.markers.first_columns[places[part_of == number]][:, self.model.rows]
+            model = self._parts(y)[number].model
+            adjusted[part_of == number] = model.residuals(genotypes.astype(float))
+        return adjusted
+
     def without_kinship(self) -> Design:
-        return self.reused("no kinship", lambda: self._plain(self._values, self.model))
+        """It is as large as the markers, so it is kept only for the traits that miss no sample."""
+        if self.model.observed.all():
+            return self._shared.least_squares
+        return self._plain(self._values, self.model)
 
     def scores(self, y: FloatArray, shift: float) -> FloatArray:
-        if self.width > 1 or not self._rotated:
-            return np.concatenate([part.design.scores(part.y, 0) for part in self._parts(y)])
-        found = []
-        for part, rotated, (_, values) in zip(
-            self._parts(y), self._rotated, self._stretches(), strict=True
-        ):
+        parts = self._parts(y)
+        if self.width > 1 or not self.is_rotated:
+            return np.concatenate([part.design.scores(part.y, 0) for part in parts])
+        found, values = [], np.split(self._values, self._starts[1:])
+        for part, rotated, markers in zip(parts, self._shared.rotated, values, strict=True):
             found.append(scores := rotated.rough_scores(part.model, part.y).astype(float))
             if len(near := near_top(scores)):
-                scores[near] = self._plain(values[near], part.model).scores(part.y, 0)
+                scores[near] = self._plain(markers[near], part.model).scores(part.y, 0)
         return np.minimum(np.concatenate(found), 1)
 
     def effects(self, y: FloatArray, length: float, marker: int) -> Effects:
-        part = self._parts(y)[self._place(marker)[0]]
+        part = self._parts(y)[int(self._part_of(np.array(marker)))]
         design = self._plain(self._values[marker : marker + 1], part.model)
         found = design.effects(part.y, length * part.length, 0)
         return replace(found, heritability=part.model.heritability)
 
     def fits(self, y: FloatArray, length: float, markers: IntArray) -> MarkerFits:
         """The markers ascend."""
-        starts = self._kinship.starts
-        stretches = np.split(markers, markers.searchsorted(starts[1:]))
+        by_part = np.split(markers, markers.searchsorted(self._starts[1:]))
         found = [
-            part.design.fits(part.y, length * part.length, own - start)
-            for part, own, start in zip(self._parts(y), stretches, starts, strict=True)
-            if len(own)
+            part.design.fits(part.y, length * part.length, some - start)
+            for part, some, start in zip(self._parts(y), by_part, self._starts, strict=True)
+            if len(some)
         ]
         return MarkerFits(*map(np.concatenate, zip(*found, strict=True)))
 
@@ -93,84 +167,59 @@ class MixedDesign(Design):
         )
 
     def walked_null(self, y: FloatArray) -> WalkedNull | None:
-        """If one kinship serves all markers, and they are worth a walk."""
+        """The null by incremental updates, if one kinship serves all markers and those pay."""
         part, *others = self._parts(y)
-        if others or self.width > 1 or not self._rotated:
+        if others or self.width > 1 or not self.is_rotated:
             return None
-        if not (incremental := self._rotated[0].incremental(part.model)):
+        (rotated,) = self._shared.rotated
+        if not (incremental := rotated.incremental(part.model)):
             return None
-        basis = cache(lambda: self._rotated[0].basis(part.model))
-        lacking, values = np.empty((0, 1, self.model.n), np.float32), part.y.astype(np.float32)
+        basis = cache(lambda: rotated.basis(part.model))
 
         def guides() -> tuple[FloatArray, FloatArray]:
-            return anchor_directions(np.ones((len(basis()), 1, 1))), estimate_ld_scores(
-                basis()[:, 0]
-            )
+            anchors = anchor_directions(np.ones((len(basis()), 1, 1)))
+            return anchors, estimate_ld_scores(basis()[:, 0])
 
-        product = Product(
-            lacking, values[None], np.array([[0, len(self._values)]]), 0.0, incremental
-        )
-        return WalkedNull(ColumnNull(product, Rounded(lacking), self.model.bounds, guides), basis)
+        no_basis, values = np.empty((0, 1, self.model.n), np.float32), part.y.astype(np.float32)
+        spans = np.array([[0, len(self._values)]])
+        product = Product(no_basis, values[None], spans, 0.0, incremental)
+        return WalkedNull(ColumnNull(product, Rounded(no_basis), self.model.bounds, guides), basis)
 
     def joint_null(
         self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
     ) -> Null:
         """A trait with gaps is whitened on its own samples."""
         nulls = []
-        for own, y in traits:
-            assert isinstance(own, MixedDesign)
-            for part, (spectrum, values) in zip(own._parts(y), self._stretches(), strict=True):
+        for design, y in traits:
+            assert isinstance(design, MixedDesign)
+            for part, (spectrum, values) in zip(design._parts(y), self._shared.parts, strict=True):
                 whole = part.design
-                if own.model.n < self.model.n:
+                if design.model.n < self.model.n:
                     model = spectrum.whitened(part.model.heritability, part.model.alternative)
                     whole = self._plain(values, model)
                 nulls.append(whole.joint_null([(part.design, part.y)], blocks))
         return join_nulls(nulls)
 
     def on_axes(self, y: FloatArray) -> Iterator[tuple[FloatArray, FloatArray, FloatArray]]:
-        """Each part's whitened trait, its axes, and its markers on those. For a few shuffles it is
-        less work to turn each of them than to turn the markers back."""
-        for part, rotated in zip(self._parts(y), self._rotated, strict=True):
+        """Each part's whitened trait, its eigenvectors, and its markers on those.
+
+        For a few shuffles, it is less work to rotate each of them than to rotate the markers back.
+        """
+        for part, rotated in zip(self._parts(y), self._shared.rotated, strict=True):
             yield part.y.astype(np.float32), rotated.axes, rotated.on_axes(part.model)
 
-    @property
-    def can_rotate(self) -> bool:
-        """Which pays only for a design that serves many traits."""
-        markers = self.markers
-        return markers.serves_many and not markers.given and bool(self.model.observed.all())
-
-    @cached_property
-    def _rotated(self) -> list[Rotated]:
-        if not self.can_rotate:
-            return []
-        testable = np.split(self.testable, self._kinship.starts[1:])
-        stretches = zip(self._stretches(), testable, strict=True)
-        return [Rotated(spectrum, values, own) for (spectrum, values), own in stretches]
-
-    @cached_property
-    def _before_whitening(self) -> tuple[BoolArray, FloatArray]:
-        plain = self._plain(self._values, self.model)
-        return plain.testable, plain.carriers
-
-    def _place(self, marker: int) -> tuple[int, int]:
-        """The marker's part, and its number there."""
-        k = int(np.searchsorted(self._kinship.starts, marker, side="right")) - 1
-        return k, marker - self._kinship.starts[k]
-
-    def _stretches(self) -> list[tuple[Spectrum, Array]]:
-        """Each kinship matrix, with the markers that it serves."""
-        values = np.split(self._values, self._kinship.starts[1:])
-        return list(zip(self._kinship.spectra(self.model), values, strict=True))
+    def _part_of(self, markers: IntArray) -> IntArray:
+        return self._starts.searchsorted(markers, side="right") - 1
 
     def _parts(self, y: FloatArray) -> list[_Part]:
-        """Each thread keeps those of its last trait."""
-        if getattr(self._last, "y", None) is not y:
-            self._last.y, self._last.parts = None, []
-            for spectrum, values in self._stretches():
+        """Fit h2 by REML and whiten. The last trait's parts are kept, for its next steps."""
+        trait, parts = self._whitened
+        if trait is not y:
+            self._whitened, parts = (None, []), []
+            for spectrum, values in self._shared.parts:
                 model = spectrum.fitted(y)
                 white = model.residuals(y)
                 length = math.sqrt(white @ white)
-                design = self._plain(values, model)
-                self._last.parts.append(_Part(design, model, white / length, length))
-            self._last.y = y
-        return self._last.parts
+                parts.append(_Part(self._plain(values, model), model, white / length, length))
+            self._whitened = y, parts
+        return parts

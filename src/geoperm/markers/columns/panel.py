@@ -19,7 +19,7 @@ _FEWEST_CARRIERS = 0.25
 class ColumnPanel(Markers):
     """Markers x columns x samples. The first column counts the effect allele."""
 
-    designs_kept = 2  # each is as large as the markers
+    designs_kept = 2  # Each is as large as the markers.
 
     def __init__(self, values: Array, kinship: Kinship | None = None) -> None:
         self.values, self.first_columns = values, values[:, 0]
@@ -36,9 +36,9 @@ class ColumnPanel(Markers):
         return self.least_squares(self.values, model)
 
     def within(self, rows: slice) -> Self:
-        part = super().within(rows)
-        part.values = self.values[rows]
-        return part
+        window = super().within(rows)
+        window.values = self.values[rows]
+        return window
 
     def least_squares(self, values: Array, model: Model) -> Design:
         return ColumnDesign(self, values, model)
@@ -96,9 +96,11 @@ class InteractionPanel(ColumnPanel):
 
         self.context, self._main = context, main
         self.not_two_genotypes = "not defined for an interaction"
-        # From the coefficients: the change in an effect with each column, and the effect at 0.
+        # These weights on the coefficients give the change in an effect with each column of the
+        # context, and the effect where the context is 0.
         self._changes, at_zero = np.eye(1 + len(means))[1:] / spread[:, None], -means / spread
-        reported = [self._changes[0] * (len(means) == 1), np.append(1, at_zero)]
+        effect = self._changes[0] if len(means) == 1 else np.zeros(1 + len(means))
+        reported = [effect, np.append(1, at_zero)]
         self.reported = np.kron(reported, main.reported[0])
         levels = np.vstack([np.eye(len(means)), -np.ones((int(len(means) > 1), len(means)))])
         self.class_weights = np.kron(levels, main.class_weights).astype(np.float32)
@@ -111,9 +113,9 @@ class InteractionPanel(ColumnPanel):
         assert self.context
         main = self._main.terms(columns[:, : self.given])
         if len(self._changes) == 1:
-            return {name: np.kron(self._changes[0], own) for name, own in main.items()}
+            return {name: np.kron(self._changes[0], weights) for name, weights in main.items()}
         return {
-            f"{name} in {level}": np.kron(change, own)
-            for name, own in (main or {"additive": np.ones(1)}).items()
+            f"{name} in {level}": np.kron(change, weights)
+            for name, weights in (main or {"additive": np.ones(1)}).items()
             for level, change in zip(self.context.levels[1:], self._changes, strict=True)
         }

@@ -15,11 +15,13 @@ from geoperm.markers.columns.null import ColumnNull
 from geoperm.markers.interface import Null, Sampler
 from geoperm.null_model.mixed import Spectrum, Whitened
 
-_WORTH_IT = 0.4  # steps, and terms to whiten a shuffle, for each term of a matrix product
+# Incremental updates pay if their steps, with the terms that whiten a shuffle, are at most this
+# share of the terms of a matrix product.
+_WORTH_IT = 0.4
 
 
 class Rotated:
-    """For markers x columns x all samples. It serves every trait that has the spectrum's samples.
+    """The markers are m x c x all samples. This serves every trait that has the spectrum's samples.
 
     All methods but `on_axes` are for markers of one column, of which only the length is needed.
     """
@@ -27,12 +29,12 @@ class Rotated:
     def __init__(self, spectrum: Spectrum, values: Array, testable: BoolArray) -> None:
         self._values, self._model, self._testable = values[:, 0], spectrum.model, testable
         self.axes = spectrum.vectors.astype(np.float32)
-        own = self._model.on_rows(values).astype(np.float32, copy=False)
-        self._rotated = self._model.residuals(own.reshape(-1, self._model.n)) @ self.axes
-        self._shape, self._negligible = own.shape, negligible(own)
+        columns = self._model.on_rows(values).astype(np.float32, copy=False)
+        self._rotated = self._model.residuals(columns.reshape(-1, self._model.n)) @ self.axes
+        self._shape, self._negligible = columns.shape, negligible(columns)
 
     def on_axes(self, model: Whitened) -> FloatArray:
-        """The whitened markers' orthonormal columns, for a trait that has been turned too."""
+        """The whitened markers' orthonormal columns, for a trait that has been rotated too."""
         basis = (self._rotated * model.weights.astype(np.float32)).reshape(self._shape)
         orthonormalise(basis, self._negligible)
         return basis
@@ -43,7 +45,7 @@ class Rotated:
         return self._testable / np.sqrt(np.maximum(squares, 1e-12))
 
     def rough_scores(self, model: Whitened, y: FloatArray) -> FloatArray:
-        """For a whitened trait."""
+        """The m scores of a trait that has been whitened."""
         along = (y @ self.axes * model.weights).astype(np.float32)
         return np.abs(self._rotated @ along) * self.scale(model)
 
@@ -71,7 +73,7 @@ class Rotated:
 class WalkedNull(Null):
     """Plain shuffles need only the walk. The markers are whitened if the sampler asks for them."""
 
-    walked: ColumnNull  # which lacks them
+    walked: ColumnNull  # It lacks the whitened markers.
     basis: Callable[[], FloatArray]
 
     @property

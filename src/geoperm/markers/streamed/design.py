@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from geoperm.base import cutoffs
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.markers.columns.null import ColumnNull
 from geoperm.markers.columns.refit import RefittedNull
@@ -16,14 +17,12 @@ from geoperm.markers.streamed.chunks import chunks
 from geoperm.markers.streamed.genome import StreamedGenome, within
 from geoperm.null_model.linear import Model
 
-_LEAST_SAMPLED = 0.1  # of the centres, which is about 200
-
 # Gives, for any design of the genome, the design of just some markers: the sample's, or a chunk's.
 _Part = Callable[["StreamedDesign"], Design]
 
 
 class StreamedMarkers(Markers):
-    """All of a genome but the rows `without`."""
+    """These are all the markers of a genome but the rows `without`."""
 
     not_two_genotypes = "not defined for so large a genome"
 
@@ -59,7 +58,7 @@ class StreamedMarkers(Markers):
     def are_few(self) -> bool:
         """Whether too little of the sample is left to stand for them. They then stand for
         themselves, and are shuffled exactly."""
-        return bool(self._has_centre.mean() < _LEAST_SAMPLED)
+        return bool(self._has_centre.mean() < cutoffs.LEAST_SAMPLED_SHARE)
 
 
 class StreamedDesign(Design):
@@ -68,6 +67,7 @@ class StreamedDesign(Design):
     def __init__(self, markers: StreamedMarkers, model: Model, with_kinship: bool) -> None:
         super().__init__(markers, model)
         self.with_kinship, self.width = with_kinship, markers.columns(0).shape[1] - markers.given
+        self.counts_peaks = not markers.are_few
 
     @property
     def representative(self) -> Design:
@@ -82,16 +82,19 @@ class StreamedDesign(Design):
         design = markers.under(self.model)
         return design if self.with_kinship else design.without_kinship()
 
+    def holding(self, numbers: IntArray) -> tuple[Design, IntArray]:
+        return self.on(numbers), np.arange(len(numbers))
+
     @cached_property
     def testable(self) -> BoolArray:
-        return self._everywhere(lambda own: own.testable).astype(bool)
+        return self._everywhere(lambda chunk: chunk.testable).astype(bool)
 
     @property
     def carriers(self) -> FloatArray:
-        return self._everywhere(lambda own: own.carriers)
+        return self._everywhere(lambda chunk: chunk.carriers)
 
     def scores(self, y: FloatArray, shift: float) -> FloatArray:
-        return self._everywhere(lambda own: own.scores(y, 0))
+        return self._everywhere(lambda chunk: chunk.scores(y, 0))
 
     def scores_at(self, y: FloatArray, shift: float, markers: IntArray) -> FloatArray:
         return self.on(markers).scores(y, 0)
@@ -155,7 +158,7 @@ class StreamedNull(Null):
         return replace(self, sampled=self.sampled.at(threshold))
 
     def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
-        """Exactly, since one key deals the same shuffles to every chunk."""
+        """These are exact, since one key gives the same shuffles to every chunk."""
         nulls = (self.make(lambda design: design.on(rows)) for rows in self.markers.chunks())  # noqa: B023
         return np.max([null.maxima(key, first, blocks) for null in nulls], axis=0)
 

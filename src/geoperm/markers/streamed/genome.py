@@ -13,7 +13,7 @@ from geoperm.null_model.context import Context
 from geoperm.null_model.kinship import Kinship
 from geoperm.null_model.linear import Model
 
-_DESIGNS_KEPT = 2  # of the sample; each is as large as it is
+_DESIGNS_KEPT = 2  # So many designs of the sample are kept. Each is as large as the sample.
 _MARKERS_KEPT = 64
 
 
@@ -49,7 +49,7 @@ class StreamedGenome:
         return markers
 
     def _representative(self, model: Model, with_kinship: bool, all_but: range | None) -> Design:
-        """The sample; or every marker, but for those rows."""
+        """A design of the sample, or with `all_but` of every marker but those rows."""
         markers = self._sampled if all_but is None else self.read(np.delete(self.order, all_but))
         design = markers.under(model)
         return design if with_kinship else design.without_kinship()

@@ -16,13 +16,17 @@ from geoperm.markers.streamed.highest import Entries, Highest
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Spectrum
 
-_CONSTANT = 2e-5  # of a marker's squares; with less left, rounding would decide its score
+_CONSTANT = (
+    2e-5  # With a smaller share of its squares left, rounding would decide a marker's score.
+)
 _TRAITS_AT_ONCE = 512
-_NUMBERS_HELD = 5e7  # for the models and the traits of one pass
+_NUMBERS_HELD = 5e7  # The models and the traits of one pass may take so many.
 
-Asked = tuple[StreamedDesign, FloatArray]  # a design, and a trait under it
-_Passing = tuple[BoolArray, Iterator[Entries]]  # the testable markers, and the scores that pass
-# From a chunk's rows and centred doses, and the traits' floors.
+Asked = tuple[StreamedDesign, FloatArray]  # This is a design, and a trait under it.
+_Passing = tuple[
+    BoolArray, Iterator[Entries]
+]  # The testable markers come with the scores that pass.
+# A scorer is given a chunk's rows and centred doses, and the traits' floors.
 _Scorer = Callable[[IntArray, FloatArray, FloatArray], _Passing]
 
 
@@ -35,7 +39,7 @@ def find_top_hits(asked: Sequence[Asked], limits: FloatArray, most: int) -> list
         scorers = [_scorer(asked[group[0]][0], [asked[k][1] for k in group]) for group in groups]
         highest = Highest(limits[numbers, 0], most, limits[numbers, 1])
         ends = pairwise(np.cumsum([0, *map(len, groups)]))
-        runs = [(scorer, slice(*own)) for scorer, own in zip(scorers, ends, strict=True)]
+        runs = [(scorer, slice(*run)) for scorer, run in zip(scorers, ends, strict=True)]
         top_hits = _one_pass([asked[k][0] for k in numbers], runs, highest)
         found.update(zip(numbers, top_hits, strict=True))
     return [found[k] for k in range(len(asked))]
@@ -66,22 +70,22 @@ def _one_pass(
 ) -> list[TopHits]:
     """Each scorer has a run of the traits."""
     genome, tested = designs[0].markers.genome, np.zeros(len(designs), dtype=int)
-    without = np.array([(own.markers.without.start, own.markers.without.stop) for own in designs])
+    without = np.array([(d.markers.without.start, d.markers.without.stop) for d in designs])
     for rows in chunks(genome.store, genome.kinship.starts.tolist() if genome.kinship else [0]):
         doses = read_doses(genome.store, rows)
         start, stop = (without - rows[0]).clip(0, len(rows)).T
-        for scorer, own in scorers:
-            testable, passing = scorer(rows, doses, found.floor[own])
+        for scorer, run in scorers:
+            testable, passing = scorer(rows, doses, found.floor[run])
             before = np.append(0, testable.cumsum())
-            tested[own] += before[-1] - before[stop[own]] + before[start[own]]
+            tested[run] += before[-1] - before[stop[run]] + before[start[run]]
             trait, j, score = map(np.concatenate, zip(*passing, strict=True))
-            trait += own.start
+            trait += run.start
             is_far = (j < start[trait]) | (j >= stop[trait])
             found.add(Entries(trait[is_far], rows[j[is_far]], score[is_far]))
     owner, markers, scores = found.entries()
     cuts = owner.searchsorted(np.arange(1, len(designs)))
     parts = np.split(markers, cuts), np.split(scores, cuts), found.floor.tolist(), tested.tolist()
-    return [TopHits(*own) for own in zip(*parts, strict=True)]
+    return [TopHits(*fields) for fields in zip(*parts, strict=True)]
 
 
 def _scorer(design: StreamedDesign, traits: list[FloatArray]) -> _Scorer:
@@ -89,17 +93,17 @@ def _scorer(design: StreamedDesign, traits: list[FloatArray]) -> _Scorer:
     if has_one_column and not design.with_kinship:
         return _Plain(design.model, np.array(traits))
     starts = range(0, len(traits), _TRAITS_AT_ONCE)
-    blocks = [np.array(traits[first : first + _TRAITS_AT_ONCE]) for first in starts]
+    bundles = [np.array(traits[first : first + _TRAITS_AT_ONCE]) for first in starts]
 
     def by_design(rows: IntArray, _: FloatArray, floor: FloatArray) -> _Passing:
-        own = design.on(rows)
-        return own.testable, _above(map(own.rough_scores, blocks), floor)
+        chunk = design.on(rows)
+        return chunk.testable, _above(map(chunk.rough_scores, bundles), floor)
 
-    return _Whitened(design, blocks) if has_one_column else by_design
+    return _Whitened(design, bundles) if has_one_column else by_design
 
 
-def _above(blocks: Iterable[FloatArray], floor: FloatArray) -> Iterator[Entries]:
-    for first, scores in zip(count(0, _TRAITS_AT_ONCE), blocks):
+def _above(bundles: Iterable[FloatArray], floor: FloatArray) -> Iterator[Entries]:
+    for first, scores in zip(count(0, _TRAITS_AT_ONCE), bundles):
         is_above = scores > floor[first : first + len(scores), None]
         trait, j = np.divmod(np.flatnonzero(is_above), scores.shape[1])
         yield Entries(first + trait, j, scores[trait, j])
@@ -111,12 +115,12 @@ class _Plain:
     def __init__(self, model: Model, traits: FloatArray) -> None:
         self._observed = model.observed.astype(np.float32)
         self._fitted = _on_all_samples(np.vstack([model.indicators.T, model.basis.T]), model)
-        blocks = np.split(_on_all_samples(traits, model), range(LANES, len(traits), LANES))
-        self._blocks = [(own, *round_traits(own)) for own in blocks]
+        bundles = np.split(_on_all_samples(traits, model), range(LANES, len(traits), LANES))
+        self._bundles = [(bundle, *round_traits(bundle)) for bundle in bundles]
 
     def __call__(self, _: IntArray, doses: FloatArray, floor: FloatArray) -> _Passing:
-        own = doses if self._observed.all() else doses * self._observed
-        squares, explained = np.vecdot(own, own), doses @ self._fitted.T
+        seen = doses if self._observed.all() else doses * self._observed
+        squares, explained = np.vecdot(seen, seen), doses @ self._fitted.T
         left = squares - np.vecdot(explained, explained)
         testable = left > _CONSTANT * squares + 1e-8
         unit = doses * (testable / np.sqrt(np.maximum(left, 1e-8)))[:, None]
@@ -125,19 +129,21 @@ class _Plain:
     def _screened(self, markers: FloatArray, floor: FloatArray) -> Iterator[Entries]:
         coarse = Coarse(*round_markers(markers[:, None]))
         floors = np.append(floor, np.full(-len(floor) % LANES, np.inf, np.float32))
-        for k, (block, own) in enumerate(zip(self._blocks, floors.reshape(-1, LANES), strict=True)):
-            lane, j, score = passing_pairs(coarse, markers, *block, own)
+        for k, (bundle, least) in enumerate(
+            zip(self._bundles, floors.reshape(-1, LANES), strict=True)
+        ):
+            lane, j, score = passing_pairs(coarse, markers, *bundle, least)
             yield Entries(k * LANES + lane, j, score)
 
 
 class _Whitened:
     """On the kinship's eigenvectors, each trait's whitening is only a weight for each axis."""
 
-    def __init__(self, design: StreamedDesign, blocks: list[FloatArray]) -> None:
+    def __init__(self, design: StreamedDesign, bundles: list[FloatArray]) -> None:
         kinship = design.markers.genome.kinship
         assert kinship is not None
         self._spectra, self._starts = kinship.spectra(design.model), kinship.starts
-        self._blocks, self._spectrum = blocks, None
+        self._bundles, self._spectrum = bundles, None
 
     def __call__(self, rows: IntArray, doses: FloatArray, floor: FloatArray) -> _Passing:
         self._prepare(self._spectra[self._starts.searchsorted(rows[0], "right") - 1])
@@ -153,7 +159,7 @@ class _Whitened:
             return
         self._spectrum, self._weighted = spectrum, []  # type: ignore[assignment]
         self._axes = _on_all_samples(spectrum.model.residuals(spectrum.vectors.T), spectrum.model)
-        for traits in self._blocks:
+        for traits in self._bundles:
             heritabilities = np.array([spectrum.heritability(y) for y in traits])
             weights = 1 / (1 + np.outer(heritabilities, spectrum.values - 1))
             rotated = traits @ spectrum.vectors
