@@ -29,7 +29,8 @@ from common import (
 )
 from threadpoolctl import threadpool_limits
 
-from geoperm.base.files import load
+from geoperm.analysis.units import Unit
+from geoperm.base.saved import load
 from geoperm.base.settings import Settings
 from geoperm.data.store import GenotypeStore
 from geoperm.scan.trait import transformed
@@ -108,7 +109,7 @@ def qtltools(folder: Path, files: dict[str, Path], stored: GenotypeStore, genes:
 
 def baseline_seconds(folder: Path, stored: GenotypeStore) -> float:
     """For one gene, on average."""
-    windows = [unit.window for unit in load(folder / "units.pkl") if not unit.obstacle]
+    windows = [unit.window for unit in load(folder / "units.npz", list[Unit]) if not unit.obstacle]
     with threadpool_limits(1):
         return np.mean([seconds(baseline(pd.DataFrame(stored.read(own).calls))) for own in windows])
 
@@ -120,9 +121,9 @@ def measure(name: str, folder: Path, subset: int, is_trial: bool) -> dict[str, o
     some.to_csv(folder / "some.bed", sep="\t", index=False)
     few = files | OPTIONS | {"traits": folder / "some.bed"}
     # This run also compiles the kernels.
-    snakemake(folder / "exact", "results/work/traits.pkl", "--cores", "1", **few, precision=0.01)
+    snakemake(folder / "exact", "results/work/traits.npz", "--cores", "1", **few, precision=0.01)
     work = folder / "exact" / "results" / "work"
-    exact = load(work / "traits.pkl").set_index("trait")
+    exact = load(work / "traits.npz", pd.DataFrame).set_index("trait")
     stored = GenotypeStore.open(work / "windows" / "genotypes.store")
     write_subset(folder, some, stored.samples)
 

@@ -1,16 +1,19 @@
 """Scan the significant traits once more, for the curves that the report shows."""
 
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from geoperm.analysis.study import Study
-from geoperm.base.files import load, read_json, save
+from geoperm.analysis.units import Unit
+from geoperm.base.files import read_json
+from geoperm.base.saved import load, save
 from geoperm.base.settings import Settings
 from geoperm.report.packing import pack_curves
 from geoperm.workflow.job import job
 
 with job() as this, threadpool_limits(1):
     study, settings = Study.open(*this.input.study), Settings(**this.settings)
-    units, table = load(this.input.units), load(this.input.traits)
+    units, table = load(this.input.units, list[Unit]), load(this.input.traits, pd.DataFrame)
     reading = read_json(this.input.reading)
     curves = pack_curves(
         study, units, table, settings, reading["spans"], reading["experimental_cross"]

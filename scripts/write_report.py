@@ -1,6 +1,9 @@
 """Write the report as one page that needs no other file."""
 
-from geoperm.base.files import load, read_json, write_text
+import pandas as pd
+
+from geoperm.base.files import read_json, write_text
+from geoperm.base.saved import load
 from geoperm.data.store import GenotypeStore
 from geoperm.report.page import render_report
 from geoperm.workflow.job import job
@@ -8,9 +11,9 @@ from geoperm.workflow.job import job
 with job() as this:
     page = render_report(
         read_json(this.input.summary),
-        load(this.input.traits),
-        load(this.input.loci),
-        load(this.input.curves),
+        load(this.input.traits, pd.DataFrame),
+        load(this.input.loci, pd.DataFrame),
+        load(this.input.curves, dict),
         GenotypeStore.open(this.input.genotypes),
         this.input.figures,
         this.input.trait_figures,

@@ -1,6 +1,8 @@
 """Draw the paper's figures, its supplement's, and ours beside them."""
 
-from geoperm.base.files import load
+import pandas as pd
+
+from geoperm.base.saved import load
 from geoperm.data.store import GenotypeStore
 from geoperm.paper import figures, supplement
 from geoperm.paper.schematic import plot_schematic
@@ -8,8 +10,14 @@ from geoperm.report.style import save_figure
 from geoperm.workflow.job import job
 
 with job() as this:
-    profiles, ratios = GenotypeStore.open(this.input.profiles), load(this.input.figure2)
-    (_, curves), (traits, splits) = load(this.input.table1), load(this.input.traits)
+    profiles, ratios = (
+        GenotypeStore.open(this.input.profiles),
+        load(this.input.figure2, pd.DataFrame),
+    )
+    (_, curves), (traits, splits) = (
+        load(this.input.table1, tuple[pd.DataFrame, pd.DataFrame]),
+        load(this.input.traits, tuple[pd.DataFrame, pd.DataFrame]),
+    )
     drawn = {
         "figure1": plot_schematic(),
         "figure2": figures.plot_figure2(ratios),

@@ -16,6 +16,9 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+from geoperm.base.files import read_json, write_json
+from geoperm.workflow.results.record import RECORD, fingerprint
+
 HERE = Path(__file__).resolve().parent
 SIMULATE = """
 from {module} import simulate_cross
@@ -42,6 +45,7 @@ ARCHIVES = {
     "genome": ("a163d3a", "geoperm.data.simulate", SETTINGS),
     "groups": ("a163d3a", "geoperm.data.simulate", GROUPED),
     "cis": ("a163d3a", "geoperm.data.simulate", SETTINGS | {"scope": "cis", "cis_window": 20}),
+    "stores": ("d6efba1", "geoperm.data.simulate", SETTINGS),
 }
 
 
@@ -63,17 +67,29 @@ def run_release(code, study, release, module, settings):
     python("-m", "geoperm", "run", "--cores", "1", "--configfile", "config.yaml")
 
 
-def pack(study, renamed, target):
+def rewrite(study, renamed):
+    """A release that lists its files with their fingerprints must find them as it left them."""
+    for path in filter(Path.is_file, study.rglob("*")):
+        status = path.stat()
+        content = b"" if path.suffix in (".png", ".pdf", ".html") else path.read_bytes()
+        for old, new in renamed.items():
+            assert path.suffix not in (".pkl", ".store") or old.encode() not in content
+            content = content.replace(old.encode(), new.encode())
+        path.write_bytes(content)
+        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    if (record := study / "results" / RECORD).exists():
+        found = {name: fingerprint(record.parent / name, name) for name in read_json(record)}
+        write_json(found, record)
+
+
+def pack(study, target):
     """A tar keeps the files' times, which Snakemake goes by."""
     with tarfile.open(target, "w:xz") as archive:
         for path in sorted(filter(Path.is_file, study.rglob("*"))):
             name = path.relative_to(study)
-            if name.parts[0] == ".snakemake" and name.parts[1] != "metadata":
+            if name.parts[0] == ".snakemake" and name.parts[1] not in ("metadata", "geoperm"):
                 continue
-            content = b"" if path.suffix in (".png", ".pdf", ".html") else path.read_bytes()
-            for old, new in renamed.items():
-                assert path.suffix != ".pkl" or old.encode() not in content
-                content = content.replace(old.encode(), new.encode())
+            content = path.read_bytes()
             entry = tarfile.TarInfo(str(name))
             entry.size, entry.mode = len(content), path.stat().st_mode
             entry.mtime = path.stat().st_mtime
@@ -85,4 +101,5 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as code, tempfile.TemporaryDirectory() as study:
             run_release(Path(code), Path(study), *ARCHIVES[name])
             renamed = {code: "/opt/geoperm", study: "/study", sys.prefix: "/opt/python"}
-            pack(Path(study), renamed, HERE / f"{name}.tar.xz")
+            rewrite(Path(study), renamed)
+            pack(Path(study), HERE / f"{name}.tar.xz")

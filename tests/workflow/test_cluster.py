@@ -48,7 +48,7 @@ def queue(cluster, *options):
 def inputs_were_read_once(folder):
     """No job of the cluster has read them again, after the study was built from them."""
     work = folder / "results" / "work"
-    return (work / "inputs.json").stat().st_mtime < (work / "study.pkl").stat().st_mtime
+    return (work / "inputs.json").stat().st_mtime < (work / "study.npz").stat().st_mtime
 
 
 def test_the_slurm_profile_runs_a_shard_as_one_job(cluster, local, tmp_path):

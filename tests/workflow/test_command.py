@@ -18,6 +18,7 @@ import psutil
 import pytest
 from diploid_crosses import breed
 from diploid_writers import write_table
+from planting import files_in, plant
 from running import TABLE, digest, finish, read, summary
 
 import geoperm
@@ -152,6 +153,22 @@ def test_plot_takes_names_as_the_table_spells_them(copy, capsys):
         plot([str(copy), "one", "Weak", "flat"])
 
 
+@pytest.mark.parametrize("out", ["results/plots", "elsewhere"])
+def test_plot_redraws_its_own_figures_and_no_others(copy, out):
+    words = [str(copy), "--out", str(copy / out)]
+    shutil.rmtree(copy / out, ignore_errors=True)
+    plant(copy / out / "two.pdf")
+    with pytest.raises(InputError, match=r"two\.pdf is in the way"):
+        plot([*words, "one", "two"])
+    assert files_in(copy / out) == {"two.pdf"}
+    plot([*words, "one"])
+    plot([*words, "one"])
+    with (copy / out / "one.png").open("ab") as stream:
+        stream.write(b"my arrow")
+    with pytest.raises(InputError, match=r"one\.png is in the way, and has been changed"):
+        plot([*words, "one"])
+
+
 def test_plot_refuses_a_folder_that_would_give_a_wrong_figure(copy):
     def refusal():
         with pytest.raises(InputError) as error:
@@ -161,14 +178,10 @@ def test_plot_refuses_a_folder_that_would_give_a_wrong_figure(copy):
     values = copy / "results/work/traits.npy"
     np.save(values, np.load(values)[:, ::-1])
     assert "a later, unfinished run has changed" in refusal()
-    (copy / "results/work/study.pkl").write_bytes(b"")
+    (copy / "results/work/study.npz").write_bytes(b"")
     assert "damaged" in refusal()
     shutil.rmtree(copy / "results/work")
     assert re.search("has lost work/.* Run the scan again", refusal())
-    old = summary(copy)
-    del old["settings"]["scope"]
-    (copy / "results/summary.json").write_text(json.dumps(old))
-    assert "an older release" in refusal()
     shutil.rmtree(copy / "results")
     assert "holds no results" in refusal()
 

@@ -13,7 +13,6 @@ from running import TABLE, digest, finish, jobs, read, run, write_small_cross
 from geoperm.base.errors import InputError
 from geoperm.base.files import WITNESSES, atomic, write_text
 from geoperm.cli.init import init
-from geoperm.cli.plot import plot
 from geoperm.workflow.results.clearing import Clearing, Plan
 from geoperm.workflow.results.folder import Folder
 from geoperm.workflow.results.record import Journal
@@ -27,7 +26,7 @@ def results(tmp_path):
     root = tmp_path / "results"
     WITNESSES.append(Journal(root, Folder(root).private))
     try:
-        for name in ("eqtl.tsv", "kinship.tsv", "all_pairs/1.parquet", "work/traits.pkl"):
+        for name in ("eqtl.tsv", "kinship.tsv", "all_pairs/1.parquet", "work/traits.npz"):
             write_text(f"geoperm's {name}", root / name)
         yield root
     finally:
@@ -61,7 +60,7 @@ def link_to_a_copy(path):
     ("name", "spoil", "written"),
     [
         ("eqtl.tsv", edit_in_place, "eqtl.tsv"),
-        ("work/traits.pkl", edit_in_place, "work/traits.pkl"),
+        ("work/traits.npz", edit_in_place, "work/traits.npz"),
         ("eqtl.tsv", link_to_a_copy, "eqtl.tsv"),
         ("loci.tsv", lambda path: path.symlink_to("nowhere"), "loci.tsv"),
         ("loci.tsv", Path.mkdir, "loci.tsv"),
@@ -95,12 +94,12 @@ def test_only_geoperms_unchanged_files_make_way(results):
 def test_a_killed_jobs_half_written_file_is_cleared_away(results):
     writing = atomic(results / "loci.tsv")
     writing.__enter__().write_text("half")
-    clear(results, keeps=["eqtl.tsv", "kinship.tsv", "all_pairs", "work/traits.pkl"])
+    clear(results, keeps=["eqtl.tsv", "kinship.tsv", "all_pairs", "work/traits.npz"])
     assert files_in(results) == {
         "eqtl.tsv",
         "kinship.tsv",
         "all_pairs/1.parquet",
-        "work/traits.pkl",
+        "work/traits.npz",
     }
 
 
@@ -154,21 +153,6 @@ def test_a_users_files_under_geoperms_names_are_not_adopted(tmp_path):
     plant(tmp_path / "results/eqtl.tsv", b"trait\tn\tmarker\tchrom\n")
     plant(tmp_path / "results/summary.json", b"{}")
     assert Folder(tmp_path / "results", tmp_path).record.fingerprints == {}
-
-
-@pytest.mark.parametrize("out", ["results/plots", "elsewhere"])
-def test_plot_redraws_its_own_figures_and_no_others(tmp_path, out):
-    words = [str(released.unpack(tmp_path, "genome")), "--out", str(tmp_path / out)]
-    plant(tmp_path / out / "gene3.pdf")
-    with pytest.raises(InputError, match=r"gene3\.pdf is in the way"):
-        plot([*words, "gene2", "gene3"])
-    assert files_in(tmp_path / out) == {"gene3.pdf"}
-    plot([*words, "gene2"])
-    plot([*words, "gene2"])
-    with (tmp_path / out / "gene2.png").open("ab") as stream:
-        stream.write(b"my arrow")
-    with pytest.raises(InputError, match=r"gene2\.png is in the way, and has been changed"):
-        plot([*words, "gene2"])
 
 
 def test_init_does_not_write_through_a_link(tmp_path):

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from running import read, run, summary
 
-from geoperm.base.files import load
+from geoperm.base.saved import load
 from geoperm.data.genotypes import Genotypes
 from geoperm.data.simulate import simulate_cross
 from geoperm.data.store import GenotypeStore
@@ -85,7 +85,7 @@ def likeliest(values, means, spread, sizes):
 def test_genotypes_are_read_back_no_better_than_the_summaries_allow(cohort):
     folder, traits, calls = cohort
     peaks, done = read(folder).set_index("trait")["marker"], Finished(folder)
-    table = load(folder / "results/work/discoveries.pkl")
+    table = load(folder / "results/work/discoveries.npz", pd.DataFrame)
     dotted = pack_curves(done.study, done.units, table, done.settings, {}, with_samples=True)
 
     def share_right(records):

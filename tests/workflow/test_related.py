@@ -16,7 +16,9 @@ from scanning import scanned_traits
 
 from geoperm import lod_curves, map_qtl, read_study
 from geoperm.analysis.study import Study
-from geoperm.base.files import load, read_json
+from geoperm.analysis.units import Unit
+from geoperm.base.files import read_json
+from geoperm.base.saved import load
 from geoperm.base.settings import Settings
 from geoperm.scan.trait import score_curve
 from geoperm.workflow.finished import Finished
@@ -67,8 +69,8 @@ def test_recla_has_the_peaks_of_rqtl2(shared_data, tmp_path):
     run(tmp_path, "results/loci.tsv", genotypes=source, traits=tmp_path / "t.csv", **options)
     work, loci = tmp_path / "results/work", read(tmp_path, "loci.tsv")
     assert loci["chrom"].tolist() == ["2", "6"]
-    study = Study.open(work / "study.pkl", work / "profiles.store", work / "traits.npy")
-    places, units = study.genotypes.markers, load(work / "units.pkl")
+    study = Study.open(work / "study.npz", work / "profiles.store", work / "traits.npy")
+    places, units = study.genotypes.markers, load(work / "units.npz", list[Unit])
     for trait, chrom, cm, lod in [
         (0, "2", 53.1, 10.08),
         (1, "6", 45.1, 8.33),

@@ -1,5 +1,6 @@
-"""The folders of the release that first had `geoperm plot`, whose pickles name modules now gone."""
+"""The pickles in a release's work/ are never read, and the same command replaces them."""
 
+import re
 import sys
 
 import numpy as np
@@ -9,6 +10,7 @@ import released
 from chance import assert_agree, reported
 from running import finish, read
 
+from geoperm.base.errors import InputError
 from geoperm.cli.plot import plot
 from geoperm.workflow.finished import Finished
 from geoperm.workflow.redraw import draw
@@ -24,22 +26,26 @@ def highest(figure):
     return max(y for dots in axes.collections[:4] for _, y in dots.get_offsets())
 
 
-@pytest.mark.parametrize("name", ["genome", "groups", "cis"])
-def test_plot_draws_what_that_release_found(name, tmp_path):
-    """The traits are a binary one, one with gaps or its group, and a plain one."""
-    table, run = read(released.unpack(tmp_path, name)), Finished(tmp_path)
-    heights = -table["log10_p_nominal"] if name == "cis" else table["lod"]
-    for number in (0, 1, 3):
-        figure, _ = draw(run, number, table["trait"][number])
-        assert highest(figure) == pytest.approx(heights[number], rel=1e-4)
-    plot([str(tmp_path), "gene2", "gene3"])
-    assert len(list(tmp_path.glob("results/plots/gene[23].p*"))) == 4
+def pickles_in(folder):
+    """By their content: a pickle starts with its protocol, and names the modules that it needs."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    found = re.compile(rb"\A\x80[\x02-\x05]|\x80\x05\x95.{5}\0\0\0|'descr': '\|O'", re.DOTALL)
+    return [path for path in files if found.search(path.read_bytes())]
 
 
-@pytest.mark.parametrize("name", ["genome", "cis"])
+@pytest.mark.parametrize("name", ["study", "genome", "groups", "cis", "stores"])
+def test_plot_asks_for_the_same_command_again(name, tmp_path):
+    assert len(read(released.unpack(tmp_path, name))) > 20
+    with pytest.raises(InputError, match=r"older release.* by giving the same command"):
+        plot([str(tmp_path), "gene2"])
+
+
+@pytest.mark.parametrize("name", ["stores", "cis"])
 def test_its_config_gives_the_same_table_in_the_same_folder(name, tmp_path):
     before = read(released.unpack(tmp_path, name))
+    assert len(pickles_in(tmp_path)) > 10
     finish(SCAN, cwd=tmp_path)
+    assert not pickles_in(tmp_path)
     after = read(tmp_path).iloc[:, : before.shape[1]]
     fixed = before.columns.drop(SAMPLED)
     pd.testing.assert_frame_equal(after[fixed], before[fixed], rtol=1e-5, atol=0)

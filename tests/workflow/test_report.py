@@ -13,7 +13,7 @@ from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
-from geoperm.base.files import load
+from geoperm.base.saved import load
 from geoperm.report import packing
 from geoperm.report.folders import without_folders
 from geoperm.report.genome import plot_eqtl_map
@@ -229,8 +229,8 @@ def test_a_peak_shared_by_two_chromosomes_is_told(odd_run):
 def test_a_large_study_stays_under_10_mb_and_says_what_is_left_out(browser, odd_run, tmp_path):
     results, work = odd_run / "results", odd_run / "results/work"
     facts = summary(odd_run) | {"loci": 50_000, "significant": 50_000}
-    tables = [load(work / name) for name in ("discoveries.pkl", "labelled_loci.pkl")]
-    figures, packed = sorted((results / "figures").glob("*.png")), load(work / "curves.pkl")
+    tables = [load(work / name, pd.DataFrame) for name in ("discoveries.npz", "labelled_loci.npz")]
+    figures, packed = sorted((results / "figures").glob("*.png")), load(work / "curves.npz", dict)
     record, genotypes = json.loads(packed["traits"][0]), Finished(odd_run).study.genotypes
     for width, complete in ((300, False), (15, True)):
         names = [f"ENSG{k:0{width - 4}d}" for k in range(50_000)]
@@ -264,7 +264,7 @@ def test_a_large_study_stays_under_10_mb_and_says_what_is_left_out(browser, odd_
 
 
 def test_thinned_curves_keep_their_peaks_and_work_is_bounded(odd_run, monkeypatch):
-    done, table = Finished(odd_run), load(odd_run / "results/work/discoveries.pkl")
+    done, table = Finished(odd_run), load(odd_run / "results/work/discoveries.npz", pd.DataFrame)
     monkeypatch.setattr(packing, "_MOST_STEPS", 10)
     monkeypatch.setattr(packing, "_MOST_WORK", 1e5)
     packed = packing.pack_curves(

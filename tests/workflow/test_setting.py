@@ -11,7 +11,8 @@ import pytest
 from running import finish, run, write_small_cross
 
 from geoperm.base.errors import InputError
-from geoperm.base.files import atomic, save
+from geoperm.base.files import atomic
+from geoperm.base.saved import save
 from geoperm.summarise.parquet import ALL_PAIRS, pair_writer, write_by_chromosome
 from geoperm.workflow.arguments import refuse_repeated_config
 
@@ -58,7 +59,9 @@ def save_pairs(path):
         writer.write(pairs(["1"] * 300_000))
 
 
-@pytest.mark.parametrize("write", [save_array, save_pairs, lambda path: save(bytes(10**7), path)])
+@pytest.mark.parametrize(
+    "write", [save_array, save_pairs, lambda path: save(np.zeros(10**6), path)]
+)
 def test_a_write_that_runs_out_of_room_names_its_file(tmp_path, limit, write):
     limit(resource.RLIMIT_FSIZE, 2 * 10**6)
     with pytest.raises(OSError, match=f"'{tmp_path}/large.npy'"):

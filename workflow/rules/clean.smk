@@ -1,13 +1,8 @@
 rule filter_markers:
     input:
-        genotypes=rules.read_inputs.output.genotypes,
-        matrix=rules.read_inputs.output.matrix,
-        design=rules.read_inputs.output.design,
+        **reads("filter_markers"),
     output:
-        genotypes="results/work/filtered.store",
-        plan="results/work/plan.pkl",
-        dropped="results/genotypes/dropped.tsv",
-        facts="results/work/filtered.json",
+        **makes("filter_markers"),
     log:
         "results/logs/filter_markers.log",
     localrule: SIZE.is_small
@@ -16,19 +11,16 @@ rule filter_markers:
     resources:
         **requests(),
     params:
-        **script("filter_markers", CLEANING),
+        **runs("filter_markers"),
     shell:
         SCRIPT
 
 
 rule impute_genotypes:
     input:
-        genotypes=rules.filter_markers.output.genotypes,
-        plan=rules.filter_markers.output.plan,
-        design=rules.read_inputs.output.design,
+        **reads("impute_genotypes"),
     output:
-        genotypes="results/work/imputed.store",
-        facts="results/work/imputed.json",
+        **makes("impute_genotypes"),
     log:
         "results/logs/impute_genotypes.log",
     localrule: SIZE.is_small
@@ -37,19 +29,16 @@ rule impute_genotypes:
     resources:
         **requests(),
     params:
-        **script("impute_genotypes", "error_rate step"),
+        **runs("impute_genotypes"),
     shell:
         SCRIPT
 
 
 rule merge_profiles:
     input:
-        genotypes=rules.impute_genotypes.output.genotypes,
+        **reads("merge_profiles"),
     output:
-        genotypes="results/work/profiles.store",
-        table="results/genotypes/profiles.tsv",
-        members="results/genotypes/members.tsv",
-        facts="results/work/profiles.json",
+        **makes("merge_profiles"),
     log:
         "results/logs/merge_profiles.log",
     localrule: SIZE.is_small
@@ -58,7 +47,7 @@ rule merge_profiles:
     resources:
         **requests(),
     params:
-        **script("merge_profiles"),
+        **runs("merge_profiles"),
     shell:
         SCRIPT
 
@@ -69,14 +58,9 @@ if BY_GENE:
 
     rule store_genotypes:
         input:
-            genotypes=rules.read_inputs.output.genotypes,
-            matrix=rules.read_inputs.output.matrix,
-            design=rules.read_inputs.output.design,
+            **reads("store_genotypes"),
         output:
-            genotypes="results/work/windows/genotypes.store",
-            plan="results/work/windows/plan.pkl",
-            dropped="results/genotypes/dropped.tsv",
-            facts="results/work/windows/genotypes.json",
+            **makes("store_genotypes"),
         log:
             "results/logs/store_genotypes.log",
         localrule: SIZE.is_small
@@ -85,15 +69,6 @@ if BY_GENE:
         resources:
             **requests(),
         params:
-            **script("store_genotypes", f"{CLEANING} error_rate model scope"),
+            **runs("store_genotypes"),
         shell:
             SCRIPT
-
-
-CLEANING_STEPS = (
-    [rules.store_genotypes]
-    if BY_GENE
-    else [rules.filter_markers, rules.impute_genotypes, rules.merge_profiles]
-)
-CLEANED, PLAN = CLEANING_STEPS[-1], CLEANING_STEPS[0].output.plan
-CLEANING_FACTS = [step.output.facts for step in CLEANING_STEPS]

@@ -3,14 +3,13 @@ import os
 import sys
 from contextlib import contextmanager, suppress
 from functools import cache
+from itertools import chain
 from pathlib import Path
-
-from snakemake.io import is_flagged
 
 from geoperm.cluster.profile import offer_commands
 from geoperm.base.digests import REMEMBERED_IN
 from geoperm.base.errors import InputError, stop_message
-from geoperm.base.suggestive import suggestive_level
+from geoperm.base.sources import source_digest
 from geoperm.paper.download import ORIGINALS, is_address
 from geoperm.read.formats.companions import companion_files, kinship_ids
 from geoperm.read.formats.pieces import plan_pieces
@@ -24,8 +23,8 @@ from geoperm.read.config import (
 )
 from geoperm.read.options import FILE_KEYS, FILE_OR_NAMES
 from geoperm.workflow.arguments import refuse_repeated_config
-from geoperm.workflow.digest import code_digest
 from geoperm.workflow.inputs import first_digest
+from geoperm.workflow.internals import is_users_file, with_wildcards
 from geoperm.workflow.run import RECORDS
 from geoperm.workflow.sizing import input_size
 from geoperm.workflow.warm.start import cold_command, warm_command
@@ -42,8 +41,7 @@ def plain_errors():
         sys.exit(stop_message([f"{error}. Mend that, and run again."]))
 
 
-MODIFIER = workflow.modifier  # which adds a module's prefix, and a storage's
-LOCAL_RESULTS = Path(MODIFIER.path_modifier.replace_prefix("results/"))
+LOCAL_RESULTS = WORKFLOW.prefixed("results/")
 
 
 def apart_from_outputs(path):
@@ -69,10 +67,9 @@ DATASETS = {
 }
 FILES = NAMED if "genotypes" in NAMED else NAMED | DATASETS[CONFIG["dataset"]]
 BESIDE = {file: companion_files(CONFIG | {"genotypes": file}) for file in GENOTYPE_FILES}
-COMPANIONS = [*map(Path, GENOTYPE_FILES[1:]), *(path for own in BESIDE.values() for path in own)]
+COMPANIONS = [*map(Path, GENOTYPE_FILES[1:]), *chain.from_iterable(BESIDE.values())]
 CIS = CONFIG["scope"] == "cis"
 BY_GENE = CONFIG["scope"] != "genome"  # each trait has markers of its own
-SUGGESTIVE = suggestive_level(CONFIG)
 with plain_errors():
     SIZE = input_size(NAMED, COMPANIONS, CONFIG)
 if "kinship" in NAMED:
@@ -80,18 +77,13 @@ if "kinship" in NAMED:
 IN_ONE_JOB = BY_GENE or SIZE.kinships > 0  # a shard's steps, since each trait's markers are its own
 SHARDS = CONFIG["shards"] or SIZE.default_shards()
 PAIRS = "results/pairs.parquet"
-PAIRS_RULE = workflow.modifier.modify_rulename("pairs")
+PAIRS_RULE = WORKFLOW.renamed("pairs")
 
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
 SCRIPT = (
     "{params.script:q} --settings {params.settings:q} --threads {threads} "
     "--log {log:q} {params.files:q}"
 )
-READING = (
-    "format orientation genotype_codes cross_type ploidy x_chrom na_values decimal encoding sheet "
-    "limits keep_filtered min_info"
-)
-CLEANING = "max_missing min_maf imputation step"
 
 
 wildcard_constraints:
@@ -99,28 +91,32 @@ wildcard_constraints:
     piece=r"\d+",
 
 
-def script(name, keys="", files=(), unwatched=None, **more):
-    """The params of a rule that runs scripts/<name>.py with those keys of the config.
+def script(name, keys="", files=(), **more):
+    """The params of a rule that is no stage, and runs scripts/<name>.py with those config keys."""
+    path = ROOT / "scripts" / f"{name}.py"
+    given = {key: CONFIG[key] for key in keys.split()} | more
+    return job_params([path], source_digest(path), given, files)
+
+
+def job_params(words, code, given, files, unwatched=None):
+    """The params of a rule whose `words` are a script and its first arguments.
 
     Snakemake reruns a rule when a param changes, unless it is a function of `input`. So `watched`
-    holds what the result depends on: the code, the settings and the content of the user's files.
-    Where things are installed is no part of it.
-    `more` may have functions of the wildcards.
+    holds what the result depends on: the digest of the `code`, the `given` settings and the content
+    of the user's files. Where things are installed is no part of it.
+    A setting may be a function of the wildcards.
     `files` names those of the rule's inputs that the script takes as settings.
     """
-    path = ROOT / "scripts" / f"{name}.py"
-    code = code_digest(path)
 
     def values(wildcards):
-        given = {key: CONFIG[key] for key in keys.split()} | more
-        return {key: own(wildcards) if callable(own) else own for key, own in given.items()}
+        return {key: value(wildcards) if callable(value) else value for key, value in given.items()}
 
     @cache
     def this_rule():
-        return next(rule for rule in workflow.rules if watched in rule.params)
+        return next(rule for rule in WORKFLOW.rules if rule.has_param(watched))
 
     def watched(wildcards):
-        inputs = this_rule().expand_input(dict(wildcards.items()))[0]
+        inputs = this_rule().inputs_for(wildcards)
         return json.dumps([code, values(wildcards), contents(inputs)], sort_keys=True)
 
     def settings(wildcards, input):
@@ -136,7 +132,7 @@ def script(name, keys="", files=(), unwatched=None, **more):
             *["--results", str(FOLDER.root), "--private", str(FOLDER.private)],
             *([] if FOLDER.is_local else ["--stored"]),
         ],
-        "script": lambda wildcards, input: command(path),
+        "script": lambda wildcards, input: [*command(words[0]), *map(str, words[1:])],
     }
 
 
@@ -146,9 +142,9 @@ def contents(inputs):
     Snakemake itself would miss a file that is replaced by an older one, or two that trade roles.
     """
     digests = []
-    for role, files in inputs.items() if workflow.is_main_process else []:
+    for role, files in inputs.items() if WORKFLOW.is_main_process else []:
         for file in [files] if isinstance(files, str) else files:
-            if is_flagged(file, "local"):
+            if is_users_file(file):
                 with suppress(OSError):  # for the job to report
                     digests.append([role, first_digest(Path(file))])
     return digests
@@ -173,7 +169,7 @@ def by_name(side, files):
 
 def command(script):
     """Jobs on this machine share a warm process, unless each has an environment to enter."""
-    if DEPLOYMENT or workflow.remote_exec:
+    if DEPLOYMENT or WORKFLOW.is_cluster_job:
         return cold_command(script, "python" if "conda" in DEPLOYMENT else sys.executable)
     return warm_command(script)
 
@@ -199,9 +195,7 @@ def requests(share=1.0, bytes_a_value=0, seconds_a_million=1, permutations=0):
 
 def settled_size():
     """With the kinship that the study was given. Snakemake asks again before it submits a job."""
-    is_submitting = (
-        workflow.is_main_process and workflow.executor_plugin and workflow.non_local_exec
-    )
+    is_submitting = WORKFLOW.is_main_process and WORKFLOW.submits_jobs
     if CONFIG["kinship"] == "auto" and is_submitting and FOLDER.has("work/study.json"):
         return SIZE.under(FOLDER.read("work/study.json")["kinship"], bool(CONFIG["interaction"]))
     return SIZE
@@ -227,18 +221,18 @@ def permutation_seconds(size):
 
 def shard_threads(wildcards):
     """On one machine, cores that no shard would take go to the shards as threads."""
-    if workflow.remote_exec or (workflow.executor_plugin and workflow.non_local_exec):
+    if WORKFLOW.is_cluster_job or WORKFLOW.submits_jobs:
         return 1
-    return max(1, (workflow.resource_settings.cores or 1) // SHARDS)
+    return max(1, WORKFLOW.cores // SHARDS)
 
 
 def in_shards(pattern):
     """Another rule's output, for every shard. `expand` refuses one that is in a storage."""
-    return [pattern.apply_wildcards({"shard": shard}) for shard in range(SHARDS)]
+    return [with_wildcards(pattern, {"shard": shard}) for shard in range(SHARDS)]
 
 
 def in_pieces(pattern):
-    return [pattern.apply_wildcards({"piece": piece}) for piece in range(len(PIECES))]
+    return [with_wildcards(pattern, {"piece": piece}) for piece in range(len(PIECES))]
 
 
 def figure(name, category="Results", folder="figures"):

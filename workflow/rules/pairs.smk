@@ -3,12 +3,9 @@
 
 rule find_pairs:
     input:
-        study=STUDY,
-        units=UNITS,
-        traits=rules.control_fdr.output.traits,
+        **reads("find_pairs"),
     output:
-        pairs="results/work/shards/{shard}/pairs.parquet",
-        thresholds="results/work/shards/{shard}/thresholds.pkl",
+        **makes("find_pairs"),
     log:
         "results/logs/shards/find_pairs.{shard}.log",
     conda:
@@ -17,65 +14,55 @@ rule find_pairs:
     resources:
         **unit_requests(),
     params:
-        **script("find_pairs", f"{SCANNING} {PERMUTING}", shard=this_shard, shards=SHARDS),
+        **runs("find_pairs"),
     shell:
         SCRIPT
 
 
 rule gather_pairs:
     input:
-        pairs=in_shards(rules.find_pairs.output.pairs),
+        **reads("gather_pairs"),
     output:
-        pairs=PAIRS,
-        facts="results/work/pairs.json",
+        **makes("gather_pairs"),
     log:
         "results/logs/gather_pairs.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **script("gather_pairs"),
+        **runs("gather_pairs"),
     shell:
         SCRIPT
 
 
 rule write_eqtl:
     input:
-        traits=rules.control_fdr.output.traits,
-        thresholds=if_paired(in_shards(rules.find_pairs.output.thresholds)),
-        # Not read. It keeps the pairs in step with the table that has their thresholds.
-        pairs=if_paired(rules.gather_pairs.output.pairs),
-        # Not read. A genome scan needs no genes, but one that they stop must leave no table.
-        genes=rules.read_trait_positions.output.genes,
+        **reads("write_eqtl"),
     output:
-        table=report("results/eqtl.tsv", caption="../report/eqtl.rst", category="Tables"),
-        tensorqtl=["results/tensorqtl.cis_qtl.tsv"] if CIS else [],
+        **makes("write_eqtl", table=as_table("eqtl")),
     log:
         "results/logs/write_eqtl.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **script("write_eqtl"),
+        **runs("write_eqtl"),
     shell:
         SCRIPT
 
 
 rule write_suggestive:
     input:
-        genotypes=GENOTYPES,
-        units=UNITS,
-        results=RESULTS_OF_SHARDS,
+        **reads("write_suggestive"),
     output:
-        pairs="results/suggestive_pairs.parquet",
-        facts="results/work/suggestive.json",
+        **makes("write_suggestive"),
     log:
         "results/logs/write_suggestive.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **script("write_suggestive"),
+        **runs("write_suggestive"),
     shell:
         SCRIPT
 

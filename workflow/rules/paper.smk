@@ -40,7 +40,7 @@ rule sample_traits:
         names=rules.read_inputs.output.names,
         matrix=rules.read_inputs.output.matrix,
     output:
-        sample="results/work/paper/sample.pkl",
+        sample="results/work/paper/sample.npz",
     log:
         "results/logs/sample_traits.log",
     localrule: True
@@ -57,7 +57,7 @@ rule simulate_partitions:
         sample=rules.sample_traits.output.sample,
     output:
         table="results/paper/figure2.tsv",
-        stored="results/work/paper/figure2.pkl",
+        stored="results/work/paper/figure2.npz",
     log:
         "results/logs/simulate_partitions.log",
     conda:
@@ -78,7 +78,7 @@ rule permute_binary_trait:
     output:
         table="results/paper/table1.tsv",
         curves="results/paper/supplement_capture.tsv",
-        stored="results/work/paper/table1.pkl",
+        stored="results/work/paper/table1.npz",
     log:
         "results/logs/permute_binary_trait.log",
     conda:
@@ -98,7 +98,7 @@ rule compare_estimators:
         traits="results/paper/traits.tsv",
         splits="results/paper/supplement_split.tsv",
         timing="results/paper/timing.json",
-        stored="results/work/paper/traits.pkl",
+        stored="results/work/paper/traits.npz",
     log:
         "results/logs/compare_estimators.log",
     conda:

@@ -1,18 +1,3 @@
-from geoperm.read.choices import choice_of
-from geoperm.read.config import with_located
-
-# New gene positions are checked with the other inputs, but must not rerun the scans.
-PLACING_KEYS = ("trait_positions",)
-CROSS = {key: path for key, path in FILES.items() if key not in (*PLACING_KEYS, "trait_groups")}
-GENES = {key: path for key, path in FILES.items() if key in ("traits", *PLACING_KEYS)}
-# A list may have both tables and names. Of a table, the content is watched and not the path.
-LISTS = {key: with_located(CONFIG, FILES)[key] for key in FILE_OR_NAMES if key not in FILES}
-COLUMNS = {
-    key: choice_of(key, items).names if isinstance(items, list) else items
-    for key, items in LISTS.items()
-}
-
-
 rule simulate_cross:
     output:
         **DATASETS["simulated"],
@@ -34,7 +19,7 @@ rule decode_genotypes:
         companions=lambda wildcards: users_files(BESIDE[this_piece(wildcards).file]),
     output:
         calls="results/work/pieces/{piece}.bin",
-        sites="results/work/pieces/{piece}.pkl",
+        sites="results/work/pieces/{piece}.npz",
     log:
         "results/logs/decode_genotypes.{piece}.log",
     localrule: SIZE.is_small
@@ -55,18 +40,11 @@ DECODED = {
 
 rule read_inputs:
     input:
-        **CROSS,
+        **reads("read_inputs"),
         **DECODED,
         companions=users_files(COMPANIONS),
     output:
-        genotypes="results/work/genotypes.store",
-        matrix="results/work/traits.npy",
-        names="results/work/trait_names.pkl",
-        design="results/work/design.pkl",
-        kinship="results/work/given_kinship.pkl",
-        interaction="results/work/interaction.pkl",
-        contrasts="results/work/contrasts.pkl",
-        facts="results/work/inputs.json",
+        **makes("read_inputs"),
     log:
         "results/logs/read_inputs.log",
     localrule: SIZE.is_small
@@ -75,27 +53,16 @@ rule read_inputs:
     resources:
         **requests(bytes_a_value=30),
     params:
-        **script(
-            "read_inputs",
-            f"{READING} scope categories not_missing",
-            CROSS,
-            LISTS | {key: NAMED.get(key) for key in PLACING_KEYS},
-            **COLUMNS,
-        ),
+        **runs("read_inputs"),
     shell:
         SCRIPT
 
 
 rule read_trait_positions:
     input:
-        **GENES,
-        names=rules.read_inputs.output.names,
-        genotypes=rules.read_inputs.output.genotypes,
-        matrix=rules.read_inputs.output.matrix,
-        design=rules.read_inputs.output.design,
+        **reads("read_trait_positions"),
     output:
-        genes="results/work/genes.pkl",
-        facts="results/work/genes.json",
+        **makes("read_trait_positions"),
     log:
         "results/logs/read_trait_positions.log",
     priority: 1  # its problems should come before any shard
@@ -103,25 +70,24 @@ rule read_trait_positions:
     conda:
         ENVIRONMENT
     params:
-        **script("read_trait_positions", f"{READING} scope assembly", GENES),
+        **runs("read_trait_positions"),
     shell:
         SCRIPT
 
 
-GROUPING = {key: path for key, path in FILES.items() if key == "trait_groups"}
+GROUPING = files_for(ROUTE["plan_units"])
+# What has been read, each under the names of its stage and of its product.
+AS_READ = {
+    f"{stage}__{product}": path
+    for stage in ("read_inputs", "read_trait_positions")
+    for product, path in makes(stage).items()
+}
 
 
 rule check:
     input:
         **GROUPING,
-        facts=[rules.read_inputs.output.facts, rules.read_trait_positions.output.facts],
-        genes=rules.read_trait_positions.output.genes,
-        genotypes=rules.read_inputs.output.genotypes,
-        matrix=rules.read_inputs.output.matrix,
-        names=rules.read_inputs.output.names,
-        design=rules.read_inputs.output.design,
-        kinship=rules.read_inputs.output.kinship,
-        interaction=rules.read_inputs.output.interaction,
+        **AS_READ,
     log:
         "results/logs/check.log",
     localrule: True

@@ -6,6 +6,11 @@ FIGURES = [
 ]
 
 
+def as_trait_figures(folder):
+    caption = str(ROOT / "workflow" / "report" / "trait.rst")
+    return report(directory(folder), patterns=["{name}.png"], caption=caption, category="Traits")
+
+
 rule plot_overview:
     input:
         genotypes=GENOTYPES,
@@ -31,25 +36,16 @@ rule plot_overview:
 
 rule plot_traits:
     input:
-        study=STUDY,
-        units=UNITS,
-        reading=rules.read_inputs.output.facts,
-        traits=rules.gather_shards.output.traits,
+        **reads("plot_traits"),
     output:
-        folder=report(
-            directory("results/figures/traits"),
-            patterns=["{name}.png"],
-            caption="../report/trait.rst",
-            category="Traits",
-        ),
-        facts="results/work/trait_figures.json",
+        **makes("plot_traits", folder=as_trait_figures),
     log:
         "results/logs/plot_traits.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **script("plot_traits", f"plot_traits {SCANNING}"),
+        **runs("plot_traits"),
     shell:
         SCRIPT
 
@@ -61,7 +57,7 @@ rule pack_curves:
         reading=rules.read_inputs.output.facts,
         traits=rules.control_fdr.output.traits,
     output:
-        curves="results/work/curves.pkl",
+        curves="results/work/curves.npz",
     log:
         "results/logs/pack_curves.log",
     localrule: SIZE.is_small
@@ -77,29 +73,16 @@ rule pack_curves:
 
 rule write_summary:
     input:
-        facts=[
-            rules.read_inputs.output.facts,
-            rules.read_trait_positions.output.facts,
-            *CLEANING_FACTS,
-            rules.build_study.output.facts,
-            rules.plan_units.output.facts,
-            *([rules.gather_pairs.output.facts] if CIS else []),
-            *([rules.write_suggestive.output.facts] if SUGGESTIVE else []),
-            rules.find_hotspots.output.facts,
-            rules.control_fdr.output.facts,
-            rules.label_loci.output.facts,
-            rules.fit_effective_tests.output.facts,
-            rules.plot_traits.output.facts,
-        ],
+        **reads("write_summary"),
     output:
-        summary="results/summary.json",
+        **makes("write_summary"),
     log:
         "results/logs/write_summary.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **script("write_summary", run=with_located(CONFIG, FILES) | {"shards": SHARDS}),
+        **runs("write_summary"),
     shell:
         SCRIPT
 

@@ -27,7 +27,7 @@ if WORKFLOW.has_storage:
         lambda: PLANNER.all_names,
     )
 RUN = Run(FOLDER, SHELF, IS_DEFAULT, WORKFLOW.is_module)
-PLANNER = Planner(workflow, FOLDER, SCRIPT, {"shard": SHARDS, "piece": len(PIECES)})
+PLANNER = Planner(WORKFLOW, FOLDER, SCRIPT, {"shard": SHARDS, "piece": len(PIECES)})
 ASKED_LATE = set()  # These results turned out to be needed once the graph was built.
 
 
@@ -57,7 +57,7 @@ def add_thresholds():
         ASKED_LATE.add(PAIRS)
         for step in PLANNER.steps:
             if "eqtl.tsv" in step.outputs:
-                WORKFLOW.require_job(internals.Rule(step.rule))
+                WORKFLOW.require_job(step.rule)
 
 
 def remove_only_ours(path):
@@ -92,7 +92,7 @@ def start_once():
             check_status_source(executor, settings)
         elif not jobs and not WORKFLOW.has_checkpoints:  # A host's checkpoint may add jobs later.
             return
-        logs = {job.jobid: Path(job.log[0]) for job in jobs}
+        logs = {job.number: Path(job.logs[0]) for job in jobs}
         RUN.start(PLANNER.plan(), logs, WORKFLOW.runs_hooks, WORKFLOW.is_touch)
     if not WORKFLOW.runs_hooks:
         atexit.register(finish_at_exit, Path.cwd())
@@ -103,7 +103,7 @@ def start_once():
 def announce(jobs):
     """Log the number of steps, with the list of jobs that the command's logger plugin shows."""
     planned = [
-        (job.jobid, job.rule.name, Path(job.rule.snakefile).name, str(job.log[0])) for job in jobs
+        (job.number, job.rule.name, job.rule.snakefile.name, str(job.logs[0])) for job in jobs
     ]
     count = sum(job.must_run for job in WORKFLOW.jobs())
     logger.info(f"Running {count} steps.", extra={"planned": planned})

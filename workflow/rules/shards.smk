@@ -1,16 +1,9 @@
 # One chain of these rules for each shard of traits. On a cluster, a chain is one job.
-SCANNING = "transform binary_test blocks"
-PERMUTING = "method precision max_permutations seed"
-SELECTING = f"{PERMUTING} flips split_size geometric_form max_loci threshold locus_alpha"
-KEEPING = {"keep_pairs_below": SUGGESTIVE}
-
-
 rule scan_traits:
     input:
-        study=STUDY,
-        units=UNITS,
+        **reads("scan_traits"),
     output:
-        scans="results/work/shards/{shard}/scans.pkl",
+        **makes("scan_traits"),
     log:
         "results/logs/shards/scan_traits.{shard}.log",
     group:
@@ -21,17 +14,16 @@ rule scan_traits:
     resources:
         **shard_requests(10),
     params:
-        **script("scan_traits", SCANNING, **KEEPING, shard=this_shard, shards=SHARDS),
+        **runs("scan_traits"),
     shell:
         SCRIPT
 
 
 rule count_partitions:
     input:
-        study=STUDY,
-        scans=rules.scan_traits.output.scans,
+        **reads("count_partitions"),
     output:
-        coverage="results/work/shards/{shard}/coverage.pkl",
+        **makes("count_partitions"),
     log:
         "results/logs/shards/count_partitions.{shard}.log",
     group:
@@ -42,20 +34,16 @@ rule count_partitions:
     resources:
         **shard_requests(200),
     params:
-        **script("count_partitions", "flips split_size"),
+        **runs("count_partitions"),
     shell:
         SCRIPT
 
 
 rule estimate_capture:
     input:
-        study=STUDY,
-        scans=rules.scan_traits.output.scans,
-        # Not read. It keeps the chain in single file, so that a cluster job needs one core.
-        after=rules.count_partitions.output.coverage,
+        **reads("estimate_capture"),
     output:
-        curves="results/work/shards/{shard}/capture.pkl",
-        text="results/work/shards/{shard}/capture.tsv.gz",
+        **makes("estimate_capture"),
     log:
         "results/logs/shards/estimate_capture.{shard}.log",
     group:
@@ -66,18 +54,16 @@ rule estimate_capture:
     resources:
         **shard_requests(CONFIG["flips"] / 4000),
     params:
-        **script("estimate_capture", "flips split_size seed"),
+        **runs("estimate_capture"),
     shell:
         SCRIPT
 
 
 rule geometric_pvalues:
     input:
-        scans=rules.scan_traits.output.scans,
-        capture=rules.estimate_capture.output.curves,
-        coverage=rules.count_partitions.output.coverage,
+        **reads("geometric_pvalues"),
     output:
-        geometric="results/work/shards/{shard}/geometric.pkl",
+        **makes("geometric_pvalues"),
     log:
         "results/logs/shards/geometric_pvalues.{shard}.log",
     group:
@@ -88,18 +74,16 @@ rule geometric_pvalues:
     resources:
         **shard_requests(1),
     params:
-        **script("geometric_pvalues", "flips geometric_form"),
+        **runs("geometric_pvalues"),
     shell:
         SCRIPT
 
 
 rule permute_traits:
     input:
-        study=STUDY,
-        scans=rules.scan_traits.output.scans,
-        geometric=rules.geometric_pvalues.output.geometric,
+        **reads("permute_traits"),
     output:
-        results="results/work/shards/{shard}/permuted.pkl",
+        **makes("permute_traits"),
     log:
         "results/logs/shards/permute_traits.{shard}.log",
     group:
@@ -110,18 +94,16 @@ rule permute_traits:
     resources:
         **shard_requests(permutations=1),
     params:
-        **script("permute_traits", PERMUTING),
+        **runs("permute_traits"),
     shell:
         SCRIPT
 
 
 rule select_loci:
     input:
-        study=STUDY,
-        scans=rules.scan_traits.output.scans,
-        results=rules.permute_traits.output.results,
+        **reads("select_loci"),
     output:
-        results="results/work/shards/{shard}/located.pkl",
+        **makes("select_loci"),
     log:
         "results/logs/shards/select_loci.{shard}.log",
     group:
@@ -132,9 +114,7 @@ rule select_loci:
     resources:
         **shard_requests(5, permutations=2 * (CONFIG["max_loci"] - 1)),
     params:
-        **script(
-            "select_loci", f"{SCANNING} {SELECTING}" if CONFIG["max_loci"] > 1 else "", **KEEPING
-        ),
+        **runs("select_loci"),
     shell:
         SCRIPT
 
@@ -143,10 +123,9 @@ rule select_loci:
 # That costs as much as to permute, so this rule takes the same steps as those above in one job.
 rule analyse_tasks:
     input:
-        study=STUDY,
-        units=UNITS,
+        **reads("analyse_tasks"),
     output:
-        results="results/work/shards/{shard}/analysed.pkl",
+        **makes("analyse_tasks"),
     log:
         "results/logs/shards/analyse_tasks.{shard}.log",
     conda:
@@ -155,8 +134,6 @@ rule analyse_tasks:
     resources:
         **unit_requests(CONFIG["max_loci"]),
     params:
-        **script(
-            "analyse_tasks", f"{SCANNING} {SELECTING}", **KEEPING, shard=this_shard, shards=SHARDS
-        ),
+        **runs("analyse_tasks"),
     shell:
         SCRIPT

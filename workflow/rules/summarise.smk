@@ -1,25 +1,19 @@
 # A step that scans the traits again bounds its own work, at a few minutes.
 RESCANNING = requests() | {"runtime": lambda wildcards, attempt: 20 * attempt}
-RESULTS_OF_SHARDS = in_shards(
-    (rules.analyse_tasks if IN_ONE_JOB else rules.select_loci).output.results
-)
 
 
 rule gather_shards:
     input:
-        genotypes=GENOTYPES,
-        units=UNITS,
-        results=RESULTS_OF_SHARDS,
+        **reads("gather_shards"),
     output:
-        traits="results/work/traits.pkl",
-        loci="results/work/loci.pkl",
+        **makes("gather_shards"),
     log:
         "results/logs/gather_shards.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **script("gather_shards"),
+        **runs("gather_shards"),
     shell:
         SCRIPT
 
@@ -44,56 +38,41 @@ rule gather_curves:
 
 rule control_fdr:
     input:
-        study=STUDY,
-        units=UNITS,
-        traits=rules.gather_shards.output.traits,
+        **reads("control_fdr"),
     output:
-        traits="results/work/discoveries.pkl",
-        facts="results/work/discoveries.json",
+        **makes("control_fdr"),
     log:
         "results/logs/control_fdr.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **script("control_fdr", "fdr fdr_method"),
+        **runs("control_fdr"),
     shell:
         SCRIPT
 
 
 rule label_loci:
     input:
-        genotypes=GENOTYPES,
-        traits=rules.control_fdr.output.traits,
-        loci=rules.gather_shards.output.loci,
-        genes=rules.read_trait_positions.output.genes,
-        # Not read. Whoever asks for the loci, the summary or the report gets the table too.
-        table="results/eqtl.tsv",
+        **reads("label_loci"),
     output:
-        table=report("results/loci.tsv", caption="../report/loci.rst", category="Tables"),
-        effects="results/effects.tsv",
-        loci="results/work/labelled_loci.pkl",
-        facts="results/work/loci.json",
+        **makes("label_loci", table=as_table("loci")),
     log:
         "results/logs/label_loci.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **script("label_loci", "scope cis_window"),
+        **runs("label_loci"),
     shell:
         SCRIPT
 
 
 rule find_hotspots:
     input:
-        study=STUDY,
-        units=UNITS,
-        reading=rules.read_inputs.output.facts,
-        traits=rules.control_fdr.output.traits,
+        **reads("find_hotspots"),
     output:
-        peaks="results/work/hotspots.pkl",
-        facts="results/work/hotspots.json",
+        **makes("find_hotspots"),
     log:
         "results/logs/find_hotspots.log",
     localrule: SIZE.is_small
@@ -102,24 +81,22 @@ rule find_hotspots:
     resources:
         **RESCANNING,
     params:
-        **script("find_hotspots", f"fdr seed {SCANNING}"),
+        **runs("find_hotspots"),
     shell:
         SCRIPT
 
 
 rule fit_effective_tests:
     input:
-        traits=rules.gather_shards.output.traits,
+        **reads("fit_effective_tests"),
     output:
-        table="results/effective_tests.tsv",
-        facts="results/work/effective_tests.json",
-        figure=figure("effective_tests"),
+        **makes("fit_effective_tests", figure=lambda paths: figure("effective_tests")),
     log:
         "results/logs/fit_effective_tests.log",
     localrule: True
     conda:
         ENVIRONMENT
     params:
-        **script("fit_effective_tests", "scope"),
+        **runs("fit_effective_tests"),
     shell:
         SCRIPT

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from geoperm.base.arrays import FloatArray, IntArray
-from geoperm.base.files import load, save
 from geoperm.base.recent import Recent
+from geoperm.base.saved import load, save
 from geoperm.data.store import GenotypeStore
 from geoperm.loci.locate import Locator
 from geoperm.markers.interface import Design
@@ -93,7 +93,7 @@ class Study:
     def open(cls, study: Path, genotypes: Path, traits: Path) -> "Study":
         """Only those genotypes and traits are read that a step asks for."""
         values = np.asarray(np.load(traits, mmap_mode="r"))
-        return cls(GenotypeStore.open(genotypes), values, *load(study))
+        return cls(GenotypeStore.open(genotypes), values, *load(study, tuple[NullModel, Layout]))
 
     @cached_property
     def locator(self) -> Locator:

@@ -9,16 +9,15 @@ from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from geoperm.analysis.build import build_study
 from geoperm.analysis.study import Study
 from geoperm.base.facts import Facts
 from geoperm.base.root import workflow_root
 from geoperm.clean.plan import Plan
-from geoperm.clean.steps import clean_genotypes
-from geoperm.read.checks.describe import describe
 from geoperm.read.config import complete_config, genotype_files, locate_inputs, with_located
 from geoperm.read.frames import name_frames
-from geoperm.read.inputs import Inputs, read_inputs
+from geoperm.read.inputs import Inputs
+from geoperm.stages.memory import InMemory
+from geoperm.stages.route import declare
 
 Given: TypeAlias = str | os.PathLike | list | pd.DataFrame
 
@@ -46,21 +45,22 @@ def requested(keys: dict[str, Any]) -> Iterator[Request]:
     yield Request(with_located(config, locate_inputs(config)), genotype_files(config["genotypes"]))
 
 
+def in_memory(request: Request, with_pairs: bool = False, threads: int = 1) -> InMemory:
+    """The request's stages, of which none has run yet."""
+    config = request.config
+    # The key `kinship` may be a word instead of a file.
+    files = config | {
+        "genotypes": request.genotypes,
+        "kinship": locate_inputs(config).get("kinship"),
+    }
+    return InMemory(declare(config, with_pairs=with_pairs), files, threads)
+
+
 def prepare(request: Request) -> Prepared:
-    config, files = request.config, request.genotypes
-    inputs = read_inputs(
-        config | {"genotypes": files, "kinship": locate_inputs(config).get("kinship")}
+    """Run only the stages that the study needs."""
+    run = in_memory(request)
+    building = run.route["build_study"]
+    study = run[building["study"]]
+    return Prepared(
+        run.made["read_inputs"]["whole"], run[building.reads["plan"]], study, run.facts()
     )
-    traits = inputs.traits.to_numpy()
-    cleaned = clean_genotypes(inputs.genotypes, traits, inputs.strata, config)
-    study, _, facts = build_study(
-        cleaned.genotypes,
-        cleaned.plan,
-        traits,
-        inputs.covariates,
-        inputs.strata,
-        inputs.kinship,
-        inputs.interaction,
-        config,
-    )
-    return Prepared(inputs, cleaned.plan, study, [describe(inputs), *cleaned.facts, facts])

@@ -3,13 +3,10 @@
 import errno
 import json
 import os
-import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol
-
-from geoperm.base.garbage import uncollected
 
 
 class Witness(Protocol):
@@ -51,17 +48,6 @@ def atomic(path: Path) -> Iterator[Path]:
             partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
-
-
-def save(value: Any, path: Path) -> None:
-    """Hand a value to a later step of the same run. These files are no format to rely on."""
-    with atomic(path) as partial, partial.open("wb") as stream:
-        pickle.dump(value, stream, protocol=5)
-
-
-def load(path: Path) -> Any:
-    with uncollected(), path.open("rb") as stream:
-        return pickle.load(stream)
 
 
 def write_text(text: str, path: Path) -> None:

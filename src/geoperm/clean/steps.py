@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from geoperm.base.arrays import FloatArray
-from geoperm.base.errors import InputError
 from geoperm.clean.impute import impute_genotypes
 from geoperm.clean.merge import merge_profiles, merging_facts
 from geoperm.clean.plan import Plan, plan_cleaning
@@ -40,11 +39,6 @@ def clean_genotypes(
         imputation=plan.imputation,
         step=config["step"],
     )
-    if config["model"] == "full" and imputed.genotypes.held_as == "three_level":
-        raise InputError(
-            f"model=full needs complete calls in unrelated samples, but {imputed.filled:,} "
-            "are missing. Set max_missing=0, impute them first, or set model=additive."
-        )
     facts = [plan.facts, imputed.facts(len(filtered.genotypes))]
     if config["scope"] != "genome":
         return Cleaned(imputed.genotypes, plan, filtered.dropped, facts)

@@ -1,7 +1,7 @@
 """All of a study's markers with their map, read a block or a range at a time."""
 
+import json
 import mmap
-import pickle
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 
 from geoperm.base.arrays import Array, FloatArray, IntArray
+from geoperm.base.codec import decode, encode
 from geoperm.base.files import atomic
+from geoperm.base.saved import refusing_damage
 from geoperm.data.genotypes import Described, Genotypes, Kind, is_missing, is_unknown
 from geoperm.data.matrix import ALL, CallMatrix, Rows
 
 _ALIGNMENT = 64  # bytes
-_CLOSING_MARK = b"geoperm1"
+_CLOSING_MARK = b"geoperm2"
 
 
 @dataclass(frozen=True)
@@ -95,18 +97,21 @@ class GenotypeStore(Described[CallMatrix]):
         return sum(counts, np.zeros(len(self.samples), dtype=np.int64))
 
     def save(self, path: Path) -> None:
-        """As one file: the calls, the arrays of the marker tables, the rest, and where that is."""
-        arrays: list[pickle.PickleBuffer] = []
+        """As one file: the calls, the other arrays, JSON for the rest, and where that JSON starts.
+
+        The calls are written a block at a time, since they may be too many to hold in memory.
+        """
         rest = {field.name: getattr(self, field.name) for field in fields(self)}
-        rest["calls"] = self.calls.read(range(0))
-        pickled, places = pickle.dumps(rest, protocol=5, buffer_callback=arrays.append), []
+        outline, arrays = encode(rest | {"calls": self.calls.read(range(0))})
+        places = []
         with atomic(path) as partial, partial.open("wb") as stream:
             stream.writelines(np.ascontiguousarray(block).data for block in self.calls.blocks())
             for array in arrays:
                 stream.write(bytes(-stream.tell() % _ALIGNMENT))
-                places.append((stream.tell(), stream.write(array.raw())))
+                places.append((array.dtype.str, len(array), stream.tell()))
+                stream.write(array.view(np.uint8).data)
             start = stream.tell()
-            pickle.dump((pickled, places), stream)
+            stream.write(json.dumps([outline, places]).encode())
             stream.write(start.to_bytes(8) + _CLOSING_MARK)
 
     @staticmethod
@@ -116,12 +121,14 @@ class GenotypeStore(Described[CallMatrix]):
             stream.seek(max(path.stat().st_size - len(_CLOSING_MARK), 0))
             if stream.read() != _CLOSING_MARK:
                 raise OSError(f"{path} has been cut short, and must be deleted")
-            content = memoryview(mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ))
-        start = int.from_bytes(content[: -len(_CLOSING_MARK)][-8:])
-        pickled, places = pickle.loads(content[start:])
-        rest = pickle.loads(pickled, buffers=[content[at : at + size] for at, size in places])
-        rest["calls"] = CallMatrix.in_file(path, len(rest["markers"]), rest["calls"])
-        return GenotypeStore(**rest)
+            content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+        end = len(content) - len(_CLOSING_MARK) - 8
+        with refusing_damage(path):
+            outline, places = json.loads(content[int.from_bytes(content[end : end + 8]) : end])
+            arrays = [np.frombuffer(content, *place) for place in places]
+            rest = decode(outline, arrays, GenotypeStore)
+            rest["calls"] = CallMatrix.in_file(path, len(rest["markers"]), rest["calls"])
+            return GenotypeStore(**rest)
 
     def _table(self, rows: Rows) -> pd.DataFrame:
         run = slice(rows.start, rows.stop, rows.step) if isinstance(rows, range) else rows

@@ -7,7 +7,7 @@ import numpy as np
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.base.errors import InputError
 from geoperm.base.recent import Recent
-from geoperm.base.settings import Settings
+from geoperm.base.settings import PaperSettings, Settings
 from geoperm.data.genotypes import Genotypes
 from geoperm.markers.calls.design import CallPanel
 from geoperm.markers.interface import Design
@@ -42,7 +42,7 @@ class Sample:
 
     profiles: Genotypes
     scans: list[Scan]
-    settings: Settings
+    settings: PaperSettings
 
     def rng(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng(self.settings.key("paper", purpose))
@@ -57,7 +57,7 @@ class Sample:
 
 
 def sample_traits(
-    profiles: Genotypes, names: list[str], values: FloatArray, count: int, settings: Settings
+    profiles: Genotypes, names: list[str], values: FloatArray, count: int, settings: PaperSettings
 ) -> Sample:
     if profiles.kind != "binary" or not settings.flips:
         raise InputError(

@@ -1,7 +1,6 @@
 """A finished run, opened again to draw its traits."""
 
 import math
-import pickle
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +10,12 @@ from geoperm.analysis.batch import batch_of
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
 from geoperm.base.errors import InputError
-from geoperm.base.files import load, read_json
+from geoperm.base.files import read_json
+from geoperm.base.saved import load
 from geoperm.base.settings import Settings
-from geoperm.workflow.released import open_released
 
-_AGAIN = "Run the scan again, with the same files and settings, and then plot."
-_DAMAGE = (
-    *(pickle.PickleError, EOFError, OSError),
-    *(ImportError, AttributeError, LookupError, TypeError, ValueError),
-)
+_AGAIN = "Run the scan again, by giving the same command, and then plot."
+_DAMAGE = (OSError, EOFError, AttributeError, LookupError, TypeError, ValueError)
 
 
 class Finished:
@@ -29,19 +25,14 @@ class Finished:
         self.results = _results_in(folder)
         summary, work = _summary(self.results), self.results / "work"
         config = summary["settings"]
-        if "scope" not in config:  # a key that came with the present layout of work/
-            raise self._unusable("was made by an older release, whose work/ cannot be read")
+        if (work / "traits.pkl").exists() and not (work / "traits.npz").exists():
+            raise self._unusable("was made by an older release, whose work/ must be rebuilt")
         try:
             self.inputs = read_json(work / "inputs.json")
-            self.rows: pd.DataFrame = load(work / "traits.pkl")
-            self.units: list[Unit]
-            if (work / "units.pkl").exists():
-                is_merged = config["scope"] == "genome"
-                cleaned = "profiles.store" if is_merged else "windows/genotypes.store"
-                self.study = Study.open(work / "study.pkl", work / cleaned, work / "traits.npy")
-                self.units = load(work / "units.pkl")
-            else:
-                self.study, self.units = open_released(work, config)
+            self.rows: pd.DataFrame = load(work / "traits.npz", pd.DataFrame)
+            self.units: list[Unit] = load(work / "units.npz", list[Unit])
+            cleaned = "profiles.store" if config["scope"] == "genome" else "windows/genotypes.store"
+            self.study = Study.open(work / "study.npz", work / cleaned, work / "traits.npy")
             self.settings = Settings.of(config)
         except FileNotFoundError as error:
             lacking = Path(error.filename).name if error.filename and work.is_dir() else ""

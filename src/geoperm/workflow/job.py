@@ -47,6 +47,7 @@ def job() -> Iterator[Job]:
     parser = argparse.ArgumentParser()
     for option in ("--input", "--inputs", "--output", "--outputs"):
         parser.add_argument(option, nargs="+", action="append", default=[], metavar="NAME PATH")
+    parser.add_argument("--preload", help="A module whose imports the warm process is to make.")
     parser.add_argument("--log", type=Path)
     parser.add_argument("--settings", type=json.loads)
     parser.add_argument("--threads", type=int)

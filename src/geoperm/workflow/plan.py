@@ -5,45 +5,44 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-from snakemake.io import is_flagged
-from snakemake.iocontainers import Wildcards
-
+from geoperm.workflow.internals import File, GraphJob, Rule, Workflow, is_users_file, with_wildcards
 from geoperm.workflow.results.clearing import FOLDERS, Plan, is_result
 from geoperm.workflow.results.folder import Folder
 from geoperm.workflow.results.record import STAMP
 
 _DATASETS = ("simulated", "yeast")
-_DRAWN_FROM = "work/traits.pkl"  # by `geoperm plot`
+_DRAWN_FROM = "work/traits.npz"  # by `geoperm plot`
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
     """A job that the rules can make, whether or not this run asks for it."""
 
-    rule: Any
+    rule: Rule
     wildcards: dict[str, str]
-    outputs: dict[str, Any]  # Snakemake's file, under its name within results/
+    outputs: dict[str, File]  # Snakemake's file, under its name within results/
     logs: list[str]
 
 
 class Planner:
     """Ask it nothing before Snakemake has read all the rules."""
 
-    def __init__(self, workflow: Any, folder: Folder, command: str, counts: dict[str, int]) -> None:
+    def __init__(
+        self, workflow: Workflow, folder: Folder, command: str, counts: dict[str, int]
+    ) -> None:
         """geoperm's rules run `command`. `counts` says how many values each wildcard takes."""
         self._workflow, self._folder = workflow, folder
         self._command, self._counts = command, counts
         self._is_current: dict[Step, bool] = {}
 
     @cached_property
-    def rules(self) -> list[Any]:
+    def rules(self) -> list[Rule]:
         """Without those of a host workflow, or of another use of the module."""
         return [
             rule
             for rule in self._workflow.rules
-            if rule.shellcmd == self._command and self._named([*rule.output, *rule.log])
+            if rule.command == self._command and self._named([*rule.outputs, *rule.logs])
         ]
 
     @cached_property
@@ -56,8 +55,8 @@ class Planner:
                 cases = [case | {key: str(number)} for case in cases for number in numbers]
             for case in cases:
                 outputs, logs = (
-                    self._named([file.apply_wildcards(case) for file in files])
-                    for files in (rule.output, rule.log)
+                    self._named([with_wildcards(file, case) for file in files])
+                    for files in (rule.outputs, rule.logs)
                 )
                 steps.append(Step(rule, case, outputs, list(logs)))
         return steps
@@ -66,22 +65,23 @@ class Planner:
     def all_names(self) -> set[str]:
         return {name for step in self.steps for name in (*step.outputs, *step.logs)}
 
-    def jobs(self) -> list[Any]:
-        return [job for job in self._workflow.dag.jobs if job.rule in self.rules]
+    def jobs(self) -> list[GraphJob]:
+        return [job for job in self._workflow.jobs() if job.rule in self.rules]
 
-    def jobs_to_run(self) -> list[Any]:
-        return [job for job in self._workflow.dag.needrun_jobs() if job.rule in self.rules]
+    def jobs_to_run(self) -> list[GraphJob]:
+        return [job for job in self.jobs() if job.must_run]
 
-    def names(self, jobs: list[Any]) -> set[str]:
-        return {name for job in jobs for name in self._named([*job.output, *job.log])}
+    def names(self, jobs: list[GraphJob]) -> set[str]:
+        return {name for job in jobs for name in self._named([*job.outputs, *job.logs])}
 
     def inputs(self) -> list[Path]:
         """The user's files, which the rules mark as `local`."""
-        files = [file for holder in (*self.rules, *self.jobs()) for file in holder.input]
-        marked = {str(file) for file in files if is_flagged(file, "local")}
+        files = [file for rule in self.rules for file in rule.inputs]
+        files += [file for job in self.jobs() for file in job.inputs]
+        marked = {str(file) for file in files if is_users_file(file)}
         return [Path(file) for file in sorted(marked) if Path(file).is_file()]
 
-    def untrusted(self, is_swapped: bool) -> Iterator[Any]:
+    def untrusted(self, is_swapped: bool) -> Iterator[File]:
         """An output of each step that must run if it is asked for, whatever the dates say.
 
         Snakemake trusts a file of which it has no record, and one that somebody else has written.
@@ -90,7 +90,11 @@ class Planner:
             if not step.outputs or step.rule.name.endswith("download_yeast"):  # it has checksums
                 continue
             first = next(iter(step.outputs.values()))
-            if is_swapped or not self._noted(first) or any(map(self._is_spoilt, step.outputs)):
+            if (
+                is_swapped
+                or not self._workflow.provenance(first)
+                or any(map(self._is_spoilt, step.outputs))
+            ):
                 yield first
 
     def plan(self) -> Plan:
@@ -121,7 +125,7 @@ class Planner:
             job = self._job_of.get((step.rule.name, *step.wildcards.values()))
             folders = {Path(name).parts[0] for name in step.outputs}
             if job is not None:
-                self._is_current[step] = not self._workflow.dag.needrun(job)
+                self._is_current[step] = not job.must_run
             elif folders.intersection(_DATASETS):  # which stay beside their own results only
                 self._is_current[step] = folders <= self._datasets_in_use
             else:
@@ -130,17 +134,17 @@ class Planner:
 
     def _is_as_noted(self, step: Step) -> bool:
         """For a step that this run does not ask for, and that Snakemake thus has not judged."""
-        note = self._noted(next(iter(step.outputs.values())))
+        note = self._workflow.provenance(next(iter(step.outputs.values())))
         if not note or note.rule != step.rule.name:
             return False
-        watched = step.rule.params.watched(Wildcards(fromdict=step.wildcards))
-        if repr(watched) not in (note.params or []):
+        watched = step.rule.param_for("watched", step.wildcards)
+        if repr(watched) not in note.params:
             return False
-        for name, file in self._named(step.rule.expand_input(step.wildcards)[0]).items():
-            if is_flagged(file, "local"):
+        for name, file in self._named(step.rule.inputs_for(step.wildcards)).items():
+            if is_users_file(file):
                 continue
-            made = self._noted(file)
-            if not made or made.endtime > note.endtime or not self._is_made(name, made.rule):
+            made = self._workflow.provenance(file)
+            if not made or made.ended > note.ended or not self._is_made(name, made.rule):
                 return False
         return True
 
@@ -153,18 +157,15 @@ class Planner:
         return {(step.rule.name, name): step for step in self.steps for name in step.outputs}
 
     @cached_property
-    def _job_of(self) -> dict[tuple[str, ...], Any]:
-        return {(job.rule.name, *job.wildcards_dict.values()): job for job in self.jobs()}
+    def _job_of(self) -> dict[tuple[str, ...], GraphJob]:
+        return {(job.rule.name, *job.wildcards.values()): job for job in self.jobs()}
 
     @cached_property
     def _datasets_in_use(self) -> set[str]:
-        read = {Path(file).resolve().parent for job in self.jobs() for file in job.input}
+        read = {Path(file).resolve().parent for job in self.jobs() for file in job.inputs}
         return {name for name in _DATASETS if (self._folder.root / name).resolve() in read}
 
-    def _noted(self, file: Any) -> Any:
-        return self._workflow.persistence.metadata(file)
-
-    def _named(self, files: list[Any]) -> dict[str, Any]:
+    def _named(self, files: list[File]) -> dict[str, File]:
         named = {}
         for file in files:
             with suppress(ValueError):

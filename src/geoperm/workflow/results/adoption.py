@@ -75,7 +75,8 @@ _FILES = {
     rf"logs/(?:{_RULES}|shards/{_SHARD_RULES}\.\d+)\.log": (
         rb".*(?:geoperm cannot go on|fault in geoperm|(?:Done in |Compil|traits done)[^\n]*\n\Z)"
     ),
-    rf"work/{_WORK}\.pkl": rb"\x80",
+    rf"work/{_WORK}\.npz": rb"PK",
+    rf"work/{_WORK}\.pkl": rb"\x80",  # of a release, and only ever deleted
     rf"work/{_WORK}\.json": rb"[{\[]",
     r"work/traits\.npy": rb"\x93NUMPY",
     rf"work/(?:{_WORK}\.store|pieces/\d+\.bin|windows/(?:calls\.bin|markers\.arrow))": b"",

@@ -21,7 +21,7 @@ class Preloader:
         """Run the script's imports, and those that more than one job has made."""
         # What fails here fails again in the job, which reports it.
         with suppress(Exception):
-            statements = ast.parse(script.read_bytes()).body
+            statements = ast.walk(ast.parse(script.read_bytes()))
             imports = [line for line in statements if isinstance(line, ast.Import | ast.ImportFrom)]
             exec(compile(ast.Module([*imports], []), script, "exec"), {})
         for name in [name for name, jobs in self._late_imports.items() if jobs > 1]:

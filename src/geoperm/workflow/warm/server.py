@@ -44,6 +44,8 @@ class Server:
             if its_confines != confines():
                 raise OSError("The job has limits of its own.")
             self._preloader.prepare(Path(arguments[0]))
+            if arguments[1:2] == ["--preload"]:
+                self._preloader.prepare(Path(arguments[2]))
             if len(list(Path("/proc/self/task").iterdir())) > 1:
                 raise OSError("A library has started a thread.")
             self._fork(client, Request(arguments, environment, umask, files))

@@ -1,0 +1,406 @@
+"""Every stage of a run, in order: its function, what it reads and makes, and when it applies.
+
+The rules take their inputs, outputs and keys from here, and `map_qtl` runs the same stages in
+memory. `Stage` explains the fields. The rules import this, so it must not import pandas or Numba.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from geoperm.base.suggestive import suggestive_level
+from geoperm.read.options import INPUTS
+from geoperm.stages.stage import Product, Route, Stage
+
+READING = (
+    "format orientation genotype_codes cross_type ploidy x_chrom na_values decimal encoding sheet "
+    "limits keep_filtered min_info"
+)
+FILTERING = "max_missing min_maf imputation step"
+SCANNING = "transform binary_test blocks"
+PERMUTING = "method precision max_permutations seed"
+SELECTING = f"{PERMUTING} flips split_size geometric_form max_loci threshold locus_alpha"
+_PLACING = {"genome": "", "cis": "cis_window", "trans": "trans_distance keep_pairs_below"}
+_SHARD = "work/shards/{shard}"
+
+
+def declare(config: Mapping[str, Any], in_one_job: bool = True, with_pairs: bool = False) -> Route:
+    """With `in_one_job`, a unit goes from its scan to its loci in one stage, and not in six.
+
+    `with_pairs` asks for the significant pairs, which a cis scan has in any case.
+    """
+    route = Route(config)
+    _read(route)
+    cleaning_plan, genotypes = _clean(route)
+    study, units = _prepare(route, cleaning_plan, genotypes)
+    results = _analyse(route, study, units, in_one_job)
+    _discover(route, genotypes, study, units, results, with_pairs or config["scope"] == "cis")
+    _summarise(route, study, units)
+    return route
+
+
+def _read(route: Route) -> None:
+    inputs = route.add(
+        Stage(
+            "read_inputs",
+            "stages.read_inputs:read",
+            keys=f"{READING} scope categories not_missing",
+            files=[key for key in INPUTS if key not in ("trait_positions", "trait_groups")],
+            checks=["trait_positions"],
+            makes={
+                "genotypes": "work/genotypes.store",
+                "matrix": "work/traits.npy",
+                "names": "work/trait_names.npz",
+                "design": "work/design.npz",
+                "kinship": "work/given_kinship.npz",
+                "interaction": "work/interaction.npz",
+                "contrasts": "work/contrasts.npz",
+                "facts": "work/inputs.json",
+                "whole": [],  # All of the above in one object, for the Python functions.
+            },
+        )
+    )
+    route.add(
+        Stage(
+            "read_trait_positions",
+            "stages.read_trait_positions:read_trait_positions",
+            reads=_products(inputs, "names genotypes matrix design"),
+            keys=f"{READING} scope assembly",
+            files=["traits", "trait_positions"],
+            makes={"genes": "work/genes.npz", "facts": "work/genes.json"},
+        )
+    )
+
+
+def _clean(route: Route) -> tuple[Product, Product]:
+    """Gives the plan of the cleaning, and the clean genotypes."""
+    inputs, is_genome_scan = route["read_inputs"], route.config["scope"] == "genome"
+    filtered = route.add(
+        Stage(
+            "filter_markers",
+            "stages.filter_markers:filter_markers",
+            reads=_products(inputs, "genotypes matrix design"),
+            keys=FILTERING,
+            makes={
+                "genotypes": "work/filtered.store",
+                "plan": "work/plan.npz",
+                "dropped": "genotypes/dropped.tsv",
+                "facts": "work/filtered.json",
+            },
+            applies=is_genome_scan,
+        )
+    )
+    imputed = route.add(
+        Stage(
+            "impute_genotypes",
+            "stages.impute_genotypes:impute",
+            reads={**_products(filtered, "genotypes plan"), "design": inputs["design"]},
+            keys="error_rate step",
+            makes={"genotypes": "work/imputed.store", "facts": "work/imputed.json"},
+            applies=is_genome_scan,
+        )
+    )
+    merged = route.add(
+        Stage(
+            "merge_profiles",
+            "stages.merge_profiles:merge",
+            reads={"genotypes": imputed["genotypes"]},
+            makes={
+                "genotypes": "work/profiles.store",
+                "table": "genotypes/profiles.tsv",
+                "members": "genotypes/members.tsv",
+                "facts": "work/profiles.json",
+            },
+            applies=is_genome_scan,
+        )
+    )
+    stored = route.add(
+        Stage(
+            "store_genotypes",
+            "stages.store_genotypes:store_genotypes",
+            reads=_products(inputs, "genotypes matrix design"),
+            keys=f"{FILTERING} error_rate scope",
+            makes={
+                "genotypes": "work/windows/genotypes.store",
+                "plan": "work/windows/plan.npz",
+                "dropped": "genotypes/dropped.tsv",
+                "facts": "work/windows/genotypes.json",
+            },
+            applies=not is_genome_scan,
+        )
+    )
+    if is_genome_scan:
+        return filtered["plan"], merged["genotypes"]
+    return stored["plan"], stored["genotypes"]
+
+
+def _prepare(route: Route, cleaning_plan: Product, genotypes: Product) -> tuple[Product, Product]:
+    """Gives the study and its units, from which every later stage starts."""
+    inputs, scope = route["read_inputs"], route.config["scope"]
+    built = route.add(
+        Stage(
+            "build_study",
+            "stages.build_study:build",
+            reads={
+                "genotypes": genotypes,
+                "plan": cleaning_plan,
+                **_products(inputs, "matrix design kinship interaction"),
+            },
+            keys="scope marker_order model kinship genotype_pcs",
+            makes={
+                "study": "work/study.npz",
+                "kinship": "kinship.tsv",
+                "matrix": "work/kinship.npz",
+                "facts": "work/study.json",
+            },
+        )
+    )
+    # Only windows depend on the genes, so new positions of the genes rerun no genome scan.
+    places = {}
+    if scope != "genome":
+        places = {"genotypes": genotypes, "genes": route["read_trait_positions"]["genes"]}
+    if scope == "trans":
+        places["model"] = built["facts"]
+    planned = route.add(
+        Stage(
+            "plan_units",
+            "stages.plan_units:plan",
+            reads=_products(inputs, "names contrasts") | places,
+            keys=f"{READING} scope {_PLACING[scope]}",
+            files=["trait_groups"],
+            makes={"units": "work/units.npz", "facts": "work/units.json"},
+        )
+    )
+    # A study's own file leaves out the genotypes and the traits, which have files already.
+    study_files = (*built["study"].paths, *genotypes.paths, *inputs["matrix"].paths)
+    return (
+        replace(built["study"], paths=study_files),
+        replace(planned["units"], split_by="analysis.units:shard_of"),
+    )
+
+
+def _analyse(route: Route, study: Product, units: Product, in_one_job: bool) -> Product:
+    """Gives each unit's result, with its p-value and its loci."""
+    keeping = {"keep_pairs_below": suggestive_level(route.config)}
+    scanned = route.add(
+        Stage(
+            "scan_traits",
+            "analysis.shard:scan_traits",
+            reads={"study": study, "units": units},
+            keys=SCANNING,
+            derived=keeping,
+            makes={"scans": f"{_SHARD}/scans.npz"},
+            applies=not in_one_job,
+        )
+    )
+    scans = scanned["scans"]
+    counted = route.add(
+        Stage(
+            "count_partitions",
+            "analysis.shard:count_partitions",
+            reads={"study": study, "scans": scans},
+            keys="flips split_size",
+            makes={"coverage": f"{_SHARD}/coverage.npz"},
+            applies=not in_one_job,
+        )
+    )
+    captured = route.add(
+        Stage(
+            "estimate_capture",
+            "stages.estimate_capture:estimate",
+            # Waiting keeps a shard's stages in single file, so that a cluster job needs one core.
+            reads={"study": study, "scans": scans, "after": counted["coverage"]},
+            keys="flips split_size seed",
+            makes={"curves": f"{_SHARD}/capture.npz", "text": f"{_SHARD}/capture.tsv.gz"},
+            applies=not in_one_job,
+        )
+    )
+    geometric = route.add(
+        Stage(
+            "geometric_pvalues",
+            "analysis.shard:geometric_pvalues",
+            reads={"scans": scans, "capture": captured["curves"], "coverage": counted["coverage"]},
+            keys="flips geometric_form",
+            makes={"estimates": f"{_SHARD}/geometric.npz"},
+            applies=not in_one_job,
+        )
+    )
+    permuted = route.add(
+        Stage(
+            "permute_traits",
+            "analysis.shard:permute_traits",
+            reads={"study": study, "scans": scans, "estimates": geometric["estimates"]},
+            keys=PERMUTING,
+            makes={"results": f"{_SHARD}/permuted.npz"},
+            applies=not in_one_job,
+        )
+    )
+    # This treats all traits, significant or not, so that a new FDR reruns no shard.
+    located = route.add(
+        Stage(
+            "select_loci",
+            "analysis.shard:select_loci",
+            reads={"study": study, "scans": scans, "results": permuted["results"]},
+            keys=f"{SCANNING} {SELECTING}" if route.config["max_loci"] > 1 else "",
+            derived=keeping,
+            makes={"results": f"{_SHARD}/located.npz"},
+            applies=not in_one_job,
+        )
+    )
+    analysed = route.add(
+        Stage(
+            "analyse_tasks",
+            "analysis.chain:analyse_units",
+            reads={"study": study, "units": units},
+            keys=f"{SCANNING} {SELECTING}",
+            derived=keeping,
+            makes={"results": f"{_SHARD}/analysed.npz"},
+            applies=in_one_job,
+        )
+    )
+    return analysed["results"] if in_one_job else located["results"]
+
+
+def _discover(
+    route: Route,
+    genotypes: Product,
+    study: Product,
+    units: Product,
+    results: Product,
+    with_pairs: bool,
+) -> None:
+    """Control the false discovery rate, and make the tables of what is significant."""
+    genes, is_cis = route["read_trait_positions"]["genes"], route.config["scope"] == "cis"
+    gathered = route.add(
+        Stage(
+            "gather_shards",
+            "summarise.outputs:gather",
+            reads={"results": results, "units": units, "genotypes": genotypes},
+            makes={"traits": "work/traits.npz", "loci": "work/loci.npz"},
+        )
+    )
+    discoveries = route.add(
+        Stage(
+            "control_fdr",
+            "stages.control_fdr:discover",
+            reads={"study": study, "units": units, "traits": gathered["traits"]},
+            keys="fdr fdr_method",
+            makes={"traits": "work/discoveries.npz", "facts": "work/discoveries.json"},
+        )
+    )
+    found = route.add(
+        Stage(
+            "find_pairs",
+            "stages.find_pairs:find_pairs",
+            reads={"study": study, "units": units, "traits": discoveries["traits"]},
+            keys=f"{SCANNING} {PERMUTING}",
+            makes={"pairs": f"{_SHARD}/pairs.parquet", "thresholds": f"{_SHARD}/thresholds.npz"},
+            applies=with_pairs,
+        )
+    )
+    pairs = route.add(
+        Stage(
+            "gather_pairs",
+            "stages.pair_rows:gather_pairs",
+            reads={"pairs": found["pairs"]},
+            makes={"pairs": "pairs.parquet"} | ({"facts": "work/pairs.json"} if is_cis else {}),
+            applies=with_pairs,
+            is_target=True,
+        )
+    )
+    for_tensorqtl = {"tensorqtl": "tensorqtl.cis_qtl.tsv"} if is_cis else {}
+    eqtl = route.add(
+        Stage(
+            "write_eqtl",
+            "stages.write_eqtl:eqtl_tables",
+            # A genome scan needs no genes, but one that they stop must leave no table.
+            reads={"traits": discoveries["traits"], "after": genes},
+            # Waiting for the pairs keeps them in step with the table that has their thresholds.
+            reads_with_pairs={"thresholds": found["thresholds"], "after_pairs": pairs["pairs"]},
+            makes={"table": "eqtl.tsv"} | for_tensorqtl,
+            is_target=True,
+        )
+    )
+    route.add(
+        Stage(
+            "write_suggestive",
+            "stages.write_suggestive:suggestive_pairs",
+            reads={"genotypes": genotypes, "units": units, "results": results},
+            makes={"pairs": "suggestive_pairs.parquet", "facts": "work/suggestive.json"},
+            applies=suggestive_level(route.config) > 0,
+            is_target=True,
+        )
+    )
+    route.add(
+        Stage(
+            "label_loci",
+            "stages.label_loci:loci_tables",
+            reads={
+                "traits": discoveries["traits"],
+                "loci": gathered["loci"],
+                "genes": genes,
+                "genotypes": genotypes,
+                # Whoever asks for the loci, the summary or the report gets eqtl.tsv too.
+                "after": eqtl["table"],
+            },
+            keys="scope cis_window",
+            makes={
+                "table": "loci.tsv",
+                "effects": "effects.tsv",
+                "loci": "work/labelled_loci.npz",
+                "facts": "work/loci.json",
+            },
+            is_target=True,
+        )
+    )
+
+
+def _summarise(route: Route, study: Product, units: Product) -> None:
+    traits, discoveries = route["gather_shards"]["traits"], route["control_fdr"]["traits"]
+    reading = route["read_inputs"]["facts"]
+    route.add(
+        Stage(
+            "find_hotspots",
+            "stages.find_hotspots:hotspots",
+            reads={"study": study, "units": units, "traits": discoveries, "reading": reading},
+            keys=f"fdr seed {SCANNING}",
+            makes={"peaks": "work/hotspots.npz", "facts": "work/hotspots.json"},
+        )
+    )
+    route.add(
+        Stage(
+            "fit_effective_tests",
+            "stages.fit_effective_tests:fit",
+            reads={"traits": traits},
+            keys="scope",
+            makes={
+                "table": "effective_tests.tsv",
+                "figure": ["figures/effective_tests.png", "figures/effective_tests.pdf"],
+                "facts": "work/effective_tests.json",
+            },
+        )
+    )
+    route.add(
+        Stage(
+            "plot_traits",
+            "stages.plot_traits:plot_traits",
+            reads={"study": study, "units": units, "traits": traits, "reading": reading},
+            keys=f"plot_traits {SCANNING}",
+            makes={"folder": "figures/traits", "facts": "work/trait_figures.json"},
+        )
+    )
+    route.add(
+        Stage(
+            "write_summary",
+            "stages.write_summary:summary",
+            reads={"facts": route.facts()},
+            keys=" ".join(route.config),
+            makes={"summary": "summary.json"},
+            is_target=True,
+        )
+    )
+
+
+def _products(stage: Stage, names: str) -> dict[str, Product]:
+    """Those of its products, for parameters of the same names."""
+    return {name: stage[name] for name in names.split()}

@@ -1,0 +1,20 @@
+"""Make the table of eQTLs, with the nominal thresholds if the pairs have been found."""
+
+from typing import Any
+
+import pandas as pd
+
+from geoperm.analysis.significant import Thresholds
+from geoperm.base.tsv import write_table
+from geoperm.summarise.outputs import eqtl_table, with_thresholds
+from geoperm.summarise.tensorqtl import tensorqtl_table
+
+
+def eqtl_tables(
+    traits: pd.DataFrame, thresholds: dict[int, Thresholds] | None = None
+) -> dict[str, Any]:
+    traits = with_thresholds(traits, thresholds or {})
+    return {
+        "table": eqtl_table(traits),
+        "tensorqtl": lambda path: write_table(tensorqtl_table(traits), path),
+    }
