@@ -209,14 +209,15 @@ def test_a_refused_job_is_an_error(program, message, stand_in):
         submit(SCHEDULERS["sge"], [program], script)
 
 
-@pytest.mark.parametrize("mode", [0o755, 0o644])
-def test_a_script_beside_a_profile_is_found_from_another_folder(mode, tmp_path):
+def test_a_script_beside_a_profile_is_found_from_another_folder(tmp_path):
     script = tmp_path / "my profile/status"
     script.parent.mkdir()
     script.write_text('#!/usr/bin/env bash\nwords=(running "$1"); echo "${words[@]}"\n')
-    script.chmod(mode)
     given = {"submit_cmd": "qsub " + "-V " * 200, "cancel_cmd": "qdel"}
     settings = SimpleNamespace(status_cmd="my profile/status", **given)
+    with pytest.raises(InputError, match="status cannot be run"):
+        anchor_scripts(settings, tmp_path)
+    script.chmod(0o755)
     anchor_scripts(settings, tmp_path)
     assert given.items() <= vars(settings).items()
     assert subprocess.check_output(f"{settings.status_cmd} 77", shell=True) == b"running 77\n"

@@ -5,7 +5,6 @@ import shutil
 import subprocess
 
 import pytest
-import released
 import slurm
 import yaml
 from running import ROOT, TABLE, command, digest, finish, jobs, run, write_small_cross
@@ -28,9 +27,9 @@ def local(tmp_path_factory):
     return config | {"shards": 2}, digest(folder / TABLE)
 
 
-def profile(name, folder, root=ROOT, **changes):
+def profile(name, folder, **changes):
     """A copy of a profile, with any partition that it names filled in."""
-    copy = shutil.copytree(root / "profiles" / name, folder / "my profile")
+    copy = shutil.copytree(ROOT / "profiles" / name, folder / "my profile")
     text = (copy / "config.yaml").read_text().replace("my_partition", "main")
     settings = yaml.safe_load(text) | {"seconds-between-status-checks": 1} | changes
     (copy / "config.yaml").write_text(yaml.safe_dump(settings))
@@ -66,7 +65,7 @@ def test_the_slurm_profile_runs_a_shard_as_one_job(cluster, local, tmp_path):
     assert requests == ["1 900M my_account"] * 2
 
 
-def test_a_job_is_cancelled_and_the_released_profile_finishes_the_run(cluster, local, tmp_path):
+def test_a_job_is_cancelled_and_a_profile_with_a_script_ends_the_run(cluster, local, tmp_path):
     """Both profiles are named from another folder, and with a space in the path."""
     config, expected = local
     folder = tmp_path / "my run"
@@ -77,10 +76,12 @@ def test_a_job_is_cancelled_and_the_released_profile_finishes_the_run(cluster, l
     assert process.returncode
     assert not (folder / TABLE).exists()
 
-    old = released.unpack(tmp_path / "old")
-    (old / "profiles/generic/status.sh").chmod(0o644)  # as some ways of copying leave it
-    words = command(folder, TABLE, *profile("generic", old, root=old), **config)
-    redone = jobs(finish(words, **started_in(old, cluster)))
+    other = tmp_path / "other"
+    options = profile("generic", other, **{"cluster-generic-status-cmd": "status.sh"})
+    script = other / "my profile" / "status.sh"
+    script.write_text('#!/bin/sh\nexec sh -c "$GEOPERM_JOBS" status slurm "$1"\n')
+    script.chmod(0o755)
+    redone = jobs(finish(command(folder, TABLE, *options, **config), **started_in(other, cluster)))
     assert redone["permute_traits"] == 1
     assert "read_inputs" not in redone
     assert inputs_were_read_once(folder)

@@ -6,11 +6,13 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from geoperm.base.errors import InputError
+
 VARIABLE = "GEOPERM_JOBS"
 
 
 def offer_commands() -> None:
-    """So that a profile can say `sh -c "$GEOPERM_JOBS" status pbs`, and need name no file."""
+    """Let a profile say `sh -c "$GEOPERM_JOBS" status pbs`, so that it need name no file."""
     library = f"PYTHONPATH={Path(__file__).parents[2]}"
     command = shlex.join(["env", library, sys.executable, "-P", "-m", "geoperm.cluster"])
     os.environ[VARIABLE] = f'exec {command} "$0" "$@"'
@@ -26,14 +28,7 @@ def anchor_scripts(executor_settings: Any, started_in: Path) -> None:
         script = started_in / (getattr(executor_settings, key, None) or "")
         if not os.path.isfile(script):  # noqa: PTH113, since a command may be too long for a Path
             continue
-        command = shlex.quote(str(script))
-        if key == "cancel_cmd":  # the one that is run without a shell
-            command = str(script)
-        elif not os.access(script, os.X_OK):
-            command = f"{_interpreter(script)} {command}"
-        setattr(executor_settings, key, command)
-
-
-def _interpreter(script: Path) -> str:
-    first_line = script.read_text(errors="replace").partition("\n")[0]
-    return first_line[2:] if first_line.startswith("#!") else "sh"
+        if not os.access(script, os.X_OK):
+            raise InputError(f"The profile's script {script} cannot be run. Give it chmod +x.")
+        has_shell = key != "cancel_cmd"
+        setattr(executor_settings, key, shlex.quote(str(script)) if has_shell else str(script))
