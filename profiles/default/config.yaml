@@ -5,4 +5,4 @@ rerun-triggers: [mtime, params, input, code, software-env]
 # geoperm holds its own lock, which a killed run does not leave behind.
 nolock: true
 quiet: [rules, host, reason]
-scheduler: greedy  # the default solves an integer program after every job
+scheduler: greedy  # The default solves an integer program after every job.

@@ -16,5 +16,5 @@ cluster-generic-status-cmd: sh -c "$GEOPERM_JOBS" status pbs
 cluster-generic-cancel-cmd: qdel
 jobs: 500
 local-cores: 2
-retries: 2  # each retry asks for more memory and time
+retries: 2  # Each retry asks for more memory and time.
 latency-wait: 60

@@ -10,5 +10,5 @@ executor: slurm
 slurm-status-command: squeue
 jobs: 500
 local-cores: 2
-retries: 2  # each retry asks for more memory and time
+retries: 2  # Each retry asks for more memory and time.
 latency-wait: 60

@@ -40,7 +40,7 @@ def main() -> None:
     except InputError as error:
         show_problems(error.problems)
         sys.exit(2 if isinstance(error, UsageError) else 1)
-    except BrokenPipeError:  # as after `| head`
+    except BrokenPipeError:  # The reader has gone, as after `| head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(128 + signal.SIGPIPE)
     except OSError as error:

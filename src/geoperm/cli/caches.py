@@ -8,11 +8,12 @@ from platformdirs import user_cache_path, user_config_path
 
 
 def keep_caches_in(folder: Path) -> None:
-    """Snakemake stops without its cache, and a cluster's nodes must see that too."""
+    """Use the run's folder where need be, since a cluster's nodes must see Snakemake's cache."""
     caches = folder / ".snakemake" / "cache"
     has_cache = _is_writable(user_cache_path("snakemake"))
     if not has_cache:
-        if "NUMBA_CACHE_DIR" not in os.environ:  # the kernels have a fallback that all runs share
+        # The kernels should not follow XDG_CACHE_HOME, as all runs share their own fallback.
+        if "NUMBA_CACHE_DIR" not in os.environ:
             os.environ.setdefault("GEOPERM_CACHE", str(user_cache_path("geoperm")))
         os.environ["XDG_CACHE_HOME"] = str(caches)
     if not has_cache or not _is_writable(user_config_path("matplotlib")):

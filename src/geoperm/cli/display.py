@@ -14,13 +14,13 @@ if TYPE_CHECKING:
 
 _COMPILING = "Compiling for this processor, which later runs will not have to do."
 _SECONDS_BETWEEN_FRAMES = 0.25
-_FIRST_REMINDER = 60  # seconds; each later one waits four times as long
+_FIRST_REMINDER = 60  # This is in seconds, and each later reminder waits four times as long.
 _MOST_REMINDERS = 4
 _WIDTH_FOR_BARS = 76
 
 
 class Lines:
-    """A line for each step as it ends, and a few more in a long run."""
+    """Prints a line for each step as it ends, and a few more in a long run."""
 
     def __init__(self, progress: Progress, stream: TextIO) -> None:
         self.said: list[str] = []
@@ -36,7 +36,8 @@ class Lines:
                 self._finished.add(step.title)
                 self._say(f"{step.title}: " + _joined(step.traits_done(), _timing(step)))
         is_due = time.time() > self._began + _FIRST_REMINDER * 4**self._reminders
-        # Asked for each time, since a step's pace is measured from when it is first seen to move.
+        # These are found every time, since a step's pace is measured from when it is first seen to
+        # move.
         timings = {step.title: _timing(step) for step in self._progress.steps}
         running = next((step for step in self._progress.steps if step.is_running), None)
         if is_due and running and self._reminders < _MOST_REMINDERS:
@@ -53,7 +54,7 @@ class Lines:
 
 
 class Board:
-    """One table, redrawn in place."""
+    """Draws one table of the steps, and redraws it in place."""
 
     def __init__(self, progress: Progress, stream: TextIO) -> None:
         from rich.console import Console
@@ -89,22 +90,22 @@ class Board:
 
         # Rich would ask the standard streams, which are Snakemake's for now.
         columns, lines = os.get_terminal_size(self._stream.fileno())
-        self._live.console.size = ((columns or 80) - 3, lines or 24)  # room to echo ^C
+        self._live.console.size = ((columns or 80) - 3, lines or 24)  # The terminal may echo ^C.
         table = Table.grid(padding=(0, 1))
         has_bars = self._live.console.width >= _WIDTH_FOR_BARS
-        for width in (1, 19, *[12] * has_bars, 23 * has_bars, 0):
+        for width in (1, 19, 12, 23, 0) if has_bars else (1, 19, 0, 0):
             table.add_column(min_width=width, no_wrap=True)
         tick = Text("✓" if _has_symbols(self._stream) else "+", "green")
         for step in self._progress.steps:
             mark: RenderableType = self._spinner if step.is_running else ""
             bar = ProgressBar(1, step.share, 12, complete_style="cyan", finished_style="green")
-            figures, style = (step.traits_done(), _timing(step)), "" if step.jobs else "dim"
             table.add_row(
                 tick if step.is_finished else mark,
                 step.title,
-                *[bar] * has_bars,
-                *figures,
-                style=style,
+                *([bar] if has_bars else []),
+                step.traits_done(),
+                _timing(step),
+                style="" if step.jobs else "dim",
             )
         notes = [] if is_over else [Text(note, "yellow") for note in self._notes()]
         self._live.update(Group(table, *notes), refresh=True)
@@ -128,7 +129,7 @@ def showing(progress: Progress, stream: TextIO, has_lines: bool) -> Iterator[lis
     display, over = (Board if is_terminal else Lines)(progress, stream), threading.Event()
 
     def watch() -> None:
-        with suppress(OSError):  # a run outlives its terminal or its pipe
+        with suppress(OSError):  # A run outlives its terminal or its pipe.
             while not over.wait(_SECONDS_BETWEEN_FRAMES):
                 progress.refresh()
                 display.update()

@@ -20,11 +20,11 @@ _FINISHED = "Done in "
 _LESS_MEMORY = (
     "Run again with fewer --cores, more --shards, or more memory. Finished steps are kept."
 )
-_LONGEST = 400  # characters of another program's message
+_LONGEST = 400  # So many characters of another program's message are shown.
 
 
 def explain(progress: Progress, outcome: Outcome, folder: Path) -> list[str]:
-    """The workflow's own words where it had the chance to say them, and otherwise the evidence."""
+    """Return the problems that the workflow reported, or else what the evidence suggests."""
     logs = [(job, job.log_text()) for job in progress.failed.values()]
     if blocks := _PROBLEM.findall(
         "\n".join([*(text for _, text in logs), outcome.chatter, outcome.overheard])
@@ -40,7 +40,8 @@ def explain(progress: Progress, outcome: Outcome, folder: Path) -> list[str]:
     # On a cluster, all the jobs of a chain fail with the one that was running.
     cut_short = [job for job, text in logs if text and _FINISHED not in text]
     complaints = "\n".join(progress.complaints)
-    if logs and (-signal.SIGKILL in progress.statuses or "OUT_OF_MEMORY" in complaints):  # Slurm's
+    slurm_killed_it = "OUT_OF_MEMORY" in complaints
+    if logs and (-signal.SIGKILL in progress.statuses or slurm_killed_it):
         job = (cut_short or [logs[0][0]])[0]
         return [f"{_named(job)} was killed, most likely for lack of memory. {_LESS_MEMORY}"]
 
@@ -66,6 +67,6 @@ def _named(job: Job) -> str:
 
 
 def _gist(message: str) -> str:
-    """Each line once, without a traceback's frames or the lines that any run has."""
+    """Keep each line once, without a traceback's frames or the lines that any run has."""
     lines = dict.fromkeys(line for line in message.splitlines() if not _ROUTINE.match(line))
     return textwrap.shorten(" ".join(lines), _LONGEST, placeholder=" ...")

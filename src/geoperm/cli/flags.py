@@ -1,4 +1,4 @@
-"""The arguments of `scan` and `check`: a few of their own, and a flag for each config key."""
+"""The arguments of `scan` and `check`: a few options, and a flag for each config key."""
 
 import argparse
 import re
@@ -17,7 +17,7 @@ _PURPOSES = {
     "scan": "Give each trait a permutation p-value, and write the tables and the report.",
     "check": "Read the inputs, and say what was understood. It takes the arguments of scan.",
 }
-_OWN = ("config_file", "out", "cores", "profile")
+_COMMAND_OPTIONS = ("config_file", "out", "cores", "profile")
 _TARGETS = {
     "pairs": "Also list each marker that is significant for a trait, as a cis scan always does.",
     "all_pairs": "Also list the nominal result of every trait and marker.",
@@ -31,7 +31,7 @@ _VALUES = (
 
 @dataclass(frozen=True)
 class Request:
-    settings: dict[str, Any]  # the config keys that were given as arguments
+    settings: dict[str, Any]  # These config keys were given as arguments.
     config_file: Path | None
     out: Path | None
     cores: str | None
@@ -48,12 +48,12 @@ def parse_request(command: str, arguments: list[str]) -> Request:
     keys = schema["properties"]
     parser = _parser(command, schema, _load("config/config.yaml"))
     booleans = [flag(key) for key in keys if is_boolean(keys[key])]
-    words = _tidied(arguments, [*keys, *_OWN], [*_TARGETS, "help"], booleans)
+    words = _tidied(arguments, [*keys, *_COMMAND_OPTIONS], [*_TARGETS, "help"], booleans)
     given = vars(parser.parse_intermixed_args(words))
     files = []
     for word in given["files"]:
         key, _, value = word.partition("=")
-        if key in keys and value and not Path(word).exists():  # as the messages spell a setting
+        if key in keys and value and not Path(word).exists():  # Messages spell a setting so.
             given[key] = [*(given[key] or []), value]
         else:
             files.append(word)
@@ -69,7 +69,7 @@ def parse_request(command: str, arguments: list[str]) -> Request:
     return Request(
         settings={key: typed(given[key], keys[key]) for key in keys if given[key]},
         targets=[name for name in _TARGETS if given[name]],
-        **{name: given[name] for name in _OWN},
+        **{name: given[name] for name in _COMMAND_OPTIONS},
     )
 
 
@@ -81,7 +81,7 @@ def _load(name: str) -> Any:
 def _tidied(
     arguments: list[str], with_value: list[str], switches: list[str], booleans: list[str]
 ) -> list[str]:
-    """Flags in one spelling, each joined to its value, which may then start with a minus.
+    """Spell flags in one way, and join each to its value, which may then start with a minus.
 
     A flag among `booleans` means true, unless a word for true or false follows it.
     """
@@ -137,10 +137,10 @@ def _parser(command: str, schema: Schema, defaults: dict[str, Any]) -> Parser:
     for title, keys in schema["x-groups"].items():
         group = parser.add_argument_group(title)
         for key in keys:
-            own = schema["properties"][key]
-            explained = _explained(own, defaults[key]).replace("%", "%%")
+            key_schema = schema["properties"][key]
+            explained = _explained(key_schema, defaults[key]).replace("%", "%%")
             group.add_argument(
-                flag(key), action="append", metavar=_placeholder(own), help=explained
+                flag(key), action="append", metavar=_placeholder(key_schema), help=explained
             )
     return parser
 

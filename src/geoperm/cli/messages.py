@@ -18,14 +18,14 @@ class UsageError(InputError):
 
 
 class Parser(argparse.ArgumentParser):
-    """Its errors come without the usage, which would bury them."""
+    """A parser whose errors come without the usage, which would bury them."""
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}. See {self.prog} --help.")
 
 
 def near_matches(name: str, known: Iterable[str]) -> str:
-    """A question that offers the likeliest three, or nothing."""
+    """Return a question that offers the three likeliest names, or nothing if none is close."""
     wanted = name.casefold()
     spelt = {word.casefold(): word for word in known}
     within = sorted((word for word in spelt if wanted and wanted in word), key=len)
@@ -35,7 +35,7 @@ def near_matches(name: str, known: Iterable[str]) -> str:
 
 
 def printable(line: str) -> str:
-    """A name from a user's file must not steer the terminal."""
+    """Escape control characters, so that a name from a user's file cannot steer the terminal."""
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], line)
 
 

@@ -28,7 +28,7 @@ def scan(arguments: list[str]) -> None:
 
 def check(arguments: list[str]) -> None:
     request = parse_request("check", arguments)
-    if request.out or request.profile:  # a cluster's nodes would not see a temporary folder
+    if request.out or request.profile:  # A cluster's nodes would not see a temporary folder.
         _run(request, ["check"], request.out or Path())
         return
     with tempfile.TemporaryDirectory(prefix="geoperm-") as folder:
@@ -36,7 +36,7 @@ def check(arguments: list[str]) -> None:
             _run(request, ["check"], Path(folder))
         except InputError as error:
             *problems, last = error.problems
-            if problems and Path(folder).name in last:  # it points to a log, which is about to go
+            if problems and Path(folder).name in last:  # It names a log that is about to go.
                 raise InputError(*problems, "Add --out DIR to keep the log.") from None
             raise
 
@@ -81,7 +81,7 @@ def _run(request: Request, targets: list[str], out: Path) -> None:
 
 
 def fitted(lines: list[str], room: int) -> list[str]:
-    """The closing message, with as many of its lesser warnings as there is room for."""
+    """Return the closing message with as many of its lesser warnings as there is room for."""
     lesser = [k for k, line in enumerate(lines) if re.match(r"Warning: |The report has \d", line)]
     if len(lines) <= room or not lesser:
         return lines
@@ -91,7 +91,7 @@ def fitted(lines: list[str], room: int) -> list[str]:
 
 
 def _given_config(request: Request, folder: Path) -> dict[str, Any]:
-    """The file's keys under the flags. They are checked here so that a slip creates nothing."""
+    """Lay the flags over the file's keys, and check them now, so that a slip creates nothing."""
     from geoperm.read.config import complete_config
 
     given = _read_config(request.config_file) if request.config_file else {}
@@ -136,15 +136,17 @@ def _read_config(path: Path) -> dict[str, Any]:
 
 
 def _line_of(error: BaseException | None) -> str:
-    """Snakemake wraps the parser's error in others."""
+    """Find the line in the parser's error, which Snakemake has wrapped in others."""
     while error and not getattr(error, "problem_mark", None):
         error = error.__context__
     return f", line {vars(error)['problem_mark'].line + 1}" if error else ""
 
 
 def _write_config(given: dict[str, Any], folder: Path) -> Path:
-    """As JSON, which nothing reinterprets. A cluster's jobs read it too, so it is named after its
-    content, and a second run cannot change it under them."""
+    """Write the config as JSON, which nothing reinterprets, and return its path.
+
+    A cluster's jobs read it too. It is named after its content, so a second run cannot change it.
+    """
     from geoperm.base.files import write_text
 
     text = json.dumps(given, default=str, indent=2)
@@ -160,7 +162,7 @@ def _write_config(given: dict[str, Any], folder: Path) -> Path:
 
 
 def _find_profile(name: str) -> Path:
-    """A path, a copy that `geoperm init` made here, one of Snakemake's, or a shipped profile."""
+    """Try a path, a copy that `geoperm init` made here, Snakemake's profiles, and then ours."""
     from geoperm.workflow.internals import profile_files
 
     places = [Path(name).expanduser(), Path("profiles", name), *profile_files(name)]
@@ -176,7 +178,7 @@ def _find_profile(name: str) -> Path:
 
 
 def _serviceable(profile: Path) -> Path:
-    """The shipped `generic` also runs on Slurm, and serves where the plugin would lose its jobs."""
+    """Replace the shipped `slurm` by `generic` where the plugin would lose sight of its jobs."""
     from geoperm.cluster.slurm_plugin import squeue_remembers_jobs
 
     shipped = (workflow_root() / "profiles").resolve()

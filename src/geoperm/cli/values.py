@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 Schema = dict[str, Any]
-TRUTH_VALUES = {"true": True, "yes": True, "false": False, "no": False}  # as in a config file
+TRUTH_VALUES = {"true": True, "yes": True, "false": False, "no": False}  # YAML reads these so.
 
 
 def kinds_of(schema: Schema) -> list[str]:
@@ -26,9 +26,10 @@ def typed(texts: list[str], schema: Schema) -> Any:
     """A flag given again adds to a list or a map, and otherwise replaces the value."""
     values = [_value(text, schema) for text in texts]
     if all(isinstance(value, dict) for value in values):
-        return {key: own for value in values for key, own in value.items()}
+        return {key: entry for value in values for key, entry in value.items()}
     if len(values) > 1 and "array" in kinds_of(schema):
-        return [item for own in values for item in (own if isinstance(own, list) else [own])]
+        lists = [value if isinstance(value, list) else [value] for value in values]
+        return [item for items in lists for item in items]
     return values[-1]
 
 
@@ -43,7 +44,9 @@ def _value(text: str, schema: Schema) -> Any:
         found = _collection(text if ends == "{}" else "{" + text.replace("=", ": ") + "}")
         if not isinstance(found, dict):
             return text
-        return {key: _number(own) if "properties" in schema else own for key, own in found.items()}
+        if "properties" in schema:
+            return {key: _number(entry) for key, entry in found.items()}
+        return found
     if "string" not in kinds or "pattern" in schema:
         return _number(text)
     # Alone, this word would unset the key, as Snakemake's --config has it.
@@ -52,7 +55,7 @@ def _value(text: str, schema: Schema) -> Any:
 
 def _collection(text: str) -> Any:
     try:
-        return yaml.load(text, yaml.BaseLoader)  # which makes only text, lists and maps
+        return yaml.load(text, yaml.BaseLoader)  # This loader makes only text, lists and maps.
     except yaml.YAMLError:
         return text
 

@@ -1,1 +1,1 @@
-"""What the profiles need of a scheduler. Imports nothing heavy, as every status check runs it."""
+"""What the profiles need of a scheduler. It imports little, as every status check runs it."""

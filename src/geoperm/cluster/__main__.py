@@ -10,7 +10,7 @@ from geoperm.cluster.jobs import status, submit
 from geoperm.cluster.profile import VARIABLE
 from geoperm.cluster.schedulers import SCHEDULERS
 
-os.environ.pop(VARIABLE, None)  # no job needs it, and `qsub -V` can trip over its quotes
+os.environ.pop(VARIABLE, None)  # No job needs it, and `qsub -V` can trip over its quotes.
 match sys.argv[1:]:
     case ["submit", name, *command, script] if name in SCHEDULERS and command:
         try:

@@ -19,7 +19,7 @@ from geoperm.cluster.schedulers import Scheduler, State
 
 LOGS = Path("results/logs/cluster")
 _RECORDS = Path(".snakemake/geoperm-jobs")
-# Seconds in that state before a job is given up. A new file can take a minute to show over NFS.
+# A job is given up after so many seconds in that state. A receipt can take a minute to show on NFS.
 PATIENCE = {State.GONE: 120, State.UNKNOWN: 6 * 3600}
 _REASONS = {
     State.GONE: "left the queue without finishing",
@@ -47,7 +47,7 @@ class _Record:
 
 
 def submit(scheduler: Scheduler, command: list[str], script: Path) -> str:
-    """The job's id."""
+    """Submit the script, and return the job's id."""
     receipt = script.absolute().with_suffix(".succeeded")
     receipt.unlink(missing_ok=True)
     script.write_bytes(_with_receipt(script.read_bytes(), receipt))
@@ -83,7 +83,7 @@ def _without_unset(command: list[str]) -> list[str]:
 
 
 def _with_receipt(script: bytes, receipt: Path) -> bytes:
-    """The opening comments stay on top, where schedulers look for options."""
+    """Make the script leave a receipt. Its opening comments may hold options, and stay on top."""
     head, body = re.split(rb"(?m)^(?=[^#\n])", script, maxsplit=1)
     return b"%s(\n%s\n) && touch %s\n" % (head, body, os.fsencode(shlex.quote(str(receipt))))
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from xml.etree import ElementTree
 
-_SECONDS_FOR_AN_ANSWER = 60  # LSF's commands wait for as long as its server is down
+_SECONDS_FOR_AN_ANSWER = 60  # LSF's commands wait for as long as its server is down.
 
 # Slurm keeps adding states, but only to those of a live job.
 _SLURM_FAILURES = "BOOT_FAIL CANCELLED DEADLINE FAILED NODE_FAIL OUT_OF_MEMORY PREEMPTED TIMEOUT"
@@ -21,16 +21,16 @@ class State(Enum):
     ALIVE = auto()
     SUCCEEDED = auto()
     FAILED = auto()
-    STUCK = auto()  # in the queue, but will not be started again
-    GONE = auto()  # the scheduler says that it has no such job
-    UNKNOWN = auto()  # the scheduler does not answer, or has lost touch with the node
+    STUCK = auto()  # The job is in the queue, but will not be started again.
+    GONE = auto()  # The scheduler says that it has no such job.
+    UNKNOWN = auto()  # The scheduler does not answer, or has lost touch with the node.
 
 
 @dataclass(frozen=True)
 class Scheduler:
     state: Callable[[str], State]
     cancel_command: str
-    id_pattern: str  # in what submitting prints
+    id_pattern: str  # This finds the job's id in what the submit command prints.
 
     def job_id(self, printed: str) -> str | None:
         """A site's filter may print notices of its own beside the id."""
@@ -42,7 +42,7 @@ class Scheduler:
 
 
 def _ask(*command: str) -> tuple[str | None, str]:
-    """The answer, or None if the command failed; and its complaint."""
+    """Return the command's output, or None if it failed, and what it wrote to standard error."""
     try:
         done = subprocess.run(
             command, capture_output=True, errors="replace", timeout=_SECONDS_FOR_AN_ANSWER
@@ -69,7 +69,7 @@ def _slurm(job: str) -> State:
 
 
 def _pbs(job: str) -> State:
-    """Without -x, which PBS refuses when it keeps no history, and which is XML to Torque."""
+    """Ask without -x, which PBS refuses when it keeps no history, and Torque takes for XML."""
     answer, complaint = _ask("qstat", "-f", job)
     if re.search("Unknown Job Id|Job has finished", complaint):
         return State.GONE
@@ -99,7 +99,7 @@ def _lsf(job: str) -> State:
 
 
 def _grid_engine(job: str) -> State:
-    """From the list of jobs, since `qstat -j` does not show the state."""
+    """Read the list of jobs, since `qstat -j` does not show the state."""
     answer, _ = _ask("qstat", "-xml", "-s", "prs", "-u", getpass.getuser())
     try:
         listing = ElementTree.fromstring(answer or "")

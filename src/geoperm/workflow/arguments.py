@@ -5,7 +5,7 @@ from itertools import takewhile
 
 from geoperm.base.errors import InputError
 
-# Each option's spellings. -C may follow other letters, as in -nC, and have its value attached.
+# The patterns match each spelling. -C may follow other letters, as in -nC, and join its value.
 _OPTIONS = {
     "--config (or -C)": (r"--config(=.*)?|-[aDfFklnprStv]*C.*", "settings"),
     "--configfile": (r"--configf[a-z]*(=.*)?", "files"),

@@ -14,15 +14,18 @@ _NOTE = "inputs.json"
 
 @cache
 def first_digest(path: Path) -> str:
-    """Snakemake asks for a job's params again after planning, and must get the same answer."""
+    """Return the file's digest as it was when this process first asked for it.
+
+    Snakemake asks for a job's params again after planning, and must get the same answer.
+    """
     return file_digest(path)
 
 
 def note_inputs(paths: Iterable[Path], private: Path) -> None:
-    """For the jobs, which may run on other machines."""
+    """Write down the inputs' digests for the jobs, which may run on other machines."""
     digests = {}
     for path in paths:
-        with suppress(OSError):  # for the job to report
+        with suppress(OSError):  # The job will report this.
             digests[str(path)] = first_digest(path)
     write_json(digests, private / _NOTE)
 
@@ -43,7 +46,7 @@ def unchanged_inputs(job_inputs: Iterable[Path], private: Path) -> Iterator[None
         raise changed_input(changed[0])
     try:
         yield
-    finally:  # such a change also explains any other failure
+    finally:  # Such a change also explains any other failure.
         for path, state in states.items():
             if file_state(path) != state:
                 raise changed_input(path)

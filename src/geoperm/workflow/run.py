@@ -24,7 +24,7 @@ from geoperm.workflow.results.folder import MARK, Folder
 RECORDS = Path(".snakemake", "geoperm")
 _INPUTS = "work/inputs.json"
 _WARNINGS_SHOWN = 8
-_CLOCK_SLACK = 2  # seconds by which a file's time may lag
+_CLOCK_SLACK = 2  # A file's time may lag by so many seconds.
 
 
 class Run:
@@ -39,11 +39,11 @@ class Run:
     ) -> None:
         """`shelf` takes the outdated results of a `folder` that is in a storage.
 
-        `is_default` if the user named no input at all, and so gets the simulated cross. A module
-        leaves the lock to its host.
+        `is_default` says that the user named no input at all, and so gets the simulated cross. A
+        module leaves the lock to its host.
         """
         self.folder, self._shelf = folder, shelf or folder
-        self.logs: dict[int, Path] = {}  # by Snakemake's number for the job
+        self.logs: dict[int, Path] = {}  # The keys are Snakemake's numbers for the jobs.
         self.has_ended = False
         self._lock_file = folder.root / "work/lock" if folder.is_local else folder.private / "lock"
         self._has_marks = folder.is_local and not is_module
@@ -52,14 +52,14 @@ class Run:
         self._is_default, self._started = is_default and not is_module, 0.0
 
     def before_planning(self, is_dry: bool) -> None:
-        """A folder that has had no run gets its lock only when nothing is found in the way."""
+        """Take the lock. A folder that has had no run gets one later, if nothing is in the way."""
         if obstacle := self.folder.obstacle("work", is_folder=True):
             raise InputError(obstacle)
         if self._lock_file.is_file() and not is_dry:
             self._lock()
 
     def _lock(self) -> None:
-        """Held until this process ends, however it ends, which Snakemake's own lock is not."""
+        """Take a lock that ends with this process. Snakemake's lock would outlive a killed run."""
         if not self._needs_lock:
             return
         self._needs_lock = False
@@ -76,17 +76,17 @@ class Run:
             print("This file system has no locks. Start no second run in this folder.")
 
     def is_swapped(self) -> bool:
-        """Whether these are other results than those that .snakemake/ has its records of."""
+        """Say whether these are other results than those that .snakemake/ has its records of."""
         marks = {mark.read_bytes() if mark.is_file() else b"" for mark in self._marks}
         return len(marks) > 1 and self.folder.has(_INPUTS)
 
     def start(
         self, plan: Plan, logs: dict[int, Path], shows_problems: bool, is_touch: bool
     ) -> None:
-        """Nothing in the folder changes before all checks have passed."""
+        """Make way for the run. Nothing in the folder changes before all checks have passed."""
         if self._has_marks and (obstacle := self.folder.obstacle(MARK)):
             raise InputError(obstacle)
-        if is_touch:  # Snakemake's --touch declares all that is there to be current
+        if is_touch:  # Snakemake's --touch declares all that is there to be current.
             plan = replace(plan, writes=set(), keeps=None)
         can_mark = not self.is_swapped() or is_touch or "eqtl.tsv" in plan.writes
         clearing = Clearing(self.folder, self._shelf, plan)
@@ -150,7 +150,9 @@ class Run:
             lines.append(f"The report has {len(warnings) - _WARNINGS_SHOWN} more warnings.")
         lines += [f"WARNING: {alarm}" for alarm in summary["alarms"]]
         lines += summary.get("hints", [])
-        lines.append("No input was named, so this is a simulated cross." * self._is_default)
+        lines.append(
+            "No input was named, so this is a simulated cross." if self._is_default else ""
+        )
         lines.append(summary["headline"])
         for label, name in (
             ("Table: ", "eqtl.tsv"),
@@ -164,13 +166,13 @@ class Run:
         return lines
 
     def problems(self, log: Path) -> str:
-        """The problems with the input at which a job of this run stopped, if it did."""
+        """Return the problems with the input at which a job of this run stopped, if it did."""
         if not log.exists() or log.stat().st_mtime < self._started - _CLOCK_SLACK:
             return ""
         return "".join(log.read_text(encoding="utf-8", errors="replace").partition(STOPPED)[1:])
 
     def fail(self) -> str:
-        """The jobs' problems, each once, however many jobs met it."""
+        """Tidy up, and return the jobs' problems: each once, however many jobs met it."""
         self.has_ended = True
         self.finish(is_success=False)
         lines = [text for text in dict.fromkeys(map(self.problems, self.logs.values())) if text]

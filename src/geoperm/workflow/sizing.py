@@ -14,18 +14,20 @@ from geoperm.read.options import parse_options
 from geoperm.read.outline import count_calls, count_samples, unpacked_bytes
 from geoperm.read.tables.source import Source
 
-_VALUES_A_SHARD = 2.5e6  # half a minute of work, against a few seconds of start-up
-_VALUES_IN_WINDOWS = 5e5  # the same under scope=cis
+# So many trait values are half a minute of work, against a few seconds to start a job. A value
+# costs more in a cis scan, or on a long genome.
+_VALUES_A_SHARD = 2.5e6
+_VALUES_IN_WINDOWS = 5e5
 _VALUES_WORTH_SPLITTING = 2e5
 _MOST_SHARDS = 1000
-_CALLS_IN_A_WINDOW = 6e7  # 6,000 variants in 10,000 samples
-_STREAMED = 200_000  # markers, of which no cross has so many
-_LONG = 1e6  # markers, from which a shard should be about one pass over the genome
-_MARKERS_SAMPLED = 40_000  # which cost as much memory as a streamed genome's sample does
-_BYTES_A_MARKER = 300  # for its name and place
-_MOST_FOR_KINSHIP = 10_000  # samples, beyond which kinship=auto builds none
-_BY_CONTEXT = 4  # decompositions of each kinship, under an interaction
-# A human's, since the map has not been read.
+_CALLS_IN_A_WINDOW = 6e7  # This is 6,000 variants in 10,000 samples.
+_MARKERS_TO_STREAM = 200_000  # No cross has so many.
+_MARKERS_OF_LONG_GENOME = 1e6  # Beyond this, a shard should be about one pass over the genome.
+_MARKERS_SAMPLED = 40_000  # A streamed genome takes as much memory as so many markers.
+_BYTES_A_MARKER = 300  # These hold its name and its position.
+_MOST_SAMPLES_FOR_KINSHIP = 10_000  # With more samples than this, kinship=auto builds none.
+_DECOMPOSITIONS = 4  # Under an interaction, each kinship is decomposed so many times.
+# The genome is taken to be a human's, since the map has not been read.
 _CHROMOSOMES = 23
 _GENOME_CM = 3500
 
@@ -38,8 +40,8 @@ class Size:
     calls: float = 0
     in_windows: bool = False
     samples: float = 0
-    states: int = 1  # numbers held for each call: the probabilities of its genotypes or founders
-    kinships: int = 0  # matrices of samples x samples
+    states: int = 1  # A call may be held as the probabilities of so many genotypes or founders.
+    kinships: int = 0  # This counts the matrices of samples x samples.
     has_founders: bool = False
 
     @property
@@ -60,26 +62,31 @@ class Size:
     def _calls_held(self) -> float:
         if self.in_windows:
             return min(self.calls, _CALLS_IN_A_WINDOW)
-        is_streamed = self._markers >= _STREAMED and not self.has_founders
+        is_streamed = self._markers >= _MARKERS_TO_STREAM and not self.has_founders
         return _MARKERS_SAMPLED * self.samples if is_streamed else self.calls
 
     def under(self, kinship: str, has_context: bool) -> "Size":
-        """With the matrices of that kinship, which is none, overall, loco or a file."""
+        """Return the size under that kinship, which is none, overall, loco or a file."""
         matrices = _CHROMOSOMES if kinship == "loco" else int(kinship != "none")
-        return replace(self, kinships=matrices * (_BY_CONTEXT if has_context else 1))
+        return replace(self, kinships=matrices * (_DECOMPOSITIONS if has_context else 1))
 
     def choosing_mb(self) -> int:
-        """What it may take besides to settle kinship=auto, and to build the kinship if need be."""
-        return 0 if self.kinships else round(32 * min(self.samples, _MOST_FOR_KINSHIP) ** 2 / 1e6)
+        """Return the further memory that it may take to settle kinship=auto, and to build one."""
+        return (
+            0
+            if self.kinships
+            else round(32 * min(self.samples, _MOST_SAMPLES_FOR_KINSHIP) ** 2 / 1e6)
+        )
 
     def default_shards(self) -> int:
         if self.values < _VALUES_WORTH_SPLITTING:
             return 1
-        each = _VALUES_IN_WINDOWS if self.in_windows or self._markers > _LONG else _VALUES_A_SHARD
+        is_costly = self.in_windows or self._markers > _MARKERS_OF_LONG_GENOME
+        each = _VALUES_IN_WINDOWS if is_costly else _VALUES_A_SHARD
         return min(2 * math.ceil(self.values / each / 2), _MOST_SHARDS)
 
     def memory_mb(self, share: float, bytes_a_value: float, attempt: int) -> int:
-        """For a job that holds that share of the traits."""
+        """Return the memory for a job that holds that share of the traits."""
         traits = bytes_a_value * share * self.values
         genotypes = 30 * self.states * self._calls_held + _BYTES_A_MARKER * self._markers
         # Each matrix is held with its eigenvectors and its root, for two sets of samples.
@@ -87,10 +94,10 @@ class Size:
         return attempt * round(900 + (traits + genotypes + kinship) / 1e6)
 
     def minutes(self, share: float, seconds_a_million: float, attempt: int) -> int:
-        """A scan's cost also grows with the genome, for which the number of calls stands in."""
+        """Return a job's time, which also grows with the genome, as measured by its calls."""
         work = share * self.values / 1e6 * (1 + self._calls_held / 2e7) + self.calls / 1e7
-        decomposing = self.kinships * (self.samples / 1000) ** 3  # seconds
-        return attempt * math.ceil(3 + (seconds_a_million * work + decomposing) / 60)
+        seconds_to_decompose = self.kinships * (self.samples / 1000) ** 3
+        return attempt * math.ceil(3 + (seconds_a_million * work + seconds_to_decompose) / 60)
 
 
 def input_size(files: Mapping[str, str], companions: list[Path], config: Mapping[str, Any]) -> Size:
@@ -108,7 +115,7 @@ def input_size(files: Mapping[str, str], companions: list[Path], config: Mapping
     samples = count_samples(parts[0], traits, options.format)
 
     kinship, step = config.get("kinship", "auto"), config.get("step", 0)
-    if kinship == "auto":  # a guess, until the study has been built
+    if kinship == "auto":  # This is a guess, until the study has been built.
         kinship = "overall" if samples.founders else "none"
     by_genotype = (
         step or config.get("model") == "full" or config.get("imputation") == "probabilities"

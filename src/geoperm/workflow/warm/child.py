@@ -13,10 +13,10 @@ from typing import NamedTuple, NoReturn
 
 
 class Request(NamedTuple):
-    arguments: list[str]  # the script first
+    arguments: list[str]  # The script comes first.
     environment: dict[str, str]
     umask: int
-    files: list[int]  # input, output, errors and the working directory
+    files: list[int]  # These are the three standard streams and the working directory.
 
 
 def run_job(request: Request, client: socket.socket, server: socket.socket) -> NoReturn:
@@ -71,7 +71,7 @@ def _take_the_place_of(request: Request) -> None:
     os.environ.clear()
     os.environ.update(request.environment)
     sys.argv = request.arguments
-    atexit._clear()  # those are the server's
+    atexit._clear()  # The handlers belong to the server.
     if (threads := int(os.environ.get("OMP_NUM_THREADS", 1))) > 1:
         from threadpoolctl import threadpool_limits
 

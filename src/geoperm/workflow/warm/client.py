@@ -11,21 +11,21 @@ import os
 import sys
 
 
-def confines() -> list[object]:
-    """What `ulimit`, `nice` and `taskset` set. A fork is no use to a job that has its own."""
+def process_limits() -> list[object]:
+    """Return what `ulimit`, `nice` and `taskset` set. A fork would not have the job's values."""
     with open("/proc/self/limits", "rb") as limits:  # noqa: PTH123
         return [limits.read(), os.nice(0), os.sched_getaffinity(0)]
 
 
 def ask(folder: str, arguments: list[str]) -> bytes | None:
-    """The exit code as text, or nothing if the server ended first, or None if it declined."""
+    """Return the exit code as text, or nothing if the server ended, or None if it declined."""
     server = _socket.socket(_socket.AF_UNIX)
     try:
         server.connect(f"/proc/self/fd/{os.open(folder, os.O_PATH)}/socket")
     except OSError:
         return None
     os.umask(umask := os.umask(0))
-    request = marshal.dumps((arguments, dict(os.environ), umask, confines()))
+    request = marshal.dumps((arguments, dict(os.environ), umask, process_limits()))
     files = 0, 1, 2, os.open(".", os.O_PATH)
     rights = b"".join(file.to_bytes(4, sys.byteorder) for file in files)
     try:
@@ -43,7 +43,7 @@ if __name__ == "__main__":
     answer = ask(folder, command[int(position) - 1 :])
     if answer is None:
         os.execvp(command[0], command)
-    code = int(answer) if answer else -_signal.SIGKILL  # the job has been killed with the server
+    code = int(answer) if answer else -_signal.SIGKILL  # A job is killed with its server.
     if code < 0:
         os.kill(os.getpid(), -code)
     sys.exit(code if code >= 0 else 128 - code)

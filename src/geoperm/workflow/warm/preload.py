@@ -14,7 +14,7 @@ class Preloader:
         self._late_imports: Counter[str] = Counter()
 
     def learn(self, modules: list[str]) -> None:
-        """Of the modules that a job had to import for itself, from within a function."""
+        """Note the modules that a job had to import for itself, from within a function."""
         self._late_imports.update(modules)
 
     def prepare(self, script: Path) -> None:

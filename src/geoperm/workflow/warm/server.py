@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from geoperm.workflow.warm.child import Request, leave, run_job
-from geoperm.workflow.warm.client import confines
+from geoperm.workflow.warm.client import process_limits
 from geoperm.workflow.warm.preload import Preloader
 
 
@@ -19,7 +19,7 @@ class Server:
     def __init__(self, listener: socket.socket) -> None:
         self._listener = listener
         self._preloader = Preloader()
-        # By its line to each job: the job's process, and the client that waits for it.
+        # The socket to each job maps to the job's process, and to the client that waits for it.
         self._jobs: dict[socket.socket, tuple[int, socket.socket]] = {}
 
     def serve(self) -> None:
@@ -40,8 +40,8 @@ class Server:
         try:
             files = socket.recv_fds(client, 1, 4)[1]
             with client.makefile("rb") as stream:
-                arguments, environment, umask, its_confines = marshal.load(stream)
-            if its_confines != confines():
+                arguments, environment, umask, limits = marshal.load(stream)
+            if limits != process_limits():
                 raise OSError("The job has limits of its own.")
             self._preloader.prepare(Path(arguments[0]))
             if arguments[1:2] == ["--preload"]:
@@ -62,8 +62,8 @@ class Server:
                 self._jobs[line] = process, client
                 return
             others = [waiting for _, waiting in self._jobs.values()]
-            for not_its_own in (self._listener, line, *self._jobs, *others):
-                not_its_own.close()
+            for servers_socket in (self._listener, line, *self._jobs, *others):
+                servers_socket.close()
             run_job(request, client, far_end)
 
     def _finish(self, line: socket.socket) -> None:
@@ -79,7 +79,7 @@ def _answer(client: socket.socket, answer: int | str) -> None:
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C ends the clients, and so their jobs
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C ends the clients, and so their jobs.
     Server(socket.socket(fileno=int(sys.argv[2]))).serve()
     shutil.rmtree(sys.argv[1], ignore_errors=True)
     leave(0)

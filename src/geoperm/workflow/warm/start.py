@@ -22,7 +22,7 @@ _NO_THREADS = {
 
 
 def cold_command(script: Path, python: str = sys.executable) -> list[str]:
-    """In an interpreter of its own."""
+    """Return the command that runs the script in a new interpreter."""
     settings = [f"{name}={value}" for name, value in _KEEP_MEMORY.items()]
     return ["env", *settings, python, "-P", str(_HERE.parent / "launch.py"), str(script)]
 
@@ -37,14 +37,14 @@ def warm_command(script: Path) -> list[str]:
 @cache
 def _serve() -> str | None:
     """Start the server, and give the private folder of its socket."""
-    if sys.platform != "linux":  # the system libraries of macOS do not survive a fork
+    if sys.platform != "linux":  # The system libraries of macOS do not survive a fork.
         return None
     folder = tempfile.mkdtemp(prefix="geoperm-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     place = os.open(folder, os.O_PATH)
     try:
         with socket.socket(socket.AF_UNIX) as listener:
-            listener.bind(f"/proc/self/fd/{place}/socket")  # an address may have only 107 bytes
+            listener.bind(f"/proc/self/fd/{place}/socket")  # An address may have only 107 bytes.
             listener.listen(socket.SOMAXCONN)
             server = subprocess.Popen(
                 [*cold_command(_HERE / "server.py"), folder, str(listener.fileno())],
