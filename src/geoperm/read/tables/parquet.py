@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 MAGIC = b"PAR1\x15"
 UNNAMED = "__index_level_"  # pandas begins its name for an index that has none so.
+_CELLS_AT_ONCE = 2**20  # Arrow needs several times the room of the columns that it reads.
 _BED_HEADINGS = re.compile(r"#?chr(om)?\t(chrom)?start\t(chrom)?end", re.I)
 
 
@@ -67,21 +68,27 @@ class ParquetTable:
 
     def frame(self, most_columns: int | None = None) -> "pd.DataFrame":
         """With the index among the columns, which are labelled by the `headings`."""
-        import pyarrow as pa
+        import pandas as pd
 
-        order = self._order[:most_columns]
+        order, step = self._order[:most_columns], _CELLS_AT_ONCE // max(self.rows, 1) + 1
         with _damage_as_os_error():
-            stored = [name for name in order if name not in self._ranges]
-            table = self._file.read(stored, use_threads=False)
-            columns = {name: pa.array(numbers) for name, numbers in self._ranges.items()}
-            columns |= {name: _compact(table[name]) for name in stored}
-            table = pa.table([columns[name] for name in order], names=order)
-            del columns  # Arrow can now free each column as soon as pandas has its copy.
-            frame: pd.DataFrame = table.to_pandas(self_destruct=True, use_threads=False)
-        pa.default_memory_pool().release_unused()
+            parts = [self._columns(order[k : k + step]) for k in range(0, len(order), step)]
+        frame = pd.concat(parts, axis=1) if parts else pd.DataFrame()
         if categories := self._categories.intersection(order):
             frame = frame.astype(dict.fromkeys(categories, "category"))
         return frame.set_axis(self.headings[:most_columns], axis=1)
+
+    def _columns(self, names: list[str]) -> "pd.DataFrame":
+        import pyarrow as pa
+
+        stored = [name for name in names if name not in self._ranges]
+        table = self._file.read(stored, use_threads=False)
+        columns = [
+            _compact(table[name]) if name not in self._ranges else pa.array(self._ranges[name])
+            for name in names
+        ]
+        frame: pd.DataFrame = pa.table(columns, names=names).to_pandas(use_threads=False)
+        return frame
 
     def _ranges_among(self, levels: list[Any], columns: list[str]) -> dict[str, range]:
         """An evenly spaced index by its name, unless it only counts the rows from 0."""
