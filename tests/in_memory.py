@@ -20,7 +20,6 @@ def as_if_large(calls):
             patch.setattr(module, "_CALLS_AT_ONCE", calls)
         patch.setattr(matrix, "_BYTES_HELD", 0)
         patch.setattr(lines, "_TEXT_AT_ONCE", 3 * calls)
-        patch.setattr(lines, "_BCF_AT_ONCE", 8 * calls)
         patch.setattr(pieces, "_LARGE_TABLE", 1000)
         patch.setattr(vcf, "_WORTH_A_KERNEL", 0)
         yield

@@ -15,6 +15,7 @@ import pandas as pd
 from geoperm.base.arrays import Array, BoolArray
 from geoperm.base.errors import InputError
 from geoperm.data.matrix import CallMatrix
+from geoperm.read.formats.bcf import decode_bcf
 from geoperm.read.formats.bgzf import check_complete
 from geoperm.read.formats.companions import plink_companions
 from geoperm.read.formats.decoded import DecodedPiece
@@ -25,8 +26,9 @@ from geoperm.read.formats.plink import decode_plink
 from geoperm.read.formats.plink_samples import read_plink_samples
 from geoperm.read.formats.positions import site_map
 from geoperm.read.formats.site_filters import SiteFilter, refuse_min_info, report_filters
-from geoperm.read.formats.vcf import VcfRegion, decode_vcf, settle_regions
+from geoperm.read.formats.vcf import decode_vcf
 from geoperm.read.formats.vcf_ploidy import UNKNOWN, unify_sites
+from geoperm.read.formats.vcf_region import VcfRegion, settle_regions
 from geoperm.read.log import listing
 from geoperm.read.options import ReadOptions, parse_options
 from geoperm.read.tables.names import distinct
@@ -45,7 +47,11 @@ def decode_piece(piece: Piece, config: Mapping[str, Any], path: Path) -> Decoded
     source = Source.at(piece.file, options.files["genotypes"], found.log)
     with path.open("wb") as out, found.log.gathering():
         if isinstance(found, VcfRegion):
-            decode_vcf(source, piece, options.cross_type, found, out)
+            found.prefers_dosages = options.cross_type == "dosage"
+            if source.head(3) == b"BCF":
+                decode_bcf(source, found, out)
+            else:
+                decode_vcf(source, piece, found, out)
         else:
             decode = decode_plink if piece.format == "plink" else decode_table
             decode(source, options.cross_type, found, out)

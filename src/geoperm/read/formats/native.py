@@ -1,29 +1,37 @@
 """htslib and pgenlib, each run in a process of its own, since a damaged file can crash them."""
 
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
+from itertools import islice
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from geoperm.base.arrays import Array, BoolArray, IntArray
+from geoperm.read.formats.bgzf import is_bgzf
+from geoperm.read.formats.vcf_fields import QUALITY_KEYS, BcfRecord, depth_key, genotype_key
 from geoperm.read.tables.source import Source
 
 _CALLS_AT_ONCE = 2**20
 
 
-def bcf_as_text(source: Source, content: bytes) -> bytes:
-    """The VCF that says the same."""
-    with tempfile.NamedTemporaryFile() as copy:
-        copy.write(content)
-        copy.flush()
-        with _output_of(source, "BCF", copy.name) as stream:
-            return stream.read()
+def bcf_records(source: Source, *, prefers_dosages: bool) -> Iterator[list[BcfRecord]]:
+    """The records in blocks, each with the arrays of the fields that will be read."""
+    wanted = "dosages" if prefers_dosages else "calls"
+    readable = nullcontext(source.path) if is_bgzf(source.path) else unpacked(source)
+    with (
+        readable as path,
+        _output_of(source, "BCF", path.absolute(), wanted, _CALLS_AT_ONCE) as pipe,
+        suppress(EOFError, pickle.UnpicklingError),  # A crash may leave part of a block.
+    ):
+        while True:
+            yield pickle.load(pipe)  # The pipe comes straight from `_convert_bcf`, below.
 
 
 def pgen_blocks(
@@ -73,12 +81,36 @@ def _output_of(source: Source, kind: str, *arguments: object) -> Iterator[IO[byt
             )
 
 
-def _convert_bcf(path: str) -> None:
+def _convert_bcf(path: str, wanted: str, calls_at_once: str) -> None:
     from cyvcf2 import VCF
 
     reader = VCF(path)
-    sys.stdout.buffer.write(reader.raw_header.encode())
-    sys.stdout.buffer.writelines(str(record).encode() for record in reader)
+    records = (_bcf_record(variant, prefers_dosages=wanted == "dosages") for variant in reader)
+    step = int(calls_at_once) // len(reader.samples) + 1
+    while True:  # The last block is short, or empty.
+        block = list(islice(records, step))
+        pickle.dump(block, sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
+        if len(block) < step:
+            return
+
+
+def _bcf_record(variant: Any, *, prefers_dosages: bool) -> BcfRecord:
+    keys = variant.FORMAT
+    needed = {genotype_key(keys, prefers_dosages=prefers_dosages), depth_key(keys)}
+    fields = {key: variant.format(key) for key in needed if key and key != "GT"}
+    if "GT" in keys:
+        fields["GT"] = variant.genotype.array()[:, :-1].copy()  # Its last column has the phase.
+    return BcfRecord(
+        variant.CHROM,
+        variant.POS,
+        variant.ID or ".",
+        variant.REF,
+        ",".join(variant.ALT) or ".",
+        variant.FILTER or "PASS",
+        [variant.INFO.get(key) for key in QUALITY_KEYS],
+        keys,
+        fields,
+    )
 
 
 def _convert_pgen(path: str, counts: str, samples: str, dtype: str) -> None:

@@ -18,7 +18,7 @@ from geoperm.read.formats.native import pgen_blocks, unpacked
 from geoperm.read.formats.plink_samples import parse_plink_samples, read_plink_samples, sample_names
 from geoperm.read.formats.plink_variants import read_variants
 from geoperm.read.formats.positions import positions, site_map, spare_positions, variant_names
-from geoperm.read.formats.site_filters import SiteFilter
+from geoperm.read.formats.site_filters import SiteFilter, qualities_in
 from geoperm.read.formats.vcf_site import named_alleles
 from geoperm.read.log import counted
 from geoperm.read.tables.by_sample import Matrix
@@ -65,7 +65,7 @@ def _passing_sites(variants: Table, site_filter: SiteFilter) -> BoolArray:
         variants.column(header.index(name)) if name in header else [""] * count
         for name in ("FILTER", "INFO")
     )
-    return np.fromiter(map(site_filter.keeps, verdicts, infos), bool, count)
+    return np.fromiter(map(site_filter.keeps, verdicts, map(qualities_in, infos)), bool, count)
 
 
 def _biallelic_sites(variants: Table, among: BoolArray) -> BoolArray:

@@ -3,17 +3,19 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import filterfalse
 
+from geoperm.read.formats.vcf_fields import QUALITY_KEYS
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.source import Source
 
 # In upper case. Minimac marks the sites that were typed in FILTER, and R writes NA for a point.
 _NO_FAILURE = {"PASS", ".", "", "0", "NA", "GENOTYPED", "GENOTYPED_ONLY"}
-# Minimac's, Beagle's and IMPUTE's measures of imputation quality. The first that a site has counts.
-_QUALITIES = [re.compile(f";{key}=([^;,]*)") for key in ("R2", "DR2", "INFO")]
+_QUALITIES = [re.compile(f";{key}=([^;,]*)") for key in QUALITY_KEYS]
+_FLOAT32_ERROR = 2**-24  # A BCF holds a quality of 0.7 as 0.69999999, which must pass min_info=0.7.
 
 
 @dataclass
@@ -31,20 +33,21 @@ class SiteFilter:
     def dropped(self) -> int:
         return self.failures.total() + self.poorly_imputed
 
-    def keeps(self, verdict: str, info: str) -> bool:
-        """From a site's FILTER and INFO. One with no imputation quality was typed, and is kept."""
+    def keeps(self, verdict: str, qualities: Iterable[float]) -> bool:
+        """From a site's FILTER and its imputation qualities. One with none was typed."""
         if not self.keep_filtered and _is_failure(verdict):
             self.failures[verdict] += 1
             return False
         if not self.min_info:
             return True
-        quality = _imputation_quality(info)
-        if math.isnan(quality):
+        quality = next(filterfalse(math.isnan, qualities), None)
+        if quality is None:
             self.unrated += 1
             return True
         self.rated += 1
-        self.poorly_imputed += quality < self.min_info
-        return quality >= self.min_info
+        is_poor = quality < self.min_info * (1 - _FLOAT32_ERROR)
+        self.poorly_imputed += is_poor
+        return not is_poor
 
 
 def report_filters(source: Source, filters: Sequence[SiteFilter], kept: int, files: int) -> None:
@@ -91,11 +94,11 @@ def _is_failure(verdict: str) -> bool:
     return not _NO_FAILURE.issuperset(word.strip() for word in verdict.upper().split(";"))
 
 
-def _imputation_quality(info: str) -> float:
+def qualities_in(info: str) -> Iterator[float]:
+    """The imputation qualities in the text of an INFO. It is searched only as they are taken."""
     for pattern in _QUALITIES:
         if found := pattern.search(f";{info}"):
             try:
-                return float(found[1])
-            except ValueError:  # such as "." or Minimac3's "-"
+                yield float(found[1])
+            except ValueError:  # It is missing, as "." or as Minimac3's "-".
                 continue
-    return math.nan

@@ -1,10 +1,12 @@
-"""The calls of one site of a VCF, from the text of its FORMAT and of its samples' cells.
+"""The calls of one site of a VCF or a BCF, from its samples' fields.
 
 Each function raises a ValueError that quotes the cell that it cannot read.
 """
 
 import re
+from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import Protocol
 
 import numpy as np
 
@@ -12,8 +14,6 @@ from geoperm.base.arrays import Array, BoolArray, IntArray
 from geoperm.read.formats.genotype_file import ROUNDING
 from geoperm.read.formats.vcf_ploidy import UNKNOWN
 from geoperm.read.log import shorten
-
-DOSAGE_KEYS = ("DS", "HDS", "GP")  # the first of these that a site has is read
 
 # Since VCF 4.4, the first allele may have a phase mark too.
 _GENOTYPE = re.compile(r"[/|]?[01.]([/|][01.]){0,99}")
@@ -29,51 +29,71 @@ def named_alleles(alt: str) -> str:
     return alt.rpartition(",")[0] if alt.endswith(_ANY_OTHER_ALLELE) else alt
 
 
+class SampleFields(Protocol):
+    """What a site says of its n samples, as the text of a VCF or as the arrays of a BCF.
+
+    If the site `has_other_allele`, its allele 2 is the mark for any other, and is missing.
+    """
+
+    @property
+    def keys(self) -> list[str]:
+        """The keys of its FORMAT."""
+
+    def calls(self, *, has_other_allele: bool) -> tuple[Array, IntArray]:
+        """From GT, each sample's copies of ALT, with NaN for missing; and its ploidy."""
+
+    def ploidies(self) -> IntArray:
+        """The number of alleles in each sample's GT."""
+
+    def dosages(self, *, has_other_allele: bool) -> Array:
+        """Each sample's DS, with NaN for missing."""
+
+    def lists(self, key: str) -> Array:
+        """n x the numbers of a field. NaN stands for a missing one, and follows a short list."""
+
+    def are_zero(self, key: str) -> BoolArray:
+        """Which samples have nothing but zeros in a field."""
+
+    def quote(self, key: str, sample: int) -> str:
+        """A sample's field as text, for a message."""
+
+
 def decode_site(
-    keys: list[str], cells: str, key: str, *, has_other_allele: bool
+    fields: SampleFields, key: str, *, has_other_allele: bool
 ) -> tuple[Array, IntArray | None]:
     """Each sample's copies of ALT by the field `key`, with NaN for missing; and its ploidy, unless
-    no field shows that. A call of the mark for any other allele is missing."""
-    if keys == ["GT"] and (counts := _plain_counts(cells)) is not None:
-        return counts, np.full(len(counts), 2)
-    words = _field(keys, key, cells)
+    no field shows that."""
     if key == "GT":
-        if has_other_allele:
-            words = [word.replace("2", ".") for word in words]
-        return np.array(list(map(_copies, words))), _ploidies(words)
+        return fields.calls(has_other_allele=has_other_allele)
     if key == "DS":
-        if has_other_allele:
-            words = [word.partition(",")[0] for word in words]
-        return _numbers(words), _ploidies(_field(keys, "GT", cells)) if "GT" in keys else None
-    numbers = _lists(words)
+        dosages = fields.dosages(has_other_allele=has_other_allele)
+        return dosages, fields.ploidies() if "GT" in fields.keys else None
+    numbers = fields.lists(key)
+    is_absent = np.isnan(numbers)
+    numbers[(is_absent[:, :-1] & ~is_absent[:, 1:]).any(axis=1)] = np.nan  # The list has a gap.
     lengths = np.count_nonzero(~np.isnan(numbers), axis=1)
-    if key == "HDS":  # each haplotype's chance of ALT
+    if key == "HDS":  # It has each haplotype's chance of ALT.
         return np.where(lengths > 0, np.nansum(numbers, axis=1), np.nan), lengths
     if has_other_allele:
         lengths = np.array([_WITHOUT_THIRD.get(length, length) for length in lengths.tolist()])
-    chances = _probabilities(numbers, words) * (np.arange(numbers.shape[1]) < lengths[:, None])
-    with np.errstate(invalid="ignore"):  # IMPUTE writes 0,0,0 for missing
+    chances = _probabilities(numbers, fields) * (np.arange(numbers.shape[1]) < lengths[:, None])
+    with np.errstate(invalid="ignore"):  # IMPUTE writes 0,0,0 for missing.
         expected = chances @ np.arange(chances.shape[1]) / chances.sum(axis=1)
     return expected, np.maximum(lengths - 1, UNKNOWN)
 
 
-def without_reads(keys: list[str], cells: str) -> BoolArray | None:
-    """Which samples have no read at the site, if that is known and its calls rest on reads.
-
-    GATK writes 0/0 for such samples, where other callers write ./.
-    """
-    depth = depth_key(keys)
-    return np.array(list(map(_is_zero, _field(keys, depth, cells)))) if depth else None
+def not_a_call(word: str) -> ValueError:
+    return ValueError(
+        f'"{shorten(word)}" is not a haploid, diploid or polyploid call of REF and ALT, like '
+        '"0/1" or "."'
+    )
 
 
-def depth_key(keys: list[str]) -> str | None:
-    """The field that counts a sample's reads, unless the calls are imputed."""
-    if any(key in keys for key in DOSAGE_KEYS):
-        return None
-    return next((key for key in ("DP", "AD") if key in keys), None)
+def not_a_dosage(word: str) -> ValueError:
+    return ValueError(f'"{shorten(word)}" is neither a dosage nor "."')
 
 
-def _probabilities(numbers: Array, words: list[str]) -> Array:
+def _probabilities(numbers: Array, fields: SampleFields) -> Array:
     """GP, with 0 for missing. VCF 4.3 has probabilities there, and 4.2 their Phred scores."""
     are_phred = np.asarray((numbers > 1 + ROUNDING).any(axis=1))
     chances = np.nan_to_num(np.where(are_phred[:, None], 10 ** (-numbers / 10), numbers))
@@ -82,23 +102,60 @@ def _probabilities(numbers: Array, words: list[str]) -> Array:
     fits = np.where(are_phred, np.abs(excess) < _PHRED_SLACK, excess < ROUNDING * numbers.shape[1])
     is_lone = np.count_nonzero(~np.isnan(numbers), axis=1) == 1
     if (is_wrong := ~fits | is_lone | (numbers < -ROUNDING).any(axis=1)).any():
+        word = fields.quote("GP", int(is_wrong.argmax()))
         raise ValueError(
-            f'GP is "{shorten(words[is_wrong.argmax()])}", which is neither the probabilities of '
-            "the genotypes nor their Phred scores"
+            f'GP is "{shorten(word)}", which is neither the probabilities of the genotypes nor '
+            "their Phred scores"
         )
     return np.asarray(chances.clip(0))
 
 
-def _lists(words: list[str]) -> Array:
-    """Samples x the numbers of each. NaN follows a short list, and fills one that has a gap."""
-    commas = np.array([word.count(",") for word in words])
-    if commas.max() >= len(_WITHOUT_THIRD):
-        raise ValueError(f'"{shorten(words[commas.argmax()])}" has too many numbers for a call')
-    numbers = np.full((len(words), commas.max() + 1), np.nan)
-    numbers[np.arange(numbers.shape[1]) <= commas[:, None]] = _numbers(",".join(words).split(","))
-    is_absent = np.isnan(numbers)
-    numbers[(is_absent[:, :-1] & ~is_absent[:, 1:]).any(axis=1)] = np.nan
-    return numbers
+@dataclass(frozen=True)
+class TextFields:
+    """The `SampleFields` of a VCF's line."""
+
+    keys: list[str]
+    cells: str  # Those of the samples, with tabs between them.
+
+    def calls(self, *, has_other_allele: bool) -> tuple[Array, IntArray]:
+        if self.keys == ["GT"] and (counts := _plain_counts(self.cells)) is not None:
+            return counts, np.full(len(counts), 2)
+        words = self._words("GT")
+        if has_other_allele:
+            words = [word.replace("2", ".") for word in words]
+        return np.array(list(map(_copies, words))), _ploidies(words)
+
+    def ploidies(self) -> IntArray:
+        return _ploidies(self._words("GT"))
+
+    def dosages(self, *, has_other_allele: bool) -> Array:
+        words = self._words("DS")
+        return _numbers([word.partition(",")[0] for word in words] if has_other_allele else words)
+
+    def lists(self, key: str) -> Array:
+        words = self._words(key)
+        commas = np.array([word.count(",") for word in words])
+        if commas.max() >= len(_WITHOUT_THIRD):
+            raise ValueError(f'"{shorten(words[commas.argmax()])}" has too many numbers for a call')
+        numbers = np.full((len(words), commas.max() + 1), np.nan)
+        is_given = np.arange(numbers.shape[1]) <= commas[:, None]
+        numbers[is_given] = _numbers(",".join(words).split(","))
+        return numbers
+
+    def are_zero(self, key: str) -> BoolArray:
+        return np.array(list(map(_is_zero, self._words(key))))
+
+    def quote(self, key: str, sample: int) -> str:
+        return self._words(key)[sample]
+
+    def _words(self, key: str) -> list[str]:
+        """Each sample's value. A sample may leave out its last fields, which are then missing."""
+        if self.keys == [key] and ":" not in self.cells:
+            return self.cells.split("\t")
+        if not (before := self.keys.index(key)):
+            return re.findall(r"\t([^:\t]*)", f"\t{self.cells}")
+        words = re.findall(rf"\t(?:(?:[^:\t]*+:){{{before}}}([^:\t]*))?", f"\t{self.cells}")
+        return [word or "." for word in words]
 
 
 def _numbers(words: list[str]) -> Array:
@@ -115,16 +172,6 @@ def _ploidies(calls: list[str]) -> IntArray:
 @lru_cache(maxsize=10_000)
 def _ploidy(call: str) -> int:
     return UNKNOWN if call == "." else len(re.findall(r"[^/|]+", call))
-
-
-def _field(keys: list[str], key: str, cells: str) -> list[str]:
-    """Each sample's value. A sample may leave out its last fields, which are then missing."""
-    if keys == [key] and ":" not in cells:
-        return cells.split("\t")
-    if not (before := keys.index(key)):
-        return re.findall(r"\t([^:\t]*)", f"\t{cells}")
-    words = re.findall(rf"\t(?:(?:[^:\t]*+:){{{before}}}([^:\t]*))?", f"\t{cells}")
-    return [word or "." for word in words]
 
 
 def _plain_counts(cells: str) -> Array | None:
@@ -149,10 +196,7 @@ def _four_byte_calls() -> tuple[Array, Array]:
 @cache
 def _copies(call: str) -> float:
     if not _GENOTYPE.fullmatch(call):
-        raise ValueError(
-            f'"{shorten(call)}" is not a haploid, diploid or polyploid call of REF and ALT, like '
-            '"0/1" or "."'
-        )
+        raise not_a_call(call)
     return np.nan if "." in call else float(call.count("1"))
 
 
@@ -160,7 +204,7 @@ def _dosage(word: str) -> float:
     try:
         return np.nan if word == "." else float(word)
     except ValueError:
-        raise ValueError(f'"{shorten(word)}" is neither a dosage nor "."') from None
+        raise not_a_dosage(word) from None
 
 
 @lru_cache(maxsize=10_000)
