@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_info
 
 from geoperm import permutation_test
 from geoperm.data.simulate import simulate_cross
-from geoperm.geometric.grouped import _new_part
+from geoperm.geometric.coverage import _new_part
 
 ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "benchmarks" / "results"

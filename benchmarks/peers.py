@@ -22,7 +22,7 @@ from geoperm import permutation_test
 from geoperm.analysis.batch import batch_of
 from geoperm.api.frames import study_from_frames
 from geoperm.base.settings import Settings
-from geoperm.geometric.estimate import estimate_geometric
+from geoperm.geometric.pvalue import estimate_geometric
 from geoperm.report import style
 
 HERE = Path(__file__).parent

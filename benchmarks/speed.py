@@ -33,12 +33,12 @@ from geoperm.analysis.batch import batch_of
 from geoperm.api.frames import study_from_frames
 from geoperm.base.settings import Settings
 from geoperm.data.simulate import simulate_cross
-from geoperm.geometric.estimate import estimate_geometric
-from geoperm.kernels.flips import count_captures
+from geoperm.geometric.pvalue import estimate_geometric
+from geoperm.kernels.call_sampler import estimate_union
+from geoperm.kernels.call_tilt import solve_call_tilts
+from geoperm.kernels.capture import count_captures
 from geoperm.kernels.product import scan_by_product
 from geoperm.kernels.shuffle import shuffled_maxima
-from geoperm.kernels.tilt import solve_tilts
-from geoperm.kernels.union import union_scores
 from geoperm.markers.interface import Design
 from geoperm.permute.direct import Shuffles
 from geoperm.scan.result import Scan
@@ -161,7 +161,13 @@ def compilation() -> None:
         f"kernels for calls: {first:.1f} s to compile (target under 30), then {later:.1f} s to load"
     )
     FIGURES["seconds to compile, to load"] = {"value": [first, later]}
-    for kernel in (shuffled_maxima, union_scores, solve_tilts, count_captures, scan_by_product):
+    for kernel in (
+        shuffled_maxima,
+        estimate_union,
+        solve_call_tilts,
+        count_captures,
+        scan_by_product,
+    ):
         fresh = numba.njit(kernel.signatures, error_model="numpy")(kernel.py_func)
         fused = re.findall(
             r"vfn?m(?:add|sub)\d+ps.*%([xyz]mm)|fmla\s+(v)", fresh.inspect_asm(fresh.signatures[0])

@@ -10,10 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geoperm.kernels.coarse import Coarse, passing_pairs, round_markers, round_traits
-from geoperm.kernels.product import Product
-from geoperm.markers.columns.incremental import NO_UPDATE
-from geoperm.markers.columns.statistic import Rounded, Statistic
+from geoperm.kernels.product import Coarse, Product, passing_pairs, round_markers, round_traits
+from geoperm.markers.columns.statistic import NO_UPDATE, Rounded, Statistic
 
 SHAPES = [lambda x: x, lambda x: np.exp(2 * x), lambda x: 1.0 * (x > 1), np.round]
 SIZES = st.integers(1, 40), st.integers(4, 700)
@@ -43,7 +41,7 @@ def test_tops_and_counts(seed, markers, n, width, of_markers, of_trait):
         Product(basis, values, spans, max(threshold, 0.0), NO_UPDATE), Rounded(basis)
     )
     shuffles = places.astype(np.float32, order="C")
-    np.testing.assert_allclose(statistic.tops(shuffles), scores.max(axis=0), atol=1e-6)
+    np.testing.assert_allclose(statistic.top_scores(shuffles), scores.max(axis=0), atol=1e-6)
     fewest, most = (np.sum(scores >= threshold + doubt, axis=0) for doubt in (1e-6, -1e-6))
     assert np.all((fewest <= statistic.count(shuffles)) & (statistic.count(shuffles) <= most))
 

@@ -38,8 +38,9 @@ from geoperm import lod_threshold, permutation_test
 from geoperm.base.errors import InputError
 from geoperm.base.settings import Settings
 from geoperm.markers.build import build_markers
-from geoperm.markers.columns.incremental import NO_UPDATE
-from geoperm.markers.columns.sphere import cauchy_density, draw_cauchy, log_sphere_mean
+from geoperm.markers.columns.directions import cauchy_density, draw_cauchy
+from geoperm.markers.columns.events import log_sphere_mean
+from geoperm.markers.columns.statistic import NO_UPDATE
 from geoperm.null_model.linear import Model
 from geoperm.permute.direct import Shuffles
 from geoperm.permute.estimate import Flag
@@ -133,7 +134,7 @@ def test_hard_calls_as_real_numbers_agree_with_the_sampler_of_calls(scanned, rng
 
 
 @pytest.mark.parametrize("groups", [1, 3])
-def test_dealing_dosages_to_the_trait_gives_the_same_p_for_less_work(rng, monkeypatch, groups):
+def test_exchanging_marker_and_trait_gives_the_same_p_for_less_work(rng, monkeypatch, groups):
     calls, z, work = rng.binomial(2, rng.uniform(0.02, 0.5, (40, 1)), (40, 240)), [], 0
     doubt = rng.beta(0.1, 3, calls.shape)
     values = np.float32(calls + doubt * (1 - calls))[:, None]
@@ -143,7 +144,7 @@ def test_dealing_dosages_to_the_trait_gives_the_same_p_for_less_work(rng, monkey
         for _ in range(36):
             found = []
             for below in (1, 0):
-                monkeypatch.setattr("geoperm.markers.columns.sampler._SWAPPED_BELOW", below)
+                monkeypatch.setattr("geoperm.markers.columns.sampler._EXCHANGED_BELOW", below)
                 found.append(importance_pvalue(null, 0.05, key(2 * len(z) + below)))
             one, other = found
             z.append((one.log_p - other.log_p) / math.hypot(one.relative_se, other.relative_se))

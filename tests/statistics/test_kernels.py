@@ -21,16 +21,14 @@ from scipy import special, stats
 from geoperm.base.settings import Settings
 from geoperm.geometric.capture import capture_curve
 from geoperm.kernels import lanes
+from geoperm.kernels.call_sampler import estimate_union
 from geoperm.kernels.decimals import parse_decimals
 from geoperm.kernels.doses import centred_calls
+from geoperm.kernels.levels import describe_levels, merge_levels
 from geoperm.kernels.markov import forward_backward
-from geoperm.kernels.merging import merge_levels
 from geoperm.kernels.overlap import log_new_shares
 from geoperm.kernels.shuffle import shuffled_maxima
-from geoperm.kernels.sketch import describe_levels
-from geoperm.kernels.union import union_scores
 from geoperm.kernels.walk import marker_products
-from geoperm.markers.calls.events import plan_events
 from geoperm.markers.calls.packed import Packed
 from geoperm.scan.trait import null_of
 
@@ -46,10 +44,6 @@ def mix(z):
 def scores_of(null, genotypes, table):
     centre, scale, shift, _ = null.scoring
     return (np.abs(table @ genotypes.T - centre) - shift) * scale
-
-
-def planned(null):
-    return plan_events(null.calls, null.kinds, null.reach, null.deck, null.scoring)
 
 
 def test_exp_and_log_of_lanes():
@@ -79,7 +73,7 @@ def test_shuffled_maxima_do_not_drift_along_a_long_walk(scanned, rng):
     trait = np.where(np.arange(50) % 9, rng.lognormal(size=50), np.nan)
     design, scan = scanned(genotypes, trait, strata=np.arange(50) % 3)
     null = null_of(design, scan)
-    values, samples, bounds, _ = null.deck
+    values, samples, bounds, _ = null.trait
 
     start = mix(np.array([7], np.uint64) + np.array([5], np.uint64) * GAMMA)
     bits = mix(start + np.arange(1, 32 * len(values) + 1, dtype=np.uint64) * GAMMA)
@@ -91,7 +85,7 @@ def test_shuffled_maxima_do_not_drift_along_a_long_walk(scanned, rng):
             table[:, samples[i]] = table[lane, other]
             table[lane, other] = values[i]
 
-    maxima = shuffled_maxima(design.calls.walk, null.scoring, null.deck, False, np.uint64(7), 5, 1)
+    maxima = shuffled_maxima(design.calls.walk, null.scoring, null.trait, False, np.uint64(7), 5, 1)
     np.testing.assert_allclose(maxima[0], scores_of(null, genotypes, table).max(axis=1), rtol=1e-6)
 
 
@@ -100,8 +94,8 @@ def test_a_tilt_has_the_markers_counts_and_threshold_as_its_means(scanned, rng, 
     genotypes = sum(linked_markers(rng, 5, 90) for _ in range(gametes))
     design, scan = scanned(genotypes, genotypes[0] + rng.normal(size=90), strata=np.arange(90) % 2)
     null = null_of(design, scan)
-    events, _ = planned(null)
-    x = null.deck.values.astype(float)
+    events, _ = null.events()
+    x = null.trait.values.astype(float)
     for event, kind in enumerate(events.kind):
         *mu, theta = events.tilts[kind].astype(float)
         logits = np.reshape(mu, (2, 3))[design.model.stratum] + theta * np.outer(x, [0, 1, 2])
@@ -113,18 +107,18 @@ def test_a_tilt_has_the_markers_counts_and_threshold_as_its_means(scanned, rng, 
         assert score == pytest.approx(scan.score, rel=0.05)
 
 
-def test_union_scores_average_to_the_karp_luby_sum(scanned, rng):
+def test_the_samplers_estimates_average_to_the_karp_luby_sum(scanned, rng):
     genotypes = linked_markers(rng, 6, 8, 0.2)
     design, scan = scanned(genotypes, 2 * genotypes[2] + rng.normal(size=8))
     null = null_of(design, scan)
-    table = np.array(list(itertools.permutations(null.deck.values.astype(float))))
+    table = np.array(list(itertools.permutations(null.trait.values.astype(float))))
     holds = scores_of(null, genotypes, table) >= null.scoring.threshold
     terms = [np.mean(event / np.maximum(holds.sum(axis=1), 1)) for event in holds.T]
 
-    events, log_total = planned(null)
-    scores = union_scores(design.calls.walk, null.scoring, null.deck, events, key(1), 0, 2000)
+    events, log_total = null.events()
+    scores = estimate_union(design.calls.walk, null.scoring, null.trait, events, key(1), 0, 2000)
     assert_agree(mean_of(np.exp(log_total) * scores.mean(axis=1)), sum(terms))
-    # The spread of the lanes, from which the standard error comes, predicts that of the blocks.
+    # The spread of the lanes, from which the standard error comes, predicts that of the bundles.
     assert_agree(spread_of(scores.mean(axis=1)), scores.std() / 8, ESTIMATED_ERROR / 2)
 
 
@@ -246,7 +240,7 @@ def test_merged_levels_share_out_each_stratum(seed, sizes, most):
     assert found[-1][0] < 1e-20  # calls lose nothing
 
 
-def test_shuffles_that_reuse_a_deal_count_as_independent_ones_do(scanned, rng):
+def test_shuffles_that_reuse_a_bundle_count_as_independent_ones_do(scanned, rng):
     strata = np.arange(30) % 2
     genotypes, trait = linked_markers(rng, 10, 30), rng.lognormal(size=30)
     null = null_of(*scanned(genotypes, trait, strata))

@@ -34,7 +34,7 @@ from scanning import first_scheme
 
 from geoperm import lod_threshold, permutation_test
 from geoperm.base.settings import Settings
-from geoperm.kernels.refit import own_scores
+from geoperm.kernels.refit import refitted_scores
 from geoperm.markers.build import build_markers
 from geoperm.markers.columns.panel import ColumnPanel, DominancePanel, FounderPanel
 from geoperm.markers.interface import Fitted
@@ -136,7 +136,9 @@ def test_refitted_scores_equal_least_squares_however_many_the_covariates(rng, co
     for marker, place in zip(whole.values[:, 0], places, strict=True):
         pair = np.column_stack([marker[place.argsort()], trait])[~missing]
         expected.append(abs(np.corrcoef((pair - fixed @ np.linalg.lstsq(fixed, pair)[0]).T)[0, 1]))
-    found = own_scores(refit, np.zeros(64, int), np.arange(64), places.T.astype(np.float32, "C"))
+    found = refitted_scores(
+        refit, np.zeros(64, int), np.arange(64), places.T.astype(np.float32, "C")
+    )
     np.testing.assert_allclose(found, expected, rtol=3e-6, atol=1e-7)
 
 

@@ -190,7 +190,7 @@ def test_a_skewed_trait_has_the_p_value_of_plain_shuffling_away_from_its_gene(st
     ],
 )
 def test_a_few_markers_far_from_the_gene_are_shuffled_exactly(study, monkeypatch, far, keys):
-    monkeypatch.setattr("geoperm.markers.streamed.survey._CENTRES", 200)
+    monkeypatch.setattr("geoperm.markers.streamed.survey._SAMPLED_MARKERS", 200)
     monkeypatch.setattr(
         cutoffs, "MOST_CALLS_HELD", 0
     )  # or the check might reject so small a sample

@@ -291,8 +291,8 @@ class StreamedBatch(Batch):
         self.scans = dict(zip(queries, self.scan_all(list(queries.values())), strict=True))
 
     def sampled_genotypes(self) -> tuple[FloatArray, FloatArray]:
-        rows, sampled = self.sample.rows, self.sample.sites
-        doses = read_doses(self.study.genotypes, rows[sampled.centre])
+        rows, sampled = self.sample.rows, self.sample.sampled
+        doses = read_doses(self.study.genotypes, rows[sampled.marker])
         return doses, sampled.sampling_weights / sampled.ld_scores
 
     @property

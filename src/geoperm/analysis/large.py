@@ -12,7 +12,7 @@ from geoperm.base.facts import Facts
 from geoperm.data.store import GenotypeStore
 from geoperm.markers.streamed.design import StreamedDesign, StreamedMarkers
 from geoperm.markers.streamed.genome import StreamedGenome
-from geoperm.markers.streamed.survey import GenomeSample, choose_centres, with_neighbours
+from geoperm.markers.streamed.survey import GenomeSample, sample_markers, with_neighbours
 from geoperm.markers.streamed.top_hits import find_top_hits
 from geoperm.null_model.linear import Model
 from geoperm.permute.estimate import Estimate, Flag
@@ -72,7 +72,7 @@ class Check(NamedTuple):
 def sample_genome(store: GenotypeStore, model: Model) -> tuple[GenomeSample | None, Facts]:
     """Sample the genome and check the sample. It is None if the markers are to stay in memory."""
     rng = np.random.default_rng(0)
-    centres = choose_centres(store, model, rng)
+    centres = sample_markers(store, model, rng)
     for reach in (_NEAR, len(store)):
         sample = with_neighbours(store, model, centres, reach, rng)
         genome = StreamedGenome(store, sample, "additive", None)

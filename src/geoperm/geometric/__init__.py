@@ -1,1 +1,1 @@
-"""Sun and Wright's estimator."""
+"""Sun and Wright's estimator: a module for each of its quantities (docs/method/geometric.md)."""

@@ -1,4 +1,7 @@
-"""P(r, alpha): the chance that a profile at distance r from the best partition is significant."""
+"""P(r, alpha): the chance that a profile at distance r from the best partition is significant.
+
+A trait's best partition is the split of the samples that a perfect marker would make.
+"""
 
 import math
 from functools import partial
@@ -6,41 +9,60 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from geoperm.base.arrays import FloatArray
+from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.base.parallel import run_blocks
 from geoperm.base.settings import Settings
-from geoperm.geometric.partition import best_partition, split_sizes
-from geoperm.kernels.flips import ORDERS, count_captures
+from geoperm.kernels.capture import ORDERS, Flipping, approximate_captures, count_captures
 from geoperm.kernels.lanes import LANES
-from geoperm.kernels.saddle import Flipping, approximate_captures
-from geoperm.kernels.shuffle import Deck
+from geoperm.kernels.shuffle import StratifiedValues
 from geoperm.markers.interface import Design
 from geoperm.scan.result import Scan
 
-_TIE = 1e-5  # relative; float32 sums are not closer than this
-_FEWEST_SAMPLES = 40
-_FEWEST_VALUES = 12
-_MOST_FOR_REACH = 500  # samples; its cost grows with their square
+# Scores within this relative distance count as tied, since float32 sums are no closer.
+_TIE = 1e-5
+# The saddlepoint approximation needs this many samples, with this many distinct values.
+_FEWEST_SAMPLES, _FEWEST_VALUES = 40, 12
+# The most flips that matter are sought only up to this n, since that takes n^2 steps.
+_MOST_SAMPLES_SEARCHED = 500
+
+
+def split_sizes(design: Design, scan: Scan, settings: Settings) -> IntArray:
+    """Return the paper's t in each stratum. A binary trait is itself the best partition."""
+    if scan.is_binary:
+        return np.add.reduceat(scan.y < -1e-12, design.model.bounds[:-1], dtype=np.int64)
+    if settings.split_size is None:
+        return design.model.sizes // 2
+    in_proportion = np.rint(design.model.sizes * settings.split_size / design.markers.samples)
+    return np.clip(in_proportion, 1, design.model.sizes - 1).astype(np.int64)
+
+
+def best_partition(design: Design, scan: Scan, splits: IntArray) -> BoolArray:
+    """Say which of the n samples have the t smallest values of their stratum."""
+    rank = np.empty(design.model.n, dtype=np.int64)
+    rank[design.model.ascending(scan.y)] = np.arange(design.model.n)
+    return rank < (design.model.bounds[:-1] + splits)[design.model.stratum]
 
 
 def capture_curve(design: Design, scan: Scan, settings: Settings) -> FloatArray | None:
-    """Equation 2.2 for r = 0 to n / 2. The saddlepoint is both quicker and closer than the paper's
-    H random flips (Proposition 1), which serve for a lumpy trait or a chosen split."""
+    """Return P(r, alpha) of the paper's equation 2.2 for r = 0 to n / 2, or None if undefined.
+
+    The saddlepoint approximation is both quicker and closer than the paper's H random flips
+    (Proposition 1). The flips serve for a lumpy trait, and for a split that the user chose.
+    """
     if scan.not_geometric or not settings.flips:
         return None
     ones = best_partition(design, scan, split_sizes(design, scan, settings))
-    unit = math.sqrt(design.model.n) / max(scan.threshold * (1 - _TIE), 1e-3)
+    # On this scale, a profile with t ones is significant if its sum passes sqrt(t (n - t)).
+    scale = math.sqrt(design.model.n) / max(scan.threshold * (1 - _TIE), 1e-3)
     growth = 1 - 2.0 * ones
-    flipping = Flipping(
-        growth * scan.y * unit, growth, -unit * (float(scan.y @ ones) + scan.test.shift)
-    )
+    budget = -scale * (float(scan.y @ ones) + scan.test.shift)
+    flipping = Flipping(growth * scan.y * scale, growth, budget)
     if not settings.as_published and settings.split_size is None and _is_smooth(scan.y):
         curve = approximate_captures(flipping)
         if len(curve):
             return curve
-    return _by_flipping(
-        flipping, unit * scan.test.shift, settings.flips, settings.key(scan.name, "flips")
-    )
+    key = settings.key(scan.name, "flips")
+    return _by_flipping(flipping, scale * scan.test.shift, settings.flips, key)
 
 
 def _is_smooth(y: FloatArray) -> bool:
@@ -48,31 +70,36 @@ def _is_smooth(y: FloatArray) -> bool:
 
 
 def _by_flipping(flipping: Flipping, shift: float, flips: int, key: np.uint64) -> FloatArray:
+    """Return, for each r, the share of at least `flips` random profiles that are significant."""
     n = len(flipping.loss)
-    everyone = np.arange(n, dtype=np.uint32), np.array([0, n]), n
-    sums, sizes = (Deck(change.astype(np.float32), *everyone) for change in flipping[:2])
-    kernel = partial(
-        count_captures, sums, sizes, -flipping.room - shift, shift, _reach(flipping), key
+    sums, sizes = (
+        StratifiedValues(
+            change.astype(np.float32), np.arange(n, dtype=np.uint32), np.array([0, n]), n
+        )
+        for change in (flipping.loss, flipping.growth)
     )
-    blocks = -(-flips // (ORDERS * LANES))
-    return run_blocks(kernel, 0, blocks).sum(axis=0) / (blocks * ORDERS * LANES)
+    start = -flipping.budget - shift
+    kernel = partial(count_captures, sums, sizes, start, shift, _most_flips(flipping), key)
+    bundles = -(-flips // (ORDERS * LANES))
+    return run_blocks(kernel, 0, bundles).sum(axis=0) / (bundles * ORDERS * LANES)
 
 
-def _reach(flipping: Flipping) -> int:
-    """No profile is significant that is more flips away, so those need not be tried."""
-    loss, growth, room = flipping
-    if (n := len(loss)) > _MOST_FOR_REACH:
+def _most_flips(flipping: Flipping) -> int:
+    """Return a number of flips beyond which no profile is significant, so none need be tried."""
+    loss, growth, budget = flipping
+    if (n := len(loss)) > _MOST_SAMPLES_SEARCHED:
         return n // 2
+    # These are the least losses of removing so many ones, and of adding so many.
     out, into = (np.append(0, np.sort(loss[side]).cumsum()) for side in (growth < 0, growth > 0))
     removed, added = np.ogrid[: len(out), : len(into)]
     size = len(out) - 1 - removed + added
     need = np.where(size % n, np.sqrt(size * (n - size)), np.inf)
-    is_possible = out[:, None] + into < room - need * (1 - _TIE)
+    is_possible = out[:, None] + into < budget - need * (1 - _TIE)
     return min(int((removed + added)[is_possible].max(initial=0)), n // 2)
 
 
 def capture_table(names: list[str], curves: list[FloatArray | None]) -> pd.DataFrame:
-    """A row for each curve: it is 1 before `first_r`, takes the listed values, and is 0 after."""
+    """Tabulate the curves. Each is 1 before `first_r`, takes the listed values, and is then 0."""
     rows = []
     for name, curve in zip(names, curves, strict=True):
         if curve is not None:

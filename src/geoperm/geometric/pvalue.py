@@ -7,9 +7,12 @@ import numpy as np
 
 from geoperm.base.arrays import FloatArray
 from geoperm.base.settings import Settings
+from geoperm.geometric.capture import capture_curve
+from geoperm.geometric.coverage import coverage_curve
+from geoperm.markers.interface import Design
 from geoperm.scan.result import Scan
 
-# Where the paper distrusts its estimate: Section 3.2, Section 3.4 and footnote 4.
+# The paper distrusts its estimate beyond these limits (Section 3.2, Section 3.4 and footnote 4).
 LARGEST_NOMINAL = 2e-4
 LARGEST_ESTIMATE = 0.1
 SMALLEST_NOMINAL = 1e-20
@@ -17,14 +20,27 @@ SMALLEST_NOMINAL = 1e-20
 
 @dataclass(frozen=True)
 class Geometric:
-    log_p: float = math.nan  # may pass 0, as serial counting overcounts
+    """The estimate, with the reason if it is missing or unreliable."""
+
+    log_p: float = math.nan  # This may be above 0, since serial counting overcounts.
     note: str = ""
     is_large: bool = False
     is_tiny: bool = False
 
 
+def estimate_geometric(design: Design, scan: Scan, settings: Settings) -> Geometric:
+    """Take the paper's three steps in one call: P(r, alpha), C_U(r) / N_p, and the p-value."""
+    capture = capture_curve(design, scan, settings)
+    return geometric_pvalue(scan, capture, coverage_curve(design, scan, settings), settings)
+
+
 def log_general_pvalue(capture: FloatArray, log_coverage: FloatArray) -> float:
-    """Proposition 3: weigh each shell of partitions, C_U(r) - C_U(r - 1), by P(r, alpha)."""
+    """Return log p by the paper's Proposition 3: p = sum of P(r, alpha) (C_U(r) - C_U(r - 1)) /
+    N_p.
+
+    `capture` is P(r, alpha) and `log_coverage` is log(C_U(r) / N_p), both for r = 0 to n / 2. The
+    result is NaN if the sum is 0.
+    """
     if not len(inside := capture.nonzero()[0]):
         return math.nan
     radii = inside[-1] + 1
@@ -35,7 +51,11 @@ def log_general_pvalue(capture: FloatArray, log_coverage: FloatArray) -> float:
 
 
 def log_hypersphere_pvalue(capture: FloatArray, log_coverage: FloatArray) -> float:
-    """Equation 2.4: C_U(r_alpha) / N_p, at the last radius where P(r, alpha) >= 1/2."""
+    """Return log p by the paper's equation 2.4: p = C_U(r_alpha) / N_p.
+
+    Here r_alpha is the last radius at which P(r, alpha) >= 1/2. The arguments are as in
+    `log_general_pvalue`.
+    """
     inside = np.flatnonzero(capture >= 0.5)
     log_p = log_coverage[inside[-1]] if len(inside) else -math.inf
     return float(log_p) if log_p > -math.inf else math.nan
@@ -44,7 +64,7 @@ def log_hypersphere_pvalue(capture: FloatArray, log_coverage: FloatArray) -> flo
 def geometric_pvalue(
     scan: Scan, capture: FloatArray | None, log_coverage: FloatArray | None, settings: Settings
 ) -> Geometric:
-    """The estimate in the chosen form, with the reason if it is missing or unreliable."""
+    """Combine the two curves in the chosen form, and say if the paper would distrust the result."""
     if capture is None:
         return Geometric(note=scan.not_geometric if settings.flips else "flips is 0")
     if log_coverage is None:

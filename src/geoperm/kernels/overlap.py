@@ -1,9 +1,10 @@
-"""The share of partitions within r of one profile and beyond r of the profile before it.
+"""The share of partitions that are within r of one profile, and beyond r of the one before it.
 
-Two profiles split a stratum into the cells 11, 10, 01 and 00. Say a random partition has j of its
-ones among the first profile's ones, and j + delta among the other's. These fix both distances.
-Given j, delta is the difference of two independent hypergeometric counts. The law of j is kept as
-logarithms, since it spans hundreds of orders of magnitude; that of delta given j does not.
+These are the terms of the serial count C_U(r) / N_p (docs/method/geometric.md). Two profiles split
+a stratum into the cells 11, 10, 01 and 00. Say that a random partition has j of its ones among the
+first profile's ones, and j + delta among the other's. These fix both distances. Given j, delta is
+the difference of two independent hypergeometric counts. The law of j is kept as logarithms, since
+it spans hundreds of orders of magnitude. That of delta given j does not.
 """
 
 import math
@@ -13,6 +14,7 @@ import numpy as np
 from geoperm.base.arrays import Array
 from geoperm.kernels.compiler import Int32x3, Int64x1, Int64x2, allocating, helper, kernel
 
+# Terms that are this much smaller than the largest are left out.
 _NEGLIGIBLE = 1e-9
 
 
@@ -20,7 +22,10 @@ _NEGLIGIBLE = 1e-9
 def _hypergeometric(
     marked: int, unmarked: int, drawn: int, pmf: Array, floor: float
 ) -> tuple[int, int]:
-    """Write the law of the number of marked draws; return the range where it passes `floor`."""
+    """Write the hypergeometric law of the number of marked draws to `pmf`.
+
+    Return the range in which it is above `floor` times its mode. Only that range is written.
+    """
     low = high = (drawn + 1) * (marked + 1) // (marked + unmarked + 2)
     pmf[low] = total = 1.0
     while high < min(marked, drawn) and pmf[high] > floor:
@@ -40,7 +45,10 @@ def _hypergeometric(
 
 @allocating
 def _stratum_law(cells: Array, split: int, log_factorial: Array) -> tuple[Array, Array]:
-    """log P(j), and P(delta | j) with delta counted from minus the size of cell 10."""
+    """Return log P(j), and P(delta | j), for a uniform partition of one stratum with `split` ones.
+
+    `cells` has the stratum's four sizes. Delta is counted from minus the size of cell 10.
+    """
     both, only_this, only_last, neither = cells[0], cells[1], cells[2], cells[3]
     ones, zeros = both + only_this, only_last + neither
     log_p = np.full(split + 1, -np.inf)
@@ -60,7 +68,7 @@ def _stratum_law(cells: Array, split: int, log_factorial: Array) -> tuple[Array,
 
 @allocating
 def _add_stratum(log_a: Array, given_a: Array, log_b: Array, given_b: Array) -> tuple[Array, Array]:
-    """The same two laws for the sum over two independent sets of samples."""
+    """Return the same two laws for the sum over two independent sets of samples, a and b."""
     log_p = np.full(len(log_a) + len(log_b) - 1, -np.inf)
     given = np.zeros((len(log_p), given_a.shape[1] + given_b.shape[1] - 1))
     for j in range(len(log_p)):
@@ -86,17 +94,19 @@ def _add_stratum(log_a: Array, given_a: Array, log_b: Array, given_b: Array) -> 
 
 @helper
 def _distance(n: int, size: int, split: int, shared: int) -> int:
-    """From a profile to a partition, which stands for both its labellings."""
+    """Return the distance d from a profile with `size` ones to a partition with `split` ones, of
+    which they have `shared` in common. A partition stands for its mirror image too."""
     differ = size + split - 2 * shared
     return min(differ, n - differ)
 
 
 @allocating
 def _new_share(cells: Array, log_p: Array, given: Array, alone: bool, out: Array) -> None:
-    """Write log P(d <= r < d_last) for every r, or log P(d <= r) for a profile that is alone."""
+    """Write log P(d <= r < d_last) to `out` for every r, where d_last is the distance to the
+    profile before. If the profile is `alone`, write log P(d <= r)."""
     both, only_this, only_last = cells[:, 0].sum(), cells[:, 1].sum(), cells[:, 2].sum()
-    n, split = cells.sum(), len(log_p) - 1  # a sum along an axis takes seconds to compile
-    scale = np.full(len(out), -np.inf)  # the likeliest j within each radius
+    n, split = cells.sum(), len(log_p) - 1  # A sum along an axis would compile slowly.
+    scale = np.full(len(out), -np.inf)  # This is log P of the likeliest j within each radius.
     for j in range(split + 1):
         if log_p[j] > -np.inf:
             d = _distance(n, both + only_this, split, j)
@@ -138,27 +148,35 @@ def _log_factorials(n: int) -> Array:
 
 @kernel
 def log_balls(n: int, sizes: Int64x1, split: int) -> Array:
-    """Profiles x radii: log P(d <= r) without strata, for profiles with so many ones."""
+    """Return log P(d <= r), the log share of the partitions in a profile's ball, without strata.
+
+    `sizes` has each profile's number of ones, and `split` is the partitions' t. The result is
+    profiles x (n / 2 + 1).
+    """
     f, out = _log_factorials(n), np.full((len(sizes), n // 2 + 1), -np.inf)
     for k, ones in enumerate(sizes):
-        own, zeros = out[k], n - ones
+        ball, zeros = out[k], n - ones
         constant = f[ones] + f[zeros] + f[split] + f[n - split] - f[n]
         for j in range(max(0, split - zeros), min(ones, split) + 1):
             d = _distance(n, ones, split, j)
             log_p = constant - f[j] - f[ones - j] - f[split - j] - f[zeros - split + j]
-            own[d] = _log_sum(own[d], log_p)
-        for r in range(1, len(own)):
-            own[r] = _log_sum(own[r], own[r - 1])
+            ball[d] = _log_sum(ball[d], log_p)
+        for r in range(1, len(ball)):
+            ball[r] = _log_sum(ball[r], ball[r - 1])
     return out
 
 
 @kernel
 def balls_in_strata(ones: Int64x2, sizes: Int64x1, splits: Int64x1) -> Array:
-    """Profiles x radii: P(d <= r), for profiles with so many ones in each stratum."""
+    """Return P(d <= r), the share of the conditional partitions in a profile's ball.
+
+    `ones` is profiles x strata. `sizes` and `splits` have each stratum's n and t. The result is
+    profiles x (n / 2 + 1).
+    """
     n, split = sizes.sum(), splits.sum()
     balls, pmf = np.zeros((len(ones), n // 2 + 1)), np.empty(split + 2)
     for k in range(len(ones)):
-        law, least = np.ones(1), 0  # of j, and its first value
+        law, least = np.ones(1), 0  # The law of j begins at the value `least`.
         for s in range(len(sizes)):
             low, high = _hypergeometric(ones[k, s], sizes[s] - ones[k, s], splits[s], pmf, 1e-150)
             total = np.zeros(len(law) + high - low - 1)
@@ -177,7 +195,12 @@ def balls_in_strata(ones: Int64x2, sizes: Int64x1, splits: Int64x1) -> Array:
 
 @kernel
 def log_new_shares(cells: Int32x3, splits: Int64x1, alone: bool) -> Array:
-    """Pairs x radii, from the cell sizes of pairs x strata x 4 and each stratum's split size."""
+    """Return log P(d <= r < d_last), the log share of the partitions that a profile adds to those
+    of the profile before it, or its whole ball if it is `alone`.
+
+    `cells` is pairs x strata x 4, and `splits` has each stratum's t. The result is pairs x (n / 2 +
+    1).
+    """
     n = cells[0].sum()
     log_factorial = _log_factorials(n)
     out = np.empty((len(cells), n // 2 + 1))

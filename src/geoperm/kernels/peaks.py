@@ -1,4 +1,4 @@
-"""Where shuffled traits peak: LANES traits at a time, all under the same shuffle."""
+"""Where shuffled traits peak. Each lane has one trait, and all lanes share each shuffle."""
 
 import numpy as np
 
@@ -28,7 +28,11 @@ from geoperm.kernels.walk import LOOKBACK, Walk
 
 @allocating
 def _refit(table: Array, rows: Array, covariates: Array) -> None:
-    """Make each column, of length 1, its residuals on the covariates, of length 1 again."""
+    """Replace each column of the table, which has length 1, by its residuals on the covariates.
+
+    The residuals are scaled to length 1 again. `covariates` is q x n and orthonormal, and `rows`
+    (n) has the samples' rows in the table.
+    """
     left = lanes(1)
     for direction in covariates:
         along = lanes(0)
@@ -46,7 +50,7 @@ def _refit(table: Array, rows: Array, covariates: Array) -> None:
 
 @allocating
 def _peaks(walk: Walk, scale: Array, table: Array, limits: Array) -> tuple[Lanes, Lanes]:
-    """As `walk.scan_lanes`, but with the top score's marker, and only where it passes the cut."""
+    """Return each lane's top score and its marker, or its cut and -1 if no score passes that."""
     parent, carry, start, sample, change = walk
     recent = lane_table(LOOKBACK if len(parent) else 0)
     total, best = lanes(0), lane_table(2)
@@ -78,18 +82,24 @@ def walk_peaks(
     shuffles: UInt32x2,
     samples: int,
 ) -> tuple[Array, Array]:
-    """Shuffles x LANES: the top score, and its marker, or -1 if it is below the trait's cut.
+    """Scan LANES traits under each shuffle, fitting the covariates again (Freedman and Lane).
 
-    `traits` is rows x LANES, and `limits` has a row of Yates' shifts and a row of cuts.
+    `traits` is n x LANES, `shuffles` is shuffles x n, and `covariates` is q x n and orthonormal.
+    `rows` (n) says which of the walk's `samples` are observed, and `scale` (m) is one over each
+    marker's length. `limits` is 2 x LANES: each trait's Yates' correction, and the cut that its
+    peak must pass.
+
+    Return the top scores and their markers, both as shuffles x LANES. The marker is -1 if no score
+    passes the cut.
     """
-    tops = np.empty((len(shuffles), LANES), np.float32)
-    markers, table = np.empty_like(tops), lane_table(samples)
+    maxima = np.empty((len(shuffles), LANES), np.float32)
+    markers, table = np.empty_like(maxima), lane_table(samples)
     for s in range(len(shuffles)):
         for i in range(len(rows)):
             store(table, rows[i], load(traits, shuffles[s, i]))
         if len(covariates):
             _refit(table, rows, covariates)
         top, marker = _peaks(walk, scale, table, limits)
-        store(tops, s, top)
+        store(maxima, s, top)
         store(markers, s, marker)
-    return tops, markers
+    return maxima, markers

@@ -1,7 +1,10 @@
-"""Scores of shuffles that move a trait together with its model, and fit that model again.
+"""The scores of shuffles that move a trait together with its model, and fit that model again.
 
-A refitted score is the plain one over the length that the model leaves of the marker. That costs
-a sum for each covariate, so it is found only for markers whose plain score comes near enough.
+Let y be the trait's residuals and H the hat matrix of its model. Against a shuffled marker g, the
+refitted score is the partial correlation |g'y| / sqrt(g'g - g'Hg). Its denominator costs a sum for
+each covariate, so it is found only for the markers whose plain score comes near enough.
+
+A bundle of `shuffles` is n x LANES. Its entry i says which sample's record sample i gets.
 """
 
 from typing import NamedTuple
@@ -9,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from geoperm.base.arrays import Array
-from geoperm.kernels.coarse import Coarse, bound_scores, round_shuffles
 from geoperm.kernels.compiler import (
     Float32x2,
     Float64x1,
@@ -34,58 +36,64 @@ from geoperm.kernels.lanes import (
     store,
     where,
 )
-from geoperm.kernels.product import Product, deal_values
+from geoperm.kernels.product import Coarse, Product, apply_shuffles, bound_scores, round_shuffles
 
-VALUE, PRESENT, MODEL = range(3)  # where a sample's record has each
-_CONSTANT = 1e-8  # a column with less than this share of its size left is not fitted
-_WELL_LEFT = 0.2  # with more than this share, single precision gives a score to five digits
-_CLOSE = 1e-3  # to the threshold, of a squared score that needs more digits than that
+# A sample's record has its residual, then 1 if it is observed, then the model's unit columns.
+VALUE, PRESENT, MODEL = range(3)
+# A column is not fitted if the model leaves less than this share of its sum of squares.
+_CONSTANT = 1e-8
+# If the model leaves more than this share, single precision gives a score to five digits.
+_WELL_LEFT = 0.2
+# A squared score that is relatively this close to the threshold is found in double precision.
+_CLOSE = 1e-3
 
 
 class Refit(NamedTuple):
-    """Markers as lists of the samples that differ from most. Each trait is a part."""
+    """Sparse markers, and the records that are shuffled against them. Each trait is a part."""
 
-    plain: Product  # the traits' residuals against the markers, without covariates
-    starts: Int64x1  # marker k has the entries starts[k] to starts[k + 1]
-    sample: UInt32x1
-    entries: Float32x2  # entries x columns
-    records: Float64x3  # parts x samples x (residual, 1 if observed, the model's unit columns)
-    rough: Float32x2  # the same for one column: LANES fields at a time, x parts x samples
-    gain: Float32x2  # parts x markers: the most that refitting multiplies a score's square by
-    power: Float64x1  # of each part's 1 - r^2, which evens out their degrees of freedom
+    plain: Product  # This scores the traits' residuals against the markers, without covariates.
+    starts: Int64x1  # Marker k has the entries from starts[k] up to starts[k + 1].
+    sample: UInt32x1  # An entry is a sample in which the marker is not 0.
+    entries: Float32x2  # This is entries x c, and has the marker's values there.
+    records: Float64x3  # This is parts x n x fields.
+    rough_records: Float32x2  # If c is 1, these are the records in float32, LANES fields to a row.
+    gain: Float32x2  # This is parts x m: the most by which refitting multiplies a squared score.
+    power: Float64x1  # Each part's 1 - r^2 is raised to this, to even out the degrees of freedom.
 
 
 @allocating
-def workspace(refit: Refit) -> tuple[Array, Array]:
-    """Room for a marker's sums over the records, in single precision and in double."""
+def scratch_space(refit: Refit) -> tuple[Array, Array]:
+    """Allocate room for a marker's sums over the records, in single precision and in double."""
     width, (parts, n, size) = refit.entries.shape[1], refit.records.shape
-    return lane_table(len(refit.rough) // (parts * n)), np.empty((width, size + width))
+    return lane_table(len(refit.rough_records) // (parts * n)), np.empty((width, size + width))
 
 
 @helper
 def refitted_square(
-    refit: Refit, part: int, marker: int, places: Array, lane: int, work: tuple[Array, Array]
+    refit: Refit, part: int, marker: int, shuffles: Array, lane: int, scratch: tuple[Array, Array]
 ) -> float:
-    """The squared partial correlation, if each sample gets the record that its lane names."""
+    """Return the squared refitted score of one part and marker, under one lane's shuffle."""
     threshold = refit.plain.threshold**2
-    square = _raised(_rough_square(refit, part, marker, places, lane, work[0]), refit.power[part])
-    if abs(square - threshold) > _CLOSE * threshold:
+    rough = _rough_square(refit, part, marker, shuffles, lane, scratch[0])
+    square = _raised(rough, refit.power[part])
+    if abs(square - threshold) > _CLOSE * threshold:  # This is false of NaN.
         return square
-    return _raised(_exact_square(refit, part, marker, places, lane, work[1]), refit.power[part])
+    exact = _exact_square(refit, part, marker, shuffles, lane, scratch[1])
+    return _raised(exact, refit.power[part])
 
 
 @helper
 def _rough_square(
-    refit: Refit, part: int, marker: int, places: Array, lane: int, sums: Array
+    refit: Refit, part: int, marker: int, shuffles: Array, lane: int, sums: Array
 ) -> float:
-    """NaN, where single precision will not do."""
+    """Return (g'y)^2 / (g'g - g'Hg) in single precision, or NaN where that will not do."""
     (parts, n, _), squares, explained = refit.records.shape, 0.0, 0.0
     for k in range(len(sums)):
         total, first = lanes(0), (k * parts + part) * n
         for entry in range(refit.starts[marker], refit.starts[marker + 1]):
-            row, x = first + np.uint32(places[refit.sample[entry], lane]), refit.entries[entry, 0]
-            total += x * load(refit.rough, row)
-            squares += 0 if k else x * x * refit.rough[row, PRESENT]
+            row, g = first + np.uint32(shuffles[refit.sample[entry], lane]), refit.entries[entry, 0]
+            total += g * load(refit.rough_records, row)
+            squares += 0 if k else g * g * refit.rough_records[row, PRESENT]
         store(sums, k, total)
         fitted = sums[k, 0 if k else MODEL :]
         explained += float(dot(fitted, fitted))
@@ -95,65 +103,71 @@ def _rough_square(
 
 @helper
 def _exact_square(
-    refit: Refit, part: int, marker: int, places: Array, lane: int, work: Array
+    refit: Refit, part: int, marker: int, shuffles: Array, lane: int, sums: Array
 ) -> float:
-    """`work` has a row for each column of the marker: its sums, and then its row of a triangle."""
-    records, entries, width = refit.records, refit.entries, len(work)
+    """Return y'G (G'G - G'HG)^-1 G'y in double precision, for the marker's c columns G.
+
+    `sums` is scratch space with a row for each column. The row gets the column's sums with the
+    records' fields, and then its row of the Cholesky factor of G'G - G'HG.
+    """
+    records, entries, width = refit.records, refit.entries, len(sums)
     size = records.shape[2]
-    work[:] = 0
+    sums[:] = 0
     for entry in range(refit.starts[marker], refit.starts[marker + 1]):
-        place = np.uint32(places[refit.sample[entry], lane])
+        giver = np.uint32(shuffles[refit.sample[entry], lane])
         for j in range(np.uint64(width)):
-            x = np.float64(entries[entry, j])
+            g = np.float64(entries[entry, j])
             for k in range(np.uint64(size)):
-                work[j, k] += x * records[part, place, k]
+                sums[j, k] += g * records[part, giver, k]
             for other in range(np.int64(j) + 1):
-                work[j, size + other] += x * entries[entry, other] * records[part, place, PRESENT]
+                sums[j, size + other] += g * entries[entry, other] * records[part, giver, PRESENT]
 
     square = 0.0
-    for j in range(width):  # Cholesky's factor of the products of what the model leaves
-        least = _CONSTANT * (1 + work[j, size + j])
+    for j in range(width):
+        least = _CONSTANT * (1 + sums[j, size + j])
         for other in range(j + 1):
-            left = work[j, size + other]
+            left = sums[j, size + other]
             for k in range(MODEL, size + other):
-                left -= work[j, k] * work[other, k]
+                left -= sums[j, k] * sums[other, k]
             if other < j:
-                work[j, size + other] = left * work[other, size + other]
-                work[j, VALUE] -= work[j, size + other] * work[other, VALUE]
-            else:  # the diagonal holds reciprocals
-                work[j, size + j] = 1 / np.sqrt(left) if left > least else 0.0
-        work[j, VALUE] *= work[j, size + j]
-        square += work[j, VALUE] ** 2
+                sums[j, size + other] = left * sums[other, size + other]
+                sums[j, VALUE] -= sums[j, size + other] * sums[other, VALUE]
+            else:  # The factor's diagonal is kept as its reciprocals.
+                sums[j, size + j] = 1 / np.sqrt(left) if left > least else 0.0
+        sums[j, VALUE] *= sums[j, size + j]
+        square += sums[j, VALUE] ** 2
     return square
 
 
 @helper
 def _raised(square: float, power: float) -> float:
+    """Return the r^2 whose 1 - r^2 is that power of the given one's."""
     return square if power == 1 else 1 - (0.0 if square > 1 else 1 - square) ** power
 
 
 @kernel
-def own_scores(refit: Refit, parts: Int64x1, markers: Int64x1, places: Float32x2) -> Array:
-    """For each column of samples x LANES, the score of that lane's part and marker."""
-    scores, work = np.empty(LANES, np.float32), workspace(refit)
+def refitted_scores(refit: Refit, parts: Int64x1, markers: Int64x1, shuffles: Float32x2) -> Array:
+    """Return the refitted score of each lane's part and marker, under that lane's shuffle."""
+    scores, scratch = np.empty(LANES, np.float32), scratch_space(refit)
     for lane in range(LANES):
-        square = refitted_square(refit, parts[lane], markers[lane], places, lane, work)
+        square = refitted_square(refit, parts[lane], markers[lane], shuffles, lane, scratch)
         scores[lane] = np.sqrt(square)
     return scores
 
 
 @allocating
 def _plain_scores(
-    plain: Product, coarse: Coarse, part: int, places: Array, table: Array, scores: Array
+    plain: Product, coarse: Coarse, part: int, shuffles: Array, table: Array, scores: Array
 ) -> None:
-    """Each marker's score without the covariates, or a bound on it."""
+    """Write each marker's plain score, or an upper bound on it, to `scores` (m x LANES)."""
     (parent, carry, start, sample, change), scale, _ = plain.incremental
     if not len(scale):
         sizes = lane_table(2)
-        round_shuffles(plain.values[part], places, table, sizes)
+        round_shuffles(plain.values[part], shuffles, table, sizes)
         bound_scores(coarse, 0, len(scores), table, sizes, scores)
         return
-    deal_values(plain.values[part], places, table)  # which are centred in each stratum
+    # The values are centred in each stratum, so the markers need not be.
+    apply_shuffles(plain.values[part], shuffles, table)
     for k in range(len(scores)):
         total = load(scores, parent[k]) if carry[k] else lanes(0)
         for step in range(start[k], start[k + 1]):
@@ -164,8 +178,8 @@ def _plain_scores(
 
 
 @helper
-def _highest(scores: Array) -> Lanes:
-    """Each column's row."""
+def _best_marker(scores: Array) -> Lanes:
+    """Return the row of the highest score in each column."""
     best, row = lanes(0), lanes(0)
     for k in range(len(scores)):
         row, best = where(load(scores, k) > best, k, row), larger(load(scores, k), best)
@@ -174,29 +188,31 @@ def _highest(scores: Array) -> Lanes:
 
 @kernel
 def scan_refitted(
-    refit: Refit, coarse: Coarse, places: Float32x2, scores: Float32x2, wants_top: bool
+    refit: Refit, coarse: Coarse, shuffles: Float32x2, scores: Float32x2, wants_top: bool
 ) -> Array:
-    """As `scan_by_product`, where each sample gets the record that its column of `places` names."""
-    found, bar, table = lane_table(2), lane_table(1), lane_table(len(places))
-    threshold, work = refit.plain.threshold**2, workspace(refit)
+    """Do as `product.scan_by_product` does, by the refitted scores."""
+    found, cutoff, table = lane_table(2), lane_table(1), lane_table(len(shuffles))
+    threshold, scratch = refit.plain.threshold**2, scratch_space(refit)
     for part in range(len(refit.power)):
-        _plain_scores(refit.plain, coarse, part, places, table, scores)
-        gain, root = refit.gain[part], 1 / refit.power[part]
-        if wants_top:  # the highest plain score, refitted, is a bar that few others can pass
-            store(bar, 0, _highest(scores))
+        _plain_scores(refit.plain, coarse, part, shuffles, table, scores)
+        gain, inverse_power = refit.gain[part], 1 / refit.power[part]
+        if wants_top:
+            # The marker with the best plain score is refitted first, since few others can pass it.
+            # Its number waits in `cutoff` until its score takes its place.
+            store(cutoff, 0, _best_marker(scores))
         for lane in range(LANES):
             if wants_top:
-                square = refitted_square(refit, part, int(bar[0, lane]), places, lane, work)
+                square = refitted_square(refit, part, int(cutoff[0, lane]), shuffles, lane, scratch)
                 found[0, lane] = max(found[0, lane], square)
-            bar[0, lane] = _raised(found[0, lane] if wants_top else threshold, root)
+            cutoff[0, lane] = _raised(found[0, lane] if wants_top else threshold, inverse_power)
         for k in range(len(scores)):
-            waiting = flags(load(scores, k) * load(scores, k) * gain[k] > load(bar, 0))
+            waiting = flags(load(scores, k) * load(scores, k) * gain[k] > load(cutoff, 0))
             while waiting:
                 lane, waiting = lowest(waiting)
-                square = refitted_square(refit, part, k, places, lane, work)
+                square = refitted_square(refit, part, k, shuffles, lane, scratch)
                 found[1, lane] += square >= threshold
                 if wants_top and square > found[0, lane]:
-                    found[0, lane], bar[0, lane] = square, _raised(square, root)
+                    found[0, lane], cutoff[0, lane] = square, _raised(square, inverse_power)
     for lane in range(LANES):
         found[0, lane] = np.sqrt(found[0, lane])
     return found

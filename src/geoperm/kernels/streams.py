@@ -1,7 +1,7 @@
-"""Random numbers for the kernels: SplitMix64 (Steele, Lea and Flood, 2014).
+"""Random numbers for the kernels, from SplitMix64 (Steele, Lea and Flood, 2014).
 
-Its n-th output is a function of n alone. So a buffer fills with vector instructions, and a block
-of work gets the same numbers whichever thread runs it.
+The generator's k-th output is a function of k alone. So a buffer can be filled with vector
+instructions, and a bundle gets the same numbers whichever thread runs it.
 """
 
 import numpy as np
@@ -21,9 +21,9 @@ def _mix(z: np.uint64) -> np.uint64:
 
 
 @allocating
-def open_stream(key: np.uint64, block: int) -> Array:
-    """The state of the generator that serves one block of work."""
-    return np.full(1, _mix(key + np.uint64(block) * _GAMMA), np.uint64)
+def open_stream(key: np.uint64, number: int) -> Array:
+    """Return the first state of one of a key's streams. The number is usually a bundle's."""
+    return np.full(1, _mix(key + np.uint64(number) * _GAMMA), np.uint64)
 
 
 @helper
@@ -37,27 +37,28 @@ def fill_random(stream: Array, words: Array) -> None:
 
 
 @helper
-def random_lanes(stream: Array, words: Array) -> Lanes:
-    """LANES numbers from [0, 1). `words` is room for their bits."""
+def uniform_lanes(stream: Array, words: Array) -> Lanes:
+    """Draw LANES numbers uniformly from [0, 1). `words` is scratch space for their bits."""
     fill_random(stream, words)
     return mantissa(load(words, 0)) - 1
 
 
 @helper
-def stir(bits: Array) -> None:
-    """Turn random uint32 into others, as random though not independent of them, at little cost."""
+def scramble(bits: Array) -> None:
+    """Replace uniform uint32 by others. The new ones are uniform too and cost little, but they are
+    not independent of the old ones."""
     for i in range(len(bits)):
         bits[i] = bits[i] * np.uint32(1664525) + np.uint32(1013904223)
 
 
 @helper
 def uniform(stream: Array) -> float:
-    """One number from [0, 1)."""
+    """Draw one number uniformly from [0, 1)."""
     stream[0] += _GAMMA
     return float(_mix(stream[0]) >> np.uint64(11)) * 2.0**-53
 
 
 @helper
-def below(bits: np.uint32, bound: int | np.uint64) -> np.uint64:
+def integer_below(bits: np.uint32, bound: int | np.uint64) -> np.uint64:
     """Map 32 random bits to 0, ..., bound - 1, evenly to within bound / 2 ** 32."""
     return (np.uint64(bits) * np.uint64(bound)) >> np.uint64(32)

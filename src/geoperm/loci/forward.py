@@ -13,7 +13,7 @@ import numpy as np
 
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.settings import Settings
-from geoperm.geometric.estimate import estimate_geometric
+from geoperm.geometric.pvalue import estimate_geometric
 from geoperm.loci.flanks import shared_interval
 from geoperm.markers.interface import Design, Effects
 from geoperm.null_model.linear import Model

@@ -16,7 +16,7 @@ from geoperm.kernels.product import Product
 from geoperm.markers.calls.design import CallDesign
 from geoperm.markers.columns.design import ColumnDesign
 from geoperm.markers.columns.mixed import MixedDesign
-from geoperm.markers.columns.null import ColumnNull
+from geoperm.markers.columns.sampler import ColumnNull
 from geoperm.markers.interface import Design
 
 _COLUMNS_AT_ONCE = 512

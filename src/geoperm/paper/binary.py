@@ -10,7 +10,7 @@ from scipy import special
 from geoperm.base.errors import InputError
 from geoperm.clean.order import correlation_order
 from geoperm.geometric.capture import capture_curve
-from geoperm.geometric.estimate import estimate_geometric
+from geoperm.geometric.pvalue import estimate_geometric
 from geoperm.paper.sample import Cross, Sample
 from geoperm.permute.direct import Shuffles
 from geoperm.scan.result import Scan

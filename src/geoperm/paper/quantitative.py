@@ -11,8 +11,7 @@ import pandas as pd
 
 from geoperm.geometric.capture import capture_curve
 from geoperm.geometric.coverage import coverage_curve
-from geoperm.geometric.estimate import estimate_geometric
-from geoperm.geometric.pvalue import geometric_pvalue
+from geoperm.geometric.pvalue import estimate_geometric, geometric_pvalue
 from geoperm.paper.sample import Sample
 from geoperm.permute.direct import Shuffles, scheduled_pvalue
 from geoperm.permute.pvalue import permute

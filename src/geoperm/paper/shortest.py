@@ -9,9 +9,8 @@ import pandas as pd
 from scipy import special
 
 from geoperm.base.arrays import Array, BoolArray, FloatArray
-from geoperm.geometric.capture import capture_curve
-from geoperm.geometric.partition import split_sizes
-from geoperm.markers.calls.null import CallNull
+from geoperm.geometric.capture import capture_curve, split_sizes
+from geoperm.markers.calls.sampler import CallNull
 from geoperm.markers.interface import Design
 from geoperm.paper.sample import Sample
 from geoperm.permute.direct import Shuffles
@@ -104,11 +103,11 @@ def _mean_capture(
     null, hits = null_of(design, scan), 0
     assert isinstance(null, CallNull)
     for ones in partitions:
-        deck = null.deck._replace(
-            values=np.sort(null.deck.values),
-            samples=null.deck.samples[np.argsort(~ones, kind="stable")],
+        trait = null.trait._replace(
+            values=np.sort(null.trait.values),
+            samples=null.trait.samples[np.argsort(~ones, kind="stable")],
             bounds=np.array([0, ones.sum(), design.model.n]),
         )
         key = rng.integers(2**63, dtype=np.uint64)
-        hits += Shuffles(replace(null, deck=deck), key).exceedances(shuffles)
+        hits += Shuffles(replace(null, trait=trait), key).exceedances(shuffles)
     return hits / (shuffles * len(partitions)) if partitions else math.nan

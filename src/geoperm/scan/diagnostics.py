@@ -12,7 +12,7 @@ from scipy import special
 
 from geoperm.base import cutoffs
 from geoperm.base.arrays import FloatArray, IntArray
-from geoperm.kernels.cuts import cut_levels
+from geoperm.kernels.levels import cut_levels
 from geoperm.markers.interface import Design
 from geoperm.null_model.linear import Model
 

@@ -10,11 +10,10 @@ from scipy import special
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.kernels.counts import count_genotypes
 from geoperm.kernels.walk import marker_products, marker_scores
-from geoperm.markers.bits import pack_bits
-from geoperm.markers.calls.kinds import Kinds, classify
-from geoperm.markers.calls.null import build_null
 from geoperm.markers.calls.packed import Packed
+from geoperm.markers.calls.sampler import Kinds, build_null, classify
 from geoperm.markers.interface import Design, Effects, Markers, Null, by_marker
+from geoperm.markers.neighbours import pack_bits
 from geoperm.null_model.linear import Model
 
 _CONSTANT = 1e-9  # A marker with less than this share of its variation left cannot be tested.

@@ -9,15 +9,14 @@ import numpy as np
 
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.kernels.product import IncrementalUpdate, Product, orthonormalise
+from geoperm.markers.columns.events import anchor_directions
 from geoperm.markers.columns.fits import Fits, fit_markers
-from geoperm.markers.columns.incremental import NO_UPDATE, find_update, update_within
 from geoperm.markers.columns.levels import MarkerLevels
-from geoperm.markers.columns.null import ColumnNull, join_nulls
-from geoperm.markers.columns.refit import Listed, list_markers, refitted_null
-from geoperm.markers.columns.sphere import anchor_directions
-from geoperm.markers.columns.statistic import Rounded
+from geoperm.markers.columns.refit import SparseMarkers, list_markers, refitted_null
+from geoperm.markers.columns.sampler import ColumnNull, join_nulls
+from geoperm.markers.columns.statistic import NO_UPDATE, Rounded, find_update, update_within
 from geoperm.markers.interface import Design, Effects, Fitted, MarkerFits, Markers, Null, by_marker
-from geoperm.markers.ld_scores import estimate_ld_scores
+from geoperm.markers.neighbours import estimate_ld_scores
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Whitened
 
@@ -93,7 +92,7 @@ class ColumnDesign(Design):
         is_shared = self.model.observed.all() and not isinstance(self.model, Whitened)
         is_grouped = is_shared and self._is_sample and self.model.n <= _MOST_GROUPED
         centres = (lambda: self._centres) if is_grouped else None
-        return replace(self._null_on(self._rounded, y, self._incremental), centres=centres)
+        return replace(self._null_on(self._rounded, y, self._incremental), sampled_levels=centres)
 
     def joint_null(
         self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
@@ -111,10 +110,10 @@ class ColumnDesign(Design):
         return refitted_null(self.model, listed, traits, blocks)
 
     @cached_property
-    def _listed(self) -> Listed:
+    def _listed(self) -> SparseMarkers:
         return self._list_markers()
 
-    def _list_markers(self) -> Listed:
+    def _list_markers(self) -> SparseMarkers:
         return list_markers(self.values, self.model, partial(ColumnDesign, self.markers))
 
     def _filled(self, design: Design, y: FloatArray) -> FloatArray:

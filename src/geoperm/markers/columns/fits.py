@@ -1,4 +1,4 @@
-"""Least squares for many markers at once, each on its own, in double precision."""
+"""Least squares of one trait on each of many markers, in double precision."""
 
 from typing import NamedTuple
 
@@ -8,37 +8,48 @@ from geoperm.base.arrays import BoolArray, FloatArray
 
 
 class Fits(NamedTuple):
-    """Of a trait of length 1. The first `given` columns of a marker are fitted, but not tested."""
+    """The fits y = G b + e of a trait of length 1 on each marker's c columns G."""
 
-    kept: BoolArray  # markers x columns
-    triangle: FloatArray  # markers x the R of a QR decomposition of the columns and the trait
-    given: int
+    kept: BoolArray  # This is m x c, and says which columns were fitted.
+    triangle: FloatArray  # This is m x (c + 1) x (c + 1): the R of the QR decomposition of (G, y).
+    given: int  # So many of a marker's first columns are fitted, but not tested.
 
     @property
     def along(self) -> FloatArray:
-        """The trait on each marker's orthonormal columns."""
+        """The trait's coordinates on each marker's orthonormal columns, as m x c."""
         return self.triangle[:, :-1, -1]
 
     @property
     def tested_squares(self) -> FloatArray:
+        """The sum of squares that each marker's tested columns explain."""
         return np.square(self.along[:, self.given :]).sum(axis=1)
 
     @property
     def explained(self) -> FloatArray:
-        """The share of what the given columns leave."""
+        """The squared partial correlation: the share that the tested columns explain of what the
+        given ones leave."""
         return self.tested_squares / (self.tested_squares + self.triangle[:, -1, -1] ** 2 + 1e-20)
 
     def estimates(self, weights: FloatArray, df: int) -> tuple[FloatArray, FloatArray]:
-        """Markers x rows of weights on the coefficients: the sums, and their standard errors."""
-        own = (weights * self.kept[:, None]) @ np.linalg.inv(self.triangle[:, :-1, :-1])
-        own[~own.any(axis=2)] = np.nan
-        left = np.maximum(df - self.kept.sum(axis=1), 1)
-        noise = np.abs(self.triangle[:, -1, -1]) / np.sqrt(left)
-        return np.vecdot(own, self.along[:, None]), noise[:, None] * np.linalg.norm(own, axis=2)
+        """Return the contrasts w'b of the coefficients and their standard errors, as m x contrasts.
+
+        `weights` is contrasts x c, and `df` is the null model's degrees of freedom. A contrast of
+        columns that were not fitted is NaN.
+        """
+        on_basis = (weights * self.kept[:, None]) @ np.linalg.inv(self.triangle[:, :-1, :-1])
+        on_basis[~on_basis.any(axis=2)] = np.nan
+        residual_df = np.maximum(df - self.kept.sum(axis=1), 1)
+        sigma = np.abs(self.triangle[:, -1, -1]) / np.sqrt(residual_df)
+        errors = sigma[:, None] * np.linalg.norm(on_basis, axis=2)
+        return np.vecdot(on_basis, self.along[:, None]), errors
 
 
 def fit_markers(columns: FloatArray, kept: BoolArray, y: FloatArray, given: int) -> Fits:
-    """`columns` is markers x columns x rows. One that is not kept is moved to a row of its own."""
+    """Fit y (n) to each of m x c x n markers. Both are residuals on the null model.
+
+    A column that is not `kept` (m x c) is replaced by the indicator of an extra sample, so that it
+    explains nothing and the triangle stays invertible.
+    """
     markers, width, n = columns.shape
     stacked = np.zeros((markers, width + 1, n + width))
     stacked[:, :width, :n], stacked[:, width, :n] = columns * kept[..., None], y

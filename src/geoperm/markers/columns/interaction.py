@@ -10,22 +10,26 @@ from geoperm.base.arrays import BoolArray, FloatArray, IntArray
 from geoperm.kernels.product import Product
 from geoperm.markers.columns.design import ColumnDesign
 from geoperm.markers.columns.fits import Fits
-from geoperm.markers.columns.incremental import NO_UPDATE
-from geoperm.markers.columns.null import ColumnNull, join_nulls
-from geoperm.markers.columns.statistic import Rounded
+from geoperm.markers.columns.sampler import ColumnNull, join_nulls
+from geoperm.markers.columns.statistic import NO_UPDATE, Rounded
 from geoperm.markers.interface import Design, Effects, by_marker
 from geoperm.null_model.context import FEWEST_CARRIERS, Context
 from geoperm.null_model.linear import Model
 
-_CARRIER = 0.2  # of a marker's range, by which a sample must differ from the mean of its level
+# A carrier differs from the mean of its level by more than this share of the marker's range.
+_CARRIER = 0.2
 _MARKERS_AT_ONCE = 256
-_OUTLIER = 4  # times the mean size of the residuals
-_LEAST_LEFT = 1e-4  # of the trait's squares, by a marker's main effect
+# A residual is an outlier if it is more than this many times the residuals' mean size.
+_OUTLIER = 4
+# A marker's main effect is taken to leave at least this share of the trait's sum of squares.
+_LEAST_LEFT = 1e-4
 
 
 class ProductDesign(ColumnDesign):
-    """A marker scores by its products, less what it explains of them itself. With no covariates,
-    shuffles within the context's blocks have exactly this statistic."""
+    """A marker scores by its products with the context, less what its main effect explains of them.
+
+    With no covariates, shuffles within the context's blocks have exactly this statistic.
+    """
 
     @by_marker
     def testable(self) -> BoolArray:
@@ -45,23 +49,24 @@ class ProductDesign(ColumnDesign):
 
     @property
     def _has_carriers(self) -> BoolArray:
+        """Whether each marker has enough carriers on every side of the context."""
         sides, enough = self.context.sides(self.model.rows).T, []
         for first in range(0, len(self.values), _MARKERS_AT_ONCE):
             some = self.values[first : first + _MARKERS_AT_ONCE, : self.markers.given]
-            some = some.transpose(2, 1, 0).copy()  # samples first, for quick sums over them
+            some = some.transpose(2, 1, 0).copy()  # Sums are quicker with the samples first.
             least, counts = _CARRIER * np.ptp(some, axis=0), []
-            for own in (some[self.model.rows[side]] for side in sides):
-                counts.append((np.abs(own - own.mean(axis=0)) > least).any(axis=1).sum(axis=0))
+            for g in (some[self.model.rows[side]] for side in sides):
+                counts.append((np.abs(g - g.mean(axis=0)) > least).any(axis=1).sum(axis=0))
             enough.append(np.min(counts, axis=0) >= FEWEST_CARRIERS)
         return np.concatenate(enough)
 
 
 class InteractionDesign(ProductDesign):
-    """A marker scores the partial correlation of its products, given its own columns.
+    """A marker scores the partial correlation of its products, given its main effect.
 
-    The null is Freedman and Lane's. A shuffle keeps the best main effect in place, and any curve
-    in the context, and deals out the rest. What it keeps enters as one more sample, in a block of
-    its own, so that the samplers see an ordinary sum.
+    The null is Freedman and Lane's. A shuffle keeps the best main effect in place, and any curve in
+    the context, and permutes the rest. What it keeps enters as one more sample, which is alone in
+    its block, so that the samplers see an ordinary sum.
     """
 
     def rough_scores(self, traits: FloatArray) -> FloatArray:
@@ -77,18 +82,21 @@ class InteractionDesign(ProductDesign):
         self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
     ) -> ColumnNull:
         assert blocks is not None
-        return join_nulls([self._null(self._filled(own, y), blocks) for own, y in traits])
+        return join_nulls([self._null(self._filled(design, y), blocks) for design, y in traits])
 
     def _exact_scores(self, fits: Fits) -> FloatArray:
         return np.sqrt(fits.explained)
 
     def _left_by_main_effects(self, traits: FloatArray, some: slice = slice(None)) -> FloatArray:
-        """Traits x markers."""
+        """Return the share of each of traits x n that each marker's main effect leaves (traits x
+        m)."""
         main = self._orthonormal[0][some, : self.markers.given]
-        squares = sum(np.square(traits.astype(np.float32) @ own.T) for own in main.swapaxes(0, 1))
+        squares = sum(np.square(traits.astype(np.float32) @ g.T) for g in main.swapaxes(0, 1))
         return np.maximum(1 - squares, _LEAST_LEFT)
 
     def _null(self, y: FloatArray, blocks: IntArray) -> ColumnNull:
+        """Make the null of residuals y (n), whose part that is not kept is shuffled within `blocks`
+        (n)."""
         model, kept = self.model, self.context.curve(self.model, y).fitted
         scale: FloatArray = np.ones(len(self.basis), np.float32)
         # In a whole genome, the markers that share a main effect are too few to matter.
@@ -100,7 +108,8 @@ class InteractionDesign(ProductDesign):
             kept, scale = kept + effect, self._left_by_main_effects(effect[None])[0] ** -0.5
 
         freed = model.freed_within(blocks)
-        share = freed / (model.df + freed)  # of a residual's variance, which is other samples'
+        # Fitting the covariates has mixed this share of other samples' variance into a residual.
+        share = freed / (model.df + freed)
         order, size = np.argsort(blocks, kind="stable"), float(np.linalg.norm(kept))
         values = np.append(_unmixed(y - kept, blocks, share)[order], size * math.sqrt(1 - share))
         basis = np.empty((len(scale), self.width, model.n + 1), np.float32)
@@ -112,21 +121,26 @@ class InteractionDesign(ProductDesign):
         return ColumnNull(product, Rounded(basis), bounds, lambda: self._guides)
 
     def _in_order(self, order: IntArray) -> FloatArray:
-        """The basis. Most traits have the same blocks, so the last is kept."""
+        """Return the basis with its samples in that order. The last result is kept, since most
+        traits have the same blocks."""
         last = getattr(self, "_last", None)
         if last is None or not np.array_equal(last[0], order):
             last = self._last = order, self.basis.take(order, axis=2)
         return last[1]
 
-    def _filled(self, own: Design, y: FloatArray) -> FloatArray:
-        """Gaps may fall mostly in one level. The trait then keeps the variance of its own score."""
-        filled = super()._filled(own, y)
-        if own.model.n == self.model.n:
-            return filled
-        return filled * math.sqrt(self._weighed(own.model, y) / self._weighed(self.model, filled))
+    def _filled(self, design: Design, y: FloatArray) -> FloatArray:
+        """Fill a trait's gaps with 0, and scale it so that its scores keep their variance.
 
-    def _weighed(self, model: Model, y: FloatArray) -> float:
-        """The trait's squares, with each sample weighing as it does in an interaction."""
+        That matters if the gaps fall mostly in one level of the context.
+        """
+        filled = super()._filled(design, y)
+        if design.model.n == self.model.n:
+            return filled
+        observed = self._weighted_squares(design.model, y)
+        return filled * math.sqrt(observed / self._weighted_squares(self.model, filled))
+
+    def _weighted_squares(self, model: Model, y: FloatArray) -> float:
+        """Return the sum of squares of y, with each sample weighted as it is in an interaction."""
         columns = self.context.columns[model.rows]
         columns = columns - columns.mean(axis=0)
         weights = np.vecdot(columns, np.linalg.pinv(columns).T) + 1e-12
@@ -139,8 +153,12 @@ def _clipped(y: FloatArray) -> FloatArray:
 
 
 def _unmixed(residuals: FloatArray, blocks: IntArray, share: float) -> FloatArray:
-    """Fitting covariates draws each block's variance towards the mean, by that share. Undo it."""
+    """Undo the shrinking of each block's variance towards the mean, which fitting covariates
+    causes.
+
+    `residuals` and `blocks` have n entries, and `share` says how far the variances were shrunk.
+    """
     means = np.bincount(blocks, residuals**2) / np.bincount(blocks)
-    own = np.maximum(1 - share * np.mean(residuals**2) / (means + 1e-30), 0.25) / (1 - share)
-    scaled = residuals * np.sqrt(own)[blocks]
+    factors = np.maximum(1 - share * np.mean(residuals**2) / (means + 1e-30), 0.25) / (1 - share)
+    scaled = residuals * np.sqrt(factors)[blocks]
     return scaled * (np.linalg.norm(residuals) / (np.linalg.norm(scaled) or 1))

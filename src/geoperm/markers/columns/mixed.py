@@ -16,12 +16,12 @@ import numpy as np
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.kernels.product import Product
 from geoperm.markers.columns.design import near_top
-from geoperm.markers.columns.null import ColumnNull, join_nulls
+from geoperm.markers.columns.events import anchor_directions
 from geoperm.markers.columns.rotated import Rotated, WalkedNull
-from geoperm.markers.columns.sphere import anchor_directions
+from geoperm.markers.columns.sampler import ColumnNull, join_nulls
 from geoperm.markers.columns.statistic import Rounded
 from geoperm.markers.interface import Design, Effects, MarkerFits, Markers, Null
-from geoperm.markers.ld_scores import estimate_ld_scores
+from geoperm.markers.neighbours import estimate_ld_scores
 from geoperm.null_model.kinship import Kinship
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Spectrum, Whitened

@@ -10,8 +10,8 @@ from geoperm.base.arrays import Array, BoolArray, FloatArray
 from geoperm.kernels.product import IncrementalUpdate, orthonormalise
 from geoperm.kernels.walk import Walk
 from geoperm.markers.columns.design import negligible
-from geoperm.markers.columns.incremental import SHORTEST, find_walk
-from geoperm.markers.columns.null import ColumnNull
+from geoperm.markers.columns.sampler import ColumnNull
+from geoperm.markers.columns.statistic import SHORTEST, find_walk
 from geoperm.markers.interface import Null, Sampler
 from geoperm.null_model.mixed import Spectrum, Whitened
 

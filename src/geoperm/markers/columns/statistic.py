@@ -1,28 +1,49 @@
-"""Score shuffles of real-valued markers, LANES at a time.
+"""Score shuffles against real-valued markers, a bundle at a time.
 
-Shuffles are given as samples x LANES, which says whose value each sample gets.
+A bundle of `shuffles` is n x LANES, and its entry i says which sample's value sample i gets. Scores
+come from a matrix product. If the markers are mostly whole numbers, as well-imputed dosages are,
+an incremental update along the genome is quicker.
 """
 
 import threading
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from geoperm.base.arrays import BoolArray, FloatArray, IntArray
+from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
 from geoperm.base.parallel import run_blocks
-from geoperm.kernels.coarse import Coarse, round_markers
 from geoperm.kernels.lanes import aligned
-from geoperm.kernels.near import Near, count_near, count_refitted_near
-from geoperm.kernels.product import Product, scan_by_product, scan_by_walk
-from geoperm.kernels.refit import Refit, own_scores, scan_refitted
-from geoperm.kernels.shuffle import Deck, dealt
+from geoperm.kernels.near import Neighbours, count_near, count_refitted_near
+from geoperm.kernels.product import (
+    Coarse,
+    IncrementalUpdate,
+    Product,
+    round_markers,
+    scan_by_product,
+    scan_by_walk,
+)
+from geoperm.kernels.refit import Refit, refitted_scores, scan_refitted
+from geoperm.kernels.shuffle import StratifiedValues, shuffled_bundle
+from geoperm.kernels.walk import LOOKBACK, Walk, list_real_steps, walk_within
+from geoperm.markers.neighbours import nearest_markers, pack_bits
+from geoperm.null_model.linear import Model
 
-Drawn = Callable[[IntArray], FloatArray]  # the shuffles of LANES draws, by their numbers
+# A walk is used if it has at most this many steps for each term of the matrix product.
+_MOST_STEPS = 0.15
+# A marker that is shorter than this would magnify the rounding of the walk.
+SHORTEST = 0.05
+
+_NO_FLOATS, _NO_INDICES = np.empty(0, np.float32), np.empty(0, np.uint32)
+_NO_WALK = Walk(_NO_INDICES, _NO_FLOATS, _NO_INDICES, _NO_INDICES, _NO_FLOATS)
+NO_UPDATE = IncrementalUpdate(_NO_WALK, _NO_FLOATS, _NO_FLOATS[:, None])
+
+# Given the numbers of LANES of the sampler's draws, this returns them as a bundle of shuffles.
+DrawnShuffles = Callable[[IntArray], FloatArray]
 
 
 class Rounded:
-    """Markers in bytes, made when a scan first needs them, and room for each thread's scans."""
+    """Markers (m x c x n) in bytes, which are made when a scan first needs them."""
 
     def __init__(self, basis: FloatArray) -> None:
         self.basis, self._threads = basis, threading.local()
@@ -32,58 +53,64 @@ class Rounded:
         return Coarse(*round_markers(self.basis))
 
     @property
-    def room(self) -> FloatArray:
-        if not hasattr(self._threads, "room"):
-            self._threads.room = aligned(len(self.basis))
-        return self._threads.room
+    def scratch(self) -> FloatArray:
+        """A table of m x LANES, in which this thread's scans write their bounds."""
+        if not hasattr(self._threads, "scratch"):
+            self._threads.scratch = aligned(len(self.basis))
+        return self._threads.scratch
 
 
 class Statistic:
-    """By the product's own scores."""
+    """The plain score ||B_k' y|| of each marker k against a shuffled trait y."""
 
     refits = False
 
     def __init__(self, product: Product, rounded: Rounded) -> None:
         self._product, self._rounded = product, rounded
 
-    def maxima(self, bounds: IntArray, key: np.uint64, first: int, blocks: int) -> FloatArray:
-        """The top scores of plain shuffles within those strata."""
+    def maxima(self, bounds: IntArray, key: np.uint64, first: int, bundles: int) -> FloatArray:
+        """Return the top scores of bundles x LANES uniform shuffles within those strata."""
         samples = np.arange(bounds[-1], dtype=np.uint32)
-        deck = Deck(samples.astype(np.float32), samples, bounds, len(samples))
+        numbers = StratifiedValues(samples.astype(np.float32), samples, bounds, len(samples))
 
-        def some(start: int, count: int) -> FloatArray:
-            shuffles = (dealt(deck, key, block) for block in range(start, start + count))
-            return np.array([self.tops(own) for own in shuffles])
+        def scan(start: int, count: int) -> FloatArray:
+            shuffled = (shuffled_bundle(numbers, key, k) for k in range(start, start + count))
+            return np.array([self.top_scores(shuffles) for shuffles in shuffled])
 
-        return run_blocks(some, first, blocks)
+        return run_blocks(scan, first, bundles)
 
     def holds(
-        self, parts: IntArray, markers: IntArray, scores: FloatArray, shuffles: Drawn
+        self, parts: IntArray, markers: IntArray, scores: FloatArray, drawn: DrawnShuffles
     ) -> BoolArray:
-        """Draws x LANES: whether the lane's marker, which the product gave those scores, reaches
-        the threshold."""
+        """Return 1[A_e] for each of draws x LANES: whether the lane's marker reaches the threshold.
+
+        `parts` and `markers` name each lane's test, and `scores` has its plain score in each draw.
+        """
         return scores >= self._product.threshold
 
-    def tops(self, shuffles: FloatArray) -> FloatArray:
+    def top_scores(self, shuffles: FloatArray) -> FloatArray:
+        """Return each shuffle's highest score over all parts and markers."""
         return self._scan(shuffles, wants_top=True)[0]
 
     def count(self, shuffles: FloatArray) -> FloatArray:
-        """How many markers reach the threshold."""
+        """Return each shuffle's N, the number of tests that reach the threshold."""
         return self._scan(shuffles, wants_top=False)[1]
 
-    def count_near(self, near: Near, centres: IntArray, shuffles: FloatArray) -> FloatArray:
-        """The same, among those near each lane's centre."""
-        return count_near(self._product, near, centres, shuffles)
+    def count_near(
+        self, neighbours: Neighbours, markers: IntArray, shuffles: FloatArray
+    ) -> FloatArray:
+        """Return each shuffle's N among the neighbours of that lane's marker."""
+        return count_near(self._product, neighbours, markers, shuffles)
 
     def _scan(self, shuffles: FloatArray, wants_top: bool) -> FloatArray:
         product, rounded = self._product, self._rounded
         if len(product.incremental.scale):
             return scan_by_walk(product, shuffles)
-        return scan_by_product(product, rounded.coarse, shuffles, rounded.room, wants_top)
+        return scan_by_product(product, rounded.coarse, shuffles, rounded.scratch, wants_top)
 
 
 class RefittedStatistic(Statistic):
-    """By the scores after the model has been fitted again."""
+    """The partial correlation of each marker, once the model has been fitted to the shuffle."""
 
     refits = True
 
@@ -91,15 +118,56 @@ class RefittedStatistic(Statistic):
         self._refit, self._rounded = refit, rounded
 
     def holds(
-        self, parts: IntArray, markers: IntArray, scores: FloatArray, shuffles: Drawn
+        self, parts: IntArray, markers: IntArray, scores: FloatArray, drawn: DrawnShuffles
     ) -> BoolArray:
-        draws = map(shuffles, np.arange(scores.size).reshape(scores.shape))
-        refitted = [own_scores(self._refit, parts, markers, own) for own in draws]
+        bundles = map(drawn, np.arange(scores.size).reshape(scores.shape))
+        refitted = [refitted_scores(self._refit, parts, markers, shuffles) for shuffles in bundles]
         return np.array(refitted) >= self._refit.plain.threshold
 
-    def count_near(self, near: Near, centres: IntArray, shuffles: FloatArray) -> FloatArray:
-        return count_refitted_near(self._refit, near, centres, shuffles)
+    def count_near(
+        self, neighbours: Neighbours, markers: IntArray, shuffles: FloatArray
+    ) -> FloatArray:
+        return count_refitted_near(self._refit, neighbours, markers, shuffles)
 
     def _scan(self, shuffles: FloatArray, wants_top: bool) -> FloatArray:
         rounded = self._rounded
-        return scan_refitted(self._refit, rounded.coarse, shuffles, rounded.room, wants_top)
+        return scan_refitted(self._refit, rounded.coarse, shuffles, rounded.scratch, wants_top)
+
+
+def find_update(values: Array, lengths: FloatArray, model: Model) -> IncrementalUpdate:
+    """Return an incremental update for m x all samples, or NO_UPDATE if it is slow or inexact.
+
+    `lengths` (m) has each marker's length as the shuffles meet it, or 0 if it is constant.
+    """
+    varies = lengths > 0
+    if (lengths[varies] < SHORTEST).any() or not (walk := find_walk(values, model, _MOST_STEPS)):
+        return NO_UPDATE
+    if model.basis.size:
+        # The walk sums the markers as they are, so none may have lost a part to the covariates.
+        centred = model.centred(model.on_rows(values).astype(np.float32, copy=False))
+        if (np.vecdot(centred, centred) > 1.001 * lengths**2)[varies].any():
+            return NO_UPDATE
+    scale = np.divide(1, lengths, out=np.zeros(len(values), np.float32), where=varies)
+    return NO_UPDATE._replace(walk=walk, scale=scale)
+
+
+def update_within(
+    whole: IncrementalUpdate, rows: slice, values: Array, model: Model
+) -> IncrementalUpdate:
+    """Return the update for a stretch of the markers, whose `values` are m x all samples."""
+    if not len(whole.scale):
+        return whole
+    head = values[:LOOKBACK].take(model.rows, axis=1).astype(np.float32, copy=False)
+    walk = walk_within(whole.walk, rows, partial(list_real_steps, head))
+    return whole._replace(walk=walk, scale=whole.scale[rows])
+
+
+def find_walk(values: Array, model: Model, most: float) -> Walk | None:
+    """Return a walk over m x all samples, or None if it would take more than `most` m n steps."""
+    some = values[:: len(values) // 100 + 1]
+    if np.mean(some != np.rint(some)) > most:
+        return None
+    observed = np.ascontiguousarray(model.on_rows(values), np.float32)
+    parent, _ = nearest_markers(pack_bits(observed > 0.5), pack_bits(observed > 1.5), model.n)
+    walk = Walk(parent, *list_real_steps(observed, parent))
+    return walk if len(walk.sample) <= most * observed.size else None

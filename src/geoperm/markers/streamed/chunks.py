@@ -11,18 +11,19 @@ from geoperm.kernels.doses import centred_calls
 from geoperm.markers.build import expected_genotypes
 
 _CALLS_AT_ONCE = 2**20
-_FEWEST_MARKERS = 512  # for a matrix product to be efficient
+# A matrix product needs this many markers to be efficient.
+_FEWEST_MARKERS = 512
 
 
 def chunks(store: GenotypeStore, starts: Sequence[int] = (0,)) -> Iterator[IntArray]:
-    """The rows of each. None straddles one of the `starts`."""
+    """Yield the rows of each chunk of markers. No chunk straddles one of the `starts`."""
     step = max(_CALLS_AT_ONCE // len(store.samples), _FEWEST_MARKERS)
     for start, stop in pairwise([*starts, len(store)]):
         yield from (np.arange(first, min(first + step, stop)) for first in range(start, stop, step))
 
 
 def read_doses(store: GenotypeStore, rows: IntArray) -> FloatArray:
-    """Markers x samples. They are centred, so that sums of squares lose little to rounding."""
+    """Read m x all samples, centred so that sums of squares lose little to rounding."""
     if store.calls.dtype == np.int8:
         return centred_calls(np.ascontiguousarray(store.calls.read(rows)))
     doses = expected_genotypes(store.read_calls(rows)).astype(np.float32, copy=False)

@@ -9,9 +9,9 @@ import numpy as np
 
 from geoperm.base import cutoffs
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
-from geoperm.markers.columns.null import ColumnNull
 from geoperm.markers.columns.refit import RefittedNull
 from geoperm.markers.columns.sampled import SampledMarkers
+from geoperm.markers.columns.sampler import ColumnNull
 from geoperm.markers.interface import Design, Effects, Fitted, Markers, Null, Sampler
 from geoperm.markers.streamed.chunks import chunks
 from geoperm.markers.streamed.genome import StreamedGenome, within
@@ -48,11 +48,11 @@ class StreamedMarkers(Markers):
     @cached_property
     def _has_centre(self) -> BoolArray:
         rows, sites, *_ = self.genome.sample
-        return ~within(rows[sites.centre], self.without)
+        return ~within(rows[sites.marker], self.without)
 
     @property
     def sites(self) -> SampledMarkers:
-        return self.genome.sample.sites.only(self._has_centre)
+        return self.genome.sample.sampled.only(self._has_centre)
 
     @cached_property
     def are_few(self) -> bool:

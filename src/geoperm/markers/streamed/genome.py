@@ -45,7 +45,7 @@ class StreamedGenome:
     def _sampled(self) -> Markers:
         markers = self.read(self.sample.rows)
         markers.sampling_weights = np.zeros(len(self.sample.rows))
-        markers.sampling_weights[self.sample.sites.centre] = self.sample.sites.sampling_weights
+        markers.sampling_weights[self.sample.sampled.marker] = self.sample.sampled.sampling_weights
         return markers
 
     def _representative(self, model: Model, with_kinship: bool, all_but: range | None) -> Design:

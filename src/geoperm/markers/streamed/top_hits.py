@@ -7,8 +7,8 @@ from itertools import count, pairwise
 import numpy as np
 
 from geoperm.base.arrays import BoolArray, FloatArray, IntArray
-from geoperm.kernels.coarse import Coarse, passing_pairs, round_markers, round_traits
 from geoperm.kernels.lanes import LANES
+from geoperm.kernels.product import Coarse, passing_pairs, round_markers, round_traits
 from geoperm.markers.interface import TopHits
 from geoperm.markers.streamed.chunks import chunks, read_doses
 from geoperm.markers.streamed.design import StreamedDesign
