@@ -29,9 +29,9 @@ from geoperm.read.genetics.population import is_unrelated
 
 KinshipChoice: TypeAlias = str | pd.DataFrame | Mapping[Any, pd.DataFrame]
 _CLASS_LEVELS = ("founder", "genotype")
-_MOST_COPIES = 12  # of a polyploid
+_MOST_COPIES = 12  # No polyploid is taken to have more copies of an allele.
 _IMPUTE = "Use complete numbers, or map_qtl, which imputes."
-_SUM_TOLERANCE = 0.01  # for probabilities that have been rounded
+_SUM_TOLERANCE = 0.01  # Probabilities that have been rounded may miss a sum of 1 by this much.
 
 
 def study_from_frames(
@@ -175,7 +175,7 @@ def _kinship(
     tables = {str(name): table for name, table in choice.items()}
     if lacking := [name for name in chrom.unique() if name not in tables]:
         raise InputError(f"kinship has no table for chromosome {lacking[0]}. Give one for each.")
-    distinct = {id(tables[name]): name for name in chrom.unique()}  # scaffolds may share a table
+    distinct = {id(tables[name]): name for name in chrom.unique()}  # Scaffolds may share a table.
     checked = {
         key: given_matrix(tables[name], samples, f"kinship[{name!r}]")
         for key, name in distinct.items()
@@ -264,7 +264,7 @@ def _refuse_missing_codes(values: Array) -> None:
 
 
 def _context_column(given: Any, covariates: Any, samples: list[Any]) -> pd.Series:
-    """On those of the samples that have a context."""
+    """Each sample's context, for those of the samples that have one."""
     if isinstance(given, str):
         table = pd.DataFrame() if covariates is None else _laid(covariates, samples, "covariates")
         if given not in table:

@@ -22,29 +22,32 @@ _KEYS = (
     *("model", "kinship", "sample_map", "ploidy", "interaction", "categories", "not_missing"),
     *("keep_filtered", "min_info", "genotype_pcs"),
 )
-_UNMAPPED = "unmapped"  # in place of a chromosome, for kinship=loco
+_UNMAPPED = "unmapped"  # Under kinship=loco, this is the chromosome of a marker that has none.
 
 
 @dataclass(frozen=True)
 class StudyFrames:
     """A study as the workflow would scan it."""
 
-    genotypes: pd.DataFrame  # distinct profiles x samples, each named after its first marker
+    # It is distinct profiles x samples. Each is named after its first marker.
+    genotypes: pd.DataFrame
     traits: pd.DataFrame  # traits x samples
-    markers: pd.DataFrame  # each profile's chrom, pos, effect_allele and other_allele
+    markers: pd.DataFrame  # It has each profile's chrom, pos, effect_allele and other_allele.
     covariates: pd.DataFrame | None
-    strata: pd.Series | None  # those given, crossed with those that X and selective typing need
-    kinship: KinshipChoice  # "none", a matrix, or one for each chromosome
+    # The given strata are crossed with those that X and selective typing need.
+    strata: pd.Series | None
+    kinship: KinshipChoice  # It is "none", a matrix, or a matrix for each chromosome.
     model: str
-    interaction: pd.Series | None  # None too if lines are paired: the traits are then responses
+    # It is None too if lines are paired, since the traits are then responses.
+    interaction: pd.Series | None
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """For `permutation_test(**tables.arguments)`, `lod_threshold` and `lod_curves`."""
+        """The keywords to pass to `permutation_test`, `lod_threshold` and `lod_curves`."""
         chromosomes = self.markers["chrom"].fillna(_UNMAPPED)
         return {k: v for k, v in vars(self).items() if k != "markers"} | {
             "chromosomes": chromosomes,
-            "genotype_pcs": 0,  # any that are needed are among the covariates already
+            "genotype_pcs": 0,  # Any axes that are needed are among the covariates already.
         }
 
 
@@ -81,12 +84,11 @@ def read_study(genotypes: Given, traits: Given | None = None, **keys: Any) -> St
     order = study.layout.genome_order if walks else None
     order = np.arange(len(clean.markers)) if order is None else order
     markers = clean.markers.set_index("marker").iloc[order]
+    alleles = [] if clean.founders else ["effect_allele", "other_allele"]
     return StudyFrames(
         _genotype_table(clean, order, model),
         inputs.traits,
-        markers.reindex(
-            columns=["chrom", "pos", *["effect_allele", "other_allele"] * (not clean.founders)]
-        ),
+        markers.reindex(columns=["chrom", "pos", *alleles]),
         _with_added(inputs.covariates, study, said["model"]),
         plan.strata,
         _kinship(study),
@@ -108,7 +110,8 @@ def _with_added(given: pd.DataFrame | None, study: Study, model: Facts) -> pd.Da
 def _kinship(study: Study) -> KinshipChoice:
     """Matrices rather than a word, since they come from all markers and not from the profiles."""
     samples = study.genotypes.samples
-    distinct = {id(matrix): matrix for matrix in study.null.kinship.values()}  # scaffolds share
+    # Scaffolds share one matrix.
+    distinct = {id(matrix): matrix for matrix in study.null.kinship.values()}
     labelled = {key: pd.DataFrame(matrix, samples, samples) for key, matrix in distinct.items()}
     tables = {
         _UNMAPPED if chrom is None else chrom: labelled[id(matrix)]

@@ -14,13 +14,15 @@ from geoperm.data.store import GenotypeStore
 
 _MARKERS_COMPARED = 2000
 _MOST_VALUES = 2e7
-_CERTAIN = 0.05  # how far a typed genotype may be from a whole number of copies
-_AT_MEAN = 0.006  # how far a mean may be from its rounded value
-_FLAT = 0.2  # how far from the markers' means an untyped chromosome may be
-_OFTEN_UNCERTAIN = 0.1  # the share of samples from which a marker can tell groups apart
-_CLEAR_GAP = 0.85  # the share of the variance in uncertainty that must lie between two groups
-_DIFFERS = 0.25  # in the two groups' shares of uncertain genotypes at a marker
-_LESS_VARIANCE = 0.9  # with more than this share of the other's variance, a group does no harm
+_CERTAIN = 0.05  # A typed genotype is within this of a whole number of copies.
+_AT_MEAN = 0.006  # A dosage within this of its marker's mean is that mean, rounded.
+_FLAT = 0.2  # Along an untyped chromosome, every dosage is within this of its marker's mean.
+# A marker can tell groups apart if it is uncertain in more than this share of the samples.
+_OFTEN_UNCERTAIN = 0.1
+_CLEAR_GAP = 0.85  # This share of the variance in uncertainty must lie between the two groups.
+# At a marker that separates two groups, their shares of uncertain genotypes differ by this.
+_DIFFERS = 0.25
+_LESS_VARIANCE = 0.9  # A group does no harm if it has more than this share of the other's variance.
 
 
 def groups_by_certainty(

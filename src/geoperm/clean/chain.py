@@ -9,14 +9,16 @@ from geoperm.clean.inheritance import ABSENT, Descent, descents
 from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO, Genotypes
 from geoperm.kernels.markov import forward_backward
 
-_BITS = 1 << np.arange(4)  # a four-way call is the sum of these, over the genotypes that it allows
+# A four-way call is the sum of these bits, over the genotypes that it allows.
+_BITS = 1 << np.arange(4)
 
 
 @dataclass(frozen=True)
 class Posterior:
     probabilities: Array  # positions x samples x genotypes or founders
-    crossovers: FloatArray  # in each interval, the changes of founder that the calls suggest
-    predicted: FloatArray  # and those that the distances alone would give
+    # These are the changes of founder that the calls suggest in each interval.
+    crossovers: FloatArray
+    predicted: FloatArray  # These are the changes that the distances alone would give.
 
 
 @dataclass(frozen=True)
@@ -24,19 +26,24 @@ class Chain:
     """A cross of two parents. A state (b, a) is the founder of each of a sample's copies."""
 
     calls: IntArray  # positions x samples
-    alleles: FloatArray  # positions x founders: the chance of the allele that the calls count
+    # It is positions x founders, with the chance of the allele that the calls count.
+    alleles: FloatArray
     descents: list[Descent]
-    levels: int  # how many genotypes a marker can have
+    levels: int  # A marker can have so many genotypes.
     error_rate: float
 
     def with_untyped(self, slots: IntArray) -> "Chain":
-        """With a position that has no calls before each of these."""
+        """The chain with an untyped position inserted before each of the `slots`."""
         calls = np.insert(self.calls, slots, MISSING, axis=0)
         alleles = np.insert(self.alleles, slots, self.alleles[0], axis=0)
         return replace(self, calls=calls, alleles=alleles)
 
     def posterior(self, gaps: FloatArray) -> Posterior:
-        """Given the cM between neighbouring positions."""
+        """The posterior of each sample's hidden states at m positions, by forward-backward.
+
+        Each copy of the chromosome is a Markov chain of founders, and a call depends only on the
+        state at its position. `gaps` has the m - 1 distances between neighbours, in cM.
+        """
         columns = len(self.reported(self.descents[0]))
         probabilities = np.empty((*self.calls.shape, columns), dtype=np.float32)
         crossovers, predicted = np.zeros(len(gaps)), np.zeros(len(gaps))
@@ -94,13 +101,14 @@ class FourWayChain(Chain):
         return np.tile(np.eye(4).reshape(4, 2, 2), (len(self.calls), 1, 1, 1))
 
     def chances(self, descent: Descent) -> FloatArray:
-        allows = np.arange(16)[:, None] & _BITS > 0  # the last allows all, and serves for MISSING
+        # The last row allows every genotype, and serves for MISSING.
+        allows = np.arange(16)[:, None] & _BITS > 0
         slip = self.error_rate / 3
         return allows.astype(float) @ np.where(np.eye(4), 1 - self.error_rate, slip)
 
 
 def build_chain(genotypes: Genotypes, rows: IntArray, strata: IntArray, error_rate: float) -> Chain:
-    """For these markers, which are one chromosome's, in order."""
+    """The model of the markers in `rows`, which are one chromosome's, in order."""
     calls, groups = genotypes.calls[rows], descents(genotypes, rows, strata)
     alleles, levels = np.tile([0.0, 1.0], (len(rows), 1)), 2 if genotypes.kind == "binary" else 3
     if genotypes.breeding == "fourway":

@@ -6,14 +6,15 @@ import pandas as pd
 from geoperm.base.arrays import FloatArray
 from geoperm.clean.chain import Chain
 
-_LONGEST_CM = 1000  # a longer chromosome is measured in something else
+_LONGEST_CM = 1000  # A chromosome that is longer than this is not measured in cM.
 _FIRST_GUESS_CM = 100
 _UNLINKED_CM = 300
-_PRIOR_CROSSOVERS = 4  # in each interval, the map counts as much as seeing this many
+_PRIOR_CROSSOVERS = 4  # In each interval, the map counts as much as seeing this many crossovers.
 _PRIOR_WITHOUT_MAP = 0.5
-_LEAST_GAP = 0.02  # of the mean gap: even markers at one position differ now and then
+# No gap is below this share of the mean gap, since even markers at one position sometimes differ.
+_LEAST_GAP = 0.02
 _ROUNDS = 20
-_SETTLED = 0.01  # the relative change of the distances in a round
+_SETTLED = 0.01  # The distances have settled when a round changes them by less than this share.
 _SAME_CM = 1e-6
 
 
@@ -31,10 +32,11 @@ def given_cm(markers: pd.DataFrame) -> FloatArray | None:
 
 
 def learn_cm(chain: Chain, positions: FloatArray) -> FloatArray:
-    """Each marker's distance from the first, by expectation-maximisation.
+    """Each marker's distance from the first in cM, by expectation-maximisation.
 
     An interval's crossovers are taken as Poisson. Its length has a gamma prior, whose mean is its
-    gap in `positions` times a rate that is learnt too. So positions may be in any unit, or NaN.
+    gap in `positions` times a rate that is learnt too. So the m `positions` may be in any unit, or
+    NaN.
     """
     spans = np.diff(positions)
     if not len(spans):
@@ -45,7 +47,7 @@ def learn_cm(chain: Chain, positions: FloatArray) -> FloatArray:
     gaps = _FIRST_GUESS_CM * spans / spans.sum()
     for _ in range(_ROUNDS):
         posterior = chain.posterior(gaps)
-        exposure = posterior.predicted / gaps  # crossovers a cM
+        exposure = posterior.predicted / gaps  # This is the number of crossovers for each cM.
         prior = spans * (posterior.crossovers.sum() + 1) / (exposure @ spans)
         learnt = (posterior.crossovers + weight) / (exposure + weight / prior)
         before, gaps = gaps, np.minimum(learnt, _UNLINKED_CM)

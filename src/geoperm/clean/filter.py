@@ -11,15 +11,16 @@ from geoperm.data.genotypes import EXPECTED_COPIES, NOT_TWO, NOT_ZERO, is_missin
 from geoperm.data.store import GenotypeStore
 
 _ALARMING_SHARE = 0.2
-_STAND_IN = 0.9  # the correlation at which a neighbour stands in for a marker: 5 cM in a backcross
+# A neighbour with this correlation is a proxy for a marker. In a backcross that is 5 cM.
+_PROXY_CORRELATION = 0.9
 SPARSE, CONSTANT, RARE = "too many missing calls", "constant", "rare minor allele"
 
 
 @dataclass(frozen=True)
 class Filtered:
     genotypes: GenotypeStore
-    missing: FloatArray  # the share of each kept marker's calls
-    dropped: pd.DataFrame  # marker, chrom, pos, missing, reason
+    missing: FloatArray  # This is the share of each kept marker's calls that are missing.
+    dropped: pd.DataFrame  # Its columns are marker, chrom, pos, missing and reason.
     warnings: list[str]
 
 
@@ -65,23 +66,27 @@ def alarming_loss(chrom: pd.Series, dropped: BoolArray) -> str | None:
     return f"{dropped.sum():,} of {len(dropped):,} markers{whole}"
 
 
-def lack_stand_in(genotypes: GenotypeStore, markers: IntArray, kept: BoolArray) -> BoolArray:
-    """Which of these markers vary, and resemble the nearest `kept` marker on neither side."""
+def lack_proxy(genotypes: GenotypeStore, markers: IntArray, kept: BoolArray) -> BoolArray:
+    """Which of the `markers` vary, and have no proxy.
+
+    A proxy is the nearest `kept` marker on either side, if its calls have a correlation of at least
+    0.9, in size, with the marker's.
+    """
     others = np.flatnonzero(kept)
 
-    def is_alone(marker: int) -> bool:
+    def lacks_proxy(marker: int) -> bool:
         after = np.searchsorted(others, marker)
         calls = genotypes.calls.read(np.append(marker, others[max(after - 1, 0) : after + 1]))
         known = ~is_unknown(calls)
         pairs = [calls[[0, k]][:, known[0] & known[k]].reshape(2, -1) for k in range(1, len(calls))]
         return len(np.unique(calls[0, known[0]])) > 1 and not any(map(_are_alike, pairs))
 
-    return np.array([is_alone(marker) for marker in markers], dtype=bool)
+    return np.array([lacks_proxy(marker) for marker in markers], dtype=bool)
 
 
 def _are_alike(pair: Array) -> bool:
     varies = pair.size and np.ptp(pair, axis=1).all()
-    return bool(varies and np.abs(np.corrcoef(pair)).min() >= _STAND_IN)
+    return bool(varies and np.abs(np.corrcoef(pair)).min() >= _PROXY_CORRELATION)
 
 
 def _varies(calls: Array) -> BoolArray:
@@ -91,7 +96,11 @@ def _varies(calls: Array) -> BoolArray:
 
 
 def _minor_frequency(calls: Array, genotypes: GenotypeStore) -> FloatArray:
-    """Of two genotypes, the share of the rarer. A partial call counts for what it is on average."""
+    """The minor allele frequency in each row of m x n calls; or with two genotypes, the share of
+    the rarer.
+
+    A partial call counts for what it is on average.
+    """
     if genotypes.kind == "probabilities":
         frequency = calls.mean(axis=1) @ np.linspace(0, 1, calls.shape[2])
         return np.minimum(frequency, 1 - frequency)
@@ -105,7 +114,7 @@ def _minor_frequency(calls: Array, genotypes: GenotypeStore) -> FloatArray:
         for code in (NOT_ZERO, NOT_TWO):
             copies += row_counts(calls == code) * (EXPECTED_COPIES[code] - code)
     minor = np.minimum(copies, alleles - copies)
-    if genotypes.kind == "dosage":  # a copy number has no two alleles, but only a usual value
+    if genotypes.kind == "dosage":  # A copy number has no two alleles, but only a usual value.
         for row in np.flatnonzero((calls > ploidy).any(axis=1)):
             minor[row] = np.nansum(np.abs(calls[row] - np.nanmedian(calls[row])))
     return np.where(alleles, minor / np.maximum(alleles, 1), 0.5)

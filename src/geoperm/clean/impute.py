@@ -14,9 +14,9 @@ from geoperm.data.store import GenotypeStore
 @dataclass(frozen=True)
 class Imputed:
     genotypes: GenotypeStore
-    filled: int  # calls that were missing or partial
+    filled: int  # So many calls were missing or partial.
     corrected: int = 0
-    assumption: str = ""  # a sentence on what probabilities assume
+    assumption: str = ""  # This sentence says what the probabilities assume.
     warnings: list[str] = field(default_factory=list)
 
     def facts(self, markers_before: int) -> dict[str, Any]:
@@ -45,7 +45,7 @@ def impute_genotypes(
     if imputation == "mean":
         return Imputed(genotypes.with_means() if filled else genotypes, filled)
 
-    from geoperm.clean.likeliest import likeliest_calls  # these two import Numba, which is slow
+    from geoperm.clean.likeliest import likeliest_calls  # These two import Numba, which is slow.
     from geoperm.clean.probabilities import genotype_probabilities
 
     cross = genotypes.read()

@@ -18,9 +18,9 @@ from geoperm.data.genotypes import Genotypes, Pedigree
 Linkage = Callable[[FloatArray], FloatArray]
 
 _HALVES = np.array([0.5, 0.5])
-_LEAST_FRACTION = 1e-12  # so that no calls are impossible
-_X_IN_FEMALES = 2 / 3  # the share of its generations in which an X chromosome can recombine
-_USUAL_MEIOSES = 10  # where the generation is not given; distances are then learnt
+_LEAST_FRACTION = 1e-12  # No recombination fraction is smaller, so that no calls are impossible.
+_X_IN_FEMALES = 2 / 3  # An X chromosome can recombine in this share of its generations.
+_USUAL_MEIOSES = 10  # This is assumed where the generation is not given. Distances are then learnt.
 
 
 def _one_meiosis(r: FloatArray) -> FloatArray:
@@ -34,7 +34,7 @@ def _selfing(r: FloatArray, founders: int) -> FloatArray:
 
 
 def _sib_mating(r: FloatArray) -> FloatArray:
-    """For two, four or eight founders alike."""
+    """The linkage in lines inbred by sib mating, from two, four or eight founders alike."""
     return (1 - 2 * r) / (1 + 6 * r)
 
 
@@ -55,12 +55,13 @@ def _magic(r: FloatArray) -> FloatArray:
 class Copy:
     """One copy of a chromosome."""
 
-    shares: FloatArray  # of the founders
+    shares: FloatArray  # Each founder has this share of the copy.
     linkage: Linkage = np.ones_like
 
     def moves(self, gaps: FloatArray) -> FloatArray:
         """Positions x from x to, given the cM between them. The first starts from the shares."""
-        r = np.maximum(-np.expm1(-gaps / 50) / 2, _LEAST_FRACTION)  # Haldane's map function
+        # This is Haldane's map function.
+        r = np.maximum(-np.expm1(-gaps / 50) / 2, _LEAST_FRACTION)
         kept = np.append(0, self.linkage(r))[:, None, None]
         return kept * np.eye(len(self.shares)) + (1 - kept) * self.shares
 
@@ -97,7 +98,7 @@ def descents(genotypes: Genotypes, markers: IntArray, strata: IntArray) -> list[
     if genotypes.pedigree:
         return list(_from_founders(genotypes, genotypes.pedigree, calls, on_x))
     copy = Copy(_HALVES, _linkage(genotypes, on_x))
-    if genotypes.breeding == "fourway":  # on X, the father gives his own or his Y
+    if genotypes.breeding == "fourway":  # On X, the father gives his only X or his Y.
         return [Descent(everyone, copy, Copy(_HALVES) if on_x else copy)]
     if genotypes.kind == "three_level":
         if on_x:
@@ -124,7 +125,7 @@ def _linkage(genotypes: Genotypes, on_x: bool, meioses: float = _USUAL_MEIOSES) 
 
 
 def _males(genotypes: Genotypes, x_calls: IntArray) -> BoolArray:
-    if genotypes.male is None:  # all are of one sex
+    if genotypes.male is None:  # All the samples are of one sex.
         return np.full(len(genotypes.samples), not (x_calls == 1).any())
     return genotypes.male
 

@@ -15,15 +15,17 @@ from geoperm.data.genotypes import MISSING, NOT_TWO, NOT_ZERO, Genotypes
 from geoperm.kernels.markov import forward_backward
 
 _LEAST_ERROR_RATE = 1e-6
-_PRIOR_CROSSOVERS = 8  # in each interval, the map counts as much as seeing this many
+_PRIOR_CROSSOVERS = 8  # In each interval, the map counts as much as seeing this many crossovers.
 _ROUNDS = 6
-_LEAST_RECOMBINATION = 1e-3  # even markers at one position differ now and then
+_LEAST_RECOMBINATION = 1e-3  # Even markers at one position differ now and then.
 
 
 def likeliest_calls(genotypes: Genotypes, strata: IntArray, error_rate: float) -> Array:
-    """The calls, with each unknown one replaced by its likeliest genotype.
+    """The m x n calls, with each unknown one replaced by its likeliest genotype.
 
-    With an `error_rate` above 0, observed calls are replaced too.
+    A sample's genotypes along a chromosome are a Markov chain, and each call is wrong with the
+    chance `error_rate`. If that is above 0, observed calls are replaced too. `strata` has a number
+    for each of the n samples, and on an intercross's X each stratum has a chain of its own.
     """
     calls, doubted = genotypes.calls, genotypes.unknown | (error_rate > 0)
     complete = calls.copy()

@@ -27,7 +27,7 @@ def merge_profiles(genotypes: GenotypeStore) -> GenotypeStore:
     at_home = chrom == chrom[first][profile]
     places = markers.filter(["pos", "cm"])[at_home].groupby(profile[at_home]).mean()
 
-    if genotypes.breeding == "unrelated":  # variants in perfect LD may lie far apart
+    if genotypes.breeding == "unrelated":  # Variants in perfect LD may lie far apart.
         places = markers.filter(["pos", "cm"]).iloc[first].reset_index(drop=True)
 
     order = np.lexsort((places["pos"], chrom[first]))
@@ -43,14 +43,15 @@ def merging_facts(profiles: GenotypeStore) -> dict[str, Any]:
 
 
 def _warnings(markers: pd.DataFrame) -> list[str]:
-    """Of the profiles that occur on several chromosomes."""
+    """A warning of the profiles that occur on several chromosomes, if any do."""
     places = markers.dropna(subset="chrom").drop_duplicates(["profile", "chrom"])
     shared = places[places.duplicated("profile", keep=False)]
     if not (profiles := shared["profile"].unique()).size:
         return []
     first = shared[shared["profile"].isin(profiles[:_SETS_SHOWN])].groupby("profile")
     sets = [describe_places(group) for _, group in first]
-    sets += [f"and {len(profiles) - len(sets):,} more such sets"] * (len(profiles) > len(sets))
+    if len(profiles) > len(sets):
+        sets.append(f"and {len(profiles) - len(sets):,} more such sets")
     return [
         "Markers on different chromosomes have identical genotypes, so a locus at one cannot be "
         f"told from a locus at another: {'; '.join(sets)}."

@@ -10,7 +10,10 @@ _ROWS_AT_ONCE = 512
 
 
 def marker_order(genotypes: GenotypeStore, choice: str) -> IntArray:
-    """By the map or by correlation. `auto` uses the map for the markers that are on it."""
+    """The order of the markers, by the map or by correlation.
+
+    `auto` uses the map for the markers that are on it.
+    """
     order = np.arange(len(genotypes))
     free = np.flatnonzero(genotypes.markers["pos"].isna() | (choice == "correlation"))
     if len(free) and choice != "map":
@@ -20,10 +23,11 @@ def marker_order(genotypes: GenotypeStore, choice: str) -> IntArray:
 
 def correlation_order(genotypes: Array) -> IntArray:
     """Join the ends of chains of markers, the most correlated first, until one chain is left."""
-    from scipy.cluster.hierarchy import DisjointSet  # slow to import, and most runs have a map
+    # It is slow to import, and most runs have a map.
+    from scipy.cluster.hierarchy import DisjointSet
 
     centred = genotypes.astype(np.float32) - genotypes.mean(axis=1, keepdims=True, dtype=np.float32)
-    centred = centred.reshape(len(centred), -1)  # probabilities have a third axis
+    centred = centred.reshape(len(centred), -1)  # Probabilities have a third axis.
     unit = centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-9)
     neighbours: list[list[int]] = [[] for _ in unit]
     chains = DisjointSet(range(len(unit)))

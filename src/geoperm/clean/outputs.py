@@ -1,5 +1,6 @@
 """The cleaned genotypes, as the tables of results/genotypes."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,8 @@ from geoperm.data.genotypes import Genotypes
 from geoperm.data.store import GenotypeStore
 
 _PLACE = ["marker", "chrom", "pos"]
-_UNITS = 10_000  # probabilities are written to four decimals
+_ROW = re.compile(rb'((?:[^"\n]++|"[^"]*+")*+)\n')  # A name in quotes may hold a line break.
+_UNITS = 10_000  # Probabilities are written to four decimals.
 
 
 def members_table(profiles: GenotypeStore) -> pd.DataFrame:
@@ -24,11 +26,12 @@ def members_table(profiles: GenotypeStore) -> pd.DataFrame:
 
 def write_profiles(profiles: GenotypeStore, path: Path) -> None:
     """Profiles x samples."""
-    headings = ["marker", *["founder"] * bool(profiles.founders), *profiles.samples]
+    label_headings = ["marker", "founder"] if profiles.founders else ["marker"]
+    headings = [*label_headings, *profiles.samples]
     with atomic(path) as partial, partial.open("wb") as stream:
         stream.write(table_text(pd.DataFrame(columns=headings)).encode())
         for labels, values in map(_rows, profiles.blocks()):
-            names = table_text(labels, header=False).encode().split(b"\n")[:-1]
+            names = _ROW.findall(table_text(labels, header=False).encode())
             stream.writelines(b"%b\t%b\n" % row for row in zip(names, _spelt(values), strict=True))
 
 

@@ -19,7 +19,7 @@ from geoperm.clean.filter import (
     Filtered,
     alarming_loss,
     filter_markers,
-    lack_stand_in,
+    lack_proxy,
     missing_share,
 )
 from geoperm.clean.selective import shifted_traits, typing_groups
@@ -29,7 +29,7 @@ from geoperm.data.store import GenotypeStore
 Imputation = Literal["likeliest", "probabilities", "mean", "given"]
 
 PAPER_MAX_MISSING = 0.1
-_LITTLE = 0.02  # the share of markers that may be dropped with no stand-in
+_LITTLE = 0.02  # This share of the markers may be dropped although they have no proxy.
 _FEWEST_IN_FAMILY = 10
 _LEAST_STEP = 0.01
 _TRAITS_AT_ONCE = 4096
@@ -46,8 +46,8 @@ class Plan:
     """What later steps need of the decisions."""
 
     imputation: Imputation
-    typing_groups: IntArray  # all 0, unless samples were typed selectively
-    strata: pd.Series | None  # the given ones, crossed with the typing groups
+    typing_groups: IntArray  # They are all 0, unless samples were typed selectively.
+    strata: pd.Series | None  # The given strata are crossed with the typing groups.
     facts: dict[str, Any]
 
 
@@ -73,7 +73,7 @@ def plan_cleaning(
     if kept.kind == "dosage" or _are_computed(kept):
         groups, typed = groups_by_certainty(kept, traits, groups, analysed)
     if strata is not None and pd.Series(groups).groupby(strata.to_numpy()).nunique().max() == 1:
-        groups[:] = 0  # the strata keep those samples apart already
+        groups[:] = 0  # The strata keep those samples apart already.
     reasons = filtered.dropped["reason"]
     facts: dict[str, Any] = {
         "markers_dropped": len(reasons),
@@ -142,7 +142,10 @@ def _check_choices(genotypes: GenotypeStore, imputation: str, step: float, min_m
 
 
 def _have_a_trait(traits: FloatArray) -> BoolArray:
-    """With no value at all, every sample counts: the scan will say what is wrong."""
+    """Which samples have a value of some trait.
+
+    If none has, all count, and the scan says what is wrong.
+    """
     found = np.zeros(traits.shape[1], dtype=bool)
     for start in range(0, len(traits), _TRAITS_AT_ONCE):
         found |= ~np.isnan(traits[start : start + _TRAITS_AT_ONCE]).all(axis=0)
@@ -191,10 +194,11 @@ def _paper_loss(genotypes: GenotypeStore, sparse: BoolArray) -> str | None:
         return loss
     if sparse.mean() <= _LITTLE:
         return None
-    alone = lack_stand_in(genotypes, np.flatnonzero(sparse), ~sparse).sum()
-    if alone <= _LITTLE * len(sparse):
+    without_proxy = lack_proxy(genotypes, np.flatnonzero(sparse), ~sparse).sum()
+    if without_proxy <= _LITTLE * len(sparse):
         return None
-    return f"{sparse.sum():,} of {len(sparse):,} markers, {alone:,} with no close neighbour left"
+    dropped = f"{sparse.sum():,} of {len(sparse):,} markers"
+    return f"{dropped}, {without_proxy:,} with no close neighbour left"
 
 
 def _is_mostly_partial(calls: Array) -> BoolArray:
@@ -202,10 +206,15 @@ def _is_mostly_partial(calls: Array) -> BoolArray:
 
 
 def _untyped_strata_warning(genotypes: GenotypeStore, strata: pd.Series) -> list[str]:
-    """In families that share a parent, a marker is often blanked where it does not segregate."""
+    """A warning if many markers have no call throughout some stratum.
+
+    In families that share a parent, a marker is often blanked where it does not segregate.
+    """
     members = pd.get_dummies(strata).to_numpy(np.float32)
     members = members[:, members.sum(axis=0) >= _FEWEST_IN_FAMILY]
-    untyped = genotypes.calls.per_marker(lambda own: (~is_missing(own) @ members == 0).any(axis=1))
+    untyped = genotypes.calls.per_marker(
+        lambda block: (~is_missing(block) @ members == 0).any(axis=1)
+    )
     if genotypes.founders or untyped.mean() <= _LITTLE:
         return []
     return [

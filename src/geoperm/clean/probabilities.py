@@ -12,12 +12,13 @@ from geoperm.clean.distances import given_cm, learn_cm, pseudomarkers
 from geoperm.clean.inheritance import knows_expansion
 from geoperm.data.genotypes import Breeding, Genotypes
 
-_USUAL_ERROR_RATE = 1e-4  # R/qtl's
-_FOUNDER_ERROR_RATE = 0.002  # usual in R/qtl2; it covers errors in the founders' calls too
-_MISFIT = 1.7  # the ratio of crossovers, between the calls and the map, that is worth a warning
+_USUAL_ERROR_RATE = 1e-4  # This is R/qtl's default.
+_FOUNDER_ERROR_RATE = 0.002  # This is usual in R/qtl2. It covers errors in the founders' calls too.
+# There is a warning if the calls and the map differ by this factor in their crossovers.
+_MISFIT = 1.7
 _FEWEST_CROSSOVERS = 50
 _ENOUGH_MARKERS = 100
-_UNEVEN = 0.1  # the least spread of the founders' allele frequencies at which they can be compared
+_UNEVEN = 0.1  # The founders' allele frequencies need this standard deviation to be compared.
 _LEAST_AGREEMENT = 0.25
 _BRED: dict[Breeding | None, str] = {
     "backcross": "a backcross",
@@ -41,7 +42,12 @@ class _Chromosome:
 def genotype_probabilities(
     genotypes: Genotypes, strata: IntArray, error_rate: float, step: float
 ) -> tuple[Genotypes, str, list[str]]:
-    """The probabilities, a sentence on the model, and any warning about the map."""
+    """The probabilities, a sentence on the model, and any warning about the map.
+
+    Each chromosome is a hidden Markov model, as `Chain` describes. From m x n calls it gives
+    positions x n x genotypes or founders, where the positions are the markers and a pseudomarker
+    every `step` cM. `strata` has a number for each of the n samples.
+    """
     error_rate = error_rate or (_FOUNDER_ERROR_RATE if genotypes.pedigree else _USUAL_ERROR_RATE)
     _check_founders(genotypes)
     groups = genotypes.markers.groupby("chrom", dropna=False).indices.values()
@@ -79,7 +85,7 @@ def _chromosome(
     genotypes: Genotypes, rows: IntArray, strata: IntArray, error_rate: float, step: float
 ) -> _Chromosome:
     given = given_cm(genotypes.markers.iloc[rows])
-    if given is not None:  # a genetic map need not be in the order of the physical one
+    if given is not None:  # A genetic map need not be in the order of the physical one.
         rows, given = rows[np.argsort(given, kind="stable")], np.sort(given)
     markers = genotypes.markers.iloc[rows]
     chain = build_chain(genotypes, rows, strata, error_rate)

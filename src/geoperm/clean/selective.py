@@ -12,17 +12,21 @@ import pandas as pd
 from scipy import special
 
 from geoperm.base.arrays import BoolArray, FloatArray, IntArray
-from geoperm.clean.filter import lack_stand_in
+from geoperm.clean.filter import lack_proxy
 from geoperm.data.store import GenotypeStore
 
-FEWEST_IN_GROUP = 5  # samples on each side of a split
+FEWEST_IN_GROUP = 5  # Each side of a split needs so many samples.
 _MARKERS_COMPARED = 500
-_ALIKE = 0.5  # the correlation of being typed, between two markers typed in the same samples
-_BEYOND_CHANCE = 4.5  # standard errors of that correlation
-PANEL_SHARE = 0.1  # so many of the markers, typed in the same samples, are a panel
+# Two markers are typed in the same samples if being typed has this correlation between them.
+_ALIKE = 0.5
+_BEYOND_CHANCE = 4.5  # That correlation must also be so many standard errors from 0.
+PANEL_SHARE = 0.1  # This share of the markers, typed in the same samples, is a panel.
 _FEWEST_IN_PANEL = 3
-_FALSE_ALARM = 0.001  # the chance that gaps at random are taken to follow some trait
-_SHIFTED = 0.25  # the share of a trait's variance between groups; one tail of a normal has 0.3-0.6
+# Gaps that fall at random have this chance of being taken to follow some trait.
+_FALSE_ALARM = 0.001
+# A trait is shifted if this share of its variance lies between the groups. Typing one tail of a
+# normal trait gives 0.3 to 0.6.
+_SHIFTED = 0.25
 _TRAITS_AT_ONCE = 1024
 
 
@@ -40,10 +44,10 @@ def typing_groups(
     panel = max(PANEL_SHARE * len(genotypes) / stride, _FEWEST_IN_PANEL)
     # Calls may fail for one genotype, and so follow a trait through a true locus. Splitting would
     # hide that locus, so one marker may do it only where others cannot make up for its gaps.
-    alone = lack_stand_in(genotypes, markers, ~sparse) & (genotypes.pedigree is None)
+    lacks_proxy = lack_proxy(genotypes, markers, ~sparse) & (genotypes.pedigree is None)
 
     def divide(samples: IntArray) -> list[IntArray]:
-        side = _split(patterns[:, samples], panel, alone, traits, samples)
+        side = _split(patterns[:, samples], panel, lacks_proxy, traits, samples)
         return [samples] if side is None else divide(samples[side]) + divide(samples[~side])
 
     groups = np.zeros(len(analysed), dtype=np.int64)
@@ -64,20 +68,22 @@ def shifted_traits(traits: FloatArray, groups: IntArray) -> int:
 
 
 def _split(
-    typed: BoolArray, panel: float, alone: BoolArray, traits: FloatArray, samples: IntArray
+    typed: BoolArray, panel: float, lacks_proxy: BoolArray, traits: FloatArray, samples: IntArray
 ) -> BoolArray | None:
     """The better typed side of these samples, if they were not all typed alike."""
-    typed, alone = typed[_divides(typed)], alone[_divides(typed)]
+    typed, lacks_proxy = typed[_divides(typed)], lacks_proxy[_divides(typed)]
     if not len(typed):
         return None
     unit = _standardised(typed.astype(float))
     alike = unit @ unit.T >= min(max(_ALIKE, _BEYOND_CHANCE / np.sqrt(len(samples))), 0.99)
     seed = alike.sum(axis=1).argmax()
     if alike[seed].sum() < panel:
-        follower = follows_a_trait(typed[alone], traits, samples) if alone.any() else None
+        follower = (
+            follows_a_trait(typed[lacks_proxy], traits, samples) if lacks_proxy.any() else None
+        )
         if follower is None:
             return None
-        seed = np.flatnonzero(alone)[follower]
+        seed = np.flatnonzero(lacks_proxy)[follower]
     # Calls also fail at random, so a sample goes by all the markers that are typed like the seed.
     share = typed[alike[seed]].mean(axis=0)
     side = share > (share[typed[seed]].mean() + share[~typed[seed]].mean()) / 2
@@ -89,18 +95,25 @@ def _divides(sides: BoolArray) -> BoolArray:
 
 
 def follows_a_trait(typed: BoolArray, traits: FloatArray, samples: IntArray) -> int | None:
-    """The marker whose typed samples differ most in the level or the spread of some trait's ranks,
-    if that is beyond chance."""
+    """The marker whose typed samples differ most from the others in some trait, if that is beyond
+    chance.
+
+    `typed` is m markers x the n `samples`, and `traits` is traits x all samples. A sample's scores
+    are its rank in y, for the level, and that rank's distance from the middle, for the spread. If
+    typing is at random, the sum of the typed samples' scores is about normal. Its limit has
+    Bonferroni's correction for all markers and traits.
+    """
     patterns, strongest = typed.T.astype(float), np.zeros(len(typed))
     for values in _blocks(traits, samples):
         observed = ~np.isnan(values)
         n, among = observed.sum(axis=1, keepdims=True), observed @ patterns
-        variance = among * (n - among) / np.maximum(n * (n - 1), 1)  # of a sum of unit scores
+        # This is the variance of a sum of unit scores.
+        variance = among * (n - among) / np.maximum(n * (n - 1), 1)
         ranks = pd.DataFrame(values).rank(axis=1).to_numpy()
         for scores in (ranks, np.abs(ranks - (n + 1) / 2)):
             z = np.abs(_standardised(scores) @ patterns) / np.sqrt(np.maximum(variance, 1e-9))
             strongest = np.maximum(strongest, z.max(axis=0))
-    tests = 4 * len(typed) * len(traits)  # two scores, each with two tails
+    tests = 4 * len(typed) * len(traits)  # There are two scores, each with two tails.
     return (
         int(strongest.argmax()) if strongest.max() > -special.ndtri(_FALSE_ALARM / tests) else None
     )

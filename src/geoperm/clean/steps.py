@@ -21,7 +21,7 @@ class Cleaned:
     genotypes: GenotypeStore
     plan: Plan
     dropped: pd.DataFrame
-    facts: list[dict[str, Any]]  # of each step
+    facts: list[dict[str, Any]]  # Each step gives one.
 
 
 def clean_genotypes(

@@ -28,26 +28,28 @@ Breeding = Literal[
 ]
 
 MISSING = -1
-LONGEST_IN_CM_OR_MB = 10_000  # a map that reaches further is in base pairs
+LONGEST_IN_CM_OR_MB = 10_000  # A map that reaches further is in base pairs.
 # Dominant markers in an intercross rule out one homozygote and no more.
 NOT_ZERO = 3
 NOT_TWO = 4
 # By code: 0, 1 and 2; what "not 0" and "not 2" come to on average in an intercross; and missing.
 EXPECTED_COPIES = np.array([0, 1, 2, 4 / 3, 2 / 3, np.nan], dtype=np.float32)
-COPY_NUMBER = "<(CNV|DUP)"  # how VCF begins an allele of which a sample may have any number
+COPY_NUMBER = "<(CNV|DUP)"  # In a VCF, an allele of which a sample may have any number begins so.
 
 
 @dataclass(frozen=True)
 class Pedigree:
     """How samples descend from more than two founders. Each table is indexed by name."""
 
-    alleles: pd.DataFrame  # markers x founders: 1 for the counted allele, 0, or 0.5 if unknown
-    meioses: pd.Series | None = None  # of random mating, behind each sample
-    shares: pd.DataFrame | None = None  # samples x founders, where they did not give equally
-    x_shares: pd.DataFrame | None = None  # the same for the X chromosome
+    # It is markers x founders, with 1 for the counted allele, 0 for the other and 0.5 if unknown.
+    alleles: pd.DataFrame
+    meioses: pd.Series | None = None  # So many meioses of random mating lie behind each sample.
+    # It is samples x founders, where the founders did not give equally.
+    shares: pd.DataFrame | None = None
+    x_shares: pd.DataFrame | None = None  # These are the founders' shares of the X chromosome.
 
     def on_samples(self, origins: dict[str, str]) -> "Pedigree":
-        """With the keys for samples, each descended as the sample that it gives."""
+        """The pedigree of the keys of `origins`, each descended as the sample that it maps to."""
         tables = (
             None if table is None else table.reindex(list(origins.values())).set_axis(list(origins))
             for table in (self.meioses, self.shares, self.x_shares)
@@ -71,16 +73,20 @@ class Described(Generic[Values]):
     """
 
     calls: Values
-    markers: pd.DataFrame  # marker (unique), chrom (text), pos (float); NaN where unmapped
+    # Its columns are marker (unique), chrom (text) and pos (float), with NaN where unmapped.
+    markers: pd.DataFrame
     samples: list[str]
     kind: Kind
-    x_chrom: str | None = None  # the sex chromosome's name, if there is one
-    breeding: Breeding | None = None  # where the file or the config says
-    male: BoolArray | None = None  # for each sample, where three genotypes on X depend on it
-    founders: list[str] | None = None  # of more than two; for a four-way cross, its genotypes
-    pedigree: Pedigree | None = None  # with calls, what founder probabilities are made from
-    ploidy: int | None = None  # the steps of genotype that would change all of a sample's alleles
-    other_x: tuple[str, ...] = ()  # where X is mapped as several chromosomes
+    x_chrom: str | None = None  # This is the sex chromosome's name, if there is one.
+    breeding: Breeding | None = None  # It is known only where the file or the config says.
+    # It marks the males, where the three genotypes on X depend on sex.
+    male: BoolArray | None = None
+    # They are named if there are more than two. A four-way cross has its genotypes here.
+    founders: list[str] | None = None
+    pedigree: Pedigree | None = None  # Founder probabilities are made from this and the calls.
+    ploidy: int | None = None  # So many steps of genotype would change all of a sample's alleles.
+    # These are the other names of an X that is mapped as several chromosomes.
+    other_x: tuple[str, ...] = ()
 
     @property
     def x_chroms(self) -> tuple[str, ...]:
@@ -111,7 +117,10 @@ def allele_share(genotypes: Genotypes) -> float:
 
 
 def allele_frequency(genotypes: Genotypes, mean: Array, markers: pd.DataFrame) -> Array:
-    """Of the effect allele, from the `mean` call at each of the markers. A copy number has none."""
+    """The effect allele's frequency, from the `mean` call at each of the markers.
+
+    A copy number has none.
+    """
     shift = markers["shifted"].eq(True).to_numpy() if "shifted" in markers else 0
     frequency = (mean + shift) * allele_share(genotypes)
     is_copy_number = frequency > 1 + 1e-6
@@ -121,12 +130,12 @@ def allele_frequency(genotypes: Genotypes, mean: Array, markers: pd.DataFrame) -
 
 
 def is_missing(calls: Array) -> BoolArray:
-    """Where nothing at all is known of a call."""
+    """Mark the calls of which nothing at all is known."""
     if calls.dtype.kind != "f":
         return np.asarray(calls == MISSING)
     return np.isnan(calls[..., 0] if calls.ndim == 3 else calls)
 
 
 def is_unknown(calls: Array) -> BoolArray:
-    """Where a call is missing or partial."""
+    """Mark the calls that are missing or partial."""
     return is_missing(calls) if calls.dtype.kind == "f" else calls.astype(np.uint8) >= NOT_ZERO

@@ -13,7 +13,7 @@ Rows = slice | range | IntArray | BoolArray
 ALL = slice(None)
 _CALLS_AT_ONCE = 2**20
 _BYTES_HELD = 2**25
-_BYTES_A_SEEK = 2**14  # rows that lie closer in a file are read together
+_BYTES_A_SEEK = 2**14  # Rows that lie closer than this in a file are read together.
 
 
 class CallMatrix:
@@ -45,12 +45,12 @@ class CallMatrix:
                 for start, stop in pairwise([0, *breaks.tolist(), len(rows)]):
                     first, span = int(rows[start]), int(rows[stop - 1] - rows[start]) + 1
                     stream.seek(offset + first * row_bytes)
-                    own, has_gaps = values[start:stop], span > stop - start
-                    run = np.empty((span, *like.shape[1:]), like.dtype) if has_gaps else own
+                    target, has_gaps = values[start:stop], span > stop - start
+                    run = np.empty((span, *like.shape[1:]), like.dtype) if has_gaps else target
                     if stream.readinto(run.data) != run.nbytes:
                         raise OSError(f"{path} has been cut short, and must be deleted")
                     if has_gaps:
-                        own[:] = run[rows[start:stop] - first]
+                        target[:] = run[rows[start:stop] - first]
             return values
 
         return CallMatrix(markers, like, fetch)
@@ -78,7 +78,7 @@ class CallMatrix:
         return np.flatnonzero(rows) if rows.dtype == bool else np.asarray(rows, dtype=np.intp)
 
     def read(self, rows: Rows = ALL) -> Array:
-        """An array of the caller's own."""
+        """The rows, in a new array that the caller may change."""
         numbers = self.numbers(rows)
         if len(spans := self._spans(len(numbers))) == 1:
             return self._fetch(numbers)
@@ -103,7 +103,9 @@ class CallMatrix:
         numbers = self.numbers(rows)
         if _is_whole(numbers, len(self)):
             return self
-        return CallMatrix(len(numbers), self.read(range(0)), lambda own: self.read(numbers[own]))
+        return CallMatrix(
+            len(numbers), self.read(range(0)), lambda wanted: self.read(numbers[wanted])
+        )
 
     def columns(self, samples: IntArray | BoolArray) -> "CallMatrix":
         numbers = np.arange(self.shape[1])[samples]
@@ -122,7 +124,7 @@ class CallMatrix:
         return CallMatrix.of(found.read()) if len(self) * like.nbytes <= _BYTES_HELD else found
 
     def patched(self, rows: Rows, others: "CallMatrix") -> "CallMatrix":
-        """With the `others` in place of those rows."""
+        """The matrix with the `others` in place of those rows."""
         origins = np.arange(len(self))
         origins[self.numbers(rows)] = len(self) + np.arange(len(others))
         return CallMatrix.joined([self, others]).take(origins)

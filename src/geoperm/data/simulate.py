@@ -13,10 +13,10 @@ CHROMOSOME_CM = 100.0
 @dataclass(frozen=True)
 class Simulation:
     genotypes: pd.DataFrame  # markers x samples
-    markers: pd.DataFrame  # chrom, pos (cM), by marker
+    markers: pd.DataFrame  # It has each marker's chrom, and its pos in cM.
     traits: pd.DataFrame  # traits x samples
-    trait_positions: pd.DataFrame  # chrom, start, end, by trait
-    planted: pd.DataFrame  # marker, chrom, pos, effect, by trait
+    trait_positions: pd.DataFrame  # It has each trait's chrom, start and end.
+    planted: pd.DataFrame  # It has the marker, chrom, pos and effect of each trait's locus.
 
 
 def simulate_cross(
@@ -39,7 +39,7 @@ def simulate_cross(
     pos = pos[np.lexsort((pos, chrom))]
     marker_names = pd.Index([f"m{k + 1}" for k in range(markers)], name="marker")
     marker_map = pd.DataFrame({"chrom": chrom, "pos": pos}, index=marker_names)
-    calls = sum(_gametes(marker_map, samples, rng) for _ in range(1 + intercross))
+    calls = sum(_gametes(marker_map, samples, rng) for _ in range(2 if intercross else 1))
 
     trait_names = pd.Index([f"gene{k + 1}" for k in range(traits)], name="trait")
     values = rng.standard_normal((traits, samples))

@@ -4,9 +4,9 @@ import numpy as np
 
 from geoperm.kernels.compiler import Bytes, Float64x1, kernel
 
-_POWERS = 10.0 ** np.arange(23)  # those that a float holds exactly
+_POWERS = 10.0 ** np.arange(23)  # A float holds these powers exactly.
 _TAB, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _A, _N, _SMALL_E = b"\t+-.09ANe"
-_ONE = np.uint64(1)  # unsigned places spare Numba its check for negative indices
+_ONE = np.uint64(1)  # Unsigned places spare Numba its check for negative indices.
 
 
 @kernel
@@ -21,7 +21,7 @@ def parse_decimals(text: Bytes, values: Float64x1) -> bool:
             return False
         if text[at] == _TAB or (text[at] == _N and text[at + _ONE] == _A):
             values[cell] = np.nan
-            at += np.uint64(2 * (text[at] == _N))
+            at += np.uint64(2 if text[at] == _N else 0)
         else:
             negative = text[at] == _MINUS
             at += np.uint64(negative)
@@ -43,7 +43,7 @@ def parse_decimals(text: Bytes, values: Float64x1) -> bool:
                 if not 0 < at - start < 4 or abs(power) >= len(_POWERS):
                     return False
             size = whole / _POWERS[-power] if power < 0 else whole * _POWERS[power]
-            values[cell] = (1 - 2 * negative) * size
+            values[cell] = -size if negative else size
         if text[at] != _TAB:
             return False
         at += _ONE

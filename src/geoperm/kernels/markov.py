@@ -35,8 +35,8 @@ def forward_backward(
     marker before, and `second` is the same for b. A second chain of one state leaves an ordinary
     hidden Markov model. Chains of F states cost F³ a marker, where their product would cost F⁴.
 
-    `calls` is samples x markers, and `emission[k, call, b, a]` the chance of a call. `values` is
-    columns x b x a, and the means are markers x samples x columns.
+    `calls` is n samples x m markers, and `emission[k, call, b, a]` is the chance of a call.
+    `values` is c columns x b x a, and the means are m x n x c.
     """
     markers, (columns, outer, inner) = len(first), values.shape
     means = np.empty((markers, len(calls), columns), dtype=np.float32)

@@ -7,7 +7,7 @@ from geoperm.kernels.compiler import Bytes, Float32x1, Int64x1, helper, kernel
 _TAB, _END, _COLON, _COMMA, _POINT, _SLASH, _BAR, _MINUS = b"\t\n:,./|-"
 _ZERO, _ONE, _NINE = b"019"
 _POWERS = 10.0 ** np.arange(16)
-_STEP = np.uint64(1)  # unsigned places spare Numba its check for negative indices
+_STEP = np.uint64(1)  # Unsigned places spare Numba its check for negative indices.
 
 
 @helper

@@ -21,7 +21,7 @@ def list_items(value: Any, exists: Callable[[Path], Any] = is_file) -> list[str]
     for text in map(as_name, value if is_list else [] if value is None else [value]):
         if isinstance(text, NamedFrame) or exists(Path(text)):
             items.append(text)
-        elif is_list:  # a repeated flag may bring "a,b", but "weight, g" is one heading
+        elif is_list:  # A repeated flag may bring "a,b", but "weight, g" is one heading.
             items += as_list(re.split(r",(?! )", text))
         else:
             items += as_list(text)
@@ -43,6 +43,6 @@ def choice_of(key: str, value: Any) -> Choice:
 
 
 def read_choices(config: Mapping[str, Any]) -> dict[str, Choice]:
-    """Those of all such keys, and the names in `categories`."""
+    """The choice under each key that may take files or names, and the names in `categories`."""
     choices = {key: choice_of(key, config.get(key)) for key in FILE_OR_NAMES}
     return choices | {"categories": Choice([], list_items(config.get("categories")))}

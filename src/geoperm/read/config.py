@@ -19,8 +19,9 @@ from geoperm.read.options import FILE_KEYS, FILE_OR_NAMES, INPUTS, REPLICATE_WOR
 from geoperm.read.tables.source import NamedFrame, as_name, is_file
 
 _STARTED_IN = "GEOPERM_STARTED_IN"
-_STREAMED_LIMITS = {"markers": 200_000_000, "unpacked_mb": 10_000_000}  # the files stay on disk
-_MOST_IN_TRANS = 20_000  # samples; a job needs about 1 MB for each
+# These are higher in a cis or trans scan, where the files stay on disk.
+_STREAMED_LIMITS = {"markers": 200_000_000, "unpacked_mb": 10_000_000}
+_MOST_IN_TRANS = 20_000  # A trans job needs about 1 MB for each sample, which limits their number.
 _KINSHIPS = ("auto", "none", "overall", "loco")
 
 
@@ -29,11 +30,12 @@ def complete_config(given: Mapping[str, Any], root: Path) -> dict[str, Any]:
     defaults = yaml.safe_load((root / "config" / "config.yaml").read_text(encoding="utf-8"))
     schema_file = root / "workflow" / "schemas" / "config.schema.yaml"
     schema = yaml.safe_load(schema_file.read_text(encoding="utf-8"))
-    plain = json.loads(json.dumps(given, default=str))  # YAML also makes dates and number keys
+    # YAML also makes dates, and keys that are numbers.
+    plain = json.loads(json.dumps(given, default=str))
     config = defaults | {
         key: _as_typed(value, schema["properties"].get(key, {})) for key, value in plain.items()
     }
-    config["kinship"] = config["kinship"] or "none"  # Snakemake reads none as nothing
+    config["kinship"] = config["kinship"] or "none"  # Snakemake reads none as nothing.
     errors = jsonschema.Draft202012Validator(schema).iter_errors(config)
     problems = [problem for error in errors for problem in _explain(error)]
     if config["scope"] != "genome" and not problems:
@@ -101,7 +103,7 @@ def with_located(config: Mapping[str, Any], files: Mapping[str, str]) -> dict[st
 
 
 def _files_of(key: str, value: Any) -> dict[str, Any]:
-    """By their roles, and as they were given."""
+    """The files among a key's value, by their roles and as they were given."""
     if not value or (key == "kinship" and value in _KINSHIPS):
         return {}
     if key not in FILE_OR_NAMES:
@@ -120,7 +122,8 @@ def _is_table(item: str) -> bool:
 
 
 def genotype_files(given: str | list[str] | None) -> list[str]:
-    """From one file, a list of them, or a pattern with * or {chrom} for the chromosome."""
+    """The paths from one file, a list of them, or a pattern with * or {chrom} for the
+    chromosome."""
     if isinstance(given, NamedFrame):
         return [given]
     if not isinstance(given, str):

@@ -55,14 +55,16 @@ class Contents:
 
     calls: Interpreted
     trait_tables: TraitTables
-    cross_columns: pd.DataFrame  # of the genotype file
-    design: dict[str, dict[str, pd.DataFrame]]  # the other tables' columns, by key and by file
-    map_columns: pd.DataFrame  # those of sample_map, whether or not they are named
-    origins: dict[str, str]  # a sample's name in the genotypes, where that is not its own
-    is_mapped: bool  # whether sample_map gives some genotypes more than one sample
-    lines: pd.Series | None  # each sample's line, if a table of replicates gives it
+    cross_columns: pd.DataFrame  # These columns come from the genotype file.
+    # These are the other tables' columns, by key and by file.
+    design: dict[str, dict[str, pd.DataFrame]]
+    # These are all the columns of sample_map, whether or not they are named.
+    map_columns: pd.DataFrame
+    origins: dict[str, str]  # It gives a sample's name in the genotypes, where that differs.
+    is_mapped: bool  # It is true if sample_map gives some genotypes more than one sample.
+    lines: pd.Series | None  # It has each sample's line, if a table of replicates gives that.
     excluded: list[str]
-    genotyped: list[str]  # the genotype file's own samples
+    genotyped: list[str]  # These are the samples of the genotype file.
 
 
 def read_files(
@@ -73,7 +75,10 @@ def read_files(
     files: list[str],
     decoded: Decoded,
 ) -> Contents | None:
-    """None if the genotypes cannot be read. Every problem goes to the log."""
+    """Read every file, or return None if the genotypes cannot be read.
+
+    Every problem goes to the log.
+    """
     paths = {key: choice.files for key, choice in choices.items()}
     for key in ("genotypes", "markers", "traits", "sample_map"):
         paths[key] = [config[key]] if config.get(key) else []
@@ -82,14 +87,14 @@ def read_files(
     }
     (genotypes,) = sources["genotypes"]
     file_format, file, given = options.format, None, None
-    with suppress(InputError):  # it is raised below
+    with suppress(InputError):  # The error is raised again below.
         file_format = file_format or recognise(genotypes)
     for source in sources["markers"]:
         with log.gathering():
             given = read_map(read_table(source))
 
     tables: dict[str, list[Table]] = {key: [] for key in _TABLE_KEYS}
-    unnamed = []  # these wait for the genotypes' names
+    unnamed = []  # These sources wait for the genotypes' names.
     for key in _TABLE_KEYS:
         may_go_by_order = file_format in _GEMMAS_FORMATS and key in ("traits", *DESIGN_KEYS)
         for source in sources[key]:
@@ -213,7 +218,8 @@ def _given_names(
 def _given_lines(
     tables: dict[str, list[Table]], headings: list[str], genotyped: list[str]
 ) -> pd.Series | None:
-    """From the table of replicates, or from a column of another that names genotyped lines."""
+    """Each sample's line, from the table of replicates or from a column of another table that names
+    genotyped lines."""
     if tables["replicates"]:
         return read_lines(tables["replicates"][0], genotyped)
     for table in [*tables["traits"], *tables["covariates"]]:

@@ -9,14 +9,15 @@ from geoperm.base.errors import InputError
 from geoperm.read.checks.adjustments import pick_columns, with_types
 from geoperm.read.choices import Choice
 from geoperm.read.contents import Contents
-from geoperm.read.genetics.samples import from_origins, with_own_rows
+from geoperm.read.genetics.samples import by_sample_or_origin, from_origins
 from geoperm.read.log import Log, counted, listing
 from geoperm.read.options import DESIGN_KEYS
 from geoperm.read.tables.attributes import join_columns
 from geoperm.read.tables.numbers import plain_code
 from geoperm.read.tables.typed_table import as_words
 
-_AGREEMENT_OF_COPIES = 0.8  # two columns that agree in more of their samples are meant to be one
+# Two columns that agree in more than this share of their samples are meant to be one.
+_AGREEMENT_OF_COPIES = 0.8
 _FEW_LEVELS = range(3, 11)
 
 
@@ -24,10 +25,10 @@ _FEW_LEVELS = range(3, 11)
 class Design:
     """Each table is samples x columns, and may have gaps."""
 
-    covariates: pd.DataFrame  # floats, and text for categories
-    strata: pd.DataFrame  # text
-    context: pd.DataFrame  # of one column, or of none
-    lines: pd.Series | None  # if the user named them
+    covariates: pd.DataFrame  # Amounts are floats, and categories are text.
+    strata: pd.DataFrame  # Its columns are text.
+    context: pd.DataFrame  # It has one column, or none.
+    lines: pd.Series | None  # It has each sample's line, if the user named the lines.
 
 
 def choose_design(
@@ -36,11 +37,14 @@ def choose_design(
     """`origins` has each sample's name in the genotypes."""
 
     def tables_of(key: str) -> dict[str, pd.DataFrame]:
-        return {name: with_own_rows(table, origins) for name, table in contents.design[key].items()}
+        return {
+            name: by_sample_or_origin(table, origins)
+            for name, table in contents.design[key].items()
+        }
 
     columns = join_columns(
         from_origins(contents.cross_columns, origins),
-        with_own_rows(contents.trait_tables.columns, origins),
+        by_sample_or_origin(contents.trait_tables.columns, origins),
         *tables_of("sample_map").values(),
         *tables_of("replicates").values(),
     )
@@ -82,8 +86,11 @@ def choose_design(
 def _join_tables(
     key: str, tables: Mapping[str, pd.DataFrame], named: Collection[str], log: Log
 ) -> pd.DataFrame:
-    """Side by side. A heading that is in two tables is one column if they agree, and two if they
-    are unlike, as the PC1 of genotypes and the PC1 of expression are."""
+    """Join the tables side by side.
+
+    A heading that is in two tables is one column if they agree, and two if they are unlike, as the
+    PC1 of genotypes and the PC1 of expression are.
+    """
     joined: dict[str, pd.Series] = {}
     first_table: dict[str, str] = {}
     headings = {heading for table in tables.values() for heading in table}
@@ -113,7 +120,10 @@ def _join_tables(
 
 
 def _as_one_column(first: pd.Series, second: pd.Series, place: str) -> pd.Series | None:
-    """None if they are different things. Each may have samples that the other lacks."""
+    """The two columns as one, or None if they are different things.
+
+    Each may have samples that the other lacks.
+    """
     if first.dtype == second.dtype == float and not (first - second).abs().gt(0).any():
         return first.fillna(second)
     merged = _as_one_column_of_words(as_words(first), as_words(second), place)
@@ -130,7 +140,7 @@ def _as_one_column_of_words(first: pd.Series, second: pd.Series, place: str) -> 
         return first.fillna(second)
     respelt = second.map(dict(zip(second[shared], first[shared], strict=True)))
     if first.nunique() == second.nunique() == 2 and (respelt == first)[shared].all():
-        return first.fillna(respelt)  # as F and M in one table, and 2 and 1 in the other
+        return first.fillna(respelt)  # One table may have F and M where the other has 2 and 1.
     if differs.mean() < 1 - _AGREEMENT_OF_COPIES:
         raise InputError(
             f"{place}, which disagree about {counted(differs.sum(), 'sample')}: "

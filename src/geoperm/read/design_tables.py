@@ -24,7 +24,8 @@ def read_design_table(table: Table, samples: list[str], wanted: Wanted) -> pd.Da
     try:
         matrix = laid_out(table, samples)
     except NoSampleMatches:
-        if source.log.problems:  # most likely the same fault, and in the genotypes
+        if source.log.problems:
+            # This is most likely a fault of the genotypes, which has been reported.
             return pd.DataFrame()
         raise
     if not matrix.samples_in_rows:
@@ -36,7 +37,8 @@ def read_design_table(table: Table, samples: list[str], wanted: Wanted) -> pd.Da
     if key not in DESIGN_KEYS:
         return wanted.without_codes(columns, source)
     columns = without_codes(columns, source, columns.columns if key == "strata" else wanted.levels)
-    if key == "covariates":  # so that a slip is reported with those of other files
+    if key == "covariates":
+        # They are checked now, so that a slip is reported with those of other files.
         unnamed = columns.drop(columns=list(wanted.named), errors="ignore")
         with_types(unnamed, source.name, wanted.levels)
     return columns

@@ -43,13 +43,17 @@ class Inputs:
     """Everything to be analysed, on the same samples in the same order."""
 
     genotypes: GenotypeStore
-    traits: pd.DataFrame  # traits x samples, float64, in input order, NaN for missing
-    covariates: pd.DataFrame | None  # samples x covariates, float or text, complete
-    strata: pd.Series | None  # a text label for each sample
-    reading: Log  # what was understood of the files
-    kinship: FloatArray | None  # samples x samples, if a file gives it
-    lines: pd.Series  # the line of each sample of the traits, whether or not its mean was taken
-    names: list[str]  # of the traits as they were read; a pairing may give each several rows
+    # They are traits x samples, as float64, in the input's order and with NaN for missing.
+    traits: pd.DataFrame
+    # They are samples x covariates, as floats or text, with no gaps.
+    covariates: pd.DataFrame | None
+    strata: pd.Series | None  # Each sample has a label of text.
+    reading: Log  # It says what was understood of the files.
+    kinship: FloatArray | None  # It is samples x samples, if a file gives it.
+    # It has the line of each sample of the traits, whether or not its mean was taken.
+    lines: pd.Series
+    # These name the traits as they were read. A pairing may give each several rows.
+    names: list[str]
     interaction: Context | Pairing | None
 
     @property
@@ -127,7 +131,10 @@ def _given_kinship(
 
 
 def _check_gene_positions(config: Mapping[str, Any], contents: Contents | None) -> None:
-    """Only so that their problems come with the others. They are not among the `Inputs`."""
+    """Read the genes' positions, so that their problems are reported with the others.
+
+    They are not among the `Inputs`.
+    """
     positions = read_gene_positions(config, Log())
     if contents and contents.trait_tables.traits and positions is not None:
         names = [name for table in contents.trait_tables.traits.values() for name in table.index]

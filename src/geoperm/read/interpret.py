@@ -11,7 +11,7 @@ from geoperm.data.store import GenotypeStore
 from geoperm.read.formats.genotype_file import CROSS_TYPE_OF, GenotypeFile
 from geoperm.read.genetics.alleles import orient_by_neighbours, parents_alleles, with_alleles
 from geoperm.read.genetics.calls import on_samples, on_x
-from geoperm.read.genetics.codes import Decoded, decode
+from geoperm.read.genetics.codes import Coded, decode
 from geoperm.read.genetics.cross_type import apply_cross_type, check_inbred_codes, guess_cross_type
 from geoperm.read.genetics.marker_order import arrange_markers
 from geoperm.read.genetics.population import find_parents, is_unrelated
@@ -33,12 +33,13 @@ _KINDS: dict[str | None, Kind] = {"dosage": "dosage", "probabilities": "probabil
 class Interpreted:
     genotypes: GenotypeStore
     cross_type: str
-    groups: pd.DataFrame  # samples x sex and pgm, as far as markers depend on them
-    hemizygous: str  # the sex with one copy of the sex chromosome
-    parents: list[str]  # and F1s
-    by_parent: bool  # whether the file's codes stand for the parents, at every marker
-    code_alleles: tuple[str, str]  # if so, the allele counted and the other, even if numbers
-    is_declared: bool  # whether the file itself says that it is a cross
+    groups: pd.DataFrame  # They are samples x sex and pgm, as far as markers depend on those.
+    hemizygous: str  # This is the sex with one copy of the sex chromosome.
+    parents: list[str]  # These samples are the parents and the F1s.
+    by_parent: bool  # It is true if the file's codes stand for the parents, at every marker.
+    # They are then the allele counted and the other one, even if they are numbers.
+    code_alleles: tuple[str, str]
+    is_declared: bool  # It is true if the file itself says that it is a cross.
 
 
 def interpret(
@@ -50,7 +51,7 @@ def interpret(
     alleles = None if file.alleles is None else file.alleles.iloc[order].reset_index(drop=True)
     file = replace(file, calls=file.calls.reordered(order), alleles=alleles)
     if file.probabilities is not None:
-        decoded = Decoded(CallMatrix.of(file.probabilities[order]), {}, "probabilities")
+        decoded = Coded(CallMatrix.of(file.probabilities[order]), {}, "probabilities")
     elif options.cross_type == "fourway":
         raise source.error("cross_type=fourway needs R/qtl's csv layout. Leave it unset.")
     else:
@@ -105,7 +106,7 @@ def interpret(
 
 
 def settle(file: Interpreted, origins: pd.Series, lines: pd.Series, log: Log) -> GenotypeStore:
-    """On the analysed samples: judge whether they are a cross, and give X its coding."""
+    """Judge whether the analysed samples are a cross, and give X its coding."""
     genotypes = on_samples(file.genotypes, origins.to_dict())
     one_of_each = on_samples(file.genotypes, origins[~lines.duplicated()].to_dict())
     if not file.is_declared and genotypes.breeding != "backcross" and is_unrelated(one_of_each):
@@ -124,7 +125,7 @@ def settle(file: Interpreted, origins: pd.Series, lines: pd.Series, log: Log) ->
 
 
 def orient(file: Interpreted, genotypes: GenotypeStore, log: Log) -> GenotypeStore:
-    """With one parent's allele counted along each chromosome of a cross."""
+    """Recode a cross so that one parent's allele is counted along each chromosome."""
     # Hybrids with a tester have either homozygote, so their codes stand for no parent.
     by_parent = file.by_parent and np.unique(genotypes.markers.get("swapped", False)).size == 1
     genotypes, flipped = orient_by_neighbours(genotypes)
@@ -142,7 +143,8 @@ def orient(file: Interpreted, genotypes: GenotypeStore, log: Log) -> GenotypeSto
             f"At {counted(swapped.sum(), 'marker')} the other allele is counted, so as to follow "
             "one parent along each chromosome. effect_allele says which."
         )
-    if file.by_parent and markers["effect_allele"].isna().all():  # else a sign would be in doubt
+    # Without the alleles' names, an effect's sign would be in doubt.
+    if file.by_parent and markers["effect_allele"].isna().all():
         effect, other = file.code_alleles
         markers = markers.assign(
             effect_allele=np.where(swapped, other, effect),

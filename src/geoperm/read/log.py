@@ -55,7 +55,7 @@ class Log:
         self.warnings = list(dict.fromkeys(self.warnings))
 
     def checksums(self) -> dict[str, str]:
-        """Those of the content that was read."""
+        """The checksum of each input, as its content was when it was read."""
         digests = {str(path): file_digest(path) for path in sorted(self.files) if path.exists()}
         for path, state in self.files.items():
             if state not in (None, file_state(path)):

@@ -7,10 +7,10 @@ from typing import Any
 
 from geoperm.base.errors import InputError
 
-FILE_KEYS = ("genotypes", "markers", "traits", "trait_positions")  # those that a dataset has too
+FILE_KEYS = ("genotypes", "markers", "traits", "trait_positions")  # A dataset sets these keys too.
 FILE_OR_NAMES = ("covariates", "strata", "interaction", "replicates", "exclude_samples")
 DESIGN_KEYS = ("covariates", "strata", "interaction")
-SEVERAL_TABLES = ("covariates", "strata")  # these take files and names together
+SEVERAL_TABLES = ("covariates", "strata")  # These keys take files and names together.
 REPLICATE_WORDS = ("auto", "mean", "keep")
 INPUTS = (*FILE_KEYS, *FILE_OR_NAMES, "sample_map", "chrom_map", "trait_groups", "kinship")
 ORIENTATIONS = ("samples_in_columns", "samples_in_rows")
@@ -48,7 +48,7 @@ class FileOptions:
     decimal: str | None = None
     sheet: str | None = None
     na_values: tuple[str, ...] = ()
-    not_missing: tuple[float, ...] = ()  # numbers that look like codes for missing, but are data
+    not_missing: tuple[float, ...] = ()  # These numbers look like codes for missing, but are data.
     limits: Limits = Limits()
 
     @property
@@ -62,8 +62,9 @@ class ReadOptions:
     cross_type: str | None = None
     ploidy: int | None = None
     x_chrom: str | None = None
-    genotype_codes: dict[str, str] = field(default_factory=dict)  # code -> one of CODE_MEANINGS
-    replicates: str | None = None  # "mean", "keep", a file or a column
+    # It gives each code one of the CODE_MEANINGS.
+    genotype_codes: dict[str, str] = field(default_factory=dict)
+    replicates: str | None = None  # It is "mean", "keep", a file or a column.
     keep_filtered: bool = False
     min_info: float = 0
     files: dict[str, FileOptions] = field(default_factory=dict)
@@ -153,7 +154,7 @@ def _limits(given: Any) -> Limits:
 
 
 def _genotype_codes(given: Any) -> dict[str, str]:
-    """From {A: 0, B: 1}, from "A=0,B=1", or from the codes in order, "A,B"."""
+    """Each code's meaning, from {A: 0, B: 1}, from "A=0,B=1", or from the codes in order, "A,B"."""
     if isinstance(given, Mapping):
         pairs = [(str(code), str("NA" if to is None else to)) for code, to in given.items()]
     else:

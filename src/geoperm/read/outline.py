@@ -19,18 +19,20 @@ from geoperm.read.formats.recognise import recognise
 from geoperm.read.tables.parquet import MAGIC
 from geoperm.read.tables.source import Source
 
-_GLANCE = 2**21  # bytes
+_GLANCE = 2**21  # A glance takes in so many bytes.
 _ROWS_AT_A_GLANCE = 1000
 _SEPARATOR = re.compile(r"[\t,;]| +")
 _USUAL_RATIO = 20  # Calls shrink so much. It serves where a packed file does not tell its size.
 _BYTES_A_NUMBER = 7  # A Parquet file is sized as text that has numbers of this length.
-_MOST_RATIO = 200  # beyond it, what looks like a gzip's trailer is the end of a file that was cut
+# Beyond this ratio, what looks like a gzip's trailer is the end of a file that was cut.
+_MOST_RATIO = 200
 
 
 @dataclass(frozen=True)
 class Samples:
     count: float = 0
-    founders: int = 0  # that a cell of the file stands for: 1 in a table with a row for each
+    # A cell of the file stands for so many founders. That is 1 in a table with a row for each.
+    founders: int = 0
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,9 @@ def unpacked_bytes(source: Source) -> float:
         if magic.startswith(b"PK"):
             with zipfile.ZipFile(path) as archive:
                 entries = archive.infolist()
-            return sum(own.file_size for own in entries if source.member in (None, own.filename))
+            return sum(
+                entry.file_size for entry in entries if source.member in (None, entry.filename)
+            )
         if magic.startswith(b"\x1f\x8b"):
             return path.stat().st_size * (
                 bgzf_ratio(path) if is_bgzf(path) else _gzip_ratio(source)
@@ -67,8 +71,11 @@ def _parquet_cells(source: Source) -> int:
 
 
 def _gzip_ratio(source: Source) -> float:
-    """From the start of the file. The trailer only gives a floor, since it has the size of the
-    last member alone, and that modulo 4 GB."""
+    """The unpacked bytes for each packed one, judged from the start of the file.
+
+    The trailer only gives a floor, since it has the size of the last member alone, and that modulo
+    4 GB.
+    """
     with source.path.open("rb") as stream:
         start = stream.read(_GLANCE // 4)
         size = stream.seek(-4, 2) + 4
@@ -78,16 +85,21 @@ def _gzip_ratio(source: Source) -> float:
         member = zlib.decompressobj(wbits=31)
         unpacked += len(member.decompress(rest, 8 * _GLANCE))
         rest = member.unused_data if member.eof else member.unconsumed_tail
-    return max(unpacked / (len(start) - len(rest)), floor * (floor < _MOST_RATIO))
+    ratio = unpacked / (len(start) - len(rest))
+    return max(ratio, floor) if floor < _MOST_RATIO else ratio
 
 
 def count_calls(source: Source) -> float:
-    """As if each were as short as it can be. Wider cells need more memory to read, too."""
+    """The number of calls, as if each were as short as it can be.
+
+    Wider cells need more memory to read, too.
+    """
     with suppress(InputError):
         head = source.head(16)
-        if head.startswith(b"\x6c\x1b\x01"):  # a .bed has four to a byte
+        if head.startswith(b"\x6c\x1b\x01"):  # A .bed has four calls to a byte.
             return 4 * unpacked_bytes(source)
-        if head.startswith(b"\x6c\x1b"):  # a .pgen is compressed, but gives variants and samples
+        if head.startswith(b"\x6c\x1b"):
+            # A .pgen is compressed, but gives its numbers of variants and samples.
             return int.from_bytes(head[3:7], "little") * int.from_bytes(head[7:11], "little")
         if head.startswith(MAGIC):
             return _parquet_cells(source)
@@ -110,12 +122,12 @@ def count_samples(genotypes: Source, traits: Source | None, file_format: str | N
 
 
 def _genotype_sides(source: Source, file_format: str | None) -> tuple[list[_Side], int]:
-    """Those that may be the samples; and the number of founders."""
+    """The sides of the genotypes that may be the samples, and the number of founders."""
     if file_format == "plink":
         listed = Source(plink_companions(source)[1], source.options, source.log)
         return _sides(listed)[:1], 0
     if file_format == "vcf":
-        with source.open() as stream:  # a BCF's header is text too
+        with source.open() as stream:  # A BCF's header is text too.
             header = next((line for line in stream if line.lstrip(b'"').startswith(b"#CHROM")), b"")
         names = _cells(header.decode(errors="replace").strip())[9:]
         return [_Side(len(names), set(names))], 0

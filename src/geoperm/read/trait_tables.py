@@ -22,11 +22,15 @@ from geoperm.read.wanted import Wanted
 
 @dataclass(frozen=True)
 class TraitTables:
-    traits: dict[str, pd.DataFrame] = field(default_factory=dict)  # by file
-    columns: pd.DataFrame = field(default_factory=pd.DataFrame)  # named, or known for no traits
-    labels: pd.DataFrame = field(default_factory=pd.DataFrame)  # of each row's trial or tissue
-    row_lines: dict[str, str] = field(default_factory=dict)  # in a long table, each row's line
-    lines_are_named: bool = False  # whether `replicates` names a long table's column of lines
+    traits: dict[str, pd.DataFrame] = field(default_factory=dict)  # Each file has a table.
+    # These columns were named, or are known not to be traits.
+    columns: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # They give each row's trial or tissue.
+    labels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # In a long table, they give each row's line.
+    row_lines: dict[str, str] = field(default_factory=dict)
+    # It is true if `replicates` names a long table's column of lines.
+    lines_are_named: bool = False
 
 
 def read_trait_tables(

@@ -15,11 +15,11 @@ _NEEDED_FOR_X = ("sex", "gender", "pgm")
 
 @dataclass(frozen=True)
 class Wanted:
-    named: frozenset[str]  # as covariates, strata, a context or the lines
-    levels: frozenset[str]  # those whose numbers are only labels
-    lines: str | None  # the heading that `replicates` gives
+    named: frozenset[str]  # These are named as covariates, strata, a context or the lines.
+    levels: frozenset[str]  # In these columns, numbers are only labels.
+    lines: str | None  # This is the heading that `replicates` gives.
     covariate_files: list[Path]
-    has_x: bool  # if so, the samples' sex is used without being named
+    has_x: bool  # If there is an X, the samples' sex is used without being named.
 
     @classmethod
     def of(cls, choices: Mapping[str, Choice], *, has_x: bool) -> "Wanted":

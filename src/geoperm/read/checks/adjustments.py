@@ -17,8 +17,9 @@ from geoperm.read.log import Log, counted, listing, refuse, shorten
 from geoperm.read.tables.numbers import column_numbers, equal_as_given
 from geoperm.read.tables.typed_table import as_words
 
-_LARGEST_OWN_SHARE = 0.05  # of a covariate's standard deviation
-_FEWEST_DEGREES = 5  # of freedom, to judge what is left of a covariate
+# A covariate is kept if the others leave more than this share of its standard deviation.
+_NEGLIGIBLE_SHARE = 0.05
+_FEWEST_DEGREES = 5  # It takes so many degrees of freedom to judge what is left of a covariate.
 _X_GROUPS = {"sex": "sex", "pgm": "cross direction"}
 
 
@@ -139,7 +140,7 @@ def _check_model(covariates: pd.DataFrame, strata: pd.Series | None) -> None:
     samples = len(covariates)
     if terms + 2 <= samples and not covariates.empty:
         terms += covariate_matrix(covariates, strata).shape[1]
-    if terms + 2 > samples:  # the marker and the error need one each
+    if terms + 2 > samples:  # The marker and the error need one each.
         raise InputError(
             f"covariates and strata take {terms} degrees of freedom, which leaves too few of "
             f"{samples} samples to test a marker. Leave out any that has a level for each sample."
@@ -149,7 +150,11 @@ def _check_model(covariates: pd.DataFrame, strata: pd.Series | None) -> None:
 def without_rounded_sums(
     covariates: pd.DataFrame, strata: pd.Series | None, log: Log
 ) -> pd.DataFrame:
-    """Without each covariate that adds only its rounding errors to those before it."""
+    """Drop each covariate that adds only its rounding errors to those before it.
+
+    `covariates` is n x q. Each numeric one is regressed, within strata, on those kept so far. It is
+    dropped if its residual is about as small as rounding to its decimals would leave.
+    """
     numeric = covariates.select_dtypes("number")
     codes = stratum_codes(strata, len(covariates))
     values = centre_within(numeric.to_numpy(dtype=float), codes)
@@ -159,12 +164,14 @@ def without_rounded_sums(
     for j, column in enumerate(values.T):
         degrees = len(column) - len(set(codes)) - len(kept)
         slopes = np.linalg.lstsq(values[:, kept], column)[0]
-        own = np.linalg.norm(column - values[:, kept] @ slopes) / np.sqrt(max(degrees, 1))
+        residual = np.linalg.norm(column - values[:, kept] @ slopes) / np.sqrt(max(degrees, 1))
         rounding = np.hypot(errors[j], np.linalg.norm(np.clip(slopes, -1, 1) * errors[kept]))
-        if degrees < _FEWEST_DEGREES or own > min(2 * rounding, _LARGEST_OWN_SHARE * column.std()):
+        if degrees < _FEWEST_DEGREES or residual > min(
+            2 * rounding, _NEGLIGIBLE_SHARE * column.std()
+        ):
             kept.append(j)
             continue
-        parts = np.abs(slopes) * values[:, kept].std(axis=0) > _LARGEST_OWN_SHARE * column.std()
+        parts = np.abs(slopes) * values[:, kept].std(axis=0) > _NEGLIGIBLE_SHARE * column.std()
         log.warnings.append(
             f"The covariate {numeric.columns[j]} is left out: it is collinear with "
             f"{listing(numeric.columns[kept][parts])} but for rounding, and so adds nothing."

@@ -53,13 +53,14 @@ def _interaction(interaction: Context | Pairing | None) -> dict[str, Any] | None
         return None
     context = interaction if isinstance(interaction, Context) else interaction.context
     sizes = [int(np.sum(context.values == k)) for k in range(len(context.levels))]
-    levels = [list(own) for own in zip(context.levels, sizes, strict=True)]
+    levels = [list(level) for level in zip(context.levels, sizes, strict=True)]
     return {"name": context.name, "levels": levels, "paired": context is not interaction}
 
 
 def describe_context(context: dict[str, Any]) -> str:
     levels = listing([f"{level} ({size})" for level, size in context["levels"]], 10)
-    return f"{context['name']}: {levels or 'a number'}" + "; paired by line" * context["paired"]
+    pairing = "; paired by line" if context["paired"] else ""
+    return f"{context['name']}: {levels or 'a number'}{pairing}"
 
 
 def describe_text(summary: dict[str, Any]) -> str:

@@ -14,7 +14,8 @@ _MOST_CODES = 6
 
 
 def refuse_mixup(genotypes: Source, traits: Source) -> None:
-    """For when reading has failed: this cause explains it better than any of its effects."""
+    """Once reading has failed, stop if the two files are mixed up, which explains the failure
+    better than any of its effects."""
     if _content(traits) != "genotypes" or genotypes.path == traits.path:
         return
     if _content(genotypes) == "measurements":
@@ -43,6 +44,7 @@ def _content(source: Source) -> str | None:
         if 1 < len(words) <= _MOST_CODES:
             return "genotypes"
         numbers = [number for number in map(parse_number, cells) if number is not None]
-        if sum(not 0 <= number <= 2 for number in numbers) > len(numbers) / 3:  # so not dosages
+        if sum(not 0 <= number <= 2 for number in numbers) > len(numbers) / 3:
+            # These cannot be dosages.
             return "measurements"
     return None

@@ -6,7 +6,7 @@ import pandas as pd
 from geoperm.data.store import GenotypeStore
 from geoperm.read.log import counted, listing
 
-_TRAITS_IN_A_BLOCK = 64  # few enough to stay in the cache
+_TRAITS_IN_A_BLOCK = 64  # So few traits stay in the processor's cache.
 _OUTLIER_DEVIATIONS = 6
 _TRAITS_FOR_COUNTS = 200
 _OUTLIER_ADVICE = "Check those values; transform=rank_normal makes them harmless."
@@ -39,12 +39,15 @@ def trait_warnings(traits: pd.DataFrame) -> list[str]:
 
 
 def after_transform(warnings: list[str], transform: str) -> list[str]:
-    """Those that still hold. The readers are not told the transform, lest it rerun them."""
+    """The warnings that still hold after the transform.
+
+    The readers are not told the transform, lest it rerun them.
+    """
     return [text for text in warnings if transform == "none" or not text.endswith(_OUTLIER_ADVICE)]
 
 
 def covariate_warnings(columns: pd.DataFrame) -> list[str]:
-    """For samples x covariates or strata."""
+    """The warnings about a table of samples x covariates or strata."""
     warnings = []
     for name, cells in columns.select_dtypes(exclude="number").items():
         levels = pd.Series(cells.dropna().unique(), dtype="str")
@@ -71,7 +74,7 @@ def _ruled_by_outlier(traits: pd.DataFrame) -> list[tuple[str, str]]:
         values = table[start : start + _TRAITS_IN_A_BLOCK].copy()
         missing = np.isnan(values)
         n = values.shape[1] - np.count_nonzero(missing, axis=1)
-        with np.errstate(all="ignore"):  # a constant or empty trait gives NaN, and is not listed
+        with np.errstate(all="ignore"):  # A constant or empty trait gives NaN, and is not listed.
             values[missing] = 0
             values -= (values.sum(axis=1) / n)[:, None]
             values[missing] = 0

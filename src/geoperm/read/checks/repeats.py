@@ -20,16 +20,21 @@ from geoperm.read.tables.numbers import is_numeric
 
 _MARKERS_COMPARED = 500
 _TRAITS_COMPARED = 2000
-_INBRED = 0.75  # of an inbred line's variance of genotypes; at random mating it is a half
-_MOST_CROSSED = 0.8  # of the lines, which have the same levels of a factor of the design
+# Samples with less than this share of inbred lines' variance of genotypes are heterozygous. At
+# random mating the share is a half.
+_INBRED = 0.75
+# A factor is crossed with the lines if this share of them have the same levels of it.
+_MOST_CROSSED = 0.8
 # A second tissue is taken from more than these shares of the individuals. The first is for samples
 # that sample_map joins, and the second for those whose genotypes were copied.
 _FEW_MAPPED, _FEW_COPIED = 0.25, 0.5
-_ALIKE = 0.7  # the correlation of replicates, which tissues of one person do not reach
-_FEWEST_TRAITS = 10  # and
-_FEWEST_PAIRS = 5  # in which two kinds of sample can show
-_SHARED_DIFFERENCE = 0.4  # of all variance
-_STEADY = 0.35  # the coefficient of variation of that difference; by chance it is 0.76
+_ALIKE = 0.7  # Replicates have this correlation, which the tissues of one person do not reach.
+_FEWEST_TRAITS = 10  # It takes so many traits to show two kinds of sample.
+_FEWEST_PAIRS = 5  # It also takes so many pairs of samples.
+# The difference between two kinds of sample makes this share of all the variance.
+_SHARED_DIFFERENCE = 0.4
+# That difference has a smaller coefficient of variation than this. By chance it is 0.76.
+_STEADY = 0.35
 _NAMES_TRAITS = re.compile(
     r"(gene|transcript|probe|feature|trait|phenotype|variable)([ _.]?(id|name|symbol))?", re.I
 )
@@ -131,7 +136,8 @@ def _refusal(finding: str, column: object = "COLUMN") -> InputError:
 
 
 def _is_a_condition(heading: str, cells: pd.Series, groups: pd.Series) -> bool:
-    """By its heading, or by words that are more than numbers and come with nearly every line."""
+    """Whether a column names conditions, by its heading or by words that are more than numbers and
+    come with nearly every line."""
     levels = cells.dropna().astype(str)
     are_words = not all(map(is_numeric, levels.unique()))
     if CONDITION.fullmatch(heading) and are_words:

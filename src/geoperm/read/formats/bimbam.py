@@ -10,7 +10,7 @@ from geoperm.read.tables.rectangle import headless_table
 from geoperm.read.tables.source import Source
 from geoperm.read.tables.table import Table
 
-_LEADING = 3  # the marker, the allele counted, and the other one
+_LEADING = 3  # A line begins with the marker, the allele counted, and the other allele.
 
 
 def read_bimbam(source: Source, traits: Table | None) -> GenotypeFile:

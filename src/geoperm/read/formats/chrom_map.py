@@ -98,7 +98,7 @@ def _filled_rows(source: Source) -> tuple[dict[int, list[Cell]], str]:
 
 
 def _trimmed(cells: list[Cell]) -> list[Cell]:
-    """Without the blank cells at either end."""
+    """The cells without the blank ones at either end."""
     filled = [j for j, cell in enumerate(cells) if cell != ""]
     return cells[filled[0] : filled[-1] + 1] if filled else [""]
 
@@ -124,7 +124,7 @@ def _cells(source: Source) -> tuple[dict[int, list[Cell]], str]:
             raise source.error(
                 f'its third column is "{heading}". Its columns should be {_COLUMNS}.'
             )
-        if heading == "offset":  # so any further columns are remarks
+        if heading == "offset":  # Any further columns are then remarks.
             rows = {line: _trimmed(rows[line][:3]) for line in later_lines}
     return rows, separator
 

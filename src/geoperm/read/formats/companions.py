@@ -17,7 +17,10 @@ _CONTROL_KEYS = ("geno", "founder_geno", "pheno", "covar", "gmap", "pmap", "sex"
 
 
 def companion_files(config: Mapping[str, Any]) -> list[Path]:
-    """Those that exist. What is wrong with the inputs is for `read_inputs` to report."""
+    """The files that the genotypes refer to, as far as they exist.
+
+    What is wrong with the inputs is for `read_inputs` to report.
+    """
     paths: list[Path] = []
     with suppress(InputError):
         options = parse_options(config)
@@ -49,5 +52,5 @@ def plink_companions(source: Source) -> tuple[Path, Path]:
 
 
 def kinship_ids(matrix: Path) -> Path:
-    """Where PLINK and GCTA name the samples of a relationship matrix."""
+    """The file in which PLINK and GCTA name the samples of a relationship matrix."""
     return matrix.with_name(re.sub(r"(\.bin)?(\.gz|\.zst)?$", "", matrix.name) + ".id")

@@ -34,9 +34,9 @@ from geoperm.read.options import ReadOptions, parse_options
 from geoperm.read.tables.names import distinct
 from geoperm.read.tables.source import Source, is_file
 
-Decoded = Sequence[tuple[DecodedPiece, Path]]  # each with the file of its values
+Decoded = Sequence[tuple[DecodedPiece, Path]]  # Each piece comes with the file of its values.
 
-_CHANCE_MEETINGS = 5  # the most positions that two files may share
+_CHANCE_MEETINGS = 5  # Two files may share so many positions by chance.
 
 
 def decode_piece(piece: Piece, config: Mapping[str, Any], path: Path) -> DecodedPiece:
@@ -61,16 +61,20 @@ def decode_piece(piece: Piece, config: Mapping[str, Any], path: Path) -> Decoded
 def read_in_pieces(
     source: Source, files: list[str], config: Mapping[str, Any], decoded: Decoded
 ) -> GenotypeFile | None:
-    """None for a format that is read whole. Pieces that no job has `decoded` go through temporary
-    files, which last as long as anything may read them."""
+    """The genotypes, or None for a format that is read whole.
+
+    Pieces that no job has `decoded` go through temporary files, which last as long as anything may
+    read them.
+    """
     pieces = [] if decoded else plan_pieces(files, config)
     options = parse_options(config)
     if not (decoded or pieces):
-        source.head(1)  # a file that cannot be read has the greater fault
+        source.head(1)  # If the file cannot be read at all, that is reported first.
         refuse_min_info(source, options.min_info)
         return None
     names = dict.fromkeys([piece.file for piece, _ in decoded] or files)
-    if config.get("scope", "genome") != "genome" or len(names) > 1:  # or a lost end would pass
+    # In these runs, the lost end of a file would otherwise go unnoticed.
+    if config.get("scope", "genome") != "genome" or len(names) > 1:
         for path in filter(is_file, [] if source.given else map(Path, names)):
             check_complete(replace(source, path=path))
     if decoded:
@@ -88,14 +92,14 @@ def _join_pieces(decoded: Decoded, source: Source, options: ReadOptions) -> Geno
     """`source` is the first of the files, which stands for them all."""
     pieces, first = [piece for piece, _ in decoded], decoded[0][0]
     used = np.concatenate(
-        [_settle(list(own), source) for _, own in groupby(pieces, lambda piece: piece.file)]
+        [_settle(list(of_file), source) for _, of_file in groupby(pieces, lambda piece: piece.file)]
     )
     files = len({piece.file for piece in pieces})
     report_filters(source, [piece.filter for piece in pieces], int(used.sum()), files)
     if files > 1:
         _refuse_misfits(pieces)
     are_floats = any(
-        own.has_dosages or (own.format == "table" and own.has_floats) for own in pieces
+        piece.has_dosages or (piece.format == "table" and piece.has_floats) for piece in pieces
     )
     parts = [
         part.columns(pd.Index(piece.samples).get_indexer(pd.Index(first.samples)))

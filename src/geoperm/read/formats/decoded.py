@@ -26,7 +26,8 @@ class DecodedPiece:
     sites: pd.DataFrame = field(default_factory=pd.DataFrame)
     has_dosages: bool = False
     filter: SiteFilter = field(default_factory=SiteFilter)
-    runs: list[tuple[int, str]] = field(default_factory=list)  # of values: how many rows, and type
+    # Each run of values in the file has a number of rows and a type.
+    runs: list[tuple[int, str]] = field(default_factory=list)
 
     def write(self, values: Array, out: IO[bytes]) -> None:
         """Sites x samples, as `Genotypes` codes them. Floats that are counts take less room so."""
@@ -54,7 +55,7 @@ class DecodedPiece:
         return parts
 
 
-@np.errstate(invalid="ignore")  # what is no count may become anything
+@np.errstate(invalid="ignore")  # A value that is not a count may become anything.
 def as_counts(values: Array) -> Array:
     return np.asarray(np.fmax(values, MISSING).astype(np.int8))
 

@@ -21,7 +21,7 @@ class Population:
     cross_type: str
     # cross_info starts with a number of generations, and these many meioses came before them.
     earlier_meioses: float | None = None
-    has_shares: bool = False  # and goes on with each founder's share
+    has_shares: bool = False  # It is true if cross_info goes on with each founder's share.
 
 
 # The earlier meioses of do and hs give R/qtl2's chance of a crossover in a short interval.
@@ -37,7 +37,7 @@ POPULATIONS = {
 _GENERAL = re.compile(r"gen(ril|ail)([1-9][0-9]*)")
 # What each place in a funnel, such as ((A x B) x (C x D)) x ((E x F) x (G x H)), gives of X.
 _X_BY_PLACE = {4: np.array([1, 1, 1, 0]) / 3, 8: np.array([1, 1, 2, 0, 1, 1, 0, 0]) / 6}
-_ALLELES = {"0": 0.0, "2": 1.0}  # a founder that is heterozygous or untyped may give either
+_ALLELES = {"0": 0.0, "2": 1.0}  # A founder that is heterozygous or untyped may give either allele.
 
 
 def find_population(crosstype: str) -> Population | None:
@@ -65,8 +65,9 @@ def read_pedigree(
         return Pedigree(alleles, x_shares=_x_shares(control, order))
     if population.earlier_meioses is None:
         return Pedigree(alleles)
-    content = "the generation" + ", then each founder's share" * population.has_shares
-    width = 1 + count * population.has_shares
+    content, width = "the generation", 1
+    if population.has_shares:
+        content, width = "the generation, then each founder's share", 1 + count
     numbers = _numbers(control, cross_info, calls.samples, width, content)
     generation, weights = numbers.iloc[:, 0], numbers.iloc[:, 1:]
     _require(control, generation >= 1, "a generation below 1")

@@ -23,7 +23,7 @@ ALLELE_COUNTS = {"0/0": "0", "0/1": "1", "1/1": "2"}
 ROUNDING = 0.0101
 FLOAT_NOISE = 1e-5  # A code that is so close to a whole number is that number.
 _FEW_FRACTIONS = 5  # So many distinct fractions may be codes or slips, rather than dosages.
-_FEW_WORDS = 16  # so few are counted faster one by one
+_FEW_WORDS = 16  # So few words are counted faster one by one.
 # The cross_type that each way of breeding gives.
 CROSS_TYPE_OF: dict[Breeding, str] = {
     "haploid": "inbred",
@@ -43,9 +43,10 @@ class Calls:
     markers: Sequence[str]
     samples: list[str]
     words: list[str]
-    index: CallMatrix  # into `words`; or floats, which are the numbers themselves
-    place: Callable[[int, int], str]  # the file and line of a marker's call for a sample
-    are_counts: bool = False  # of an allele: then the fourth word, and no other, has the index -1
+    index: CallMatrix  # It holds places in `words`; or floats, which are the numbers themselves.
+    place: Callable[[int, int], str]  # It gives the file and line of a marker's call for a sample.
+    # If the calls count an allele, the fourth word, and no other, has the index -1.
+    are_counts: bool = False
 
     @classmethod
     def from_matrix(cls, matrix: Matrix) -> "Calls":
@@ -57,7 +58,10 @@ class Calls:
 
     @classmethod
     def from_numbers(cls, matrix: Matrix) -> "Calls":
-        """As `from_matrix`, but dosages that were given as numbers stay numbers."""
+        """The calls of a table that may hold dosages.
+
+        If those were given as numbers, they stay numbers.
+        """
         table = matrix.table
         if not (isinstance(table, TypedTable) and table.holds_only_numbers()):
             return cls.from_matrix(matrix)
@@ -79,7 +83,7 @@ class Calls:
         values: CallMatrix,
         counts: Iterable[str] = ALLELE_COUNTS,
     ) -> "Calls":
-        """From copies of the second allele, as `Genotypes` codes them: calls or else dosages."""
+        """The calls from copies of the second allele, as `Genotypes` codes counts or dosages."""
         are_counts = values.dtype.kind != "f"
         words = [*counts, "NA"] if are_counts else []
         return cls(source, markers, samples, words, values, lambda *_: source.name, are_counts)
@@ -92,8 +96,8 @@ class Calls:
         origins = [(part, row) for part in parts for row in range(len(part.markers))]
         blocks = [np.zeros((len(part.markers), len(samples)), dtype=np.int32) for part in parts]
         for part, block in zip(parts, blocks, strict=True):
-            own = words.get_indexer(part.words)[part.index.read()]
-            block[:, samples.get_indexer(part.samples)] = own
+            index_in_part = words.get_indexer(part.words)[part.index.read()]
+            block[:, samples.get_indexer(part.samples)] = index_in_part
 
         def place(marker: int, sample: int) -> str:
             part, row = origins[marker]
@@ -127,16 +131,16 @@ class Calls:
         )
 
     def as_words(self) -> "Calls":
-        """From numbers: with a word for each distinct one."""
+        """The calls that are numbers, with a word for each distinct one."""
         seen = np.empty(0, np.float32)
         for block in self.index.blocks():
             seen = pd.unique(np.append(seen, block))
         find = pd.Index(seen).get_indexer
-        index = self.index.recoded(lambda own: find(own.ravel()).reshape(own.shape))
+        index = self.index.recoded(lambda block: find(block.ravel()).reshape(block.shape))
         return replace(self, words=[str(value).removesuffix(".0") for value in seen], index=index)
 
     def translated(self, meanings: Array) -> CallMatrix:
-        """With what each word means in its place."""
+        """The matrix of calls with each word's meaning in its place."""
         if self.are_counts and meanings.tolist() == [0, 1, 2, MISSING]:
             return self.index
         return self.index.recoded(meanings.take)
@@ -158,7 +162,7 @@ class Calls:
     def first_use(self, word: int) -> str:
         """The start of a message about the first call spelt as `words[word]`."""
         marker = int(
-            np.argmax(self.index.per_marker(lambda own: row_counts(self._is(own, word))) > 0)
+            np.argmax(self.index.per_marker(lambda block: row_counts(self._is(block, word))) > 0)
         )
         sample = int(self._is(self.index.read(range(marker, marker + 1)), word).argmax())
         return (
@@ -170,11 +174,12 @@ class Calls:
 @dataclass(frozen=True)
 class GenotypeFile:
     calls: Calls
-    codes: dict[str, str] = field(default_factory=dict)  # as genotype_codes, if the format says
+    # They are as genotype_codes, if the format defines them.
+    codes: dict[str, str] = field(default_factory=dict)
     cross_type: str | None = None
     # How the samples may have been bred. The one that suits the genotypes is taken.
     breedings: tuple[Breeding, ...] = ()
-    ploidy: int | None = None  # if the file shows it
+    ploidy: int | None = None  # It is known if the file shows it.
     x_chroms: tuple[str, ...] = ()
     map: pd.DataFrame | None = None
     # Where each marker has alleles of its own: see `allele_table`. Otherwise the codes stand for
@@ -182,11 +187,13 @@ class GenotypeFile:
     alleles: pd.DataFrame | None = None
     parent_alleles: tuple[str, ...] = ()
     traits: list[Matrix] = field(default_factory=list)
-    columns: pd.DataFrame = field(default_factory=pd.DataFrame)  # samples x sex and the like, text
-    id_heading: str | None = None  # of R/qtl's column of sample names; "" if it has none
+    columns: pd.DataFrame = field(default_factory=pd.DataFrame)  # It is samples x sex and the like.
+    # It heads R/qtl's column of sample names, and is "" if there is no such column.
+    id_heading: str | None = None
     founders: list[str] | None = None
     pedigree: Pedigree | None = None
-    probabilities: Array | None = None  # markers x samples x states, to be used instead of `calls`
+    # They are markers x samples x states, and are used instead of `calls`.
+    probabilities: Array | None = None
 
     def on_samples(self, names: list[str]) -> "GenotypeFile":
         columns = pd.Index(self.calls.samples).get_indexer(names).tolist()
@@ -217,7 +224,7 @@ def are_surely_dosages(values: Array) -> bool:
 def allele_table(effect: Sequence[str], other: Sequence[str]) -> pd.DataFrame:
     """For each marker of the calls, the allele that they count and the other one."""
     table = pd.DataFrame({"effect_allele": effect, "other_allele": other}, dtype="str")
-    return table.mask(table.isin(["", ".", "0"]))  # VCF's and PLINK's marks for an unknown allele
+    return table.mask(table.isin(["", ".", "0"]))  # VCF and PLINK mark an unknown allele so.
 
 
 def from_copies(calls: Calls, alleles: pd.DataFrame) -> GenotypeFile:

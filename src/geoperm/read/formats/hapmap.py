@@ -15,8 +15,8 @@ from geoperm.read.log import counted, listing, refuse
 from geoperm.read.tables.by_sample import Matrix
 from geoperm.read.tables.table import Table
 
-_LEADING = 11  # columns before the samples
-_ALLELES = "ACGT+-"  # the last two are an insertion and a deletion
+_LEADING = 11  # So many columns come before the samples.
+_ALLELES = "ACGT+-"  # The last two are an insertion and a deletion.
 _HETEROZYGOTES = {"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC", "0": "+-"}
 
 
@@ -51,15 +51,15 @@ def from_bases(calls: Calls, listed: Sequence[str]) -> GenotypeFile:
     copies = np.array([[(pair or "").count(base) for base in _ALLELES] for pair in pairs], np.int8)
     kept, counts, effect, other = [], [], [], []
     for marker, (words, named) in enumerate(zip(calls.index.read(), listed, strict=True)):
-        own = copies[words]  # samples x alleles
-        if "-" not in named:  # where there is no deletion, a dash is a missing call
-            own[own[:, -1] > 0] = 0
-        seen = [base for base, present in zip(_ALLELES, own.any(axis=0), strict=True) if present]
+        held = copies[words]  # samples x alleles
+        if "-" not in named:  # Where there is no deletion, a dash is a missing call.
+            held[held[:, -1] > 0] = 0
+        seen = [base for base, present in zip(_ALLELES, held.any(axis=0), strict=True) if present]
         if len(seen) > 2:
             continue
         first, second = _two_alleles(seen, named)
-        called = own[:, _ALLELES.index(second)] if second else np.int8(0)
-        counts.append(np.where(own.any(axis=1), called, np.int8(MISSING)))
+        called = held[:, _ALLELES.index(second)] if second else np.int8(0)
+        counts.append(np.where(held.any(axis=1), called, np.int8(MISSING)))
         kept.append(marker)
         effect.append(second)
         other.append(first)
@@ -87,7 +87,7 @@ def _pair(word: str, na_words: frozenset[str]) -> str | None:
 
 
 def _two_alleles(seen: list[str], named: str) -> tuple[str, str]:
-    """In the order of the file's own list, where that agrees with the calls."""
+    """A marker's two alleles, in the order of the file's list where that agrees with the calls."""
     listed = [base for base in dict.fromkeys(named.upper().split("/")) if base in list(_ALLELES)]
     if len(listed) != 2 or not set(seen) <= set(listed):
         listed = [base for base in listed if base in seen]

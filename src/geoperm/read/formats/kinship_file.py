@@ -55,19 +55,20 @@ def _cells(lines: list[str]) -> list[tuple[int, list[str]]]:
 
 
 def _read_ids(source: Source, genotyped: list[str]) -> list[str]:
-    """By IID; or by FID_IID, where that is a sample's name in the genotypes."""
+    """The samples' names, which are their IID, or FID_IID where the genotypes have that."""
     rows = [cells for _, cells in _cells(source.lines())]
     headers = [[cell.lstrip("#") for cell in cells] for cells in rows if cells[0].startswith("#")]
     rows, known = [cells for cells in rows if not cells[0].startswith("#")], set(genotyped)
     if headers and headers[-1][0] == "IID":
         return [cells[0] for cells in rows]
-    return [own if (own := "_".join(cells[:2])) in known else cells[:2][-1] for cells in rows]
+    return [joined if (joined := "_".join(cells[:2])) in known else cells[:2][-1] for cells in rows]
 
 
 def _with_row_names(source: Source) -> pd.DataFrame | None:
-    """As GAPIT and TASSEL write it: no header, and so one column more than it has rows."""
+    """The matrix, if it is as GAPIT and TASSEL write it: with no header, and so with one column
+    more than it has rows."""
     rows = _cells([line for line in source.lines() if not line.startswith("#")])
-    rows = rows[1:] if rows and len(rows[0][1]) == 1 else rows  # TASSEL counts the samples first
+    rows = rows[1:] if rows and len(rows[0][1]) == 1 else rows  # TASSEL counts the samples first.
     if len(rows) < 3 or any(len(cells) != len(rows) + 1 for _, cells in rows):
         return None
     if 2 * sum(map(is_numeric, rows[0][1][1:])) <= len(rows):
@@ -143,7 +144,7 @@ def _plink_matrix(source: Source, samples: int, ids: Path) -> FloatArray:
         square = values.reshape(samples, samples).astype(float)
         if np.triu(square, 1).any():
             return square
-        values = square[lower]  # PLINK's square0 leaves the upper half empty
+        values = square[lower]  # PLINK's square0 leaves the upper half empty.
     if len(values) != math.comb(samples + 1, 2):
         raise source.error(
             f"is neither a square nor a triangle for the {samples:,} samples of {ids.name}. Is "

@@ -15,7 +15,7 @@ def text_blocks(source: Source, part: int = 0, parts: int = 1) -> Iterator[bytes
 
 
 def as_row(source: Source, line: bytes) -> str:
-    """With plain tabs between its cells, as the parser of tables would leave it."""
+    """The line with plain tabs between its cells, as the parser of tables would leave it."""
     return next(tabbed_rows([source.as_text(line)], "\t"))[1]
 
 

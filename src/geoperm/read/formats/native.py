@@ -46,7 +46,7 @@ def pgen_blocks(
         np.save(counts.name, [alleles, kept])
         with _output_of(source, ".pgen", path, counts.name, samples, like.dtype) as stream:
             while block := stream.read(like.nbytes * (_CALLS_AT_ONCE // samples + 1)):
-                rows = len(block) // like.nbytes  # a crash may leave part of one
+                rows = len(block) // like.nbytes  # A crash may leave part of a row.
                 yield np.frombuffer(block, like.dtype, rows * samples).reshape(rows, samples)
 
 

@@ -17,7 +17,7 @@ _TRACK = re.compile(r"#|(track|browser)\s")
 _BARE_ROW = re.compile(r"\S+[\t ]+[0-9]+[\t ]+[0-9]+[\t ]+(?![0-9.eE+]+(\s|$))\S")
 _HEADINGS = ("chr", "start", "end", "name")
 _STRANDS = {"+", "-", "."}
-_OPENING = 1000  # characters of a line that hold its first four cells
+_OPENING = 1000  # So many characters of a line hold its first four cells.
 
 
 def is_bed(text: str) -> bool:

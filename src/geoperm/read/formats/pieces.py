@@ -15,10 +15,10 @@ from geoperm.read.tables.source import Source
 
 _VCF_HEADINGS = b"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\t"
 
-_BYTES_A_PIECE = 2**26  # of BGZF: some five seconds of work
+_BYTES_A_PIECE = 2**26  # So many bytes of BGZF are some five seconds of work.
 _MOST_PIECES = 200
 _LONGEST_HEADER = 2**26
-_LARGE_TABLE = 2**23  # bytes on disk
+_LARGE_TABLE = 2**23  # A table of so many bytes on disk is decoded in a piece.
 _NUMERIC_ROW = re.compile(rb'[^\s"#]+(?:\t(?:-9+|99+|-1|[59]|[012])(?:\.[0-9]+)?|\tNA)++\r?\n')
 
 # The headings of a map, or of the classes of probabilities, among those of the samples.
@@ -29,13 +29,13 @@ class Piece(NamedTuple):
     """One of a file's `parts` regions, each of which is a job."""
 
     file: str
-    format: str  # vcf, plink or table
+    format: str  # It is vcf, plink or table.
     part: int = 0
     parts: int = 1
 
 
 def plan_pieces(files: list[str], config: Mapping[str, Any]) -> list[Piece]:
-    """None, if the genotypes are of a format that is read whole."""
+    """The pieces to decode. There are none if the genotypes are of a format that is read whole."""
     options, pieces = parse_options(config), []
     for file in files:
         source, file_format = Source.at(file, options.files["genotypes"], Log()), None
@@ -45,7 +45,7 @@ def plan_pieces(files: list[str], config: Mapping[str, Any]) -> list[Piece]:
             parts = _parts(source) if file_format == "vcf" else 1
             pieces += [Piece(file, file_format, part, parts) for part in range(parts)]
         elif len(files) > 1:
-            recognise(source)  # which may have more to say
+            recognise(source)  # This may raise a more telling error.
             raise source.error(
                 "is one of several genotype files, so it must be an undamaged VCF, BCF or PLINK "
                 "file. Convert it, or join the files."
@@ -59,11 +59,12 @@ def vcf_samples(source: Source) -> bytes:
     """The header's names; or nothing if the file needs the parser of tables, as a sheet does."""
     if source.is_typed():
         return b""
-    is_bcf = source.head(3) == b"BCF"  # whose header is text too
+    is_bcf = source.head(3) == b"BCF"  # A BCF's header is text too.
     if not is_bcf and source.options.encoding not in (None, "utf-8"):
         return b""
     with source.open() as stream:
-        stream.read(9 * is_bcf)
+        if is_bcf:
+            stream.read(9)  # The magic number and the header's length come first.
         lines = iter(lambda: stream.readline(_LONGEST_HEADER), b"")
         header = next((line for line in lines if not line.startswith(b"##")), b"").rstrip()
     is_tidy = header.startswith(_VCF_HEADINGS) and b"\r" not in header

@@ -37,7 +37,7 @@ def read_plain(table: Table, markers: pd.DataFrame | None, others: list[list[str
         headings = set(table.header)
         samples = max((headings.intersection(names) for names in others), key=len, default=set())
         if not samples.isdisjoint(table.header[1:]):
-            if _are_calls(table.column(0)):  # then another column names the markers
+            if _are_calls(table.column(0)):  # Another column then names the markers.
                 samples = {table.header[0], *samples} - {table.header[-1]}
             matrix = with_row_names(matrix, samples)
         table.source.note(f"a table of genotypes, with {matrix.layout}.")

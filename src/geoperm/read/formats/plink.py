@@ -28,8 +28,8 @@ from geoperm.read.tables.table import Table
 _CALLS_AT_ONCE = 2**22
 _SITES_AT_ONCE = 2**17
 _BED_MAGIC = b"\x6c\x1b\x01"
-_LEADING = 6  # columns before the genotypes, in a .raw or a .traw
-_RAW_HEADING = re.compile(r"(.+)_([^_(]+)(?:\(/(.+)\))?")  # marker_A, or marker_A(/G)
+_LEADING = 6  # So many columns come before the genotypes, in a .raw or a .traw.
+_RAW_HEADING = re.compile(r"(.+)_([^_(]+)(?:\(/(.+)\))?")  # A heading is marker_A, or marker_A(/G).
 
 
 def decode_plink(
@@ -51,9 +51,9 @@ def decode_plink(
         wants_dosages = cross_type in (None, "dosage")
         blocks = pgen_blocks(source, alleles, kept, samples, dosages=wants_dosages)
     variants = _rows_of(variants, kept)
-    for own in blocks:
-        is_float = own.dtype.kind == "f"
-        piece.write(np.where(own < 0, np.nan, own) if is_float else own.clip(MISSING), out)
+    for block in blocks:
+        is_float = block.dtype.kind == "f"
+        piece.write(np.where(block < 0, np.nan, block) if is_float else block.clip(MISSING), out)
     piece.sites, piece.has_dosages = variant_sites(variants), piece.has_floats
 
 
@@ -94,7 +94,7 @@ def variant_sites(variants: Table) -> pd.DataFrame:
     cm = np.zeros(len(sites))
     if "CM" in variants.header:
         read_cm = spare_positions if bp.any() else positions
-        cm = np.concatenate([read_cm(own, column("CM")) for own in parts])
+        cm = np.concatenate([read_cm(part, column("CM")) for part in parts])
     sites.insert(2, "pos", np.where(bp < 0, np.nan, bp) if bp.any() else cm)
     if np.nan_to_num(cm).any():
         sites.insert(3, "cm", cm)
@@ -110,11 +110,11 @@ def _named_sites(variants: Table) -> pd.DataFrame:
 
 def _check_pgen_size(source: Source, markers: int, samples: int) -> None:
     head = source.head(11)
-    own = [int.from_bytes(head[start : start + 4], "little") for start in (3, 7)]
-    if own != [markers, samples]:
+    declared = [int.from_bytes(head[start : start + 4], "little") for start in (3, 7)]
+    if declared != [markers, samples]:
         raise source.error(
-            f"is for {counted(own[0], 'variant')} and {counted(own[1], 'sample')}, but the .pvar "
-            f"has {markers:,} and the .psam {samples:,}. "
+            f"is for {counted(declared[0], 'variant')} and {counted(declared[1], 'sample')}, "
+            f"but the .pvar has {markers:,} and the .psam {samples:,}. "
             "Is one of the three truncated, or from another data set?"
         )
 
@@ -123,7 +123,7 @@ def _check_bed(source: Source, size: int, markers: int, samples: int) -> None:
     source.note("PLINK binary genotypes, as copies of the .bim's first allele.")
     if source.head(3) != _BED_MAGIC:
         raise source.error("is not a PLINK 1 .bed file. Write it again with plink --make-bed.")
-    expected = len(_BED_MAGIC) + markers * -(-samples // 4)  # four calls to a byte
+    expected = len(_BED_MAGIC) + markers * -(-samples // 4)  # A byte holds four calls.
     if size != expected:
         raise source.error(
             f"has {size:,} bytes, but {counted(markers, 'marker')} in the .bim and "
@@ -175,18 +175,22 @@ def read_traw(table: Table, known: Collection[str]) -> GenotypeFile:
     table = table.renamed(headings)
     table = _rows_of(table, _biallelic_sites(table, np.ones(table.height - 1, dtype=bool)))
     sites = variant_sites(table)
-    own_map = site_map(source, sites)
+    map_in_table = site_map(source, sites)
     body = table.take_columns(range(_LEADING, len(header))).with_first_column(
-        ["ID", *own_map.index]
+        ["ID", *map_in_table.index]
     )
     calls = Calls.from_numbers(Matrix(body, samples_in_rows=False))
-    return replace(from_copies(calls, sites[["effect_allele", "other_allele"]]), map=own_map)
+    return replace(from_copies(calls, sites[["effect_allele", "other_allele"]]), map=map_in_table)
 
 
 def _split_name(name: str, known: Collection[str]) -> tuple[str, str]:
-    """Either part may hold underscores of its own."""
+    """Split FID_IID into its two parts. Either part may hold underscores of its own."""
     splits = [(name[:i], name[i + 1 :]) for i, mark in enumerate(name) if mark == "_"]
     if name in known or not splits:
         return "", name
-    likely = [(family, own) for family, own in splits if family == own or own in known]
+    likely = [
+        (family, individual)
+        for family, individual in splits
+        if family == individual or individual in known
+    ]
     return (likely or splits)[0]

@@ -23,7 +23,7 @@ _SEXES = {"1": "male", "m": "male", "2": "female", "f": "female"}
 @dataclass(frozen=True)
 class PlinkSamples:
     samples: list[str]
-    columns: pd.DataFrame  # family and sex
+    columns: pd.DataFrame  # They are the family and the sex.
     traits: list[Matrix]
 
     def add_to(self, file: GenotypeFile) -> GenotypeFile:
@@ -31,10 +31,11 @@ class PlinkSamples:
 
 
 def read_plink_samples(source: Source) -> PlinkSamples:
-    """From a .psam with its header, or from a .fam."""
+    """Read the samples from a .psam with its header, or from a .fam."""
     lines = source.lines()
     headers = [k for k, line in enumerate(lines) if re.match(r"#[FI]ID\b", line)]
-    if headers:  # other comments may come before it, and a line may go on beyond its last column
+    if headers:
+        # Other comments may come before the header, and a line may go on beyond its last column.
         width = len(lines[headers[-1]].split())
         lines = [""] * headers[-1] + [
             " ".join(line.split()[:width]) for line in lines[headers[-1] :]
@@ -52,7 +53,7 @@ def read_plink_samples(source: Source) -> PlinkSamples:
 
 
 def parse_plink_samples(table: Table, with_zeros: Collection[str] = ()) -> PlinkSamples:
-    """From a table under PLINK's headings. Any other column is a phenotype."""
+    """Take the samples from a table under PLINK's headings. Any other column is a phenotype."""
     cells = {name.lstrip("#"): table.column(j) for j, name in enumerate(table.header)}
     if "IID" not in cells or not cells["IID"]:
         raise table.source.error("needs a column IID, with a row for each sample.")
@@ -93,7 +94,7 @@ def sample_names(source: Source, families: list[str], ids: list[str]) -> list[st
 
 
 def _phenotype(source: Source, name: str, cells: list[str], *, may_be_status: bool) -> list[str]:
-    """With NA for missing: -9, and also 0 among cases (2) and controls (1)."""
+    """The cells with NA for missing, which is -9, and also 0 among cases (2) and controls (1)."""
     blanks = source.options.na_words | {"none"}
     numbers = [-9 if cell.casefold() in blanks else parse_number(cell) for cell in cells]
     is_status = may_be_status and set(numbers) <= {-9, 0, 1, 2, None}

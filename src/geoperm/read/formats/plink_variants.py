@@ -4,11 +4,12 @@ from geoperm.read.tables.rectangle import headless_table, table_from_lines
 from geoperm.read.tables.source import Source
 from geoperm.read.tables.table import Table
 
-_BIM = {6: "CHROM ID CM POS ALT REF", 5: "CHROM ID POS ALT REF"}  # by the number of columns
+# The number of a .bim's columns gives their headings.
+_BIM = {6: "CHROM ID CM POS ALT REF", 5: "CHROM ID POS ALT REF"}
 
 
 def read_variants(source: Source) -> Table:
-    """Either, under the headings of a .pvar."""
+    """Read a .bim or a .pvar, and give it the headings of a .pvar."""
     opening = source.opening_text()
     if "#CHROM" in opening or opening.startswith("##"):
         table = table_from_lines(source, _pvar_lines(source.lines()))
@@ -25,18 +26,22 @@ def read_variants(source: Source) -> Table:
 
 
 def _pvar_lines(lines: list[str]) -> list[str]:
-    """With tabs between the cells. As by PLINK, FORMAT and all that follows it is passed over."""
+    """The lines with tabs between their cells.
+
+    As by PLINK, FORMAT and all that follows it is passed over.
+    """
     lines = ["" if line.startswith("##") else line for line in lines]
     header = next((line for line in lines if line.startswith("#CHROM")), "").split()
-    if header[:1] != ["#CHROM"]:  # it has been through a spreadsheet
+    if header[:1] != ["#CHROM"]:  # The file has been through a spreadsheet.
         return lines
     width = header.index("FORMAT") if "FORMAT" in header else len(header)
 
     def tabbed(line: str) -> str:
-        cells = line.split("\t", width)  # which keeps a blank cell, and the spaces in an INFO
+        cells = line.split("\t", width)  # This keeps a blank cell, and the spaces in an INFO.
         if len(cells) < width or " " in "".join(cells[:5]):
             cells = line.split(None, width)
-        elif "" in cells and len(words := line.split()) >= width:  # tabs that align the columns
+        elif "" in cells and len(words := line.split()) >= width:
+            # The extra tabs only align the columns.
             cells = words
         return "\t".join(cells[:width])
 
@@ -44,7 +49,7 @@ def _pvar_lines(lines: list[str]) -> list[str]:
 
 
 def _bim_lines(lines: list[str]) -> list[str]:
-    """With tabs where spaces are all that can separate the cells, though names may hold commas."""
+    """The lines with tabs, if only spaces can separate their cells. Names may hold commas."""
     first = lines[0]
     cells = first.split()
     if "\t" in first or '"' in first or len(cells) not in _BIM or cells[0][-1] in ",;|":

@@ -56,20 +56,21 @@ def marker_map(
     cm: FloatArray | None = None,
 ) -> pd.DataFrame:
     source.limit("markers", len(markers))
-    given = pd.Series(markers, dtype="str")  # which holds millions of names in little room
+    given = pd.Series(markers, dtype="str")  # This type holds millions of names in little room.
     if given.duplicated().any() or (given == "").any():
         table = _placed(distinct(source, given.tolist(), "marker"), chroms, pos=pos)
         table["marker_id"] = given.where(table.index != given).array
     else:
         table = _placed(given, chroms, pos=pos)
-    if (lacking := np.isnan(pos)).any():  # unmapped, but a peak there can name its chromosome
+    if (lacking := np.isnan(pos)).any():
+        # Such a marker is unmapped, but a peak there can name its chromosome.
         named = _placed(table.index, chroms, pos=np.zeros(len(pos)))["chrom"].where(lacking)
         table = table.assign(chrom_only=named) if named.notna().any() else table
     return table if cm is None else table.assign(cm=np.where(table["chrom"].isna(), np.nan, cm))
 
 
 def site_map(source: Source, sites: pd.DataFrame) -> pd.DataFrame:
-    """From a decoder's table of sites."""
+    """The marker map from a decoder's table of sites."""
     places = (sites[name].to_numpy() for name in ("pos", "cm") if name in sites)
     return marker_map(source, sites["marker"].array, sites["chrom"].array, *places)
 
@@ -89,7 +90,8 @@ def read_trait_table(table: Table) -> pd.DataFrame:
 
 def trait_spans(table: Table, name: int, chrom: int, start: int, end: int) -> pd.DataFrame:
     """A name that is listed again is numbered as a repeated trait is, and kept as `listed_as`."""
-    ends = positions(table, start), positions(table, end)  # swapped on the reverse strand
+    # They may be swapped on the reverse strand.
+    ends = positions(table, start), positions(table, end)
     listed = table.column(name)
     names = distinct(replace(table.source, log=Log()), listed, "trait")
     spans = _placed(names, table.column(chrom), start=np.fmin(*ends), end=np.fmax(*ends))
@@ -105,7 +107,8 @@ def positions(table: Table, column: int) -> FloatArray:
 
 
 def spare_positions(table: Table, column: int) -> FloatArray:
-    """From a column that does not place the markers, so that a word in it need not stop a run."""
+    """The positions in a column that does not place the markers, so that a word in it need not stop
+    a run."""
     cells = table.column_values(column)
     values, words = _numbers(table.source, table.separator, cells)
     if words:
@@ -131,7 +134,8 @@ def parse_positions(
 
 
 def _numbers(source: Source, separator: str, cells: Sequence[Cell]) -> tuple[FloatArray, list[int]]:
-    """With the places of the cells that are neither numbers nor marks of a missing one."""
+    """The numbers, and the places of the cells that are neither numbers nor marks of a missing
+    one."""
     decimal, na_words = find_decimal(source, separator, cells), source.options.na_words
     # A million base-pair positions are all whole numbers, and are converted at once.
     if all(isinstance(c, str) and c.isascii() and c.isdigit() and len(c) < 16 for c in cells):
@@ -187,13 +191,16 @@ def _locate(table: Table, wanted: dict[str, tuple[str, ...]]) -> tuple[Table, li
         raise table.source.error(
             f"has the columns {listing(table.header)}. Name them {', '.join(wanted)}."
         )
-    if parse_number(table.header[-1]) is not None:  # there is no header
+    if parse_number(table.header[-1]) is not None:  # There is no header.
         table = table.with_header(list(wanted))
     return table, list(range(len(wanted)))
 
 
 def _column_of_names(table: Table, taken: list[int]) -> int | None:
-    """Under a heading that is not known: the first column, or else the first of distinct words."""
+    """Find the names under a heading that is not known.
+
+    They are in the first column, or else in the first of distinct words.
+    """
     if 0 not in taken and not table.may_number_rows(0):
         return 0
     for j in range(1, len(table.header)):

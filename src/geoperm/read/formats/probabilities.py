@@ -16,8 +16,8 @@ from geoperm.read.tables.numbers import read_numbers
 from geoperm.read.tables.table import Table
 
 _HEADINGS = ("founder", "genotype")
-_MOST_LABELS = 5  # the marker, its chromosome, two positions, and the founder
-_ROUNDING = 0.005  # of a probability that is written to two decimals
+_MOST_LABELS = 5  # The labels are the marker, its chromosome, two positions, and the founder.
+_ROUNDING = 0.005  # A probability that is written to two decimals may be out by this much.
 _HETEROZYGOTE = re.compile(r"1|h|het|(\w)[/|]?(?!\1)\w", re.I)
 
 

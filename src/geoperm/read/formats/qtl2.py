@@ -94,7 +94,8 @@ def _map(control: Control) -> pd.DataFrame | None:
     """Positions from the physical map if there is one, and cM from the genetic map."""
     physical = _joined_maps(control, "pmap")
     genetic = _joined_maps(control, "gmap", is_spare=physical is not None)
-    if genetic is None or genetic.equals(physical):  # one map under both names is not in cM
+    if genetic is None or genetic.equals(physical):
+        # One map that is given under both names is not in cM.
         return physical
     known = genetic if physical is None else physical
     which = "gmap, in cM" if physical is None else "pmap, the physical map, and not in cM"
@@ -140,7 +141,8 @@ def _matrices(control: Control, key: str) -> list[Matrix]:
 
 
 def _codes(control: Control, calls: Calls, *, inbred: bool) -> dict[str, str]:
-    """Those of the control file; or else R/qtl2's own, unless the calls are spelt otherwise."""
+    """The control file's genotype codes, or else R/qtl2's defaults unless the calls are spelt
+    otherwise."""
     numbers = {code: n.removesuffix(".0") for code, n in control.mapping("genotypes").items()}
     words = {word for word in calls.words if word.casefold() not in calls.source.options.na_words}
     if not numbers and words <= _DEFAULT_CODES.keys() and "A" in words:
@@ -177,8 +179,8 @@ def _declared(control: Control, key: str, covariates: pd.DataFrame) -> pd.DataFr
     """The values of sex or cross_info, from a file of their own or from the covariates."""
     section = control.section(key)
     headings = section.texts("covar")
-    if own_files := _matrices(control, key):
-        given = pd.concat(map(read_columns, own_files))
+    if matrices := _matrices(control, key):
+        given = pd.concat(map(read_columns, matrices))
     elif lacking := [heading for heading in headings if heading not in covariates]:
         raise control.source.error(
             f'{key} names the column "{lacking[0]}", which the covar file lacks.'

@@ -62,7 +62,10 @@ class Control:
 
 
 def read_control(source: Source) -> Control:
-    """From YAML, JSON, or a zip that holds one. Of both, R/qtl2 takes the YAML."""
+    """Read the control file from YAML, JSON, or a zip that holds one.
+
+    Of both, R/qtl2 takes the YAML.
+    """
     if source.head(2) == b"PK":
         members = source.members()
         controls = [name for name in members if name.lower().endswith((".yaml", ".yml", ".json"))]

@@ -39,7 +39,10 @@ _FOREIGN = {
 
 
 def recognise(source: Source) -> str | None:
-    """None stands for a table, plain or R/qtl's, which only its cells can tell apart."""
+    """The name of the file's format.
+
+    None stands for a table, plain or R/qtl's, which only its cells can tell apart.
+    """
     _refuse_foreign(source)
     head = source.head(4)
     if head.startswith(b"\x6c\x1b"):
@@ -53,7 +56,7 @@ def recognise(source: Source) -> str | None:
     return _by_text(source.opening_text().replace('"', ""))
 
 
-@lru_cache(maxsize=1)  # several steps ask of the same file
+@lru_cache(maxsize=1)  # Several steps ask about the same file.
 def _by_text(text: str) -> str | None:
     return next((name for name, sign in _TEXT_SIGNS.items() if sign.search(text)), None)
 

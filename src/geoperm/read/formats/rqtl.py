@@ -22,7 +22,8 @@ from geoperm.read.tables.table import Table
 from geoperm.read.tables.typed_table import as_words
 
 _ID_HEADING = re.compile(r"(.*[ _.])?id|(sample|mouse|animal|ind|individual)(id)?|strain", re.I)
-_LABEL = re.compile(r"(.*[ _.])?id|strain", re.I)  # of a category, even if its levels are numbers
+# These are headings of a category, even if its levels are numbers.
+_LABEL = re.compile(r"(.*[ _.])?id|strain", re.I)
 _WORDY_TRIED = 10
 _SEXES = {"0": "female", "1": "male"}
 # In a four-way cross, AB x CD, the codes 1 to 14 each stand for a set of these.
@@ -33,7 +34,8 @@ _SETS = [
     *["BC AD BD", "AC AD BD", "AC BC BD", "AC BC AD"],
 ]
 _CODES = {str(number): text.split() for number, text in enumerate(_SETS, start=1)}
-_MOST_UNEVEN = 1.5  # the four are equally common; an intercross has twice as many of code 2
+# The four genotypes are equally common, where an intercross has twice as many of code 2.
+_MOST_UNEVEN = 1.5
 
 
 def is_rqtl(table: Table) -> bool:
@@ -179,7 +181,8 @@ def _split_phenotypes(matrix: Matrix) -> tuple[Matrix, pd.DataFrame]:
 
 
 def _as_four_way(file: GenotypeFile, options: ReadOptions) -> GenotypeFile:
-    """With each call as equal probabilities of the genotypes it allows, in a four-way cross."""
+    """In a four-way cross, turn each call into equal probabilities of the genotypes that it
+    allows."""
     calls = replace(file.calls, words=[word.removesuffix(".0") for word in file.calls.words])
     is_open = options.cross_type is None and not options.genotype_codes
     if options.cross_type != "fourway" and not (is_open and _looks_four_way(calls)):
@@ -207,5 +210,5 @@ def _looks_four_way(calls: Calls) -> bool:
         return False
     index = calls.index.read()
     counts = np.array([(np.array(calls.words) == code)[index].sum(axis=1) for code in "1234"])
-    totals = counts[:, counts.all(axis=0)].sum(axis=1)  # at the markers that show all four
+    totals = counts[:, counts.all(axis=0)].sum(axis=1)  # Only the markers that show all four count.
     return bool(totals.max() < _MOST_UNEVEN * totals.min())

@@ -24,9 +24,9 @@ class SiteFilter:
 
     keep_filtered: bool = False
     min_info: float = 0
-    failures: Counter[str] = field(default_factory=Counter)  # by what FILTER says
+    failures: Counter[str] = field(default_factory=Counter)  # They are counted by what FILTER says.
     poorly_imputed: int = 0
-    rated: int = 0  # sites that have an imputation quality
+    rated: int = 0  # So many sites have an imputation quality.
     unrated: int = 0
 
     @property
@@ -34,7 +34,10 @@ class SiteFilter:
         return self.failures.total() + self.poorly_imputed
 
     def keeps(self, verdict: str, qualities: Iterable[float]) -> bool:
-        """From a site's FILTER and its imputation qualities. One with none was typed."""
+        """Whether a site passes, by its FILTER and its imputation qualities.
+
+        One with none was typed.
+        """
         if not self.keep_filtered and _is_failure(verdict):
             self.failures[verdict] += 1
             return False
@@ -81,7 +84,8 @@ def report_filters(source: Source, filters: Sequence[SiteFilter], kept: int, fil
 
 
 def refuse_min_info(source: Source, min_info: float) -> None:
-    """For genotypes with no imputation quality, which would otherwise pass for filtered."""
+    """Stop if min_info is set for genotypes with no imputation quality, which would otherwise pass
+    for filtered."""
     if min_info:
         raise source.error(
             f"min_info={min_info:g} needs R2, DR2 or INFO in the INFO column of a VCF or a .pvar, "

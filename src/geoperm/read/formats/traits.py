@@ -42,7 +42,7 @@ def read_traits(matrix: Matrix, genotyped: Collection[str]) -> pd.DataFrame:
     samples = sorted(matrix.samples, key=natural_key)
     try:
         values = read_numbers(matrix, samples)
-    except InputError:  # remarks are looked for only now, since that is slow in a large table
+    except InputError:  # Remarks are looked for only now, since that is slow in a large table.
         passed = dict.fromkeys([*remarks(matrix), *wordy_features(matrix)])
         kept = [i for i, name in enumerate(matrix.features) if name not in passed]
         if not (passed and kept):
@@ -58,7 +58,7 @@ def read_traits(matrix: Matrix, genotyped: Collection[str]) -> pd.DataFrame:
 def check_numbers(table: Table) -> None:
     """Report the words among a table's numbers, for when its samples cannot be identified."""
     matrix = likeliest(table)
-    for _ in range(2):  # a row or a column of words may be annotation, or may hold the names
+    for _ in range(2):  # A row or a column of words may be annotation, or may hold the names.
         passed = {*remarks(matrix), *wordy_features(matrix)}
         kept = [i for i, name in enumerate(matrix.features) if name not in passed]
         matrix = Matrix(matrix.take_features(kept).table, not matrix.samples_in_rows)

@@ -31,7 +31,7 @@ def is_long(matrix: Matrix) -> bool:
 
 
 def one_sample_a_row(matrix: Matrix) -> tuple[Matrix, dict[str, str]]:
-    """With a name for each row; and the line of each."""
+    """The table with a name for each row, and the line of each row."""
     table = matrix.table
     rows = zip(matrix.samples, table.lines[1:], strict=True)
     lines = {f"{line} (row {number})": line for line, number in rows}

@@ -22,7 +22,7 @@ from geoperm.read.tables.rectangle import read_table, table_from_lines
 from geoperm.read.tables.source import Source
 
 _FIXED = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
-_WORTH_A_KERNEL = 2**24  # bytes; loading the compiler takes as long as parsing these
+_WORTH_A_KERNEL = 2**24  # Loading the compiler takes as long as parsing so many bytes.
 # A line that needs no tidying, up to its samples: the first five cells, FILTER, INFO and FORMAT.
 _TIDY = re.compile(
     rb"(?!#)([!#-~]++\t[0-9]{1,15}+(?:\t[!#-~]*+){3})\t[^\t\n]*+"
@@ -63,7 +63,10 @@ def _tidied(source: Source) -> tuple[list[str], Iterator[bytes]]:
 def _decode_block(
     source: Source, text: bytes, region: VcfRegion, is_large: bool
 ) -> tuple[list[Site], Array]:
-    """In a large file, the kernel takes the usual lines. It gives what `read_site` would."""
+    """The sites in a block of lines, and their values.
+
+    In a large file, the kernel takes the usual lines. It gives what `read_site` would.
+    """
     spans, samples = list(_lines(text)), len(region.samples)
     values = np.empty((min(len(spans), len(text) // samples + 2), samples), np.float32)
     content, sites = np.frombuffer(text, np.uint8), list[Site]()
@@ -108,7 +111,7 @@ def _decode_usual(
 
 @cache
 def _layout(format_: bytes) -> tuple[dict[str, int], int]:
-    """Where a sample's cell has each field; and its depth of reads, or -1."""
+    """The place of each field in a sample's cell, and that of its depth of reads, or -1."""
     keys = format_.decode().split(":")
     depth = depth_key(keys)
     return {key: keys.index(key) for key in keys}, keys.index(depth) if depth else -1
@@ -118,7 +121,7 @@ def _split_row(row: str, samples: int, region: VcfRegion) -> list[str] | None:
     """The fixed cells of any line, and then its samples' as one. A line that is no site is
     recorded in the region."""
     width, row = len(_FIXED) + samples, row.rstrip("\x1a")
-    surplus = len(row) - len(row.rstrip("\t"))  # empty cells, which do no harm beyond the last
+    surplus = len(row) - len(row.rstrip("\t"))  # Empty cells do no harm beyond the last sample.
     count = row.count("\t") + 1
     if not row.strip("\t") or row.startswith("#"):
         if count - surplus == width:
@@ -135,7 +138,7 @@ def _split_row(row: str, samples: int, region: VcfRegion) -> list[str] | None:
 
 @cache
 def _kernel() -> Callable[..., int]:
-    from geoperm.kernels.vcf_cells import parse_cells  # Numba is slow to import
+    from geoperm.kernels.vcf_cells import parse_cells  # Numba is slow to import.
 
     return parse_cells
 

@@ -12,7 +12,7 @@ from geoperm.read.formats.genotype_file import ROUNDING
 from geoperm.read.log import counted
 from geoperm.read.tables.source import Source
 
-UNKNOWN = 0  # the ploidy of a lone ".", and of a site that shows none
+UNKNOWN = 0  # This is the ploidy of a lone ".", and of a site that shows none.
 
 
 def unify_site(values: Array, ploidies: IntArray) -> tuple[int, BoolArray]:
@@ -34,7 +34,7 @@ def unify_site(values: Array, ploidies: IntArray) -> tuple[int, BoolArray]:
     # Some programs have doubled the dosages of haploids already.
     if ploidy > 2 or not tally[1] or not fits_one_copy[ploidies == 1].all():
         return ploidy, is_stray
-    values[(ploidies <= 1) & fits_one_copy] *= 2  # among haploids, "." is a haploid's call
+    values[(ploidies <= 1) & fits_one_copy] *= 2  # Among haploids, "." is a haploid's call.
     return 1 if are_all_haploid else 2, is_stray
 
 

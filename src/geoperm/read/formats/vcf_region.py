@@ -36,11 +36,14 @@ class VcfRegion(DecodedPiece):
     """
 
     prefers_dosages: bool = False
-    dosage_keys: set[str] = field(default_factory=set)  # those that any site has
-    strays: Counter[str] = field(default_factory=Counter)  # calls of another ploidy, by sample
+    # These are the fields of dosages that any site has.
+    dosage_keys: set[str] = field(default_factory=set)
+    # It counts each sample's calls of another ploidy.
+    strays: Counter[str] = field(default_factory=Counter)
     lines: int = 0
-    skipped: list[tuple[int, str]] = field(default_factory=list)  # a line, and why
-    faults: dict[int, str] = field(default_factory=dict)  # by line
+    # Each skipped line comes with the reason.
+    skipped: list[tuple[int, str]] = field(default_factory=list)
+    faults: dict[int, str] = field(default_factory=dict)  # They are kept by their line.
 
     def choose_field(self, keys: Container[str]) -> str | None:
         """The field that is read at a site with these keys in its FORMAT."""
@@ -111,7 +114,7 @@ def settle_regions(source: Source, regions: list[VcfRegion]) -> BoolArray:
     sites = pd.concat([region.sites[["field", "unread"]] for region in regions])
     is_call = (sites["field"] == "GT").to_numpy()
     as_dosages = not is_call.all() and (regions[0].prefers_dosages or not is_call.any())
-    used = is_call | as_dosages  # a call is a dosage too, but a dosage is no call
+    used = is_call | as_dosages  # A call is a dosage too, but a dosage is no call.
     keys = [key for key in DOSAGE_KEYS if (sites["field"] == key).any()]
     key = " or ".join(keys) if as_dosages else "GT"
     comments, several, lacking = (
@@ -143,7 +146,7 @@ def settle_regions(source: Source, regions: list[VcfRegion]) -> BoolArray:
     )
     if as_dosages and is_call.any():
         source.note(f"at {counted(is_call.sum(), 'site')} with no {key}, the GT field is read.")
-    if comments := comments[1:]:  # the first is the header
+    if comments := comments[1:]:  # The first is the header.
         source.warn(f'rows that begin with "#" were skipped: line {listing(comments)}.')
     if several:
         source.warn(f"{counted(len(several), 'site')} with more than two alleles dropped.")

@@ -21,7 +21,8 @@ _NO_READS = re.compile(r"0(,0)*")
 _ANY_OTHER_ALLELE = (",<*>", ",<NON_REF>")
 # By the number of genotypes of three alleles, the number that have only the first two.
 _WITHOUT_THIRD = {(ploidy + 1) * (ploidy + 2) // 2: ploidy + 1 for ploidy in range(1, 100)}
-_PHRED_SLACK = 0.3  # of a sum of probabilities whose Phred scores are whole numbers
+# Probabilities whose Phred scores are whole numbers may miss a sum of 1 by this much.
+_PHRED_SLACK = 0.3
 
 
 def named_alleles(alt: str) -> str:

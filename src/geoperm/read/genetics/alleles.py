@@ -16,11 +16,13 @@ from geoperm.read.tables.numbers import is_numeric
 ALLELES = ["effect_allele", "other_allele"]
 
 _TWO_LETTERS = re.compile(r"([^\W_])[/|:]?([^\W_])")
-_FLIPPED = np.array([2, 1, 0, NOT_TWO, NOT_ZERO, MISSING], dtype=np.int8)  # by code
-_BLOCK = 1000  # markers handled at once, to bound memory
-_NEIGHBOURS = 3  # how far back a marker looks, so that one bad marker breaks no chain
-_CERTAIN_R, _CERTAIN_Z = 0.4, 4  # the least correlation, also in standard errors, to doubt a file
-_LIKELY_Z = 2  # the least to go by, once the file is known not to follow a parent
+# It gives each code with the alleles swapped.
+_FLIPPED = np.array([2, 1, 0, NOT_TWO, NOT_ZERO, MISSING], dtype=np.int8)
+_BLOCK = 1000  # So many markers are handled at once, to bound memory.
+_NEIGHBOURS = 3  # A marker looks back so far, so that one bad marker breaks no chain.
+# A file is doubted only at a correlation of this size, and of so many standard errors.
+_CERTAIN_R, _CERTAIN_Z = 0.4, 4
+_LIKELY_Z = 2  # So many standard errors are enough, once the file is known not to follow a parent.
 
 
 def parents_alleles(words: dict[int, str]) -> tuple[str, str]:
@@ -31,10 +33,10 @@ def parents_alleles(words: dict[int, str]) -> tuple[str, str]:
         for level in (0, 2)
         if level in words
     }
-    if len(names) == 1 and 1 in words:  # a backcross, whose second allele is in the heterozygote
+    if len(names) == 1 and 1 in words:  # In a backcross, the second allele is in the heterozygote.
         ((level, name),) = names.items()
         letters = set(pairs[1].groups()) if pairs[1] else set()
-        if words[1].upper() == "H":  # R/qtl's
+        if words[1].upper() == "H":  # This is R/qtl's code.
             letters = {"A", "B"} if name.isupper() else {"a", "b"}
         names[2 - level] = (letters - {name}).pop() if name in letters else words[1]
     return names.get(2, ""), names.get(0, "")

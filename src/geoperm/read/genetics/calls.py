@@ -15,7 +15,8 @@ _STEPS = 200
 
 
 def on_samples(genotypes: GenotypeStore, origins: Mapping[str, str]) -> GenotypeStore:
-    """With the keys for samples, each with the genotypes of the sample that it gives."""
+    """The genotypes of the keys of `origins`, each of which has those of the sample that it maps
+    to."""
     columns = pd.Index(genotypes.samples).get_indexer(pd.Index(origins.values()))
     return replace(
         genotypes,
@@ -47,7 +48,8 @@ def spread_markers(genotypes: GenotypeStore, most: int) -> tuple[Array, IntArray
     rows = np.flatnonzero(~is_x | is_x.all())
     rows = rows[:: len(rows) // most + 1]
     calls = genotypes.calls.read(rows)
-    if genotypes.kind == "probabilities":  # one state's stands in for a call, each in turn
+    if genotypes.kind == "probabilities":
+        # The probability of one state serves as the call, and the markers take the states in turn.
         calls = calls[np.arange(len(rows)), :, np.arange(len(rows)) % calls.shape[2]]
     return calls, pd.factorize(genotypes.markers["chrom"])[0][rows]
 
@@ -77,7 +79,7 @@ def equilibrium_counts(counts: IntArray) -> FloatArray:
 
 
 def as_numbers(calls: Array) -> FloatArray:
-    """With NaN for missing."""
+    """The calls as floats, with NaN for missing."""
     return calls if calls.dtype.kind == "f" else EXPECTED_COPIES[calls]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from geoperm.base.natural import natural_key
 
-PLINK_X = 23  # then come Y, the pseudoautosomal region and the mitochondrial genome
+PLINK_X = 23  # After it come Y, the pseudoautosomal region and the mitochondrial genome.
 
 _PREFIX = re.compile(r"^(chromosome|chrom|chr)[ _.-]?(?=.)", re.I)
 _UNITS = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")

@@ -41,23 +41,24 @@ _PARTIAL = {"c": NOT_ZERO, "d": NOT_TWO}
 _NO_CALL = {"./.", ".|.", "--", "-/-"}
 _PAIR = re.compile(r"(\w)[/|:]?(\w)")
 _CODES_SHOWN = 3
-_STRAY_SHARE = 0.01  # of the calls: fewer fractions than this are slips, not dosages
-_GENOTYPE_SHARE = 0.05  # of the calls: a code as common as this may well be a genotype
+_STRAY_SHARE = 0.01  # Fractions in less than this share of the calls are slips, and not dosages.
+_GENOTYPE_SHARE = 0.05  # A code in this share of the calls may well be a genotype.
 _MARKS_OF_MISSING = re.compile(r"-[0-9]+|9+|0+|[nux]+|nc|nd|no ?call|unk(nown)?|missing|\W+", re.I)
 
 
 @dataclass(frozen=True)
-class Decoded:
+class Coded:
     """Calls of markers x samples, before it is settled whether there are two genotypes or three."""
 
-    calls: CallMatrix  # 0, 1 and 2 with the codes for partial and missing calls, or else dosages
-    words: dict[int, str]  # the file's commonest word for each of those
-    cross_type: str | None  # if the config, the file or the codes settle it
-    ploidy: int | None = None  # of dosages
-    breeding: Breeding | None = None  # if the codes settle it
+    # They are 0, 1 and 2 with the codes for partial and missing calls, or else dosages.
+    calls: CallMatrix
+    words: dict[int, str]  # It has the file's commonest word for each of those codes.
+    cross_type: str | None  # It is known if the config, the file or the codes settle it.
+    ploidy: int | None = None  # Only dosages have one.
+    breeding: Breeding | None = None  # It is known if the codes settle it.
 
 
-def decode(file: GenotypeFile, options: ReadOptions) -> Decoded:
+def decode(file: GenotypeFile, options: ReadOptions) -> Coded:
     calls, cross_type = file.calls, options.cross_type or file.cross_type
     ploidy = options.ploidy or file.ploidy
     if ploidy and ploidy > 2:
@@ -68,9 +69,9 @@ def decode(file: GenotypeFile, options: ReadOptions) -> Decoded:
             )
         cross_type, file = "dosage", replace(file, codes={})
 
-    def as_dosages(values: CallMatrix) -> Decoded:
+    def as_dosages(values: CallMatrix) -> Coded:
         scaled, copies = scale_dosages(values, file, ploidy)
-        return Decoded(scaled, {}, "dosage", copies)
+        return Coded(scaled, {}, "dosage", copies)
 
     if calls.are_numbers:
         if cross_type == "dosage" and not (
@@ -107,7 +108,7 @@ def decode(file: GenotypeFile, options: ReadOptions) -> Decoded:
         if outcross := _outcross_meanings(uses, calls):
             _refuse_unknown(calls, codes, uses, outcross | meanings)
             levels = np.array([outcross.get(code, MISSING) for code in codes], dtype=np.int8)
-            return Decoded(calls.translated(levels), {}, "intercross", breeding="unrelated")
+            return Coded(calls.translated(levels), {}, "intercross", breeding="unrelated")
         if cross_type is None and _are_dominant(calls, codes, uses):
             cross_type = "intercross"
         meanings = _guess_meanings(uses, cross_type) | meanings
@@ -123,7 +124,7 @@ def decode(file: GenotypeFile, options: ReadOptions) -> Decoded:
     # Whoever names three codes has settled that there are three.
     if cross_type is None and {0, 1, 2} <= set(given.values()):
         cross_type = "intercross"
-    return Decoded(calls.translated(levels), words, cross_type)
+    return Coded(calls.translated(levels), words, cross_type)
 
 
 def _normal(word: str, by_case: Container[str] = ()) -> str:
@@ -183,7 +184,7 @@ def _codes_for_missing(
     meanings: dict[str, int],
     ploidy: int | None,
 ) -> list[str]:
-    """Those that nothing declares, but that have no other reading."""
+    """The codes that nothing declares to be missing, but that have no other reading."""
     suspects = {code: n for code, n in uses.items() if is_customary(code) and code not in meanings}
     others = [code for code in uses if code not in suspects]
     if not suspects or not others:
@@ -192,7 +193,8 @@ def _codes_for_missing(
     span = (min(numbers), max(*numbers, ploidy or 0)) if numbers else None
     starts_at_zero = file.alleles is not None or set(meanings.values()) != {MISSING}
     found = missing_codes(suspects, span, starts_at_zero=starts_at_zero)
-    if uses.keys() - found == {"-1", "0", "1", "2"}:  # the first or the last is no genotype
+    if uses.keys() - found == {"-1", "0", "1", "2"}:
+        # The first or the last of these is not a genotype.
 
         def evidence(scheme: dict[str, int]) -> Evidence:
             levels = np.array([scheme.get(code, MISSING) for code in codes], dtype=np.int8)
@@ -223,7 +225,10 @@ def _numbers(calls: Calls, codes: list[str], uses: Counter[str]) -> CallMatrix:
 
 
 def _outcross_meanings(uses: Counter[str], calls: Calls) -> dict[str, int]:
-    """Nothing, unless it has several of JoinMap's kinds of marker. One alone is a plain cross."""
+    """The meanings of JoinMap's codes, if the file has several of its kinds of marker.
+
+    One alone is a plain cross.
+    """
     kinds = [kind for kind in _OUTCROSS if len(kind.keys() & uses.keys()) > 1]
     if len(kinds) < 2:
         return {}
@@ -244,8 +249,8 @@ def _are_dominant(calls: Calls, codes: list[str], uses: Counter[str]) -> bool:
     if min(uses["a"], uses["b"], uses["c"] + uses["d"]) < _GENOTYPE_SHARE * uses.total():
         return False
     counts = calls.index.per_marker(
-        lambda own: np.column_stack(
-            [row_counts((np.array(codes) == code)[own]) for code in "abcdh"]
+        lambda block: np.column_stack(
+            [row_counts((np.array(codes) == code)[block]) for code in "abcdh"]
         )
     )
     a, b, c, d, h = counts.T
@@ -295,7 +300,9 @@ def _refuse_unknown(
 ) -> None:
     known = listing(code.upper() for code, to in meanings.items() if to != MISSING and uses[code])
     strays = [i for i, code in enumerate(codes) if code in uses and code not in meanings]
-    or_else = " If they count the copies of a polyploid, set ploidy." * _counts_copies(uses)
+    or_else = ""
+    if _counts_copies(uses):
+        or_else = " If they count the copies of a polyploid, set ploidy."
     for low in (-1, 0, 1):
         if uses.keys() == set(map(str, range(low, low + 4))):
             or_else += (

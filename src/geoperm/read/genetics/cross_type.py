@@ -26,17 +26,20 @@ from geoperm.read.tables.source import Source
 
 # A class is too rare below this share of its Hardy-Weinberg count. Selfing halves heterozygotes.
 _LEAST_SHARE = np.array([0.5, 0.25, 0.5])
-_ERROR_SHARE = 0.02  # of the calls
-_SCATTERED_SHARE = 0.05  # of the calls: up to so many heterozygotes may be errors of typing
+_ERROR_SHARE = 0.02  # This share of the calls may be errors.
+_SCATTERED_SHARE = 0.05  # Heterozygotes in up to this share of the calls may be errors of typing.
 
 
 def guess_cross_type(levels: CallMatrix, words: dict[int, str], file: GenotypeFile) -> str:
-    """From the calls of the progeny on the autosomes. `words` are the file's for each level."""
+    """Guess the cross type from the m x n calls of the progeny on the autosomes.
+
+    `words` are the file's for each level.
+    """
     counts = class_counts(levels)
     totals = counts.sum(axis=0)
     if not totals[1]:
         return "inbred"
-    if not (totals[0] and totals[2]) and not any((own > 2).any() for own in levels.blocks()):
+    if not (totals[0] and totals[2]) and not any((block > 2).any() for block in levels.blocks()):
         return "backcross"
     if _is_backcross_either_way(counts):
         return "backcross"
@@ -54,7 +57,8 @@ def guess_cross_type(levels: CallMatrix, words: dict[int, str], file: GenotypeFi
     if odd is None:
         return "intercross"
     code = words[odd]
-    if odd == 1 and parse_number(code) is None:  # spelt as a heterozygote, so not a slip
+    if odd == 1 and parse_number(code) is None:
+        # It is spelt as a heterozygote, and so is not a slip.
         return "inbred"
     if odd == 1 and totals[1] > SLIPS:
         file.calls.source.warn(
@@ -125,7 +129,10 @@ def apply_cross_type(
     source: Source,
     words: dict[int, str],
 ) -> GenotypeStore:
-    """With two genotypes where the cross has two. `diploid` samples may have two X chromosomes."""
+    """Reduce the calls to two genotypes where the cross has two.
+
+    `diploid` samples may have two X chromosomes.
+    """
     if genotypes.kind != "three_level":
         return genotypes
     codes = listing(words.values())
@@ -173,9 +180,9 @@ def _implausible_class(levels: CallMatrix, counts: IntArray) -> int | None:
 
 def _ignores_linkage(levels: CallMatrix, suspect: int) -> bool:
     """A code for missing interrupts runs of both other codes, which seldom interrupt each other."""
-    if suspect == 1:  # a heterozygote does lie next to both homozygotes
+    if suspect == 1:  # A heterozygote does lie next to both homozygotes.
         return False
-    runs = {1: 2 - suspect, 2 - suspect: 1}  # each of the other codes, and the third
+    runs = {1: 2 - suspect, 2 - suspect: 1}  # Each of the two other codes is paired with the third.
     excess = dict.fromkeys(runs, 0)
     for block in levels.blocks(overlap=2):
         for run, other in runs.items():

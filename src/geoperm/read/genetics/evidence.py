@@ -13,12 +13,13 @@ from geoperm.read.genetics.calls import class_counts, equilibrium_counts
 _MARKERS_COMPARED = 2000
 _SAMPLES_COMPARED = 1000
 _CERTAIN_Z = 4
-_LINKED = 0.15  # the correlation of neighbouring markers at which its absence would show
-_FLAT, _STEEP = 0.1, 0.6  # responses to frequency: one that is as good as none, and a genotype's
-_FEWEST_MARKERS = 30  # from which a response is taken to be flat
-_COMMON = 0.15  # of the calls
-_MEDIAN_SQUARE = 0.455  # of a standard normal variable
-_MOST_MISSING = 1 / 3  # of the calls: a code that is commoner is a genotype
+_LINKED = 0.15  # Where neighbouring markers have this correlation, a level's lack of it would show.
+# A response to frequency below the first is as good as none. A genotype's is above the second.
+_FLAT, _STEEP = 0.1, 0.6
+_FEWEST_MARKERS = 30  # It takes so many markers to call a response flat.
+_COMMON = 0.15  # A level in this share of the calls is common.
+_MEDIAN_SQUARE = 0.455  # This is the median of the square of a standard normal variable.
+_MOST_MISSING = 1 / 3  # A code in more than this share of the calls is a genotype.
 
 
 def some_calls(levels: CallMatrix) -> IntArray:
@@ -28,14 +29,14 @@ def some_calls(levels: CallMatrix) -> IntArray:
 
 
 class Evidence:
-    """Of markers x samples, with the levels 0, 1 and 2 in the order of their numbers."""
+    """The evidence in m x n calls, whose levels 0, 1 and 2 are in the order of their numbers."""
 
     def __init__(self, levels: CallMatrix) -> None:
         calls = some_calls(levels)
         counts = class_counts(calls)
-        self._counts = counts[(counts > 0).sum(axis=1) > 1]  # of the markers that vary
+        self._counts = counts[(counts > 0).sum(axis=1) > 1]  # Only the markers that vary are kept.
         self._shares = counts.sum(axis=0) / max(counts.sum(), 1)
-        self._noise = 1 / np.sqrt(calls.size)  # of a correlation
+        self._noise = 1 / np.sqrt(calls.size)  # This is the standard error of a correlation.
         self._linkage = np.array([_linkage(calls, level) for level in range(3)])
 
     def is_against(self, level: int) -> bool:
@@ -56,7 +57,8 @@ class Evidence:
             or self._is_in_equilibrium()
             or (is_balanced and self._is_symmetric())
             or self._shares[level] > _MOST_MISSING
-            or self._shares[1] < _COMMON  # too rare for an allele, but not for a heterozygote
+            # It is too rare for an allele, but not for a heterozygote.
+            or self._shares[1] < _COMMON
         )
 
     def _follows_frequency(self, level: int) -> bool:
@@ -104,7 +106,7 @@ class Evidence:
         counts = self._counts
         if level == 1:
             predicted = counts[:, 0] * counts[:, 2] / (counts[:, 0] + counts[:, 2]) ** 2
-        else:  # the allele's frequency, by Hardy and Weinberg, and then its square
+        else:  # By Hardy and Weinberg, this is the square of the allele's frequency.
             predicted = (counts[:, 1] / (counts[:, 1] + 2 * counts[:, 2 - level])) ** 2
         observed = counts[:, level] / counts.sum(axis=1)
         if len(counts) < 10 or not np.ptp(predicted) or not observed.any():
@@ -123,12 +125,12 @@ def _linkage(calls: IntArray, level: int) -> float:
     )
     # A poor sample misses calls everywhere, which is no linkage.
     has = known * (has - has.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
-    bias = -1 / len(calls)  # from taking out those means
+    bias = -1 / len(calls)  # Taking out those means causes this bias.
     return float(np.vdot(has[1:], has[:-1]) / max(np.vdot(has, has), 1)) - bias
 
 
 def _median_square(pairs: IntArray, share: float) -> float:
-    """Of the binomial z-scores with which markers' two counts depart from the first's share."""
+    """The median squared binomial z-score with which m x 2 counts depart from the first's share."""
     totals = pairs.sum(axis=1)
     squares = (pairs[:, 0] - share * totals) ** 2 / (totals * share * (1 - share))
     return float(np.median(squares)) if len(squares) else 0

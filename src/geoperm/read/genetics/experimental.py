@@ -13,16 +13,19 @@ _ONLY_BRED = ("haploid", "riself", "risib", "ail")
 _MARKERS_COMPARED = 300
 _FEWEST_MARKERS = 8
 _FEWEST_SAMPLES = 20
-_SEGREGATING = 0.05  # a rarer allele in a cross is an error
-_NEAR_A_HALF = 0.3  # a minor allele frequency
-_MOST = 0.8  # of the markers
-_LINKED = 0.1  # r² beyond chance: in a cross, that of markers 55 cM apart
-_BEYOND_A_BLOCK = 0.3  # the most r² between markers half of the map apart
-_BEYOND_HUMAN_LD = 500_000  # base pairs
+_SEGREGATING = 0.05  # A rarer allele in a cross is an error.
+_NEAR_A_HALF = 0.3  # A minor allele frequency of this or more is near a half.
+_MOST = 0.8  # In a cross, this share of the markers have a frequency near a half.
+_LINKED = 0.1  # In a cross, markers 55 cM apart have this r² beyond chance.
+# Markers half of the map apart have less than this r², unless all lie in one block of LD.
+_BEYOND_A_BLOCK = 0.3
+_BEYOND_HUMAN_LD = 500_000  # LD in people does not reach over so many base pairs.
 
 
 def is_experimental_cross(genotypes: GenotypeStore) -> bool:
-    """If the file says so, or if the genotypes show it. The config cannot say so.
+    """Whether the file says that this is a cross, or the genotypes show it.
+
+    The config cannot say so.
 
     In a cross of two inbred parents, both alleles of nearly every marker are about equally common,
     and linkage reaches far along each chromosome. People may show either at chosen markers, or
@@ -51,7 +54,8 @@ def is_experimental_cross(genotypes: GenotypeStore) -> bool:
     chrom, pos = markers["chrom"].fillna("").to_numpy(), markers["pos"].to_numpy()
     on_same = chrom[:, None] == chrom
     are_next = np.eye(len(markers), k=1, dtype=bool)
-    if not has_two and np.any(pos > LONGEST_IN_CM_OR_MB):  # yeast has two, and a short map
+    # Yeast has two genotypes, and a short map.
+    if not has_two and np.any(pos > LONGEST_IN_CM_OR_MB):
         are_next = _first_in_each_row(on_same & (pos - pos[:, None] >= _BEYOND_HUMAN_LD))
     r2 = _r2_beyond_chance(shares[kept])
     neighbours, far = r2[are_next & on_same], np.diagonal(r2, len(r2) // 2)

@@ -29,7 +29,7 @@ _RENAME = (
     "Give chrom_map: a table of each chromosome's name in the genotypes, its name for the genes, "
     "and the offset of any part that does not start its chromosome."
 )
-_SAME_UNIT = 30  # genes that reach this much further than the markers are in another unit
+_SAME_UNIT = 30  # Genes that reach this many times further than the markers are in another unit.
 
 
 def read_genes(
@@ -129,7 +129,7 @@ def place_genes(
 
 
 def _by_trait(positions: pd.DataFrame, traits: pd.Index) -> pd.DataFrame:
-    """Indexed by the trait that each row places.
+    """The positions, indexed by the trait that each row places.
 
     The rows of a repeated name are the places of one gene. But where the traits repeat that name
     too, in the same order, as those of a phenotype BED do, each row has a trait of its own.
@@ -169,7 +169,8 @@ def _without_doubtful(
     genes = genes[genes.index.isin(traits)]
     if genes["chrom"].isin(chromosomes.of_genes).any() and scope != "genome":
         raise InputError(f"scope={scope} cannot place the genes. {_told(chromosomes)} {_RENAME}")
-    kept = genes[~genes["chrom"].isin(scaffolds.of_genes)]  # one may have a chromosome's place too
+    # A gene on a scaffold may have a place on a chromosome too.
+    kept = genes[~genes["chrom"].isin(scaffolds.of_genes)]
     x = _doubtful_x(ours, theirs)
     kept = kept.drop(kept.index[kept["chrom"].isin(chromosomes.of_genes + x.of_genes)])
     numbers = numbered(x.of_genes + x.of_markers)
@@ -182,7 +183,8 @@ def _without_doubtful(
                 f"{_told(doubt)} So no locus of {counted(len(lost), 'gene')} "
                 f"is called cis or trans. {way_out}"
             )
-    return genes if scope == "cis" else kept  # in cis, their windows are empty
+    # In cis, the windows of the doubtful genes are empty anyway.
+    return genes if scope == "cis" else kept
 
 
 def _told(doubt: Doubt) -> str:
@@ -212,7 +214,7 @@ def _x_aliases(
     ours, theirs = numbered(names), numbered(mapped)
     x_chrom = x_chrom or find_x(mapped)
     if x_chrom is None and _is_plinks_x(set(ours), set(theirs)):
-        x_chrom = theirs[PLINK_X]  # the calls did not show it, but the genes do
+        x_chrom = theirs[PLINK_X]  # The calls did not show that this is X, but the genes do.
     if x_chrom is None:
         return {}
     aliases = pseudoautosomal(names)

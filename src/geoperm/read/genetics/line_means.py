@@ -53,9 +53,9 @@ class Lines:
         shared, first = Lines(self._lines[is_shared]), self._order[self._starts]
 
         def by_line(calls: Array) -> Array:
-            own = calls.take(first, axis=1)
-            own[:, is_shared[first]] = shared._agreed(calls[:, is_shared])
-            return own
+            of_lines = calls.take(first, axis=1)
+            of_lines[:, is_shared[first]] = shared._agreed(calls[:, is_shared])
+            return of_lines
 
         agreed = genotypes.calls.recoded(by_line)
         male = None if genotypes.male is None else self._sums(~genotypes.male[None])[0] == 0
@@ -84,7 +84,8 @@ class Lines:
                 f"If lines do too, each line's {self.summary} is a covariate."
             )
             means = self.traits(pd.get_dummies(pd.concat(varying, axis=1), dtype=float).T).T
-            means = means.fillna(means.mean()).fillna(0)  # of lines whose traits are missing too
+            # The lines that lack a value lack their traits too.
+            means = means.fillna(means.mean()).fillna(0)
             kept[0] = pd.concat(
                 [kept[0], adding_to(means, kept[0], pd.concat(kept[1:], axis=1))], axis=1
             )
@@ -102,7 +103,7 @@ class Lines:
         return agreed
 
     def _sums(self, values: Array) -> Array:
-        """Over the second axis, which is that of the samples."""
+        """The sum over each line's samples, which lie along the second axis."""
         dtype = np.int32 if values.dtype == bool else float
         return np.add.reduceat(values[:, self._order], self._starts, axis=1, dtype=dtype)
 

@@ -12,15 +12,15 @@ from geoperm.read.log import Log, counted, listing
 from geoperm.read.tables.source import Source
 
 
-def choose_map(own: pd.DataFrame | None, given: pd.DataFrame | None) -> pd.DataFrame | None:
+def choose_map(built_in: pd.DataFrame | None, given: pd.DataFrame | None) -> pd.DataFrame | None:
     """A map given as `markers` overrides the genotype file's own, but may borrow its cM."""
-    if given is None or own is None:
-        return own if given is None else given
-    if "cm" in given or "cm" not in own:
+    if given is None or built_in is None:
+        return built_in if given is None else given
+    if "cm" in given or "cm" not in built_in:
         return given
-    own = own.reindex(given.index)
-    chroms = match_chromosomes(own["chrom"], given["chrom"])
-    return given.assign(cm=own["cm"].where(given["chrom"] == chroms))
+    built_in = built_in.reindex(given.index)
+    chroms = match_chromosomes(built_in["chrom"], given["chrom"])
+    return given.assign(cm=built_in["cm"].where(given["chrom"] == chroms))
 
 
 def arrange_markers(
@@ -28,11 +28,13 @@ def arrange_markers(
 ) -> tuple[pd.DataFrame, IntArray]:
     """The markers in map order, and where each of them is in `markers`."""
     names = pd.Index(markers, dtype="str")
-    is_own = known is not None and known.index.equals(names)  # which spares a costly look-up
+    has_same_order = known is not None and known.index.equals(
+        names
+    )  # This spares a costly look-up.
     if known is None:
         source.warn("no map was given, so the markers are unmapped. Give one as markers.")
         known = pd.DataFrame({"chrom": pd.array([], dtype="str"), "pos": np.empty(0)})
-    elif not is_own and (known.index.get_indexer(names) < 0).all():
+    elif not has_same_order and (known.index.get_indexer(names) < 0).all():
         raise source.error(
             f"none of its markers ({listing(markers, 3)}) is in the map, which has "
             f"{listing(known.index, 3)}. Use the same names in both, or set orientation."
@@ -41,7 +43,7 @@ def arrange_markers(
     chroms = pd.array(match_chromosomes(spellings, spellings), dtype="str")
     one_spelling = chroms[codes]
     table = known.assign(chrom=one_spelling, tie=np.arange(len(known)))
-    table = table if is_own else table.reindex(names)
+    table = table if has_same_order else table.reindex(names)
     unmapped = table["chrom"].isna().to_numpy()
     if len(known) and unmapped.any():
         source.warn(
@@ -53,15 +55,15 @@ def arrange_markers(
 
 
 def map_order(markers: pd.DataFrame, *ties: pd.Series) -> IntArray:
-    """By chromosome, position and then any `ties`, with the unmapped last."""
+    """The order by chromosome, position and then any `ties`, with the unmapped markers last."""
     names = sort_chromosomes(markers["chrom"].dropna().unique())
-    codes, own = pd.factorize(markers["chrom"])  # -1 where unmapped
-    ranks = np.append(pd.Index(names).get_indexer(own), len(names))[codes]
+    codes, spellings = pd.factorize(markers["chrom"])  # An unmapped marker has the code -1.
+    ranks = np.append(pd.Index(names).get_indexer(spellings), len(names))[codes]
     return np.lexsort([*(key.to_numpy(dtype=float) for key in (*ties, markers["pos"])), ranks])
 
 
 def without_unmapped(genotypes: GenotypeStore, log: Log) -> GenotypeStore:
-    """For a trans scan, since a marker with no position may lie beside any gene."""
+    """Drop the markers with no position from a trans scan, since they may lie beside any gene."""
     unmapped = genotypes.markers["pos"].isna().to_numpy()
     if unmapped.all() or not unmapped.any():
         return genotypes

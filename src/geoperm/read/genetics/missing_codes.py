@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from geoperm.read.log import counted, listing
 from geoperm.read.tables.source import Source
 
-SLIPS = 2  # so few calls of a code may be slips of the hand
+SLIPS = 2  # So few calls of a code may be slips of the hand.
 _CUSTOMARY = re.compile(r"-[1-9][0-9]*|9+|5")
-_GAP = 3  # from the nearest genotype: R/qtl's "not A" is 5, which is 2 from its highest
+# A code for missing is this far from the nearest genotype. R/qtl's "not A" is 5, which is only 2
+# from its highest.
+_GAP = 3
 
 
 def is_customary(code: str) -> bool:
@@ -29,7 +31,7 @@ def missing_codes(
     for number in sorted(map(int, uses), key=abs):
         is_apart = span is None or not low - _GAP < number < high + _GAP
         if not is_apart and not (number < 0 and starts_at_zero):
-            low, high = min(low, number), max(high, number)  # it may be a genotype itself
+            low, high = min(low, number), max(high, number)  # It may be a genotype itself.
         elif uses[str(number)] > SLIPS or number not in (5, 9):
             found.append(str(number))
     return found

@@ -16,11 +16,12 @@ _ORGANELLES = {"MT", "PT", "CP", "PLTD", "MITOCHONDRIA", "MITOCHONDRION", "CHLOR
 _SCAFFOLD = re.compile(
     r"SCAF|CONTIG|CTG|RANDOM|DECOY|PATCH|_HAP|_ALT$|_FIX$|^(UN|HS|HLA|EBV)|^(GL|KI|JH|NT_|NW_)[0-9]{5}"
 )
-_SHORT = 0.05  # of the longest chromosome
+_SHORT = 0.05  # A chromosome below this share of the longest is short.
 # PLINK's numbers for X in people and for its species sheep, cow, horse and dog.
 _NUMBERS_FOR_X = (23, 27, 30, 32, 39)
-_AFTER_X = 3  # Y, the pseudoautosomal region and the mitochondrial genome
-_LONGER = 1.2  # than the chromosome before, which an autosome numbered by its size is not
+_AFTER_X = 3  # Y, the pseudoautosomal region and the mitochondrial genome come after X.
+# An autosome that is numbered by its size is not this many times as long as the one before.
+_LONGER = 1.2
 
 
 class Doubt(NamedTuple):
@@ -31,7 +32,7 @@ class Doubt(NamedTuple):
 
 
 def doubtful_names(genes: pd.DataFrame, markers: pd.DataFrame) -> tuple[Doubt, Doubt]:
-    """Among the chromosomes; and among the scaffolds and organelles.
+    """The doubtful names among the chromosomes, and those among the scaffolds and organelles.
 
     Names in one style, such as chr1 and chr3, are of different chromosomes. Names in two styles,
     such as chr1 and NC_000001.11, may be of the same.
@@ -43,7 +44,7 @@ def doubtful_names(genes: pd.DataFrame, markers: pd.DataFrame) -> tuple[Doubt, D
         ours.drop(markers.index, errors="ignore"),
         theirs.drop(ours.index, errors="ignore"),
     )
-    if not any_match:  # so nothing shows that long names, such as accessions, are of one series
+    if not any_match:  # Nothing then shows that long names, such as accessions, are of one series.
         ours.loc[~ours["stem"].str.fullmatch("[A-Z_]*[0-9]{0,3}[A-Z]?"), "style"] = ""
     major, minor = ours[~ours["is_minor"]], ours[ours["is_minor"]]
     theirs_major, theirs_minor = theirs[~theirs["is_minor"]], theirs[theirs["is_minor"]]

@@ -12,9 +12,9 @@ from geoperm.base.arrays import FloatArray, IntArray
 _PLANES = 512
 _SORTINGS = 200
 _BITS_A_SORTING = 24
-_NEIGHBOURS = 4  # that follow a sample in a sorting
-_MOST_PARTED = 0.35  # of the planes, as at a correlation of 0.45
-_MOST_PAIRS = 30  # for each sample
+_NEIGHBOURS = 4  # A sample is compared with so many that follow it in a sorting.
+_MOST_PARTED = 0.35  # This share of the planes part two samples whose correlation is 0.45.
+_MOST_PAIRS = 30  # So many pairs are kept for each sample.
 _SAMPLES_AT_ONCE = 4096
 
 
@@ -28,13 +28,14 @@ def correlated_pairs(values: FloatArray) -> IntArray:
     starts = range(0, samples, _SAMPLES_AT_ONCE)
     sides = np.hstack([planes @ values[:, k : k + _SAMPLES_AT_ONCE] > 0 for k in starts])
     signatures = np.packbits(sides.T.copy(), axis=1).view(np.uint64).T.copy()  # words x samples
-    found: list[IntArray] = []  # as numbers that sort by how many planes part the pair
+    # Each pair is a number, and those sort by how many planes part the pair.
+    found: list[IntArray] = []
     most_parted, most_pairs = int(_MOST_PARTED * _PLANES), _MOST_PAIRS * samples
     for _ in range(_SORTINGS):
         keys = np.zeros(samples, np.uint32)
         for plane in rng.choice(_PLANES, _BITS_A_SORTING, replace=False):
             keys = keys << 1 | sides[plane]
-        order = np.argsort(keys + rng.random(samples))  # so that ties fall anew each time
+        order = np.argsort(keys + rng.random(samples))  # The noise breaks ties anew each time.
         ordered = signatures.take(order, axis=1)
         for lag in range(1, _NEIGHBOURS + 1):
             parted = np.bitwise_count(ordered[:, lag:] ^ ordered[:, :-lag]).sum(0, np.uint16)
@@ -50,6 +51,6 @@ def correlated_pairs(values: FloatArray) -> IntArray:
 
 
 def _lowest(parts: list[IntArray], count: int) -> IntArray:
-    """So many distinct numbers, in rising order."""
+    """The `count` lowest distinct numbers, in rising order."""
     numbers = np.sort(np.concatenate(parts))
     return numbers[np.diff(numbers, prepend=-1) > 0][:count]

@@ -24,7 +24,7 @@ def are_paired(lines: pd.Series, context: pd.Series, log: Log) -> bool:
 
 
 def split_by_context(lines: pd.Series, context: pd.Series, log: Log) -> pd.Series:
-    """So that no mean is taken over two contexts."""
+    """Make a line of each line in each context, so that no mean is taken over two contexts."""
     varies = context.groupby(lines).transform("nunique") > 1
     if varies.any():
         log.warnings.append(
@@ -42,16 +42,17 @@ class PairedLines(Lines):
 
     def __init__(self, lines: pd.Series, context: pd.Series, traits: pd.DataFrame, log: Log):
         super().__init__(lines)
-        own = Context.of(context)
-        self.pairing = Pairing(own, pd.factorize(lines)[0], traits.to_numpy())
-        response = f"slope on {own.name}"
-        if len(own.levels) == 2:
-            response = f"difference, {own.levels[1]} less {own.levels[0]},"
-        elif own.levels:
-            response = f"difference between each {own.name} and the rest"
+        coded = Context.of(context)
+        self.pairing = Pairing(coded, pd.factorize(lines)[0], traits.to_numpy())
+        response = f"slope on {coded.name}"
+        if len(coded.levels) == 2:
+            response = f"difference, {coded.levels[1]} less {coded.levels[0]},"
+        elif coded.levels:
+            response = f"difference between each {coded.name} and the rest"
+        grouping = " A trait's differences are a group." if self.pairing.contrasts else ""
         log.recognised.append(
-            f"{len(self.names):,} lines are paired across {own.name}, so each line's {response} is "
-            "analysed." + " A trait's differences are a group." * bool(self.pairing.contrasts)
+            f"{len(self.names):,} lines are paired across {coded.name}, so each line's {response} "
+            f"is analysed.{grouping}"
         )
 
     def traits(self, traits: pd.DataFrame) -> pd.DataFrame:

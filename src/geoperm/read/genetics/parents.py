@@ -6,7 +6,7 @@ from scipy import special
 
 from geoperm.read.log import Log, counted, listing
 
-_BY_CHANCE = 0.05  # that ordinary progeny would stand out as far in some trait
+_BY_CHANCE = 0.05  # Ordinary progeny have this chance of standing out as far in some trait.
 _LEAST_DEVIATIONS = 2.5
 _TRAITS_AT_ONCE = 4096
 

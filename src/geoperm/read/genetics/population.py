@@ -15,11 +15,11 @@ from geoperm.read.genetics.calls import (
 )
 
 _MARKERS_COMPARED = 5000
-_LEAST_FREQUENCY = 0.05  # a rarer allele in a cross is an error, and says nothing of its breeding
-_LARGEST_SQUARE = 9  # so that a few bad markers cannot decide
+_LEAST_FREQUENCY = 0.05  # A rarer allele in a cross is an error, and says nothing of its breeding.
+_LARGEST_SQUARE = 9  # Squares are capped at this, so that a few bad markers cannot decide.
 _MARKERS_FOR_PARENTS = 2000
-_PURE = 0.95  # of a sample's calls; the rest may be errors
-_BY_CHANCE = 0.01  # the most progeny that may be expected to look as pure
+_PURE = 0.95  # A parent has one genotype in this share of its calls. The rest may be errors.
+_BY_CHANCE = 0.01  # At most so many progeny may be expected to look as pure.
 
 
 def is_unrelated(genotypes: GenotypeStore) -> bool:
@@ -57,7 +57,7 @@ def find_parents(genotypes: GenotypeStore) -> list[str]:
     # Genotypes x chromosomes x samples.
     tallies = np.stack([class_counts(calls[chrom == c].T).T for c in np.unique(chrom)], axis=1)
     kinds = list(tallies)
-    if opposed.any():  # then the two parents cannot be told apart from one chromosome to the next
+    if opposed.any():  # The two parents then cannot be told apart from one chromosome to the next.
         kinds.append(np.maximum(tallies[0], tallies[2]))
     called = tallies.sum(axis=0)
     expected = [pair for alike in kinds for pair in _pure_samples(alike, called)]
@@ -69,7 +69,10 @@ def find_parents(genotypes: GenotypeStore) -> list[str]:
 
 
 def _pure_samples(alike: IntArray, called: IntArray) -> list[tuple[int, float]]:
-    """Each with how many offspring should be as pure. Both count chromosomes x samples."""
+    """The samples that look pure, each with how many offspring should be as pure by chance.
+
+    Both count chromosomes x samples.
+    """
     pure = alike.sum(axis=0) > _PURE * called.sum(axis=0)
     if pure.all() or not pure.any():
         return []
@@ -78,7 +81,8 @@ def _pure_samples(alike: IntArray, called: IntArray) -> list[tuple[int, float]]:
     parts = weights * (called - alike) / np.maximum(called, 1)
     found = []
     for sample in np.flatnonzero(pure).tolist():
-        typed = called[:, sample] > np.median(called, axis=1) / 2  # few calls are easily alike
+        # A few calls are easily alike by chance.
+        typed = called[:, sample] > np.median(called, axis=1) / 2
         progeny = parts[typed][:, ~pure | (np.arange(len(pure)) == sample)]
         chance = chance_of_sum(list(progeny), parts[typed, sample].sum())
         found.append((sample, len(pure) * chance))

@@ -24,38 +24,45 @@ from geoperm.read.genetics.neighbours import correlated_pairs
 from geoperm.read.log import Log, counted, listing
 
 # A distance is two samples' mean squared difference, as a share of the usual one.
-_CLOSE = 0.1  # 95% of calls agree, in a balanced binary cross
-_NOISY = 0.25  # for replicates that were genotyped with many errors
-_LIMITS = (_NOISY, _CLOSE, 0.03, 0.01, 0.003)  # below which replicates are sought, in turn
-_STRAGGLERS = 0.1  # for each pair below a limit, the most that may lie just above it
-_LINKED = 0.15  # the mean r² of neighbouring markers at which they show up one another's errors
-_DENSE = 20  # markers to a chromosome, at which an inherited stretch would span several
-_IN_RUNS = 0.2  # of a pair's differences: if more than these follow another, they are inherited
+_CLOSE = 0.1  # At this distance, 95% of the calls agree in a balanced binary cross.
+_NOISY = 0.25  # Replicates that were genotyped with many errors are within this distance.
+# Replicates are sought below each of these distances in turn.
+_LIMITS = (_NOISY, _CLOSE, 0.03, 0.01, 0.003)
+_STRAGGLERS = 0.1  # For each pair below a limit, at most so many may lie just above it.
+_LINKED = 0.15  # At this mean r², neighbouring markers show up one another's errors.
+_DENSE = 20  # With so many markers to a chromosome, an inherited segment would span several.
+# If more than this share of a pair's differences follow another, they are inherited.
+_IN_RUNS = 0.2
 _RUNS_BY_CHANCE = 2
 _MANY_PAIRS = 3
-_ROUNDING = 1e-4  # of a distance, which is computed in single precision
-_BLOCK = 1000  # samples handled at once, to bound memory
+_ROUNDING = 1e-4  # A distance is computed in single precision, and may be out by this much.
+_BLOCK = 1000  # So many samples are handled at once, to bound memory.
 _MARKERS_COMPARED = 2000
-_ALL_PAIRS_UP_TO = 3000  # samples; of more, only those pairs are compared that may be alike
+# Among more samples than this, only those pairs are compared that may be alike.
+_ALL_PAIRS_UP_TO = 3000
 _SAMPLES_FOR_CHANCE = 200
-_FEWEST_SHARED_CALLS = 50  # or most of the markers, on a smaller map
-_LINKED_PARTS = 7  # how far three parts of one chromosome understate a chance, in an intercross
-_MIX_UPS = 0.01  # of the samples: so few repeats hardly move a p-value
-_MOST_BY_CHANCE = 0.01  # of all pairs: if more are close by chance, the map tells nothing
+_FEWEST_SHARED_CALLS = 50  # On a smaller map, most of the markers are enough.
+# In an intercross, three parts of one chromosome understate a chance by this factor.
+_LINKED_PARTS = 7
+_MIX_UPS = 0.01  # Repeats in less than this share of the samples hardly move a p-value.
+# If more than this share of all pairs are close by chance, the map tells nothing.
+_MOST_BY_CHANCE = 0.01
 
 
 @dataclass(frozen=True)
 class _Comparison:
-    values: FloatArray  # markers x samples, centred, and scaled so that the usual distance is 1
+    # They are markers x samples, centred, and scaled so that the usual distance is 1.
+    values: FloatArray
     known: FloatArray
 
     def distances(self, these: slice, those: slice) -> FloatArray:
-        """Infinite where two samples have too few calls in common."""
+        """The distances between two runs of samples, which are infinite where too few calls are
+        shared."""
         sums, shared = self.sums(slice(None), these, those)
         return self._means(sums, shared, float(np.median(shared)))
 
     def distances_of(self, pairs: IntArray) -> FloatArray:
-        """The same, of pairs x their two samples."""
+        """The distance within each pair. `pairs` is pairs x their two samples."""
         values, known = np.ascontiguousarray(self.values.T), np.ascontiguousarray(self.known.T > 0)
         some = self.known[:, :: len(values) // _SAMPLES_FOR_CHANCE + 1]
         usual, found = float(np.median(some.T @ some)), []
@@ -102,7 +109,9 @@ def _tally(lines: pd.Series) -> str:
 
 def _members(lines: pd.Series) -> str:
     shared = lines[lines.duplicated(keep=False)]
-    return listing((" = ".join(own.index) for _, own in shared.groupby(shared, sort=False)), 3)
+    return listing(
+        (" = ".join(members.index) for _, members in shared.groupby(shared, sort=False)), 3
+    )
 
 
 def _guessed_lines(genotypes: GenotypeStore, log: Log) -> pd.Series:
@@ -151,15 +160,16 @@ def find_lines(genotypes: GenotypeStore, log: Log) -> pd.Series:
             continue
         close = pairs[distances < limit]
         runs = _excess_of_runs(comparison, close)
-        if runs.sum() > _RUNS_BY_CHANCE:  # a family, though some of its pairs differ too little
+        if runs.sum() > _RUNS_BY_CHANCE:
+            # This is a family, though some of its pairs differ too little to show it.
             continue
         found = _components(close[runs <= _RUNS_BY_CHANCE], len(samples))
         if len(close) >= _MANY_PAIRS:
             is_proven = limit <= _CLOSE or _are_linked(comparison, found)
             is_proven = is_proven or (is_dense and not _share_differences(comparison, found))
-        elif np.ptp(chrom):  # a stray pair may be only the closest of many relatives
+        elif np.ptp(chrom):  # A stray pair may be only the closest of many relatives.
             is_proven = limit == _LIMITS[-1] or _are_linked(comparison, found)
-        else:  # and along a lone chromosome, even strangers may agree
+        else:  # Along a lone chromosome, even strangers may agree.
             is_proven = limit == _LIMITS[-1] and chrom[0] < 0
         if is_proven:
             line = found
@@ -210,12 +220,12 @@ def _parts_of_distances(comparison: _Comparison, chrom: IntArray) -> list[FloatA
     A map of one chromosome, or of none, is cut in three instead. Those parts are linked, so they
     understate the chance of a likeness.
     """
-    stretches = [np.flatnonzero(chrom == c) for c in np.unique(chrom)]
-    if len(stretches) == 1:
-        stretches = np.array_split(stretches[0], 3)
+    segments = [np.flatnonzero(chrom == c) for c in np.unique(chrom)]
+    if len(segments) == 1:
+        segments = np.array_split(segments[0], 3)
     some = slice(None, None, comparison.values.shape[1] // _SAMPLES_FOR_CHANCE + 1)
     parts: list[FloatArray] = []
-    for markers in stretches:
+    for markers in segments:
         sums, shared = comparison.sums(markers, some, some)
         if (pairs := np.triu(shared > 0, 1)).any():
             parts.append(sums[pairs] / shared[pairs] * len(markers) / len(chrom))
@@ -273,8 +283,8 @@ def _are_linked(comparison: _Comparison, line: IntArray) -> bool:
 def _share_differences(comparison: _Comparison, line: IntArray) -> bool:
     """Whether members of a line depart from it at the same markers, as those of a family would."""
     observed = expected = 0.0
-    for own in np.flatnonzero(np.bincount(line) > 3):
-        values, known = comparison.values[:, line == own], comparison.known[:, line == own]
+    for number in np.flatnonzero(np.bincount(line) > 3):
+        values, known = comparison.values[:, line == number], comparison.known[:, line == number]
         departures = ((np.abs(values - np.median(values, axis=1)[:, None]) > 0.5) * known).sum(1)
         observed += departures @ (departures - 1)
         expected += departures.sum() ** 2 / len(departures)
@@ -283,7 +293,7 @@ def _share_differences(comparison: _Comparison, line: IntArray) -> bool:
 
 def _components(pairs: IntArray, samples: int) -> IntArray:
     """A number for each group of samples that the pairs connect."""
-    from scipy.sparse import coo_array, csgraph  # slow to import, and seldom needed
+    from scipy.sparse import coo_array, csgraph  # It is slow to import, and seldom needed.
 
     links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(samples, samples))
     return np.asarray(csgraph.connected_components(links, directed=False)[1])

@@ -70,8 +70,9 @@ def read_sample_map(
     return dict(pairs.keys()), columns.loc[:, ~columns.columns.duplicated()]
 
 
-def with_own_rows(table: pd.DataFrame, origins: pd.Series) -> pd.DataFrame:
-    """For each sample its own values, or else those of the genotyped sample that it comes from."""
+def by_sample_or_origin(table: pd.DataFrame, origins: pd.Series) -> pd.DataFrame:
+    """Each sample's values, or where it has none, those of the genotyped sample that it comes
+    from."""
     return table.reindex(origins.index).fillna(from_origins(table, origins))
 
 

@@ -13,16 +13,16 @@ from geoperm.read.genetics.missing_codes import is_customary, missing_codes, rep
 from geoperm.read.log import counted
 from geoperm.read.tables.source import Source
 
-_MOST_COPIES = 1000  # of a stretch whose copy number varies
+_MOST_COPIES = 1000  # A segment whose copy number varies has at most so many copies.
 _MARKERS_COMPARED = 2000
-_SURELY_SEEN = 20  # calls
-_OVERDISPERSED = 1.5  # times the binomial variance
+_SURELY_SEEN = 20  # Homozygotes would surely be seen if so many were expected.
+_OVERDISPERSED = 1.5  # Counts of copies have at most this many times the binomial variance.
 
 
 def scale_dosages(
     values: CallMatrix, file: GenotypeFile, ploidy: int | None
 ) -> tuple[CallMatrix, int]:
-    """As copies of an allele, from 0 to the ploidy; and that ploidy.
+    """The m x n dosages as copies of an allele, from 0 to the ploidy; and that ploidy.
 
     Only a plain table may be on another scale. A format that names its alleles defines its own.
     """
@@ -83,7 +83,7 @@ def polyploidy(values: CallMatrix, top: int, source: Source) -> int | None:
 
 
 def _without_missing_codes(values: CallMatrix, file: GenotypeFile, copies: int) -> CallMatrix:
-    """With NaN for the numbers, such as -9, that can only mean missing."""
+    """The dosages with NaN for the numbers, such as -9, that can only mean missing."""
     may_exceed = _is_copy_number(file, np.ones(len(values), dtype=bool)).any()
     most = _MOST_COPIES if may_exceed else copies
     uses, low, high = Counter[str](), 0.0, 0.0
@@ -111,14 +111,16 @@ def _refuse_hidden_haploids(values: CallMatrix, source: Source) -> None:
     some = values.read(np.s_[:: len(values) // _MARKERS_COMPARED + 1])
     known = np.maximum(np.count_nonzero(~np.isnan(some), axis=1), 1)
     means = np.nansum(some, axis=1) / known
-    is_common = known * (means / 2) ** 2 > 0.5  # the homozygotes that would be expected
+    # The left side is the expected number of homozygotes.
+    is_common = known * (means / 2) ** 2 > 0.5
     if (known * (means / 2) ** 2)[is_common].sum() < _SURELY_SEEN:
         return
     remark = (
         "no dosage is above 1, and no call shows the ploidy. If the samples are haploid, set "
         "ploidy=1. If 1 is a heterozygote, set ploidy=2."
     )
-    is_unlike_backcross = np.abs(means - 0.5) > 1.5 / np.sqrt(known)  # three standard errors
+    # The limit is three standard errors.
+    is_unlike_backcross = np.abs(means - 0.5) > 1.5 / np.sqrt(known)
     if is_unlike_backcross[is_common].mean() > 0.2:
         raise source.error(remark)
     source.warn(f"{remark} They are taken for a backcross.")
@@ -144,11 +146,11 @@ def _out_of_range(
     values: CallMatrix, file: GenotypeFile, is_wrong: BoolArray, copies: int
 ) -> InputError:
     calls, marker = file.calls, int(is_wrong.argmax())
-    (own,) = values.read(range(marker, marker + 1))
-    sample = int(((own < -ROUNDING) | (own > copies + ROUNDING)).argmax())
+    (dosages,) = values.read(range(marker, marker + 1))
+    sample = int(((dosages < -ROUNDING) | (dosages > copies + ROUNDING)).argmax())
     return InputError(
-        f'{calls.place(marker, sample)}: marker {calls.markers[marker]} has "{own[sample]:g}" for '
-        f"sample {calls.samples[sample]}, but a dosage is a number from 0 to {copies}. "
+        f'{calls.place(marker, sample)}: marker {calls.markers[marker]} has "{dosages[sample]:g}" '
+        f"for sample {calls.samples[sample]}, but a dosage is a number from 0 to {copies}. "
         f"Such values are at {counted(is_wrong.sum(), 'marker')}. Correct them; or if one means "
         "missing, give it as NA in genotype_codes or na_values; or if there can be more "
         "copies, set ploidy."

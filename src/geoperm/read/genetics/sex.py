@@ -11,8 +11,9 @@ from geoperm.read.genetics.calls import class_counts
 from geoperm.read.tables.attributes import SEX_WORDS, find_column
 from geoperm.read.tables.numbers import plain_code
 
-_MISLABELLED = 0.1  # the largest share of either sex that may have the other's genotype
-_BY_CHANCE = 0.001  # how many of all the markers may match the sexes so well by chance
+_MISLABELLED = 0.1  # At most this share of either sex may have the other's genotype.
+# Of all the markers, so many may be expected to match the sexes as well by chance.
+_BY_CHANCE = 0.001
 
 
 def sample_groups(columns: pd.DataFrame, samples: list[str]) -> pd.DataFrame:

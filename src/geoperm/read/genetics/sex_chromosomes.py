@@ -26,10 +26,11 @@ from geoperm.read.genetics.marker_order import map_order
 from geoperm.read.genetics.sex import is_sex, tells_sexes_apart
 from geoperm.read.log import Log, counted, listing
 
-_BEYOND_CHANCE = 4  # standard errors
-_FEWEST_SAMPLES = 20  # for a genotype to be absent by more than chance
-_FEW = 0.02  # of the calls
-_OUTBRED = 0.5  # of the heterozygotes that Hardy and Weinberg expect
+_BEYOND_CHANCE = 4  # A difference of so many standard errors is beyond chance.
+_FEWEST_SAMPLES = 20  # It takes so many samples for a genotype to be absent by more than chance.
+_FEW = 0.02  # This share of the calls may be errors.
+# Outbred samples have this share of the heterozygotes that Hardy and Weinberg expect.
+_OUTBRED = 0.5
 _AS_AUTOSOMES = "To analyse every marker as if on an autosome, set x_chrom=none."
 
 
@@ -40,7 +41,7 @@ def mark_sex_chromosomes(
     declared: Sequence[str],
     log: Log,
 ) -> tuple[GenotypeStore, bool]:
-    """With `x_chrom` set, and without the markers that follow sex or the maternal line.
+    """Set `x_chrom`, and drop the markers that follow sex or the maternal line.
 
     `setting` is the config's x_chrom and `declared` the file's. Also says whether any marker that
     is left may be linked to sex.
@@ -104,7 +105,8 @@ def _recognise_x(genotypes: GenotypeStore, male: BoolArray, female: BoolArray) -
         scores = {
             name: _one_sex_homozygous(genotypes.calls.take(at), male, female)
             for name, at in rows.items()
-            if find_x([name]) is None  # the Roman ten, as its name was not taken for X
+            # An X here is the Roman ten, as it was not taken for the sex chromosome.
+            if find_x([name]) is None
         }
         if scores and max(scores.values()) > _BEYOND_CHANCE:
             return max(scores, key=scores.__getitem__)
@@ -118,7 +120,7 @@ def _recognise_x(genotypes: GenotypeStore, male: BoolArray, female: BoolArray) -
         if _has_two_genotypes(calls.take(here)) and (stands_apart or differs):
             return numbers[PLINK_X]
     if not (male.any() or female.any()):
-        for number in sorted(numbers)[:-5:-1]:  # X may be followed by Y, XY and MT
+        for number in sorted(numbers)[:-5:-1]:  # X may be followed by Y, XY and MT.
             here = (chrom == numbers[number]).to_numpy()
             earlier = chrom.isin([numbers[n] for n in numbers if n < number]).to_numpy()
             if earlier.any() and _partly_homozygous(
@@ -129,7 +131,8 @@ def _recognise_x(genotypes: GenotypeStore, male: BoolArray, female: BoolArray) -
 
 
 def _heterozygosity(calls: CallMatrix) -> FloatArray:
-    """For each sample, as a share of what Hardy and Weinberg expect; NaN if nothing is expected."""
+    """Each sample's heterozygotes as a share of what Hardy and Weinberg expect, or NaN if they
+    expect none."""
     levels = whole_calls(calls.read(np.s_[:: len(calls) // 2000 + 1]))
     counts = class_counts(levels)
     rates = equilibrium_counts(counts)[:, 1] / np.maximum(counts.sum(axis=1), 1)
@@ -196,7 +199,7 @@ def _numbered_y_and_mt(genotypes: GenotypeStore, x_chrom: str | None) -> list[st
         return []
     suspects = [numbers[number] for number in (x_number + 1, x_number + 3) if number in numbers]
     calls = {name: genotypes.calls.take((chrom == name).to_numpy()) for name in suspects}
-    totals = {name: class_counts(own).sum(axis=0) for name, own in calls.items()}
+    totals = {name: class_counts(on_chrom).sum(axis=0) for name, on_chrom in calls.items()}
     haploid = [name for name in suspects if totals[name][1] <= _FEW * totals[name].sum()]
     if not haploid:
         return []
@@ -211,7 +214,7 @@ def _recombines(calls: CallMatrix) -> bool:
     levels = whole_calls(calls.read(np.s_[:: len(calls) // 200 + 1]))
     pairs = [(levels[:-1] == a) & (levels[1:] == b) for a in (0, 2) for b in (0, 2)]
     return bool(
-        np.min([own.sum(axis=1) for own in pairs], axis=0).sum()
+        np.min([has_pair.sum(axis=1) for has_pair in pairs], axis=0).sum()
         > _FEW * levels.shape[1] * max(len(levels) / 10, 1)
     )
 
@@ -225,7 +228,7 @@ def pseudoautosomal_parts(genotypes: GenotypeStore) -> dict[str, str]:
     names = list(chrom.dropna().unique())
     name, parts = genotypes.x_chrom or find_x(names), pseudoautosomal(names)
     if PLINK_X in numbered([name or ""]):
-        parts += [own for number, own in numbered(names).items() if number == PLINK_X + 2]
+        parts += [part for number, part in numbered(names).items() if number == PLINK_X + 2]
     if not parts:
         return {}
     on_x = pos[chrom == name]
@@ -239,7 +242,10 @@ def pseudoautosomal_parts(genotypes: GenotypeStore) -> dict[str, str]:
 
 
 def joined_to_x(genotypes: GenotypeStore, parts: dict[str, str], log: Log) -> GenotypeStore:
-    """So that a gene's window on X has them. Their calls keep two copies in both sexes."""
+    """Join the pseudoautosomal parts to X, so that a gene's window on X has them.
+
+    Their calls keep two copies in both sexes.
+    """
     chrom = genotypes.markers["chrom"]
     if not parts or not chrom.isin(parts).any():
         return genotypes

@@ -12,13 +12,15 @@ from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.read.formats.trials import BLOCK, TRIAL
 from geoperm.read.log import Log, counted, listing
 
-_FEWEST_LINES = 4  # in a group of trials, on average, for the groups to be a covariate
+_FEWEST_LINES = 4  # Groups of trials are a covariate only if they have so many lines on average.
 
 
 class Trials:
     def __init__(self, labels: pd.DataFrame, lines: pd.Series, context: pd.Series | None) -> None:
-        """All three are by sample. Lines that were in several contexts are adjusted within each,
-        which keeps their responses."""
+        """The labels, the lines and the context are each by sample.
+
+        Lines that were in several contexts are adjusted within each, which keeps their responses.
+        """
         self._lines, self._line = lines, pd.factorize(lines)[0]
         is_paired = context is not None and context.groupby(lines).nunique().max() > 1
         self._context = pd.factorize(context)[0] if is_paired else np.zeros(len(lines), np.int64)
@@ -60,7 +62,7 @@ class Trials:
     def unlinked_groups(self, in_model: set[str], log: Log) -> pd.DataFrame:
         """A covariate for the trials that share no line, and whose difference is therefore not
         known. It has no column if there are none, or if the model has them already."""
-        if self._context.any():  # a line's response does not depend on its trials
+        if self._context.any():  # A line's response does not depend on its trials.
             return pd.DataFrame()
         by_line = [name for name in self._by_line if name not in in_model]
         linked = self._groups(self.columns)
@@ -126,7 +128,7 @@ def _plot_counts(line: IntArray, trial: IntArray) -> FloatArray:
 
 
 def _sums(values: FloatArray, codes: IntArray) -> FloatArray:
-    """Of each row, over the columns with each code."""
+    """Each row's sums over the columns with each code."""
     order = np.argsort(codes, kind="stable")
     starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
     return np.add.reduceat(values[:, order], starts, axis=1)
@@ -134,7 +136,7 @@ def _sums(values: FloatArray, codes: IntArray) -> FloatArray:
 
 def _linked_trials(counts: FloatArray) -> IntArray:
     """A number for each group of trials that shared lines connect."""
-    from scipy.sparse import csgraph, csr_array  # slow to import, and seldom needed
+    from scipy.sparse import csgraph, csr_array  # It is slow to import, and seldom needed.
 
     plots = csr_array(counts)
     return np.asarray(csgraph.connected_components(plots.T @ plots, directed=False)[1], np.int64)

@@ -24,8 +24,8 @@ from geoperm.read.genetics.chromosomes import identities, pseudoautosomal
 from geoperm.read.genetics.sex import is_sex
 from geoperm.read.log import Log, counted, listing
 
-_STRAYS = 0.05  # of the calls: no more than this may be impossible, and be put down to error
-_LEAST_EVIDENCE = 5  # calls
+_STRAYS = 0.05  # No more than this share of the calls may be impossible, and be put down to error.
+_LEAST_EVIDENCE = 5  # It takes so many calls to be evidence.
 _GIVE_SEX = "Give a column named sex in the cross file, the covariates or the strata"
 
 
@@ -66,7 +66,7 @@ def code_x(
     """
     if genotypes.x_chrom is None or genotypes.kind in ("binary", "probabilities"):
         return genotypes
-    if genotypes.ploidy not in (None, 2):  # dosages on another scale are taken as they are
+    if genotypes.ploidy not in (None, 2):  # Dosages on another scale are taken as they are.
         return genotypes
     rows: IntArray = np.flatnonzero(on_x(genotypes))
     calls = genotypes.calls
@@ -78,10 +78,10 @@ def code_x(
         and genotypes.breeding != "ail"
     ):
         female = groups["sex"].notna().to_numpy() & ~male if "sex" in groups else ~male
-        own = calls.read(rows)
-        if "sex" in groups or (own == 1).any():
-            _code_females(own, _directions(groups, female), log, by_parent=by_parent)
-            calls = calls.patched(rows, CallMatrix.of(own))
+        x_calls = calls.read(rows)
+        if "sex" in groups or (x_calls == 1).any():
+            _code_females(x_calls, _directions(groups, female), log, by_parent=by_parent)
+            calls = calls.patched(rows, CallMatrix.of(x_calls))
     return replace(genotypes, calls=calls, male=male if "sex" in groups else None)
 
 
@@ -164,13 +164,13 @@ def _code_males(
 
 
 def _directions(groups: pd.DataFrame, samples: BoolArray) -> dict[str, BoolArray]:
-    """Those samples, by the direction of their cross; under "" if that is not given."""
+    """Group the samples by the direction of their cross, or under "" if that is not given."""
     if "pgm" not in groups:
         return {"": samples}
     found = {
         pgm: samples & (groups["pgm"] == pgm).to_numpy() for pgm in groups["pgm"].dropna().unique()
     }
-    return {pgm: own for pgm, own in found.items() if own.any()}
+    return {pgm: members for pgm, members in found.items() if members.any()}
 
 
 def _code_females(
@@ -271,8 +271,10 @@ def _may_hide_sexes(genotypes: GenotypeStore, calls: CallMatrix, groups: pd.Data
         return len(calls) > 2 and _recombination(calls) < min(0.002, _recombination(autosomes) / 20)
     # One sex from one direction of an intercross shows only two genotypes at each marker.
     everyone = np.ones(len(groups), dtype=bool)
-    counts = [class_counts(calls.columns(own)) for own in _directions(groups, everyone).values()]
-    return any(own.min(axis=1).sum() > 0.005 * own.sum() for own in counts)
+    counts = [
+        class_counts(calls.columns(members)) for members in _directions(groups, everyone).values()
+    ]
+    return any(table.min(axis=1).sum() > 0.005 * table.sum() for table in counts)
 
 
 def _recombination(calls: CallMatrix) -> float:
@@ -280,6 +282,6 @@ def _recombination(calls: CallMatrix) -> float:
     shares: list[float] = []
     for block in calls.blocks(overlap=1):
         both = (block[1:] != MISSING) & (block[:-1] != MISSING)
-        own = ((block[1:] != block[:-1]) & both).sum(axis=1) / np.maximum(both.sum(axis=1), 1)
-        shares += np.minimum(own, 1 - own).tolist()
+        differing = ((block[1:] != block[:-1]) & both).sum(axis=1) / np.maximum(both.sum(axis=1), 1)
+        shares += np.minimum(differing, 1 - differing).tolist()
     return float(np.mean(shares)) if shares else 0

@@ -68,7 +68,10 @@ def split_columns(matrix: Matrix, names: Collection[str]) -> tuple[Matrix, pd.Da
 
 
 def join_columns(*tables: pd.DataFrame) -> pd.DataFrame:
-    """Side by side, matched by sample. Of two columns with one name, the later is kept."""
+    """Join the tables side by side, matched by sample.
+
+    Of two columns with one name, the later is kept.
+    """
     joined = pd.concat([pd.DataFrame(), *tables], axis=1)
     return joined.loc[:, ~joined.columns.duplicated(keep="last")]
 
@@ -93,7 +96,7 @@ def remarks(matrix: Matrix) -> list[str]:
 
 
 def without_remarks(table: Table) -> Table:
-    """Without the columns that are headed as remarks, whatever they hold."""
+    """Drop the columns that are headed as remarks, whatever they hold."""
     header = table.header
     if not (passed := [heading for heading in header[1:] if _REMARKS.fullmatch(heading)]):
         return table

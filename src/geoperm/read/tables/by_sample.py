@@ -20,7 +20,8 @@ class Matrix:
 
     table: Table
     samples_in_rows: bool
-    respelt: Mapping[str, str] = field(default_factory=dict)  # a sample's name in the genotypes
+    # It gives a sample's name in the genotypes, where that differs.
+    respelt: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def source(self) -> Source:
@@ -45,7 +46,8 @@ class Matrix:
         return f"samples in {'rows' if self.samples_in_rows else 'columns'}"
 
     def spelt_as(self, samples: Collection[str]) -> "Matrix":
-        """With the spelling of `samples`, where its own differs only in case or by R's doing."""
+        """The matrix with the spelling of `samples`, where a name differs only in case or by R's
+        doing."""
         if not (respelt := respellings(self.samples, samples)):
             return self
         pairs = listing((f"{ours} = {theirs}" for ours, theirs in respelt.items()), 3)

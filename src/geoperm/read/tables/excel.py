@@ -26,7 +26,8 @@ def sheet_rows(source: Source) -> list[tuple[int, str]]:
     """Each row with its number, padded to one width."""
     content = source.content()
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+        # The warnings are about styles, which are not read.
+        with warnings.catch_warnings(action="ignore"):
             sheets = _sheets(content, formulas=False)
             title = _choose_sheet(source, sheets)
             rows, blanks = [], set[str]()
@@ -37,7 +38,7 @@ def sheet_rows(source: Source) -> list[tuple[int, str]]:
                 _refuse_bare_formulas(source, blanks, _sheets(content, formulas=True)[title])
     except InputError:
         raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
+    except Exception as error:  # openpyxl passes on whatever its parsers raise.
         raise source.error(f"is a damaged workbook ({error}). Save it afresh.") from None
     source.note(f'sheet "{title}" of an Excel workbook.')
     tabs = max((row.count("\t") for row in rows), default=0)
@@ -49,7 +50,7 @@ def _sheets(content: bytes, *, formulas: bool) -> dict[str, Any]:
 
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=not formulas)
     for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some programs record them wrongly
+        sheet.reset_dimensions()  # Some programs record the dimensions wrongly.
     return {sheet.title: sheet for sheet in book.worksheets}
 
 

@@ -19,12 +19,12 @@ from geoperm.read.tables.source import Source
 
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999)
 _VALUES_AT_ONCE = 2**20
-_FEWEST_OTHERS = 3  # values, against which a code can be judged
-_REPEATED = 3  # times; a true extreme seldom comes so often
+_FEWEST_OTHERS = 3  # It takes so many other values to judge a code.
+_REPEATED = 3  # A true extreme seldom comes so many times.
 _DEVIATIONS_APART = 3
-_FAR_BEYOND = 5  # times the largest other value
-_MANY_ROWS = 50  # among so many, some have a true outlier
-_NEIGHBOURS = 50  # the fewest values from which the density at a code is taken
+_FAR_BEYOND = 5  # No measurement is this many times the largest other value.
+_MANY_ROWS = 50  # Among so many rows, some have a true outlier.
+_NEIGHBOURS = 50  # The density at a code is taken from at least so many values.
 _BY_CHANCE = 1e-4
 
 
@@ -65,7 +65,7 @@ def blank_codes(
 
 
 def without_codes(columns: pd.DataFrame, source: Source, levels: Collection[str]) -> pd.DataFrame:
-    """The same for samples x columns, some of which may hold words."""
+    """Blank the codes for missing in a table of samples x columns, some of which may hold words."""
     if columns.empty:
         return columns
     numbers = columns.apply(column_numbers)
@@ -85,7 +85,7 @@ def without_codes(columns: pd.DataFrame, source: Source, levels: Collection[str]
         is_code = (among_words == code).reindex_like(columns).eq(True)
         if not (names := list(columns.columns[is_code.any()])):
             continue
-        if code > 0:  # a batch or a strain may be called 99, but hardly -99
+        if code > 0:  # A batch or a strain may be called 99, but hardly -99.
             raise InputError(_question(source, code, names))
         _warn_of_blanks(source, code, int(is_code.to_numpy().sum()), names)
         blanks |= is_code
@@ -123,7 +123,8 @@ def _odd_rows(code: float, values: FloatArray, rows: list[int]) -> list[int]:
             is_odd = count >= _REPEATED and _stands_apart(code, others)
         else:
             is_heaped = not is_by_chance and sum(counts) >= _REPEATED and bool((others % 1).any())
-            is_percentage = 0 < code < 100 and others.max() <= 100  # which heaps near its ceiling
+            # Percentages heap near their ceiling.
+            is_percentage = 0 < code < 100 and others.max() <= 100
             is_heaped = is_heaped and not is_percentage
             is_odd = is_heaped or _stands_apart(code, others) or _is_piled(code, count, others)
         if is_odd:
@@ -175,18 +176,21 @@ def _gap(code: float, others: FloatArray) -> float:
 
 def _is_impossible(code: float, count: int, others: FloatArray) -> bool:
     """Whether no measurement could be meant. The whole table has the code `count` times."""
-    if others.min() == others.max():  # it may be the second of two levels
+    if others.min() == others.max():  # The code may be the second of two levels.
         return False
     if code < 0 <= others.min():
         return bool(count >= _REPEATED or _gap(code, others) > _DEVIATIONS_APART * others.std())
-    if abs(code) < 99:  # a logarithm may have a floor of -9
+    if abs(code) < 99:  # A logarithm may have a floor of -9.
         return False
     may_be_a_count = code > 0 and count < _REPEATED and not (others % 1).any()
     return bool(abs(code) > _FAR_BEYOND * np.abs(others).max() and not may_be_a_count)
 
 
 def _setting(key: str, source: Source, code: float) -> str:
-    """With the values that the key has already, since a setting replaces them."""
+    """The setting that adds the code to a key.
+
+    It repeats the key's values, since a setting replaces them.
+    """
     options = source.options
     given = options.na_values if key == "na_values" else [f"{n:.10g}" for n in options.not_missing]
     words = ", ".join([*given, f"{code:.7g}"])

@@ -28,11 +28,10 @@ def check_samples(source: Source, samples: Sequence[str]) -> None:
     if "" in samples:
         raise source.error(f"sample number {samples.index('') + 1} has no name. Name or remove it.")
     if twice := repeated(samples):
-        raise source.error(
-            f"sample names used more than once: {listing(twice)}. Rename or remove the repeats."
-            + " If they are replicates in rows, name their column as replicates."
-            * (source.options.key == "traits")
-        )
+        advice = "Rename or remove the repeats."
+        if source.options.key == "traits":
+            advice += " If they are replicates in rows, name their column as replicates."
+        raise source.error(f"sample names used more than once: {listing(twice)}. {advice}")
 
 
 def distinct(source: Source, names: Sequence[str], noun: str) -> list[str]:

@@ -17,7 +17,7 @@ from geoperm.read.tables.source import Source
 from geoperm.read.tables.table import Cell, Chunk, as_word
 from geoperm.read.tables.typed_table import as_words
 
-_WORTH_A_KERNEL = 10_000_000  # values; loading the compiler takes as long as parsing these
+_WORTH_A_KERNEL = 10_000_000  # Loading the compiler takes as long as parsing so many values.
 _PLAIN = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([, '][0-9]{3})+(\.[0-9]*)?")
 _WITH_COMMA = re.compile(r"(?<![^\t])[-+\u2212]?[0-9.]*,[0-9.,eE+-]+(?![^\t])")
@@ -49,7 +49,7 @@ def column_numbers(column: pd.Series) -> pd.Series:
 
 
 def equal_as_given(values: FloatArray, decimals: FloatArray | float) -> BoolArray:
-    """Where the values are those decimals, or are what a float32 column would hold for them."""
+    """Mark the values that are those decimals, or are what a float32 column would hold for them."""
     with np.errstate(over="ignore"):
         return np.asarray((values == decimals) | (values == np.asarray(decimals, np.float32)))
 
@@ -70,7 +70,8 @@ def find_decimal(source: Source, separator: str, texts: Iterable[Cell]) -> str:
     if source.options.decimal:
         return source.options.decimal
     words: list[str] = []
-    points, may_group = False, separator == ";"  # where commas are decimal, points group
+    # Where commas mark decimals, points mark thousands.
+    points, may_group = False, separator == ";"
     grouped: list[str] = []
     for text in texts:
         if not isinstance(text, str):
@@ -158,7 +159,7 @@ def _parse_quickly(text: str, decimal: str, na_words: set[str]) -> FloatArray | 
     spellings = {"NaN", *na_words, *(word.upper() for word in na_words)}
     try:
         column = pd.read_csv(
-            io.BytesIO(f"0\t{text}\t".encode()),  # a first cell that is never blank
+            io.BytesIO(f"0\t{text}\t".encode()),  # The added first cell is never blank.
             header=None,
             sep="\n",
             lineterminator="\t",

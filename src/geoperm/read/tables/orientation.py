@@ -19,7 +19,7 @@ _SAMPLE_HEADINGS = {"sample", "sample_id", "sampleid", "fid", "iid", "individual
 
 
 def names_first(table: Table, known: Collection[str]) -> Table:
-    """With the samples' names in the first column, and no other column that identifies them.
+    """Put the samples' names in the first column, and drop any other column that identifies them.
 
     A table in which no column matches the `known` names is returned as it is.
     """
@@ -128,7 +128,7 @@ def _with_made_up_header(table: Table, leading: list[str]) -> Table:
 
 
 def made_up_headings(key: str, count: int, prefix: str) -> list[str]:
-    """For the values of an input that has no header."""
+    """Headings for the values of an input that has no header."""
     if key == "interaction" and count == 1:
         return ["context"]
     return [f"{prefix}{number}" for number in range(1, count + 1)]
@@ -148,11 +148,11 @@ def _lacks_header(table: Table, known: Collection[str]) -> bool:
 
 def _with_family_in_names(table: Table, known: Collection[str]) -> Table:
     """Where the other files name the samples FID_IID, so does the column IID."""
-    family, own = table.find_column("fid"), table.find_column("iid")
-    if family is None or own is None:
+    family, individual = table.find_column("fid"), table.find_column("iid")
+    if family is None or individual is None:
         return table
-    joined = list(map("_".join, zip(table.column(family), table.column(own), strict=True)))
-    if count_matches(joined, known) <= count_matches(table.column(own), known):
+    joined = list(map("_".join, zip(table.column(family), table.column(individual), strict=True)))
+    if count_matches(joined, known) <= count_matches(table.column(individual), known):
         return table
     return table.with_first_column(["IID", *joined])
 
@@ -208,7 +208,7 @@ def with_row_names(matrix: Matrix, samples: Collection[str]) -> Matrix:
         return matrix
     for j in [j for j in range(1, len(header)) if header[j] not in samples][:_MOST_CANDIDATES]:
         names = table.column(j)
-        if len(set(names)) > max(0.8 * len(names), 1 - is_sample) and not any(
+        if len(set(names)) > max(0.8 * len(names), 0 if is_sample else 1) and not any(
             map(is_numeric, names)
         ):
             table.source.note(f'the column "{header[j]}" names the rows.')
@@ -222,9 +222,9 @@ def best_matches(
 ) -> list[Matrix]:
     """The ways whose `names` have a fair claim to be the same as one of `others`."""
     sets = [set(other) for other in others]
-    shared = [max((len(other.intersection(own)) for other in sets), default=0) for own in names]
+    shared = [max((len(other.intersection(line)) for other in sets), default=0) for line in names]
     if not any(shared):
-        shared = [max((count_matches(own, other) for other in sets), default=0) for own in names]
+        shared = [max((count_matches(line, other) for other in sets), default=0) for line in names]
     close = [i for i, count in enumerate(shared) if 2 * count > max(shared)]
     exact = [i for i in close if set(names[i]) in sets]
     return [ways[i] for i in exact or close]

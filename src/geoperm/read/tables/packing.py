@@ -21,7 +21,7 @@ class _Blocks(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         try:
             self._rest = self._rest or memoryview(next(self._blocks, b""))
-        except Exception as error:  # each library has its own class for a damaged file
+        except Exception as error:  # Each library has its own class for a damaged file.
             raise OSError(error) from None
         size = min(len(buffer), len(self._rest))
         buffer[:size], self._rest = self._rest[:size], self._rest[size:]

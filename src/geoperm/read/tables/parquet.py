@@ -67,7 +67,7 @@ class ParquetTable:
             return names | {str(cell) for column in batch for cell in column.to_pylist()}
 
     def frame(self, most_columns: int | None = None) -> "pd.DataFrame":
-        """With the index among the columns, which are labelled by the `headings`."""
+        """The table, with its index among its columns, which are labelled by the `headings`."""
         import pandas as pd
 
         order, step = self._order[:most_columns], _CELLS_AT_ONCE // max(self.rows, 1) + 1

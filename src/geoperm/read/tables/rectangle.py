@@ -16,12 +16,13 @@ from geoperm.read.tables.tassel import is_tassel, read_tassel
 from geoperm.read.tables.text_table import TextTable, cell_of
 from geoperm.read.tables.typed_table import typed_table
 
-Row = tuple[int, str]  # line number, and cells with tabs between them
+Row = tuple[int, str]  # A row is its line's number, and its cells with tabs between them.
 
 _NAME_HEADINGS = re.compile(
     r"(sample|marker|snp|gene|trait|phenotype|probe|locus|strain|ind|name)?[ _.]?(id|name)?", re.I
 )
-_MARKED_HEADER = re.compile(r"#(chr|chrom|fid|iid)\t", re.I)  # as BED and PLINK 2 begin theirs
+# BED and PLINK 2 begin their headers so.
+_MARKED_HEADER = re.compile(r"#(chr|chrom|fid|iid)\t", re.I)
 _HAS_DIGITS_ONLY = re.compile(r"[-+.,\deE]*|NA")
 _CELLS_IN_A_TITLE = 4
 _ONLY_A_HEADER = "has a header and nothing below it. Is it truncated?"
@@ -59,7 +60,8 @@ def headless_table(source: Source, lines: list[str] | None = None) -> Table:
         return typed.with_header([str(j + 1) for j in range(len(typed.header))])
     lines = source.lines() if lines is None else lines
     separator = find_separator(lines)
-    rows = tabbed_rows(lines, " " if separator == "\t" else separator)  # PLINK mixes the two
+    # PLINK mixes tabs and spaces.
+    rows = tabbed_rows(lines, " " if separator == "\t" else separator)
     filled = {line: row.strip("\t") for line, row in rows if row.strip("\t") and row[:2] != "##"}
     if not filled:
         raise source.error("is empty.")
@@ -146,7 +148,7 @@ def _without_titles(source: Source, rows: list[Row]) -> list[Row]:
     width = _usual_width(rows)
 
     def is_title(row: str, following: str) -> bool:
-        if width == 2:  # R writes the header of one column as a single cell
+        if width == 2:  # R writes the header of one column as a single cell.
             return _width(row) == 1 and not _HAS_DIGITS_ONLY.fullmatch(following.split("\t")[-1])
         return _width(row) <= min(width - 2, width // 2, _CELLS_IN_A_TITLE)
 

@@ -16,7 +16,8 @@ def find_separator(lines: list[str]) -> str:
     filled = (line for line in lines[:1000] if line and not line.startswith(("#", "@")))
     sample = [_QUOTED.sub("", line[:10_000]) for line in filled if not line.isspace()][:50]
     usual = [mark for mark in SEPARATORS if 2 * sum(mark in line for line in sample) > len(sample)]
-    if usual[:2] == [";", ","]:  # or a list within a cell may lie between commas
+    if usual[:2] == [";", ","]:
+        # The semicolons may instead be within a cell that lies between commas.
         return max(usual[:2], key=lambda mark: _lines_alike(sample, mark))
     if usual:
         return usual[0]
@@ -70,6 +71,6 @@ def _with_tabs(line: str, separator: str) -> str:
 def _split(text: str, separator: str) -> list[str]:
     try:
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-    except csv.Error:  # a cell of absurd length
+    except csv.Error:  # A cell is of absurd length.
         cells = text.split(separator)
     return list(map(clean_cell, cells))

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _BLOCK = 1 << 18
-_LONGEST_WORD = 1000  # bytes
+_LONGEST_WORD = 1000  # At most so many bytes are read on, to reach the end of a character.
 _BYTES_A_CELL = 2  # A Parquet file's cell counts towards the limit as the shortest text would.
 _NOT_TEXT = (
     "is not text in UTF-8, UTF-16 or Windows-1252, nor of a known format. Save it as a table in "
@@ -162,7 +162,7 @@ class Source:
             if others:
                 lines += [line[:most] for line in ("".join(unfinished), *others[:-1])]
                 unfinished = others[-1:]
-        lines.append("".join(unfinished).rstrip("\x1a")[:most])  # DOS marks the end so
+        lines.append("".join(unfinished).rstrip("\x1a")[:most])  # DOS marks the end of a file so.
         lines[0] = lines[0].lstrip("\ufeff")
         # macOS stores an accent apart from its letter, and names must match across files.
         return [unicodedata.normalize("NFC", line) for line in lines]
@@ -181,7 +181,10 @@ class Source:
             yield block
 
     def _text_blocks(self) -> Iterator[str]:
-        """With plain newlines. The first block that is more than ASCII shows the encoding."""
+        """The text in blocks, with plain newlines.
+
+        The first block that is more than ASCII shows the encoding.
+        """
         encoding = self.options.encoding
         decoder = codecs.getincrementaldecoder(encoding or "ascii")()
         newlines = io.IncrementalNewlineDecoder(None, translate=True)
@@ -221,7 +224,7 @@ def as_name(place: object) -> str:
 def is_file(path: Path) -> bool:
     try:
         return path.is_file()
-    except OSError:  # a name that is too long, or a folder that is closed
+    except OSError:  # The name is too long, or a folder is closed.
         return False
 
 
@@ -246,7 +249,7 @@ def _split_lines(text: str) -> Iterator[str]:
 def _open_zip(stream: IO[bytes]) -> zipfile.ZipFile:
     try:
         return zipfile.ZipFile(stream)
-    except ValueError as error:  # from a damaged name or offset
+    except ValueError as error:  # A name or an offset is damaged.
         raise zipfile.BadZipFile(error) from None
 
 
@@ -258,7 +261,10 @@ def _open_member(stream: IO[bytes], member: str) -> IO[bytes]:
 
 
 def _open_unnamed(path: Path) -> IO[bytes]:
-    """So that xopen goes by the content. A browser may unpack a file and leave its name .gz."""
+    """Open a file without its name, so that xopen goes by the content.
+
+    A browser may unpack a file and leave its name .gz.
+    """
     return os.fdopen(os.open(path, os.O_RDONLY), "rb")
 
 

@@ -25,11 +25,12 @@ _UNASSIGNED = re.compile(
     r"|N_(unmapped|multimapping|noFeature|ambiguous)"
 )
 _COLUMNS_CHECKED = 12
-_MOST_MATCH = 0.7  # of the columns; some may have been corrected since
+# A summary fits this share of the columns. The others may have been corrected since.
+_MOST_MATCH = 0.7
 
 
 def without_summaries(table: Table) -> Table:
-    """Without the last rows that are named as a statistic, and are that statistic of the rest."""
+    """Drop the last rows that are named as a statistic, and are that statistic of the rest."""
     end = table.height
     while end > 3 and _statistic(table.cells(end - 1)[0]):
         end -= 1

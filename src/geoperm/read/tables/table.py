@@ -71,22 +71,22 @@ class Table(ABC):
 
     @abstractmethod
     def with_header(self, headings: Sequence[str]) -> Self:
-        """With a header above the first row, for a table whose first row holds data."""
+        """Put a header above the first row, for a table whose first row holds data."""
 
     @abstractmethod
     def renamed(self, headings: Sequence[str]) -> Self:
-        """With other headings in place of its header."""
+        """The table with other headings in place of its header."""
 
     @abstractmethod
     def with_first_column(self, cells: Sequence[str]) -> Self:
-        """With a new column before the others. The `cells` begin with its heading."""
+        """Put a new column before the others. The `cells` begin with its heading."""
 
     @abstractmethod
     def transposed(self) -> Self: ...
 
     @abstractmethod
     def take_rows(self, rows: Sequence[int]) -> Self:
-        """With those rows, of which the first is the header."""
+        """The table with those rows, of which the first is the header."""
 
     @abstractmethod
     def take_columns(self, columns: Sequence[int]) -> Self: ...

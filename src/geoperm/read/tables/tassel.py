@@ -7,11 +7,12 @@ from typing import NamedTuple
 from geoperm.read.tables.source import Source
 
 _TAG = re.compile(r"\t*<(phenotype|trai|cov|fac|head|data|use)[^>]*>?", re.I)
-_CODES_FOR_MISSING = re.compile(r"-999?(\.0*)?")  # under <Trait>
+_CODES_FOR_MISSING = re.compile(r"-999?(\.0*)?")  # These mean missing in the layout with <Trait>.
 
 
 class Phenotypes(NamedTuple):
-    rows: list[tuple[int, str]]  # with their lines: a plain header, then the taxa and their values
+    # Each has its line. A plain header comes first, and then the taxa and their values.
+    rows: list[tuple[int, str]]
     not_traits: frozenset[str]
     factors: frozenset[str]
 

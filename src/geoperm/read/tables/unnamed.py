@@ -19,7 +19,7 @@ def may_lack_names(source: Source) -> bool:
     if is_workbook(source):
         return False
     rows = [line.replace(",", " ").split() for line in source.opening_text().splitlines()]
-    rows = [row for row in rows[:-1] if row]  # the last may be cut short
+    rows = [row for row in rows[:-1] if row]  # The last row may be cut short.
     if len(set(map(len, rows))) != 1 or any(";" in row[0] or "|" in row[0] for row in rows):
         return False
     na_words = source.options.na_words
@@ -28,7 +28,8 @@ def may_lack_names(source: Source) -> bool:
 
 
 def read_in_order(source: Source, samples: Sequence[str], *, are_numbered: bool) -> Table:
-    """With the names of the genotyped `samples`, unless the file's numbers are names after all.
+    """Read a table and give it the names of the genotyped `samples`, unless its numbers are names
+    after all.
 
     If the samples `are_numbered`, the genotypes name none either.
     """
