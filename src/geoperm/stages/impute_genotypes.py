@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
+import geoperm.clean.likeliest  # noqa: F401  The warm process then imports Numba for all jobs.
 from geoperm.base.facts import Facts
 from geoperm.clean.impute import impute_genotypes
 from geoperm.clean.plan import Plan
