@@ -1,6 +1,6 @@
 """Decode one piece of a genotype file onto the disk."""
 
-import geoperm.kernels.compiler  # noqa: F401  Numba is then imported once, by the warm process
+import geoperm.kernels.compiler  # noqa: F401  The warm process then imports Numba for all jobs.
 from geoperm.base.files import atomic
 from geoperm.base.saved import save
 from geoperm.read.formats.decode import decode_piece

@@ -69,12 +69,13 @@ FILES = NAMED if "genotypes" in NAMED else NAMED | DATASETS[CONFIG["dataset"]]
 BESIDE = {file: companion_files(CONFIG | {"genotypes": file}) for file in GENOTYPE_FILES}
 COMPANIONS = [*map(Path, GENOTYPE_FILES[1:]), *chain.from_iterable(BESIDE.values())]
 CIS = CONFIG["scope"] == "cis"
-BY_GENE = CONFIG["scope"] != "genome"  # each trait has markers of its own
+BY_GENE = CONFIG["scope"] != "genome"  # Each trait is then tested against different markers.
 with plain_errors():
     SIZE = input_size(NAMED, COMPANIONS, CONFIG)
 if "kinship" in NAMED:
     COMPANIONS += filter(Path.is_file, [kinship_ids(Path(NAMED["kinship"]))])
-IN_ONE_JOB = BY_GENE or SIZE.kinships > 0  # a shard's steps, since each trait's markers are its own
+# Where each trait's markers must be prepared anew, one job takes all the steps of a shard.
+IN_ONE_JOB = BY_GENE or SIZE.kinships > 0
 SHARDS = CONFIG["shards"] or SIZE.default_shards()
 PAIRS = "results/pairs.parquet"
 PAIRS_RULE = WORKFLOW.renamed("pairs")
@@ -145,7 +146,7 @@ def contents(inputs):
     for role, files in inputs.items() if WORKFLOW.is_main_process else []:
         for file in [files] if isinstance(files, str) else files:
             if is_users_file(file):
-                with suppress(OSError):  # for the job to report
+                with suppress(OSError):  # The job will report the problem.
                     digests.append([role, first_digest(Path(file))])
     return digests
 
@@ -194,7 +195,7 @@ def requests(share=1.0, bytes_a_value=0, seconds_a_million=1, permutations=0):
 
 
 def settled_size():
-    """With the kinship that the study was given. Snakemake asks again before it submits a job."""
+    """Allow for the kinship that the study got. Snakemake asks again before it submits a job."""
     is_submitting = WORKFLOW.is_main_process and WORKFLOW.submits_jobs
     if CONFIG["kinship"] == "auto" and is_submitting and FOLDER.has("work/study.json"):
         return SIZE.under(FOLDER.read("work/study.json")["kinship"], bool(CONFIG["interaction"]))
@@ -212,7 +213,7 @@ def unit_requests(loci=1):
 
 
 def permutation_seconds(size):
-    """For a million trait values, several times what was measured."""
+    """Allow several times the seconds that were measured for a million trait values."""
     seconds = 60 * max(1, (0.05 / CONFIG["precision"]) ** 2)
     if CONFIG["method"] == "direct":
         seconds = CONFIG["max_permutations"] / 100

@@ -65,7 +65,7 @@ rule read_trait_positions:
         **makes("read_trait_positions"),
     log:
         "results/logs/read_trait_positions.log",
-    priority: 1  # its problems should come before any shard
+    priority: 1  # Its problems should be told before any shard runs.
     localrule: True
     conda:
         ENVIRONMENT

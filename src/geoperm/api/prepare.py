@@ -26,16 +26,16 @@ class Prepared(NamedTuple):
     inputs: Inputs
     plan: Plan
     study: Study
-    facts: list[Facts]  # of the reading, and then of each later step
+    facts: list[Facts]  # The first are those of the reading, and the last those of the study.
 
 
 @dataclass(frozen=True)
 class Request:
-    config: dict[str, Any]  # checked and complete, and with the files located
-    genotypes: list[str]  # the config keeps only the first of these
+    config: dict[str, Any]  # It is checked and complete, and its files are located.
+    genotypes: list[str]  # The config keeps only the first of these files.
 
     def as_given(self, facts: Facts) -> Facts:
-        """As plain values, with only the name of each of the caller's tables."""
+        """Give the facts as plain values, with only the name of each of the caller's tables."""
         return dict(json.loads(json.dumps(facts)))
 
 
@@ -46,7 +46,7 @@ def requested(keys: dict[str, Any]) -> Iterator[Request]:
 
 
 def in_memory(request: Request, with_pairs: bool = False, threads: int = 1) -> InMemory:
-    """The request's stages, of which none has run yet."""
+    """Give the request's stages, of which none has run yet."""
     config = request.config
     # The key `kinship` may be a word instead of a file.
     files = config | {

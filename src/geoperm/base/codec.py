@@ -22,14 +22,15 @@ import numpy as np
 from geoperm.base.arrays import Array
 from geoperm.base.table_parts import TABLE_TYPES, table_from_parts, table_parts
 
-Outline = list[Any]  # as JSON can hold it: the form of a column, and then what that form needs
+# An outline is JSON. It has the form of a column, and then what that form needs.
+Outline = list[Any]
 
 _JSON_TYPES = {type(None), bool, int, str}
 _SEQUENCES = {"list": list, "tuple": tuple, "set": set, "frozenset": frozenset}
 _MAPPINGS = {"dict": dict, "counts": Counter}
 _RUNS = {"slice": slice, "range": range}
 _FORM_OF = {kind: form for form, kind in (_SEQUENCES | _MAPPINGS | _RUNS).items()}
-_LARGE = 2**20  # bytes; an array of this size is not copied to join it to others
+_LARGE = 2**20  # An array of this many bytes is not copied to join it to others.
 
 
 def encode(value: Any) -> tuple[Outline, list[Array]]:
@@ -94,7 +95,7 @@ class _Encoder:
         return [list(map(len, mappings)), self.column(keys), self.column(values)]
 
     def _mixed(self, values: Sequence[Any], keys: Sequence[Hashable]) -> Outline:
-        """A column for the values of each key, and which column each value is in."""
+        """Make a column for the values of each key, and note which column each value is in."""
         numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
         choices = [numbers[key] for key in keys]
         groups: list[list[Any]] = [[] for _ in numbers]
@@ -123,7 +124,7 @@ class _Encoder:
         ]
 
     def _store(self, cells: Array) -> list[int]:
-        """Which pool the cells go to, and where. Small arrays of one type share a pool."""
+        """Give the cells' pool and their place in it. Small arrays of one type share a pool."""
         pool = len(self.pools)
         if cells.nbytes < _LARGE:
             pool = self._pool_of.setdefault(cells.dtype, pool)
@@ -187,7 +188,7 @@ class _Decoder:
 
 
 def _signature(kind: type) -> str | None:
-    """What a record's class is known by, or None if the class is not that of a record.
+    """Give what a record's class is known by, or None if the class is not that of a record.
 
     The number of its ancestors tells it from a parent that has the same fields.
     """
@@ -209,7 +210,7 @@ def _field_names(kind: Any) -> list[str]:
 
 
 def _classes_in(annotation: Any) -> set[type]:
-    """The classes of records that it names, and those that their fields name, at any depth."""
+    """Find the classes of records that it names, and those of their fields, at any depth."""
     classes: set[type] = set()
     pending = [annotation]
     while pending:

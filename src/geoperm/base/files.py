@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 
 class Witness(Protocol):
-    """Is told of each file that `atomic` writes."""
+    """A witness is told of each file that `atomic` writes."""
 
     def begin(self, path: Path) -> None: ...
 
@@ -22,7 +22,7 @@ WITNESSES: list[Witness] = []
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """A write that fails, as on a full disk, does not itself say which file it was for."""
+    """Add the file's name to the error of a write that fails, as on a full disk."""
     try:
         yield
     except OSError as error:
@@ -35,7 +35,7 @@ def naming(path: Path) -> Iterator[None]:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """A place to write to, which becomes `path` only if the block ends well."""
+    """Give a place to write to, which becomes `path` only if the block ends well."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:

@@ -11,7 +11,7 @@ _ASSET = re.compile(r'"(\w+\.(?:html|css|js))"')
 
 
 def source_digest(source: Path, *more: object) -> str:
-    """Of the file, the modules of ours that it imports at any depth, and their templates."""
+    """Digest the file, the modules of ours that it imports at any depth, and their templates."""
     seen, pending = set(), [source]
     while pending:
         if (path := pending.pop()) not in seen:

@@ -48,7 +48,7 @@ def plot(arguments: list[str]) -> None:
                 folder.enter(_name_in(folder, path))
             print(printable(f"{files[name][0]}  {remark}".strip()))
     finally:
-        with suppress(OSError):  # the results may be someone else's, and only to be read
+        with suppress(OSError):  # The results may be someone else's, and read-only.
             folder.save()
 
 
@@ -72,14 +72,16 @@ def _obstacle(folder: Folder, path: Path) -> str | None:
 
 
 def _chosen(run: "Finished", names: list[str]) -> Iterator[tuple[str, tuple[int, str]]]:
-    """For each name, its unit and its trait. A group stands for its best trait."""
+    """Give each name with its unit's number and its trait. A group stands for its best trait."""
     best = list(run.rows["trait"])
     known = {unit.group: (unit.number, best[unit.number]) for unit in run.units if unit.group}
-    known |= {own.name: (unit.number, own.name) for unit in run.units for own in unit.traits}
-    known |= {name: (number, name) for number, name in enumerate(best)}  # of its several groups
+    known |= {trait.name: (unit.number, trait.name) for unit in run.units for trait in unit.traits}
+    # A trait that is in several groups is drawn with one in which it is the best.
+    known |= {name: (number, name) for number, name in enumerate(best)}
     problems = []
     for given in names:
-        name = given if given in known else given.removeprefix("'")  # as tables guard a formula
+        # The tables put a quote before a name that looks like a formula.
+        name = given if given in known else given.removeprefix("'")
         if name not in known:
             advice = near_matches(name, known) or f"{run.results / 'eqtl.tsv'} has their names."
             problems.append(f"There is no trait {given}. {advice}")

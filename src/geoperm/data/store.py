@@ -18,7 +18,7 @@ from geoperm.base.saved import refusing_damage
 from geoperm.data.genotypes import Described, Genotypes, Kind, is_missing, is_unknown
 from geoperm.data.matrix import ALL, CallMatrix, Rows
 
-_ALIGNMENT = 64  # bytes
+_ALIGNMENT_BYTES = 64
 _CLOSING_MARK = b"geoperm2"
 
 
@@ -28,7 +28,8 @@ class GenotypeStore(Described[CallMatrix]):
 
     # If set, the calls are held as this kind, and an unknown one is read as its marker's mean.
     held_as: Kind | None = None
-    merged_from: pd.DataFrame | None = None  # see `all_markers`
+    # If identical markers were merged, this is the table of them all. See `all_markers`.
+    merged_from: pd.DataFrame | None = None
 
     @staticmethod
     def of(genotypes: Genotypes) -> "GenotypeStore":
@@ -38,26 +39,26 @@ class GenotypeStore(Described[CallMatrix]):
         return len(self.markers)
 
     def read(self, rows: Rows = ALL) -> Genotypes:
-        """Of the store's kind; but calls that need no mean stay calls, which scan faster."""
+        """Read markers as the store's kind. Calls that need no mean stay calls, to scan faster."""
         held = self._held(rows)
         return _with_means(held) if self.held_as and held.unknown.any() else held
 
     def read_calls(self, rows: Rows) -> Array:
-        """Of the store's kind, and without their map."""
+        """Read the markers' values as the store's kind, without their map."""
         calls = self.calls.read(rows)
         return _filled(calls, self.held_as) if self.held_as else calls
 
     def blocks(self) -> Iterator[Genotypes]:
-        """One pass over the markers, in map order."""
+        """Make one pass over the markers, in map order."""
         return map(self._as_whole, self.calls.spans())
 
     def spread(self, count: int) -> Genotypes:
-        """At most that many markers, from all along the genome."""
+        """Read at most that many markers, from all along the genome."""
         return self._as_whole(slice(None, None, len(self) // count + 1))
 
     @cached_property
     def outline(self) -> Genotypes:
-        """What kind of genotypes these are, with no markers."""
+        """Give genotypes with no markers, which say what kind these are."""
         return self._as_whole(range(0))
 
     def take(self, rows: Rows) -> "GenotypeStore":
@@ -69,9 +70,9 @@ class GenotypeStore(Described[CallMatrix]):
         return replace(self, kind=_with_means(self.outline).kind, held_as=self.kind)
 
     def chromosomes(self) -> dict[str, tuple[int, FloatArray]]:
-        """The number of each one's first marker, and its markers' positions."""
+        """Give the number of each chromosome's first marker, and its markers' positions."""
         positions = self.markers["pos"].to_numpy()
-        sizes = self.markers["chrom"].value_counts(sort=False)  # in order of appearance
+        sizes = self.markers["chrom"].value_counts(sort=False)  # They keep their order.
         return {
             str(name): (int(end - size), positions[end - size : end])
             for (name, size), end in zip(sizes.items(), sizes.cumsum(), strict=True)
@@ -79,7 +80,7 @@ class GenotypeStore(Described[CallMatrix]):
 
     @cached_property
     def all_markers(self) -> pd.DataFrame:
-        """Every marker, merged or not, in map order. `profile` is the row that has its calls."""
+        """List every marker, merged or not, in map order. `profile` is the row with its calls."""
         if self.merged_from is None:
             return self.markers.assign(profile=np.arange(len(self)))
         return self.merged_from
@@ -92,12 +93,12 @@ class GenotypeStore(Described[CallMatrix]):
 
     @cached_property
     def missing_by_sample(self) -> IntArray:
-        """How many of each sample's calls are missing."""
+        """Count each sample's missing calls."""
         counts = (is_missing(block).sum(axis=0, dtype=np.int32) for block in self.calls.blocks())
         return sum(counts, np.zeros(len(self.samples), dtype=np.int64))
 
     def save(self, path: Path) -> None:
-        """As one file: the calls, the other arrays, JSON for the rest, and where that JSON starts.
+        """Write one file: the calls, the other arrays, JSON for the rest, and where that starts.
 
         The calls are written a block at a time, since they may be too many to hold in memory.
         """
@@ -107,7 +108,7 @@ class GenotypeStore(Described[CallMatrix]):
         with atomic(path) as partial, partial.open("wb") as stream:
             stream.writelines(np.ascontiguousarray(block).data for block in self.calls.blocks())
             for array in arrays:
-                stream.write(bytes(-stream.tell() % _ALIGNMENT))
+                stream.write(bytes(-stream.tell() % _ALIGNMENT_BYTES))
                 places.append((array.dtype.str, len(array), stream.tell()))
                 stream.write(array.view(np.uint8).data)
             start = stream.tell()

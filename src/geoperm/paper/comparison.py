@@ -78,7 +78,10 @@ def _figure2(figure2: pd.DataFrame, traits: pd.DataFrame) -> list[Row]:
     return [
         ("Figure 2", "traits", 88, figure2["trait"].nunique()),
         *(("Figure 2", f"mean ratio at P = {q}", paper, ours) for q, paper, ours in means),
-        *(("Figure 2", f"the same at P = {q}, by flipping markers", a, b) for q, a, b in flipped),
+        *(
+            ("Figure 2", f"the same at P = {q}, by flipping markers", paper, ours)
+            for q, paper, ours in flipped
+        ),
         ("Figure 2", "smallest ratio", 0.4, figure2["ratio"].min()),
         ("Figure 2", "permutation p at nominal 2e-4, from", 0.05, at_cutoff),
         ("Figure 2", "permutation p at nominal 2e-4, to", 0.10, at_cutoff),
@@ -96,9 +99,14 @@ def _table1(table1: pd.DataFrame) -> list[Row]:
 def _figure4(traits: pd.DataFrame) -> list[Row]:
     nominal = traits["log10_nominal"]
     line = median_regression(nominal, traits["log10_estimate"])
-    a, b, (low, high), used = (math.nan, math.nan, (math.nan, math.nan), 0)
+    intercept, slope, (low, high), used = (math.nan, math.nan, (math.nan, math.nan), 0)
     if line:
-        a, b, (low, high), used = line.intercept, line.slope, line.slope_interval, line.traits
+        intercept, slope, (low, high), used = (
+            line.intercept,
+            line.slope,
+            line.slope_interval,
+            line.traits,
+        )
     return [
         ("Figure 3", "traits", 500, len(traits)),
         ("Figure 3", "smallest direct p", 2e-6, 10 ** traits["log10_direct"].min()),
@@ -109,11 +117,11 @@ def _figure4(traits: pd.DataFrame) -> list[Row]:
             (nominal > math.log10(SMALLEST_NOMINAL)).sum(),
         ),
         ("Figure 4", "traits in the regression", 359, used),
-        ("Figure 4", "intercept", 2.52, a),
-        ("Figure 4", "slope", 0.978, b),
+        ("Figure 4", "intercept", 2.52, intercept),
+        ("Figure 4", "slope", 0.978, slope),
         ("Figure 4", "slope, lower bound", 0.960, low),
         ("Figure 4", "slope, upper bound", 0.985, high),
-        ("Figure 4", "eta", 327.5, 10**a),
-        ("Figure 4", "effective tests at 1e-3", 381, 10 ** (a + 3 - 3 * b)),
-        ("Figure 4", "effective tests at 1e-6", 444, 10 ** (a + 6 - 6 * b)),
+        ("Figure 4", "eta", 327.5, 10**intercept),
+        ("Figure 4", "effective tests at 1e-3", 381, 10 ** (intercept + 3 - 3 * slope)),
+        ("Figure 4", "effective tests at 1e-6", 444, 10 ** (intercept + 6 - 6 * slope)),
     ]

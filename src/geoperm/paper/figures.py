@@ -16,7 +16,7 @@ from geoperm.summarise.effective import median_regression
 
 _DIRECT, _ESTIMATE = "log10 p by direct permutation", "log10 geometric estimate"
 _DEEPEST = math.log10(SMALLEST_NOMINAL)
-_TRUSTED_DIRECT = math.log10(2e-4)  # 100 exceedances in 500,000
+_TRUSTED_DIRECT = math.log10(2e-4)  # At this p, 100 of 500,000 shuffles reach the score.
 
 
 def plot_figure2(ratios: pd.DataFrame) -> Figure:
@@ -69,7 +69,7 @@ def plot_figure4(traits: pd.DataFrame) -> Figure:
 
 def plot_figure3_unbiased(traits: pd.DataFrame) -> Figure:
     figure, (left, right) = new_figure(9, 4.5, ncols=2)
-    _both(left, traits["log10_direct"], traits)
+    _plot_both_estimates(left, traits["log10_direct"], traits)
     _against_direct(left, traits)
     left.set(title="(a) Against direct permutation", ylabel="log10 estimate")
     left.legend(loc="upper left")
@@ -85,19 +85,19 @@ def plot_figure4_unbiased(traits: pd.DataFrame) -> Figure:
     figure, (left, right) = new_figure(9, 4.3, ncols=2)
     shown = traits[traits["log10_unbiased"] >= _DEEPEST]
     x = shown["log10_nominal"]
-    _both(left, x, shown)
+    _plot_both_estimates(left, x, shown)
     _regression(left, x, shown["log10_estimate"], VERMILION, "geometric")
     _regression(left, x, shown["log10_unbiased"], INK, "unbiased")
     left.set(
         title="(a) Permutation against nominal p", xlabel=NOMINAL, ylabel="log10 permutation p"
     )
     left.legend(loc="upper left")
-    _both(right, x, shown[["log10_estimate", "log10_unbiased"]].sub(x, axis=0))
+    _plot_both_estimates(right, x, shown[["log10_estimate", "log10_unbiased"]].sub(x, axis=0))
     right.set(title="(b) Their ratio", xlabel=NOMINAL, ylabel="log10 effective number of tests")
     return figure
 
 
-def _both(axes: Axes, x: pd.Series, traits: pd.DataFrame) -> None:
+def _plot_both_estimates(axes: Axes, x: pd.Series, traits: pd.DataFrame) -> None:
     dots(axes, x, traits["log10_estimate"], ORANGE, marker="D", label="geometric")
     dots(axes, x, traits["log10_unbiased"], BLUE, label="unbiased")
 

@@ -20,7 +20,7 @@ class Call(NamedTuple):
     def run(
         self, products: Mapping[str, Any], config: Mapping[str, Any], threads: int
     ) -> dict[str, Any]:
-        """Gives what the stage makes, by name. A product with no parameter is not even read."""
+        """Return what the stage makes, by name. A product with no parameter is not even read."""
         function = resolve_name(f"geoperm.{self.function}")
         kinds, given = get_type_hints(function), {**products, "config": config, "threads": threads}
         if "settings" in kinds:

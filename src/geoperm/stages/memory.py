@@ -14,7 +14,7 @@ class InMemory:
     def __init__(self, route: Route, files: Mapping[str, Any], threads: int = 1) -> None:
         """`files` has the user's files or tables, under the config's keys."""
         self.route, self._files, self._threads = route, files, threads
-        self.made: dict[str, dict[str, Any]] = {}  # The products of each stage that has run.
+        self.made: dict[str, dict[str, Any]] = {}  # Each stage that has run has its products here.
 
     def __getitem__(self, wanted: Product | list[Product]) -> Any:
         if isinstance(wanted, list):
@@ -34,7 +34,7 @@ class InMemory:
                 return
 
     def facts(self) -> list[Any]:
-        """Those of the stages that have run."""
+        """Give the facts of the stages that have run."""
         found = [self[facts] for facts in self.route.facts() if facts.stage in self.made]
         return [facts.read(dict) if isinstance(facts, OnDisk) else facts for facts in found]
 

@@ -56,7 +56,7 @@ def _read(route: Route) -> None:
                 "interaction": "work/interaction.npz",
                 "contrasts": "work/contrasts.npz",
                 "facts": "work/inputs.json",
-                "whole": [],  # All of the above in one object, for the Python functions.
+                "whole": [],  # The Python functions use all of the above as one object.
             },
         )
     )
@@ -73,7 +73,7 @@ def _read(route: Route) -> None:
 
 
 def _clean(route: Route) -> tuple[Product, Product]:
-    """Gives the plan of the cleaning, and the clean genotypes."""
+    """Return the plan of the cleaning, and the clean genotypes."""
     inputs, is_genome_scan = route["read_inputs"], route.config["scope"] == "genome"
     filtered = route.add(
         Stage(
@@ -135,7 +135,7 @@ def _clean(route: Route) -> tuple[Product, Product]:
 
 
 def _prepare(route: Route, cleaning_plan: Product, genotypes: Product) -> tuple[Product, Product]:
-    """Gives the study and its units, from which every later stage starts."""
+    """Return the study and its units, from which every later stage starts."""
     inputs, scope = route["read_inputs"], route.config["scope"]
     built = route.add(
         Stage(
@@ -180,7 +180,7 @@ def _prepare(route: Route, cleaning_plan: Product, genotypes: Product) -> tuple[
 
 
 def _analyse(route: Route, study: Product, units: Product, in_one_job: bool) -> Product:
-    """Gives each unit's result, with its p-value and its loci."""
+    """Return each unit's result, with its p-value and its loci."""
     keeping = {"keep_pairs_below": suggestive_level(route.config)}
     scanned = route.add(
         Stage(
@@ -402,5 +402,5 @@ def _summarise(route: Route, study: Product, units: Product) -> None:
 
 
 def _products(stage: Stage, names: str) -> dict[str, Product]:
-    """Those of its products, for parameters of the same names."""
+    """Give those of its products, for parameters of the same names."""
     return {name: stage[name] for name in names.split()}

@@ -12,8 +12,8 @@ class Product:
 
     stage: str
     name: str
-    paths: tuple[str, ...]  # The files within results/ that it is read from.
-    split_by: str | None = None  # A function that takes one shard's part of it.
+    paths: tuple[str, ...]  # It is read from these files within results/.
+    split_by: str | None = None  # This names a function that takes one shard's part of it.
 
     @property
     def is_in_shards(self) -> bool:
@@ -77,7 +77,7 @@ class Stage:
 
     @property
     def splits(self) -> dict[str, str]:
-        """For each parameter that gets only a shard's part of a product, how that is taken."""
+        """Name the function for each parameter that gets only a shard's part of a product."""
         return {
             name: product.split_by
             for name, product in self.reads.items()

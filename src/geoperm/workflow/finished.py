@@ -43,7 +43,7 @@ class Finished:
             raise self._unusable("has a work/ that is no longer of the same inputs")
 
     def checked(self, number: int) -> tuple[Unit, pd.Series]:
-        """A tested unit and its row, once its markers have been seen to give that row's peak."""
+        """Give a tested unit and its row, after checking that its markers give that row's peak."""
         unit, row = self.units[number], self.rows.iloc[number]
         same_size = len(self.study.genotypes.samples) == self.study.traits.shape[1]
         traits = batch_of(self.study, [unit], self.settings).scan(unit).traits if same_size else []

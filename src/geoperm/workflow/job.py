@@ -24,9 +24,9 @@ from geoperm.workflow.results.record import STAMP, Journal
 
 logger = logging.getLogger("geoperm")
 
-# Set by a run that will show its jobs' problems when it ends. As a module, it has no such say.
+# A run sets this variable if it will show its jobs' problems when it ends. A module cannot do that.
 RUN_SHOWS_PROBLEMS = "GEOPERM_RUN_SHOWS_PROBLEMS"
-_SECONDS_BETWEEN_PROGRESS = 30  # on the terminal; the log has it all
+_SECONDS_BETWEEN_PROGRESS = 30  # This holds for the terminal. The log has every line.
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def job() -> Iterator[Job]:
         with unchanged_inputs(_paths(inputs), args.private) if args.results else ExitStack():
             yield Job(inputs, outputs, args.settings, args.threads)
         for folder in filter(Path.is_dir, _paths(outputs)):
-            (folder / STAMP).touch()  # Snakemake would not, if the folder is a link
+            (folder / STAMP).touch()  # Snakemake does not stamp a folder that is a link.
         logger.info("Done in %.1f s of processor time, with a peak of %d MB.", *_usage())
 
 

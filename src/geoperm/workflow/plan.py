@@ -12,7 +12,7 @@ from geoperm.workflow.results.folder import Folder
 from geoperm.workflow.results.record import STAMP
 
 _DATASETS = ("simulated", "yeast")
-_DRAWN_FROM = "work/traits.npz"  # by `geoperm plot`
+_DRAWN_FROM = "work/traits.npz"  # The figures of `geoperm plot` hold as long as this file does.
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Step:
 
     rule: Rule
     wildcards: dict[str, str]
-    outputs: dict[str, File]  # Snakemake's file, under its name within results/
+    outputs: dict[str, File]  # Each of Snakemake's files is under its name within results/.
     logs: list[str]
 
 
@@ -38,7 +38,7 @@ class Planner:
 
     @cached_property
     def rules(self) -> list[Rule]:
-        """Without those of a host workflow, or of another use of the module."""
+        """List geoperm's rules, without those of a host workflow or of another use of it."""
         return [
             rule
             for rule in self._workflow.rules
@@ -75,19 +75,20 @@ class Planner:
         return {name for job in jobs for name in self._named([*job.outputs, *job.logs])}
 
     def inputs(self) -> list[Path]:
-        """The user's files, which the rules mark as `local`."""
+        """List the user's files, which the rules mark as `local`."""
         files = [file for rule in self.rules for file in rule.inputs]
         files += [file for job in self.jobs() for file in job.inputs]
         marked = {str(file) for file in files if is_users_file(file)}
         return [Path(file) for file in sorted(marked) if Path(file).is_file()]
 
     def untrusted(self, is_swapped: bool) -> Iterator[File]:
-        """An output of each step that must run if it is asked for, whatever the dates say.
+        """Give an output of each step that must run if it is asked for, whatever the dates say.
 
         Snakemake trusts a file of which it has no record, and one that somebody else has written.
         """
         for step in self.steps:
-            if not step.outputs or step.rule.name.endswith("download_yeast"):  # it has checksums
+            # The download checks its files against their checksums, so it can be trusted.
+            if not step.outputs or step.rule.name.endswith("download_yeast"):
                 continue
             first = next(iter(step.outputs.values()))
             if (
@@ -112,7 +113,7 @@ class Planner:
         folder = self._folder
         if name in FOLDERS and folder.has(name) and not folder.has(f"{name}/{STAMP}"):
             return True
-        if not folder.is_local:  # each file would have to be retrieved
+        if not folder.is_local:  # To check, each file would have to be retrieved.
             return False
         if name not in FOLDERS:
             return folder.is_foreign(name)
@@ -126,14 +127,14 @@ class Planner:
             folders = {Path(name).parts[0] for name in step.outputs}
             if job is not None:
                 self._is_current[step] = not job.must_run
-            elif folders.intersection(_DATASETS):  # which stay beside their own results only
+            elif folders.intersection(_DATASETS):  # A dataset stays only beside its results.
                 self._is_current[step] = folders <= self._datasets_in_use
             else:
                 self._is_current[step] = bool(step.outputs) and self._is_as_noted(step)
         return self._is_current[step]
 
     def _is_as_noted(self, step: Step) -> bool:
-        """For a step that this run does not ask for, and that Snakemake thus has not judged."""
+        """Judge a step that this run does not ask for, and that Snakemake has not looked at."""
         note = self._workflow.provenance(next(iter(step.outputs.values())))
         if not note or note.rule != step.rule.name:
             return False

@@ -12,7 +12,7 @@ from geoperm.workflow.finished import Finished
 
 
 def draw(run: Finished, number: int, trait: str) -> tuple[Figure, str]:
-    """The figure, and for a trait in a group a remark on whose p-value it shows.
+    """Return the figure, and for a trait in a group a remark on whose p-value it shows.
 
     Only a group's best trait has a row, so any other is analysed here, on its own.
     """

@@ -76,18 +76,18 @@ _FILES = {
         rb".*(?:geoperm cannot go on|fault in geoperm|(?:Done in |Compil|traits done)[^\n]*\n\Z)"
     ),
     rf"work/{_WORK}\.npz": rb"PK",
-    rf"work/{_WORK}\.pkl": rb"\x80",  # of a release, and only ever deleted
+    rf"work/{_WORK}\.pkl": rb"\x80",  # A release wrote these. They are only ever deleted.
     rf"work/{_WORK}\.json": rb"[{\[]",
     r"work/traits\.npy": rb"\x93NUMPY",
     rf"work/(?:{_WORK}\.store|pieces/\d+\.bin|windows/(?:calls\.bin|markers\.arrow))": b"",
 }
 _BYTES_AT_AN_END = 2**16
 _NOT_NOTED = ("logs/", "outdated/", "all_pairs/", "figures/traits/")
-_SECONDS_TO_COPY = 30  # by which the dates of a folder's files may differ after it was copied
+_SECONDS_TO_COPY = 30  # After a folder is copied, the dates of its files may differ by this much.
 
 
 def adopt(results: Path, working_folder: Path | None) -> dict[str, str]:
-    """The fingerprints of geoperm's files. Snakemake's notes are in `working_folder`, if given."""
+    """Fingerprint geoperm's files. Snakemake's notes are in `working_folder`, if that is given."""
     if not _has_held_a_run(results):
         return {}
     names = [name for name in _names(results) if _looks_like_ours(results, name)]
@@ -106,7 +106,7 @@ def is_our_figure(path: Path) -> bool:
 
 
 def plot_stem(name: str) -> str:
-    """The name itself where it is safe as a file's, and otherwise still one of its own."""
+    """Give the trait's name if it is safe as a file's, and otherwise a safe and unique one."""
     safe = re.sub(r"[^\w.-]+", "_", name, flags=re.ASCII).strip("._-")[:80]
     return name if safe == name else f"{safe}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
@@ -203,7 +203,7 @@ def _ends(path: Path) -> bytes:
 
 
 def _json(path: Path) -> dict[str, Any]:
-    """Empty, unless the file holds a JSON object."""
+    """Give the JSON object that the file holds, or else an empty one."""
     with suppress(OSError, ValueError):
         if isinstance(value := read_json(path), dict):
             return value

@@ -18,9 +18,9 @@ FOLDERS = {"all_pairs": r"[^.].*\.parquet", "figures/traits": r"\d{2,}_[A-Za-z0-
 class Plan:
     """What a run will do to results/. A folder's name stands for the files in it."""
 
-    writes: set[str]  # the outputs and logs of its jobs
-    keeps: set[str] | None  # what will match its results; None if it makes no result
-    inputs: list[Path]  # the user's files
+    writes: set[str]  # These are the outputs and logs of its jobs.
+    keeps: set[str] | None  # These will match its results. It is None if the run makes no result.
+    inputs: list[Path]  # These are the user's files.
 
 
 def is_result(name: str) -> bool:
@@ -104,7 +104,7 @@ class Clearing:
                 yield from (f"{within}/{STAMP}", *self._folder.names_in(within))
 
     def _left_behind(self) -> Iterator[str]:
-        """Files that no job replaces, and that would not match the new results."""
+        """List the files that no job replaces, and that would not match the new results."""
         keeps = self._plan.keeps
         for name in self._folder.record.fingerprints:
             if is_partial(name):
@@ -115,7 +115,7 @@ class Clearing:
                 yield name
 
     def _input_at(self, folder: Folder, name: str) -> Path | None:
-        """The input that is this file, by whatever path. A storage's place may be a path too."""
+        """Find the input that is this file, by whatever path. A storage may have paths too."""
         path = folder.path(name) if folder.is_local else Path(folder.place(name))
         return self._inputs.get(_identity(path)) if path.is_file() else None
 
@@ -132,7 +132,8 @@ def drop_replaced(folder: Folder, shelf: Folder) -> None:
         successor = f"{within}/{STAMP}" if within in FOLDERS else name
         if folder.is_ours(successor) and shelf.is_ours(old):
             shelf.remove(old)
-    for stamp in (f"{OUTDATED}{within}/{STAMP}" for within in FOLDERS):  # as releases left them
+    # Earlier releases moved a folder's stamp along with its results.
+    for stamp in (f"{OUTDATED}{within}/{STAMP}" for within in FOLDERS):
         if shelf.is_ours(stamp):
             shelf.remove(stamp)
 

@@ -23,7 +23,7 @@ from geoperm.workflow.results.record import (
 MARK = "work/last-run"
 # The names and contents of files that are in no record. Snakemake makes the empty ones.
 _BOOKKEEPING = {rf".*/{re.escape(STAMP)}": b"", r"logs/.*\.log": b"", MARK: b"[0-9a-f]{32}"}
-_MOST_BOOKKEEPING = 32  # bytes
+_MOST_BOOKKEEPING = 32  # No such file has more bytes.
 
 
 class Folder:
@@ -34,7 +34,7 @@ class Folder:
     def __init__(self, root: Path, working_folder: Path = Path()) -> None:
         """`working_folder` is where Snakemake has its .snakemake/."""
         self.root, self._working_folder = root, working_folder
-        self.private = root / "work" / ".geoperm"  # for the journals and other notes of a run
+        self.private = root / "work" / ".geoperm"  # A run keeps its journals and notes here.
 
     @cached_property
     def record(self) -> Record:
@@ -87,7 +87,7 @@ class Folder:
         return self.has(name) and not self.is_ours(name)
 
     def obstacle(self, name: str, is_folder: bool = False) -> str | None:
-        """What would be lost, or would fail, if geoperm wrote there."""
+        """Say what would be lost, or would fail, if geoperm wrote there."""
         needed = [*reversed(Path(name).parents), *([Path(name)] if is_folder else [])]
         for folder in needed if self.is_local else []:
             if self.has(str(folder)) and not self.path(str(folder)).is_dir():
@@ -116,7 +116,7 @@ class Folder:
                 (self.root / folder).rmdir()
 
     def remove_ours(self, name: str) -> None:
-        """In place of Snakemake's removal of an output, which may be a folder."""
+        """Remove only geoperm's files from an output, which may be a folder."""
         if self.has(name):
             self.reload()
             for file in filter(self.is_ours, self.names_in(name) or [name]):

@@ -18,13 +18,13 @@ from geoperm.base.errors import InputError
 from geoperm.base.files import naming, read_json, write_json
 
 RECORD = ".geoperm-written.json"
-STAMP = ".snakemake_timestamp"  # in an output that is a folder, once its job has ended well
-UNFINISHED = "unfinished"  # in place of the fingerprint of a file that is still growing
+STAMP = ".snakemake_timestamp"  # An output folder gets this once its job has ended well.
+UNFINISHED = "unfinished"  # This stands for the fingerprint of a file that is still growing.
 _BYTES_AT_AN_END = 2**16
 
 
 def fingerprint(path: Path, name: str, digest: Callable[[Path], str] = content_digest) -> str:
-    """The size and a digest. The files of work/ can be huge, so only their ends are read."""
+    """Give the size and a digest. The files of work/ can be huge, so only their ends are read."""
     size = path.stat().st_size
     if not name.startswith("work/"):
         return f"{size} {digest(path)}"
@@ -42,7 +42,7 @@ class Journal:
     """One job's entries. `atomic` tells it of each file; it ignores those outside `results`."""
 
     def __init__(self, results: Path, journals: Path, are_copies: bool = False) -> None:
-        """`are_copies` if the files only pass through `results` on their way to a storage."""
+        """With `are_copies`, the files only pass through `results` on their way to a storage."""
         self._results, self._are_copies = results, are_copies
         self._file = journals / f"{time.time_ns()}-{uuid.uuid4().hex}.journal"
         self._entered: set[Path] = set()
