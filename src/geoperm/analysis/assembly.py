@@ -24,15 +24,15 @@ from geoperm.read.genetics.calls import centred
 from geoperm.read.genetics.experimental import is_experimental_cross
 
 # In base pairs.
-_REACH = 5_000_000  # the largest shift that is looked for
-_STRETCH = 10_000_000  # of genes that are scanned together, and that count as neighbours
-_NEAR = 100_000  # most cis loci are this near their gene
+_REACH = 5_000_000  # No larger shift is looked for.
+_STRETCH = 10_000_000  # The genes within this span are scanned together, and count as neighbours.
+_NEAR = 100_000  # Most cis loci are this near their gene.
 
-_STRONG = 1e-6  # the nominal p of a strong locus
-_INDEPENDENT = 0.1  # the most r² between two loci that both count
-_LEAST_NEARER = 5  # markers that a displaced locus has beaten, at under half its distance
-_ALIKE = 0.25  # two large displacements may differ by this share
-_PROOF = 1e-5  # the sign test's p, which takes at least 18 loci
+_STRONG = 1e-6  # A strong locus has at most this nominal p.
+_INDEPENDENT = 0.1  # Two loci both count if their r² is at most this.
+_LEAST_NEARER = 5  # A displaced locus has beaten so many markers at under half its distance.
+_ALIKE = 0.25  # Two large displacements may differ by this share.
+_PROOF = 1e-5  # The sign test must reach this p, which takes at least 18 loci.
 _FEWEST_LOCI = 18
 _LEAST_FREQUENCY = 0.05
 
@@ -46,9 +46,9 @@ _MOST_MARKERS = 400_000
 class StrongLocus(NamedTuple):
     gene: Place
     pos: float
-    r2: float  # with the trait
-    markers_nearer: int  # to the gene, at under half the distance
-    genotype: FloatArray  # adjusted, and of length 1
+    r2: float  # This is its squared correlation with the trait.
+    markers_nearer: int  # So many markers are at under half its distance from the gene.
+    genotype: FloatArray  # It is adjusted for the model, and has length 1.
 
     @property
     def displacement(self) -> float:
@@ -60,9 +60,9 @@ class StrongLocus(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    loci: int  # strong, and independent of one another
-    near: int  # to their genes
-    shifted: list[StrongLocus]  # far from their genes, but displaced as a neighbour is
+    loci: int  # So many loci are strong, and independent of one another.
+    near: int  # So many of those are near their genes.
+    shifted: list[StrongLocus]  # These are far from their genes, but displaced as a neighbour is.
     p: float
 
     @property
@@ -113,7 +113,7 @@ def strong_loci(
     if model.df < 3:
         return []
     least_r2 = 1 - special.betaincinv((model.df - 1) / 2, 0.5, _STRONG)
-    rows_a_trait = len(traits) // len(names)  # a paired design has one for each contrast
+    rows_a_trait = len(traits) // len(names)  # A paired design has one for each contrast.
     row_of = {name: k * rows_a_trait for k, name in enumerate(names)}
     loci, markers_read = [], 0
     for stretch in _stretches(genes[genes["chrom"].isin(chromosomes)]):

@@ -21,25 +21,26 @@ from geoperm.null_model.structure import (
 
 TRANS_BASE_PAIRS = 5_000_000
 
-_MOST_COLUMNS = 20_000  # a marker has one, or one for each founder
-_MOST_UNMAPPED = 2000  # markers, since putting them in order takes longer
+_MOST_COLUMNS = 20_000  # A marker has one column, or one for each founder.
+# Fewer markers are used without a map, since putting them in order takes longer.
+_MOST_UNMAPPED = 2000
 _MOST_SAMPLES = 2000
-_SAMPLES_IN_A_RUN = 50  # relatives tend to be listed together, so samples are taken in runs
-_NEIGHBOURS = 256  # columns among which LD is sought
-_END_SHARE = 0.45  # of a lone chromosome, for each of its two ends
+_SAMPLES_IN_A_RUN = 50  # Relatives tend to be listed together, so samples are taken in runs.
+_NEIGHBOURS = 256  # LD is sought among so many columns.
+_END_SHARE = 0.45  # Each end of a lone chromosome has this share of its markers.
 _FEW_MISPLACED = 3
-_ONE_STRETCH = 0.1  # of the columns
-_GAP = -1  # in place of a half
-_PASSES = 3  # over the markers, to carry the axes to the samples that were not compared
+_ONE_STRETCH = 0.1  # Misplaced columns that span under this share of all are one stretch.
+_GAP = -1  # A column that is in neither half has this.
+_PASSES = 3  # So many passes over the markers carry the axes to the samples that were not compared.
 
 # Without a second chromosome, a kinship needs so many independent markers to be more than a locus.
 # Two megabases of a human chromosome have up to 120, and a whole one of an outbred mouse has 60.
 _FEWEST_INDEPENDENT, _FEWEST_ON_LONG_MAP = 150, 40
 _LONG_BASE_PAIRS, _LONG_CM_OR_MB = 30_000_000, 50
-_FEW_HAPLOTYPES = 0.8  # the share of the variance that is then on the leading axes
+_FEW_HAPLOTYPES = 0.8  # With few haplotypes, the leading axes have this share of the variance.
 
-_BEYOND_CHANCE = 4  # standard errors
-_HARMFUL_LINKAGE = 1.5  # in units of the squared correlation that unlinked markers have
+_BEYOND_CHANCE = 4  # This is in standard errors.
+_HARMFUL_LINKAGE = 1.5  # This is in units of the squared correlation that unlinked markers have.
 
 
 class Halves:

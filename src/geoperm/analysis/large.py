@@ -72,9 +72,9 @@ class Check(NamedTuple):
 def sample_genome(store: GenotypeStore, model: Model) -> tuple[GenomeSample | None, Facts]:
     """Sample the genome and check the sample. It is None if the markers are to stay in memory."""
     rng = np.random.default_rng(0)
-    centres = sample_markers(store, model, rng)
+    sampled = sample_markers(store, model, rng)
     for reach in (_NEAR, len(store)):
-        sample = with_neighbours(store, model, centres, reach, rng)
+        sample = with_neighbours(store, model, sampled, reach, rng)
         genome = StreamedGenome(store, sample, "additive", None)
         if not (check := _check(StreamedMarkers(genome).under(model), rng)).is_poor:
             break

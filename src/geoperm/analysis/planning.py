@@ -89,7 +89,7 @@ def _in_groups(units: list[Unit], groups_of: dict[str, list[str]], log: Log) -> 
         f"{counted(len(grouped) - len(alone), 'group')}. A group gets one p-value, and is shown by "
         "its best trait. Each trait keeps its own samples."
     )
-    if shared := [name for name, own in groups_of.items() if len(own) > 1]:
+    if shared := [name for name, groups in groups_of.items() if len(groups) > 1]:
         log.recognised.append(
             f"{counted(len(shared), 'trait')} in several groups: {listing(shared)}."
         )

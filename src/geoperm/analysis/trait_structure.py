@@ -13,12 +13,13 @@ from geoperm.null_model.mixed import Spectrum
 _TRAITS_COMPARED = 64
 _COLUMNS_COMPARED = 2000
 _SHUFFLES = 20
-_LARGEST_CHI_SQUARE = 6  # so that true loci count for little
-_LINKED = 0.1  # r^2
+_LARGEST_CHI_SQUARE = 6  # Larger ones are cut to this, so that true loci count for little.
+_LINKED = 0.1  # Markers with a larger r^2 are linked.
 _HARMFUL_INFLATION = 0.15
-_BEYOND_CHANCE = 4  # standard errors
-_LEVEL = 0.01  # for one trait's means
-_STUDY_LEVEL = 0.011  # for the number of traits that pass, and so that a lone one is enough
+_BEYOND_CHANCE = 4  # This is in standard errors.
+_LEVEL = 0.01  # Each trait is tested at this level.
+# The number of traits that pass is tested at this level, at which a lone one is enough.
+_STUDY_LEVEL = 0.011
 
 
 def are_inflated(halves: Halves, model: Model, traits: FloatArray) -> bool:

@@ -3,25 +3,25 @@
 import math
 from typing import NamedTuple
 
-GENOME = slice(0, None)  # the window that has every marker
+GENOME = slice(0, None)  # This window has every marker.
 NOTHING = slice(0, 0)
 
 
 class Trait(NamedTuple):
     name: str
-    row: int  # in the study's matrix of traits
-    start: float = math.nan  # of its gene, under scope=cis
+    row: int  # This is its row in the study's matrix of traits.
+    start: float = math.nan  # Under scope=cis, its gene starts here.
     end: float = math.nan
-    measured: str = ""  # the trait that was read, if this is one of several contrasts of it
+    measured: str = ""  # If this is one of several contrasts of a trait, that trait has this name.
 
 
 class Unit(NamedTuple):
-    number: int  # its row in the table of results
+    number: int  # This is its row in the table of results.
     traits: tuple[Trait, ...]
     group: str | None = None
-    window: slice = GENOME  # rows of the study's genotypes
-    obstacle: str = ""  # why it cannot be tested, if that is known beforehand
-    without: slice = NOTHING  # rows of the window that are left out, as those near a gene are
+    window: slice = GENOME  # These are rows of the study's genotypes.
+    obstacle: str = ""  # If it is known beforehand that it cannot be tested, this says why.
+    without: slice = NOTHING  # These rows are left out, as those near a gene are in a trans scan.
 
     @property
     def is_genome_wide(self) -> bool:

@@ -23,9 +23,10 @@ NO_VARIANT = "no variant in its window"
 NOTHING_FAR = "no marker far from its gene"
 
 _BASE_PAIRS = 1_000_000
-_CIS_SHARE = 0.025  # of the mean chromosome: about 19 kb in yeast and 3 Mb in mouse
+_CIS_SHARE = 0.025  # This share of the mean chromosome is about 19 kb in yeast and 3 Mb in mouse.
 
-Chromosomes = dict[str, tuple[int, FloatArray]]  # the first marker's number, and all positions
+# Each has the number of its first marker, and all its positions.
+Chromosomes = dict[str, tuple[int, FloatArray]]
 
 
 class Place(NamedTuple):
@@ -37,11 +38,11 @@ class Place(NamedTuple):
 def with_windows(
     units: list[Unit], genes: pd.DataFrame, chromosomes: Chromosomes, reach: float, log: Log
 ) -> list[Unit]:
-    """For a cis scan."""
-    found = [
-        unit._replace(window=near, obstacle=unit.obstacle or NO_VARIANT * (near.start == near.stop))
-        for unit, near in _near_genes(units, genes, chromosomes, reach)
-    ]
+    """Give each unit of a cis scan its window."""
+    found = []
+    for unit, near in _near_genes(units, genes, chromosomes, reach):
+        obstacle = unit.obstacle or (NO_VARIANT if near.start == near.stop else "")
+        found.append(unit._replace(window=near, obstacle=obstacle))
     log.recognised.append(
         f"A trait is tested against the markers within {reach:,.10g} of its gene."
     )
@@ -66,11 +67,13 @@ def with_windows(
 def without_windows(
     units: list[Unit], genes: pd.DataFrame, genotypes: GenotypeStore, reach: float, log: Log
 ) -> list[Unit]:
-    """For a trans scan, in which a peak has no distance from its gene."""
+    """Leave its window out of each unit of a trans scan, whose peaks get no distance to a gene."""
     chromosomes, found = genotypes.chromosomes(), []
     for unit, near in _near_genes(units, genes, chromosomes, reach):
         traits = tuple(Trait(trait.name, trait.row) for trait in unit.traits)
-        obstacle = unit.obstacle or NOTHING_FAR * (near.stop - near.start == len(genotypes))
+        obstacle = unit.obstacle or (
+            NOTHING_FAR if near.stop - near.start == len(genotypes) else ""
+        )
         without = near if near.start < near.stop and not obstacle else NOTHING
         found.append(unit._replace(traits=traits, without=without, obstacle=obstacle))
     where = f"within {reach:,.10g}" if reach < math.inf else "on the chromosome"

@@ -6,7 +6,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-REMEMBERED_IN = "GEOPERM_DIGESTS"  # a run names a folder in this variable, for its jobs too
+# A run names a folder in this variable, so that its jobs use it too.
+REMEMBERED_IN = "GEOPERM_DIGESTS"
 
 
 def content_digest(path: Path) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-Facts = dict[str, Any]  # as JSON can hold them
+Facts = dict[str, Any]  # The values are such as JSON can hold.
 
 
 def merge_facts(facts: list[Facts]) -> Facts:

@@ -72,11 +72,11 @@ def _in_order(
         yield pending.popleft().result()
 
 
-def run_blocks(kernel: Callable[[int, int], Array], first: int, blocks: int) -> Array:
-    """Call `kernel(first, blocks)`, in parts if threads are to spare, and join the parts' rows."""
+def run_bundles(kernel: Callable[[int, int], Array], first: int, bundles: int) -> Array:
+    """Call `kernel(first, bundles)`, in parts if threads are to spare, and join the parts' rows."""
     shared = _shared_pool.get()
-    if shared is None or blocks == 1:
-        return kernel(first, blocks)
+    if shared is None or bundles == 1:
+        return kernel(first, bundles)
     pool, threads = shared
-    parts = np.array_split(np.arange(first, first + blocks), min(threads, blocks))
+    parts = np.array_split(np.arange(first, first + bundles), min(threads, bundles))
     return np.concatenate(list(pool.map(lambda part: kernel(int(part[0]), len(part)), parts)))

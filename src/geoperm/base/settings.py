@@ -27,7 +27,7 @@ class Settings:
     max_loci: int = 1
     threshold: Literal["residual", "conditional", "stepwise"] = "residual"
     locus_alpha: float = 0.05
-    keep_pairs_below: float = 0  # for none
+    keep_pairs_below: float = 0  # With 0, none are kept.
     as_published: ClassVar[bool] = False
 
     def __post_init__(self) -> None:

@@ -19,7 +19,8 @@ def table_text(table: pd.DataFrame, header: bool = True) -> str:
     risky = [name for name in text_columns if _may_have_formula(table[name])]
     safe = table.assign(**{name: table[name].map(_defuse) for name in risky})
     for place in (k for k, kind in enumerate(table.dtypes) if kind == "float64"):
-        numbers = table.iloc[:, place].tolist()  # pandas takes four times as long over each
+        # Pandas would take four times as long over each number.
+        numbers = table.iloc[:, place].tolist()
         safe.isetitem(place, np.array([_FLOAT % x if x == x else "NA" for x in numbers], object))
     return safe.rename(columns=_defuse).to_csv(
         sep="\t", na_rep="NA", index=False, header=header, float_format=_FLOAT, lineterminator="\n"

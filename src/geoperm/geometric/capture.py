@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geoperm.base.arrays import BoolArray, FloatArray, IntArray
-from geoperm.base.parallel import run_blocks
+from geoperm.base.parallel import run_bundles
 from geoperm.base.settings import Settings
 from geoperm.kernels.capture import ORDERS, Flipping, approximate_captures, count_captures
 from geoperm.kernels.lanes import LANES
@@ -81,7 +81,7 @@ def _by_flipping(flipping: Flipping, shift: float, flips: int, key: np.uint64) -
     start = -flipping.budget - shift
     kernel = partial(count_captures, sums, sizes, start, shift, _most_flips(flipping), key)
     bundles = -(-flips // (ORDERS * LANES))
-    return run_blocks(kernel, 0, bundles).sum(axis=0) / (bundles * ORDERS * LANES)
+    return run_bundles(kernel, 0, bundles).sum(axis=0) / (bundles * ORDERS * LANES)
 
 
 def _most_flips(flipping: Flipping) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from geoperm.base.arrays import FloatArray, IntArray, distinct
-from geoperm.base.parallel import run_blocks
+from geoperm.base.parallel import run_bundles
 from geoperm.base.settings import Settings
 from geoperm.geometric.capture import split_sizes
 from geoperm.kernels.counts import count_pairs, group_pairs
@@ -89,7 +89,7 @@ def log_coverage(design: CallDesign, splits: IntArray) -> FloatArray | None:
     _, examples, repeats = np.unique(as_bytes, return_index=True, return_counts=True)
     if _cost(pairs := cells[1:][examples]) > _WORK_BOUND:
         return None
-    terms = run_blocks(
+    terms = run_bundles(
         lambda first, count: log_new_shares(pairs[first : first + count], splits, False),
         0,
         len(pairs),

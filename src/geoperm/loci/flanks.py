@@ -14,8 +14,9 @@ from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.markers.interface import Markers
 from geoperm.null_model.linear import Model
 
-_LEVEL = 0.001  # at which two peaks must fit better than one interval, to be two loci
-_MOST_INTERVALS = 200  # between two peaks; with more, the map is dense or the peaks far apart
+_LEVEL = 0.001  # To be two loci, two peaks must fit better than one interval at this level.
+# With more intervals between two peaks, the map is dense or the peaks are far apart.
+_MOST_INTERVALS = 200
 
 
 def shared_interval(

@@ -31,9 +31,9 @@ class Sampler(NamedTuple):
     """An importance sampler. The mean of its weights, times exp(log_unit), estimates p."""
 
     # Given the first bundle and how many, this returns their weights as bundles x LANES.
-    scores: Callable[[int, int], FloatArray]
+    weights: Callable[[int, int], FloatArray]
     log_unit: float  # This is also the sampler's own guess at log p.
-    fewest_blocks: int = 8  # From so many bundles on, the variance of the weights can be trusted.
+    fewest_bundles: int = 8  # From so many bundles on, the variance of the weights can be trusted.
     # The events may be only a random sample of all. This then gives what that adds to the relative
     # variance, from each weight's share of their sum so far.
     of_sample: Callable[[FloatArray], float] | None = None
@@ -55,9 +55,9 @@ class Null(ABC):
     counts_peaks = False  # If so, its sampler gives the mean number of separate peaks, and not p.
 
     @property
-    def direct_above(self) -> float:
-        """The p that costs plain shuffles and the sampler about the same."""
-        return cutoffs.SMALLEST_COUNTED
+    def sampler_cost(self) -> float:
+        """What its sampler costs against its plain shuffles, where that of hard calls is 1."""
+        return 1
 
     @property
     @abstractmethod

@@ -11,7 +11,7 @@ from geoperm.base.errors import InputError
 _GITHUB = "https://raw.githubusercontent.com"
 _GENOTYPES = f"{_GITHUB}/shilab/MLP-SAE/e8f3502c14b4278aa15dd5b5e25f676ae28555fc/data"
 _TRIGGER = f"{_GITHUB}/StoreyLab/trigger/2cfedc02d6dcc526633dcf14f73bdfc0016513b3/data"
-ORIGINALS = {  # name: (public folder, sha256)
+ORIGINALS = {  # Each name has its public folder and its SHA-256.
     "matrix_genotypes.txt": (
         _GENOTYPES,
         "28bc6e573a09c9e434f322ed14f0cca6af04baf672f611e2a94cfa7c6ae1ed57",

@@ -86,7 +86,8 @@ def _centres(profiles: Array, r: int, split: int) -> tuple[FloatArray, FloatArra
 
 
 def _flipped(centres: FloatArray, lost: FloatArray, r: int, rng: np.random.Generator) -> BoolArray:
-    rank = (rng.random(centres.shape) - centres).argsort(axis=1).argsort(axis=1)  # ones first
+    # The ones come first.
+    rank = (rng.random(centres.shape) - centres).argsort(axis=1).argsort(axis=1)
     flips = (rank < lost[:, None]) | (rank >= centres.shape[1] - r + lost[:, None])
     return np.asarray((centres == 1) ^ flips)
 

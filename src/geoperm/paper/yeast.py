@@ -22,7 +22,7 @@ def convert_originals(
     names = genotypes.index.where(~genotypes.index.duplicated(), genotypes.index + ".1")
     genotypes.index = markers.index = names.rename("marker")
 
-    with warnings.catch_warnings(action="ignore"):  # the file names no text encoding
+    with warnings.catch_warnings(action="ignore"):  # The file names no text encoding.
         yeast = rdata.read_rda(rda_file)["yeast"]
     genes = yeast["exp.pos"].set_axis(["chrom", "start", "end"], axis=1).rename_axis("trait")
     samples = _sample_names(genotypes, markers, yeast["marker"], yeast["marker.pos"])

@@ -53,7 +53,7 @@ def count_if_large(
     """Count p among plain shuffles, if a pilot shows that to be the quicker way."""
     precision, limit, pilot = settings.precision, settings.max_permutations, cutoffs.PILOT_SHUFFLES
     within_reach = min(2 / precision**2 / limit, cutoffs.SMALLEST_COUNTED)
-    least = max(null.direct_above, within_reach)
+    least = max(cutoffs.SMALLEST_COUNTED / null.sampler_cost, within_reach)
     if is_known_to_be or shuffles.exceedances(pilot) > least * pilot:
         return sequential_pvalue(shuffles, precision, limit, pilot)
     return None
@@ -79,7 +79,7 @@ def importance_pvalue(
     sampler = null.sampler(key)
     log_unit, sample_variance = sampler.log_unit, sampler.of_sample
     most_bundles = max(
-        math.ceil(cutoffs.WORK_BOUND / precision**2 / LANES), 8 * sampler.fewest_blocks
+        math.ceil(cutoffs.WORK_BOUND / precision**2 / LANES), 8 * sampler.fewest_bundles
     )
     if sample_variance:
         most_bundles = min(most_bundles, _MOST_BUNDLES_FROM_A_SAMPLE)
@@ -107,13 +107,13 @@ def importance_pvalue(
         # What is left of the error may be that of the sample of markers, which no bundle lessens.
         return bool(sample_variance) and _relative_se(weights, None) < precision / 2
 
-    weights = sampler.scores(0, sampler.fewest_blocks)
+    weights = sampler.weights(0, sampler.fewest_bundles)
     while (found := estimate(weights)).relative_se > precision and len(weights) < most_bundles:
         if is_pointless(weights, found):
             break
         needed = math.ceil(len(weights) * min(found.relative_se / precision, 2) ** 2)
         more = min(needed, most_bundles, len(weights) + _BUNDLES_AT_ONCE) - len(weights)
-        weights = np.concatenate([weights, sampler.scores(len(weights), more)])
+        weights = np.concatenate([weights, sampler.weights(len(weights), more)])
 
     if not weights.any():
         found = found.flagged(Flag.UNREACHED)

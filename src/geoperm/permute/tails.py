@@ -71,7 +71,8 @@ class SmoothTail:
                 if found:
                     return Reading(found.estimate, found.slope / self._start)
             length /= 2
-            first += length * (segment >= first + length)
+            if segment >= first + length:
+                first += length
         return None
 
     def _count(self, score: float) -> Estimate:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from geoperm.base import cutoffs
 from geoperm.base.errors import InputError
 from geoperm.base.settings import Settings
 from geoperm.markers.interface import Design, Sampler
@@ -70,7 +71,7 @@ def nominal_threshold(
     def solve(applied: AppliedScheme) -> float:
         if applied.null.counts_peaks:
             return peaks_quantile(scan, applied, level, precision, key)
-        if level >= applied.null.direct_above:
+        if level >= cutoffs.SMALLEST_COUNTED / applied.null.sampler_cost:
             count = math.ceil(1 / (level * precision**2))
             quantile = Shuffles(applied.null, key).quantile(level, count)
             return applied.from_shuffled(min(quantile * (1 + _PAST_TIES), 1))

@@ -13,7 +13,8 @@ _TOP = 6
 def choose_traits(traits: pd.DataFrame, wanted: Any) -> tuple[pd.DataFrame, Facts]:
     """The rows of the named traits, or of the top few, each with the `stem` of its files."""
     ranked = traits.dropna(subset="p_perm").sort_values(["log10_p_perm", "log10_p_nominal"])
-    tested, unknown = ranked.drop_duplicates("trait"), ""  # one may be the best of several groups
+    # One trait may be the best of several groups.
+    tested, unknown = ranked.drop_duplicates("trait"), ""
     if wanted in ([], ""):
         rows = tested[:_TOP]
     else:

@@ -8,19 +8,19 @@ from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.null_model.context import Context
 from geoperm.report.text import shortened
 
-MOST_VALUES = 3  # of a number that is drawn as levels are
-_DODGE = 0.6  # of a genotype's step, over which the levels are set side by side
+MOST_VALUES = 3  # A number with so few values is drawn as levels are.
+_DODGE = 0.6  # The levels are set side by side, over this share of a genotype's step.
 
 
 class Series(NamedTuple):
     """Samples of one colour, and the line through them."""
 
     labels: list[str]
-    of: IntArray  # each sample's
+    of: IntArray  # This says which series each sample is of.
     x: FloatArray
-    lines: list[FloatArray]  # for each, points x 2
+    lines: list[FloatArray]  # Each series has a line of points x 2.
     title: str
-    along: str | None  # the name of the x axis, if it is not the genotype
+    along: str | None  # This names the x axis, if that is not the genotype.
 
 
 def in_context(
@@ -46,7 +46,7 @@ def in_context(
     lines = [line(x[of == k], values[of == k]) for k in range(len(levels))]
     if classes:
         x = x + np.random.default_rng(0).uniform(-0.3, 0.3, len(x)) * _DODGE / len(levels)
-    return Series([shortened(own, 12) for own in labels], of, x, lines, context.name, None)
+    return Series([shortened(label, 12) for label in labels], of, x, lines, context.name, None)
 
 
 def _straight(x: FloatArray, y: FloatArray) -> FloatArray:

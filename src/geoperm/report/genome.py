@@ -23,7 +23,7 @@ from geoperm.report.style import (
 )
 from geoperm.summarise.genome import Genome, Spans, with_genes
 
-_LETTER, _LINE = 0.075, 0.12  # inches, in a chromosome's name
+_LETTER, _LINE = 0.075, 0.12  # A letter and a line of a chromosome's name take so many inches.
 _NO_LOCI = "No significant locus has a place on the map."
 
 
@@ -42,8 +42,9 @@ def draw_genome(axes: Axes, genome: Genome, side: str = "x", subject: str = "") 
     ]
     shade = PolyCollection(bands, color=GREY, alpha=0.1, linewidth=0, zorder=0, transform=along)
     axes.add_collection(shade, autolim=False)
-    axis.set_ticks([])  # plain text costs a fraction of a tick
-    axes.yaxis.labelpad += 26 * (side == "y")
+    axis.set_ticks([])  # Plain text costs a fraction of what a tick does.
+    if side == "y":
+        axes.yaxis.labelpad += 26
     dx, dy = (0, -4)[::turn]
     outside = along + ScaledTranslation(dx / 72, dy / 72, axes.figure.dpi_scale_trans)
     align: dict[str, Any] = (
@@ -53,7 +54,7 @@ def draw_genome(axes: Axes, genome: Genome, side: str = "x", subject: str = "") 
     inches = axes.bbox.size[int(side == "y")] / axes.figure.dpi / np.ptp(genome.edges)
     for middle, name in zip(middles, genome.names, strict=True):
         half = (_LETTER * len(name) if side == "x" else _LINE) / 2
-        if middle * inches - half > free:  # or it would touch the last
+        if middle * inches - half > free:  # Otherwise the name would touch the last one.
             x, y = (middle, 0)[::turn]
             axes.text(x, y, name, size=8, transform=outside, **align)
             free = middle * inches + half
@@ -88,7 +89,8 @@ def plot_hotspots(
     figure, (axes,) = panels(9.5, 3.2)
     bins = genome.bins()
     starts, ends = (genome.place(bins["chrom"], bins[end]) for end in ("start", "end"))
-    ends = np.maximum(ends, starts + 0.002 * np.ptp(genome.edges))  # a lone marker's has no width
+    # A lone marker's interval would have no width.
+    ends = np.maximum(ends, starts + 0.002 * np.ptp(genome.edges))
     is_cis = peaks.index.isin(loci["trait"][(loci["rank"] == 1) & (loci["cis_trans"] == "cis")])
     _bars(axes, starts, ends, peaks, BLUE, "others" if is_cis.any() else None)
     if is_cis.any():

@@ -19,7 +19,7 @@ def plot_kinship(matrix: FloatArray | None, traits: pd.DataFrame, with_samples: 
         figure, shares = new_figure(9.5, 2.8)
         _plot_heritability(shares, traits)
         return figure
-    from scipy.cluster import hierarchy  # slow to import, and most runs have no kinship
+    from scipy.cluster import hierarchy  # This is slow to import, and most runs have no kinship.
 
     figure, (pairs, shares) = new_figure(9.5, 4.3, ncols=2, width_ratios=[1.3, 1])
     every = len(matrix) // _MOST_SAMPLES + 1

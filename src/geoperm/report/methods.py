@@ -1,5 +1,6 @@
 """A paragraph on this run's methods, for a paper."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from geoperm.read.log import counted
@@ -36,51 +37,60 @@ def methods_paragraph(summary: dict[str, Any]) -> str:
     return " ".join([*sentences, f"Software: {versions}; random seed {settings['seed']}."])
 
 
-def _cleaning(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
+def _cleaning(summary: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
     faults = ["constant"]
     if summary["max_missing"] < 1:
         faults.append(f"missing in more than {100 * summary['max_missing']:g}% of samples")
     if settings["min_maf"]:
         faults.append(f"below a minor allele frequency of {settings['min_maf']:g}")
-    return [
+    yield (
         f"We analysed {counted(summary['traits'], 'trait')} in {summary['samples']:,} samples "
-        "with geoperm.",
+        "with geoperm."
+    )
+    yield (
         f"Of {summary['markers']:,} markers, {summary['markers_dropped']:,} were dropped as "
-        f"{' or '.join(faults)}.",
-        *_imputation(summary, settings),
-        f"Merging identical markers left {summary['profiles']:,} genotype profiles."
-        if settings["scope"] == "genome"
-        else "",
-        f"Samples had been typed selectively, and their {summary['typing_groups']} typing groups "
-        "were taken as strata." * (summary["typing_groups"] > 1),
-    ]
+        f"{' or '.join(faults)}."
+    )
+    yield from _imputation(summary, settings)
+    if settings["scope"] == "genome":
+        yield f"Merging identical markers left {summary['profiles']:,} genotype profiles."
+    if summary["typing_groups"] > 1:
+        yield (
+            f"Samples had been typed selectively, and their {summary['typing_groups']} typing "
+            "groups were taken as strata."
+        )
 
 
-def _imputation(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
+def _imputation(summary: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
     model = "a hidden Markov model along each chromosome"
     if summary["imputation"] == "given":
-        return ["Probabilities computed beforehand were scanned by Haley-Knott regression."]
+        yield "Probabilities computed beforehand were scanned by Haley-Knott regression."
+        return
     if summary["imputation"] == "mean":
-        return [
-            "Missing calls were imputed with the marker's mean." * bool(summary["calls_imputed"])
-        ]
+        if summary["calls_imputed"]:
+            yield "Missing calls were imputed with the marker's mean."
+        return
     if summary["imputation"] == "likeliest":
-        return [
-            f"Missing calls were imputed with {model}." * bool(summary["calls_imputed"]),
-            f"Calls were corrected assuming an error rate of {settings['error_rate']:g}."
-            * bool(settings["error_rate"]),
-        ]
+        if summary["calls_imputed"]:
+            yield f"Missing calls were imputed with {model}."
+        if settings["error_rate"]:
+            yield f"Calls were corrected assuming an error rate of {settings['error_rate']:g}."
+        return
     subject = "Founder" if summary["founders"] else "Genotype"
-    grid = f" and at {summary['pseudomarkers']:,} pseudomarkers, every {settings['step']:g} cM"
-    return [
+    grid = ""
+    if summary["pseudomarkers"]:
+        grid = f" and at {summary['pseudomarkers']:,} pseudomarkers, every {settings['step']:g} cM"
+    yield (
         f"{subject} probabilities were computed with {model}, at the markers"
-        f"{grid * bool(summary['pseudomarkers'])}, and scanned by Haley-Knott regression.",
-        summary["probability_model"],
-    ]
+        f"{grid}, and scanned by Haley-Knott regression."
+    )
+    yield summary["probability_model"]
 
 
-def _scan(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
-    adjusted = [*summary["covariates"], *["stratum"] * (len(summary["strata"]) > 1)]
+def _scan(summary: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
+    adjusted = list(summary["covariates"])
+    if len(summary["strata"]) > 1:
+        adjusted.append("stratum")
     if len(summary["covariates"]) > _COVARIATES_NAMED:
         adjusted[: len(summary["covariates"])] = [f"{len(summary['covariates'])} covariates"]
     model = summary["model"]
@@ -95,10 +105,13 @@ def _scan(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         against = f"marker more than {distance:,.10g} map units from its gene"
     if (context := summary["interaction"]) and not context["paired"]:
         test = f"least squares, for the interaction of {_TESTED[summary['test']]} with "
-        test += f"{context['name']}, given both" + f" and {', '.join(adjusted)}" * bool(adjusted)
+        test += f"{context['name']}, given both"
+        if adjusted:
+            test += f" and {', '.join(adjusted)}"
     elif summary["test"] != "additive" or summary["kinship"] != "none":
         test = f"regression on {_TESTED[summary['test']]}"
-        test += f", adjusted for {', '.join(adjusted)}" * bool(adjusted)
+        if adjusted:
+            test += f", adjusted for {', '.join(adjusted)}"
     elif adjusted:
         test = f"additive linear regression, adjusted for {', '.join(adjusted)}"
     elif summary["cross_type"] == "binary":
@@ -106,16 +119,18 @@ def _scan(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
         test = f"a t-test, or for a binary trait a chi-square test ({chi})"
     else:
         test = "additive linear regression, or for a binary trait the chi-square test for trend"
-    return [
-        _pairing(context) if context and context["paired"] else "",
-        "Traits were transformed to normal quantiles of their ranks."
-        * (settings["transform"] == "rank_normal"),
-        f"Each trait was tested against each {against} by {test}.",
-        _KINSHIP.get(summary["kinship"], ""),
-        *_by_context(summary),
-        "The traits of a group were tested together, each on its own samples, and one "
-        "permutation served them all." * bool(settings["trait_groups"]),
-    ]
+    if context and context["paired"]:
+        yield _pairing(context)
+    if settings["transform"] == "rank_normal":
+        yield "Traits were transformed to normal quantiles of their ranks."
+    yield f"Each trait was tested against each {against} by {test}."
+    yield _KINSHIP.get(summary["kinship"], "")
+    yield from _by_context(summary)
+    if settings["trait_groups"]:
+        yield (
+            "The traits of a group were tested together, each on its own samples, and one "
+            "permutation served them all."
+        )
 
 
 def _by_context(summary: dict[str, Any]) -> list[str]:
@@ -144,7 +159,7 @@ def _pairing(context: dict[str, Any]) -> str:
     return f"To test genotype by {name}, each line's {response} was taken as the trait."
 
 
-def _permutation(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
+def _permutation(summary: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
     paper = "Sun and Wright (2010, doi:10.1214/09-AOAS298)"
     sources = {
         "direct": f"direct permutation (at most {settings['max_permutations']:,} shuffles)",
@@ -164,42 +179,60 @@ def _permutation(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]
     if settings["scope"] == "trans":
         subject = "genome-wide p-value of each trait's best marker"
     sampled, context = summary["approximation"], summary["interaction"]
-    return [
-        f"The {subject} came from {' and from '.join(used)}." * bool(used),
-        effort,
-        "Significant markers were counted near each sampled event, and separate peaks taken as a "
-        f"Poisson process; against full permutations this gave {sampled['ratio']:.2f} times the "
-        "true p-value."
-        if sampled and sampled["counted"] != "exactly"
-        else "",
-        f"Residuals were permuted among samples alike in {context['name']}, allowing for a main "
-        "effect of the genotype (Freedman and Lane 1983, doi:10.1080/07350015.1983.10509354)."
-        if context and not context["paired"]
-        else "Residuals on the covariates were permuted."
-        * bool(summary["covariates"] or summary["model"]["genotype_pcs"]),
-        f"Samples were permuted within {len(summary['strata'])} strata."
-        * (len(summary["strata"]) > 1),
-        f"For {counted(summary['in_blocks'], 'trait')} whose spread differed between groups of "
-        "samples, permutations kept within blocks of like spread." * bool(summary["in_blocks"]),
-    ]
+    if used:
+        yield f"The {subject} came from {' and from '.join(used)}."
+    yield effort
+    if sampled and sampled["counted"] != "exactly":
+        yield (
+            "Significant markers were counted near each sampled event, and separate peaks taken as "
+            f"a Poisson process; against full permutations this gave {sampled['ratio']:.2f} times "
+            "the true p-value."
+        )
+    if context and not context["paired"]:
+        yield (
+            f"Residuals were permuted among samples alike in {context['name']}, allowing for a "
+            "main effect of the genotype (Freedman and Lane 1983, "
+            "doi:10.1080/07350015.1983.10509354)."
+        )
+    elif summary["covariates"] or summary["model"]["genotype_pcs"]:
+        yield "Residuals on the covariates were permuted."
+    if len(summary["strata"]) > 1:
+        yield f"Samples were permuted within {len(summary['strata'])} strata."
+    if summary["in_blocks"]:
+        yield (
+            f"For {counted(summary['in_blocks'], 'trait')} whose spread differed between groups of "
+            "samples, permutations kept within blocks of like spread."
+        )
 
 
-def _across_traits(summary: dict[str, Any], settings: dict[str, Any]) -> list[str]:
-    shuffles = "simulated " * summary["hotspots"].get("simulated", False) + "permutations"
+def _across_traits(summary: dict[str, Any], settings: dict[str, Any]) -> Iterator[str]:
+    shuffles = "simulated permutations" if summary["hotspots"].get("simulated") else "permutations"
     has_several = summary["traits_tested"] > 1
-    pi0 = f" (pi0 = {summary['pi0']:.2f}, allowing for the traits' correlation)" * (
-        settings["fdr_method"] == "storey"
+    pi0 = (
+        f" (pi0 = {summary['pi0']:.2f}, allowing for the traits' correlation)"
+        if settings["fdr_method"] == "storey"
+        else ""
     )
-    return [
-        f"The false discovery rate across traits was controlled at {100 * settings['fdr']:g}% "
-        f"by the {FDR_NAMES[settings['fdr_method']]} method{pi0}." * has_several,
-        "A significant trait's variants were called at the nominal p-value at which its "
-        "permutation p-value meets the largest among the discoveries." * ("pairs" in summary),
-        f"Up to {settings['max_loci']} loci were selected {_SELECTED[settings['threshold']]}, at "
-        f"level {settings['locus_alpha']:g}." * (settings["max_loci"] > 1),
-        "Support intervals are 1.5-LOD intervals, extended to the flanking markers.",
-        f"The 5% threshold for hotspots came from the fullest bin in each of "
-        f"{summary['hotspots'].get('shuffles')} {shuffles} of all traits together (Breitling et "
-        "al. 2008, doi:10.1371/journal.pgen.1000232), or from loci scattered at random if that "
-        "gave a higher one." * bool(has_several and summary["hotspots"]["threshold"]),
-    ]
+    if has_several:
+        yield (
+            f"The false discovery rate across traits was controlled at {100 * settings['fdr']:g}% "
+            f"by the {FDR_NAMES[settings['fdr_method']]} method{pi0}."
+        )
+    if "pairs" in summary:
+        yield (
+            "A significant trait's variants were called at the nominal p-value at which its "
+            "permutation p-value meets the largest among the discoveries."
+        )
+    if settings["max_loci"] > 1:
+        yield (
+            f"Up to {settings['max_loci']} loci were selected {_SELECTED[settings['threshold']]}, "
+            f"at level {settings['locus_alpha']:g}."
+        )
+    yield "Support intervals are 1.5-LOD intervals, extended to the flanking markers."
+    if has_several and summary["hotspots"]["threshold"]:
+        yield (
+            f"The 5% threshold for hotspots came from the fullest bin in each of "
+            f"{summary['hotspots'].get('shuffles')} {shuffles} of all traits together (Breitling "
+            "et al. 2008, doi:10.1371/journal.pgen.1000232), or from loci scattered at random if "
+            "that gave a higher one."
+        )

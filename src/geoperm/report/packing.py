@@ -33,12 +33,12 @@ from geoperm.report.view import (
 )
 from geoperm.summarise.genome import Genome, Spans, chromosome_ruler
 
-_MOST_BYTES = 9_000_000  # more than any page has room for
-_MOST_WORK = 2e12  # products summed; a minute or two
-_WINDOW_TERMS = 400  # for each call, to read and prepare a window
-_AT_ONCE = 512  # traits
+_MOST_BYTES = 9_000_000  # No page has room for more.
+_MOST_WORK = 2e12  # So many products take a minute or two.
+_WINDOW_TERMS = 400  # Reading and preparing a window costs so many products for each call.
+_AT_ONCE = 512  # So many traits are scanned at once.
 _MOST_STEPS = 2000
-_COLUMNS = 1000  # across a region
+_COLUMNS = 1000  # A region is so many columns wide.
 
 Record = dict[str, Any]
 
@@ -203,7 +203,7 @@ def _effect(effect: Effect, row: Row) -> tuple[Record, list[Array]]:
         "values": values,
     }
     if series := effect.series:
-        lines = [[[float(f"{at:.7g}") for at in point] for point in own] for own in series.lines]
+        lines = [[[float(f"{at:.7g}") for at in point] for point in line] for line in series.lines]
         record |= {"n": len(x), "title": shortened(series.title, 24), "along": series.along}
         record["series"] = list(
             zip(series.labels, np.bincount(series.of).tolist(), lines, strict=True)

@@ -19,9 +19,9 @@ from geoperm.summarise.genome import Genome, with_genes
 
 _PAGE_BYTES = 9_900_000
 _TABLE_BYTES = 5_500_000
-_TRAIT_FIGURE_BYTES = 1_500_000  # the curves get what these leave
-_FEWEST_HITS = 5  # for a figure of them all to say more than their table does
-_FEWEST_TRAITS = 20  # for a histogram
+_TRAIT_FIGURE_BYTES = 1_500_000  # The curves get the room that these figures leave.
+_FEWEST_HITS = 5  # With fewer, a figure of them all says no more than their table does.
+_FEWEST_TRAITS = 20  # A histogram needs so many.
 _SCRIPTS = ["draw.js", "viewer.js", "map.js", "report.js"]
 _COLUMNS = {
     "trait": "Trait",
@@ -78,7 +78,8 @@ def render_report(
         up = Genome(markers, with_genes(summary["spans"], loci))
         axes = {"loci": _axis(across), "genes": _axis(up), "steps": curves["steps"]}
         height = (up.place(loci["gene_chrom"], loci["gene_pos"]) - up.edges[0]) / np.ptp(up.edges)
-        hits["gene"] = pd.Series(height.round(4), loci.index)  # on the map, from 0 to 1
+        # This is its place on the map, from 0 to 1.
+        hits["gene"] = pd.Series(height.round(4), loci.index)
     context = {
         "s": on_page,
         "figures": {path.stem: _inline(path) for path in figures if path.suffix == ".png"},
@@ -121,10 +122,10 @@ def _sections(summary: dict[str, Any]) -> dict[str, str]:
 
 def _hits(traits: pd.DataFrame, loci: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     """The loci, strongest first. A q-value belongs to a trait, and so to its first locus."""
-    own = traits.reindex(loci["unit"]).set_axis(loci.index)
+    of_trait = traits.reindex(loci["unit"]).set_axis(loci.index)
     table = loci.assign(
-        q_value=own["q_value"].where(loci["rank"] == 1),
-        distance=gene_distance(loci["pos"], own["gene_start"], own["gene_end"]).round(3),
+        q_value=of_trait["q_value"].where(loci["rank"] == 1),
+        distance=gene_distance(loci["pos"], of_trait["gene_start"], of_trait["gene_end"]).round(3),
     ).sort_values("log10_p_perm", kind="stable")[columns]
     for name in ("effect", "q_value"):
         table[name] = [float(f"{value:.3g}") for value in table[name]]

@@ -23,15 +23,17 @@ from geoperm.report.trait import plot_effect, trait_title
 from geoperm.report.view import LD_CLASSES, Effect, Region, Row
 from geoperm.summarise.genome import chromosome_ruler
 
-_BINS = 41  # odd, so that one is centred on the gene
+_BINS = 41  # The number is odd, so that one bin is centred on the gene.
 
 
 def plot_region(row: Row, variants: Region, effect: Effect | Summary) -> Figure:
     figure, (region, groups) = panels(9.5, 3.3, (3.4, 1))
     scale, ruler = chromosome_ruler(row["chrom"], variants.pos.max())
     for k, (label, color) in enumerate(zip(LD_CLASSES, (GREY, SKY, BLUE, ORANGE), strict=True)):
-        own = variants.ld_class == k
-        dots(region, variants.pos[own] / scale, variants.strength[own], color, label=label)
+        in_class = variants.ld_class == k
+        dots(
+            region, variants.pos[in_class] / scale, variants.strength[in_class], color, label=label
+        )
     peak = [row["pos"] / scale], [-row["log10_p_nominal"]]
     dots(region, *peak, VERMILION, size=30, marker="D", alpha=1, label="peak")
     gene = row["gene_start"] / scale, row["gene_end"] / scale

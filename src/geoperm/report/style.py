@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
-import matplotlib.backends.backend_pdf  # or each job that draws would import it for itself
+
+# Otherwise each job that draws would import this for itself.
+import matplotlib.backends.backend_pdf
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -26,17 +28,18 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = (
 )
 INK, GREY = "#222222", "#888888"
 PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY)
-_LEFT, _BETWEEN, _RIGHT, _BELOW, _ABOVE = 0.85, 1.0, 0.2, 0.65, 0.45  # inches around panels
+# So many inches are left around the panels.
+_LEFT, _BETWEEN, _RIGHT, _BELOW, _ABOVE = 0.85, 1.0, 0.2, 0.65, 0.45
 
 # Or it would remark, for each PDF, that Helvetica's normal weight is called medium.
 logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
 matplotlib.rcParams.update(
     {
-        "text.parse_math": False,  # names with dollar signs stay text
+        "text.parse_math": False,  # Names with dollar signs stay text.
         "font.size": 9.5,
         "axes.titlesize": 10.5,
         "axes.titlelocation": "left",
-        "axes.titley": 1.0,  # or each drawing would measure the ticks to place the title
+        "axes.titley": 1.0,  # Otherwise each drawing would measure the ticks to place the title.
         "axes.unicode_minus": False,  # which PDF's own fonts lack
         "axes.spines.top": False,
         "axes.spines.right": False,
@@ -50,7 +53,7 @@ matplotlib.rcParams.update(
 
 def new_figure(width: float = 5.5, height: float = 3.8, **grid: Any) -> tuple[Figure, Any]:
     figure = Figure(figsize=(width, height), layout="constrained")
-    FigureCanvasAgg(figure)  # which keeps one renderer for all measuring of text
+    FigureCanvasAgg(figure)  # The canvas keeps one renderer for all measuring of text.
     return figure, figure.subplots(**grid)
 
 

@@ -14,7 +14,8 @@ from geoperm.report.contexts import MOST_VALUES
 from geoperm.report.text import shortened
 
 FEWEST_SAMPLES = 5
-_FEW_COPIES = 40  # of an allele, below which the sets of people who might carry it can be tried
+# With fewer copies of an allele, every set of people who might carry it can be tried.
+_FEW_COPIES = 40
 
 
 class Group(NamedTuple):
@@ -23,14 +24,15 @@ class Group(NamedTuple):
     first: int
     last: int
     mean: float
-    margin: float  # half of its 95% interval
+    margin: float  # This is half of its 95% interval.
     size: int | None
 
 
 class Summary(NamedTuple):
-    counted: str  # what a genotype is
-    names: dict[int, str]  # of the genotypes
-    series: dict[str, list[Group]]  # by the level of any context; empty where nothing may be shown
+    counted: str  # This says what a genotype is.
+    names: dict[int, str]  # Each genotype has a name.
+    # Each level of any context has a series, which is empty where nothing may be shown.
+    series: dict[str, list[Group]]
     context: str | None
 
     @property

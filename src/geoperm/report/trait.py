@@ -17,7 +17,7 @@ from geoperm.report.text import shortened
 from geoperm.report.view import Effect, Manhattan, Row, is_bound
 from geoperm.summarise.genome import Genome
 
-_DODGE = 0.3  # of a genotype's step, over which the levels of a context are set side by side
+_DODGE = 0.3  # The levels of a context are set side by side, over this share of a genotype's step.
 
 
 def plot_trait(
@@ -80,7 +80,7 @@ def plot_effect(axes: Axes, row: Row, effect: Effect | Summary) -> None:
         _plot_series(axes, series, effect.values)
     else:
         jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(effect.values))
-        dots(axes, effect.genotype + jitter * bool(effect.classes), effect.values)
+        dots(axes, effect.genotype + (jitter if effect.classes else 0), effect.values)
     if series and series.along:
         axes.set_xlabel(f"{series.along}\nby genotype {where}")
     elif effect.classes:
@@ -136,7 +136,8 @@ def _plot_summary(axes: Axes, row: Row, summary: Summary) -> None:
 
 
 def _name_lines(axes: Axes, lines: list[Line2D], names: list[str]) -> None:
-    labels = [f" {name}" for name in names]  # matplotlib drops one that begins with _
+    # Without the space, matplotlib would drop a name that begins with _.
+    labels = [f" {name}" for name in names]
     size, columns = (8, 3) if len(labels) <= 3 else (6, max(len(labels) // 3, 3))
     close: dict[str, Any] = {"handlelength": 1, "handletextpad": 0, "columnspacing": 0.6}
     close |= {"labelspacing": 0.1, "loc": "lower right", "bbox_to_anchor": (1.12, 0.97)}

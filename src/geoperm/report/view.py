@@ -22,21 +22,22 @@ from geoperm.scan.nominal import ChiSquare, log_p_of_each
 from geoperm.scan.result import Scan
 from geoperm.scan.trait import score_curve, scores_from
 
-Row = Mapping[str, Any]  # the trait's, in the table of results
+Row = Mapping[str, Any]  # This is the trait's row in the table of results.
 
 LD_CLASSES = {"r² < 0.2": 0, "0.2 to 0.5": 0.2, "0.5 to 0.8": 0.5, "0.8 to 1": 0.8}
 _STATISTICS = ("log10_p_nominal", "effect_se", "main_effect", "main_effect_se")
-_EXACT_POINTS = 256  # of log p over the scores; a line between two is far within a pixel
-_UNSURE_SHARE = 0.1  # with fewer genotypes in doubt, they are drawn as calls are
+# Log p is computed at so many scores. A line between two is far within a pixel.
+_EXACT_POINTS = 256
+_UNSURE_SHARE = 0.1  # If a smaller share of the genotypes is in doubt, they are drawn as calls are.
 
 
 class Region(NamedTuple):
     """The variants of a window."""
 
     pos: FloatArray
-    strength: FloatArray  # -log10 nominal p
-    ld_class: IntArray  # by its r² with the peak
-    bar: float  # the strength at the 5% threshold
+    strength: FloatArray  # This is -log10 of the nominal p.
+    ld_class: IntArray  # Each variant is classed by its r² with the peak.
+    bar: float  # This is the strength at the 5% threshold.
 
 
 class Manhattan(NamedTuple):
@@ -51,12 +52,14 @@ class Effect(NamedTuple):
     """The trait at its peak, over the samples in which it is observed."""
 
     genotype: FloatArray
-    values: FloatArray  # as they were read, before any transform or covariate
-    counted: str  # what `genotype` is
-    classes: list[tuple[int, str, float]]  # each genotype, its name and its mean; none for doses
-    terms: dict[str, tuple[float, float]]  # for a test of several columns: effects and errors
+    values: FloatArray  # These are as they were read, before any transform or covariate.
+    counted: str  # This says what `genotype` is.
+    # Each genotype comes with its name and its mean. Doses have no classes.
+    classes: list[tuple[int, str, float]]
+    # A test of several columns has an effect and an error for each term.
+    terms: dict[str, tuple[float, float]]
     of_founders: bool
-    series: Series | None  # of an interaction
+    series: Series | None  # Only an interaction has series.
 
 
 class Shown(NamedTuple):
@@ -155,7 +158,7 @@ def view_effect(shown: Shown) -> Effect | Summary:
         study.null.context,
         scan.observed,
     )
-    if pairing := study.null.pairing:  # its samples are shown, and not its lines' responses
+    if pairing := study.null.pairing:  # The samples are shown, and not their lines' responses.
         values, context = pairing.measured(unit.trait(scan.name).row), pairing.context
         genotype, kept = genotype[pairing.line], kept[pairing.line] & ~np.isnan(values)
     of_founders = bool(study.genotypes.founders)

@@ -10,7 +10,7 @@ from geoperm.analysis.units import Unit
 
 _UNITS_COMPARED = 1000
 _MOST_VALUES = 5e6
-_BEYOND_CHANCE = 3  # standard errors
+_BEYOND_CHANCE = 3  # This is in standard errors.
 
 
 def null_correlation(study: Study, units: list[Unit], p: pd.Series) -> float:

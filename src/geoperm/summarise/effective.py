@@ -9,10 +9,11 @@ from geoperm.base.facts import Facts
 from geoperm.permute.estimate import Flag
 from geoperm.summarise.outputs import flagged
 
-NOMINAL_RANGE = (-10, -3)  # log10
+NOMINAL_RANGE = (-10, -3)  # These are log10 of the nominal p.
 FEWEST_TRAITS = 20
 _MOST_ROUNDS = 5000
-_TOLERANCE = 1e-9  # at statsmodels' own, the fit of a few traits may stop well short of the best
+# At statsmodels' default tolerance, the fit of a few traits may stop well short of the best.
+_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,13 @@ def median_regression(log10_nominal: pd.Series, log10_perm: pd.Series) -> Line |
     if len(x) < FEWEST_TRAITS or len(np.unique(x.round(6))) < 3:
         return None
 
-    from statsmodels.regression.quantile_regression import QuantReg  # takes a second to import
+    # This takes a second to import, so it waits until it is needed.
+    from statsmodels.regression.quantile_regression import QuantReg
 
     regression = QuantReg(y, np.column_stack([np.ones(len(x)), x]))
     with np.errstate(divide="ignore", invalid="ignore"):
         fit = regression.fit(q=0.5, max_iter=_MOST_ROUNDS, p_tol=_TOLERANCE)
-    if not np.isfinite(covariance := fit.cov_params()).all():  # the residuals do not vary
+    if not np.isfinite(covariance := fit.cov_params()).all():  # The residuals do not vary.
         return None
     (intercept, slope), ((a, b), (c, d)) = fit.params.tolist(), fit.conf_int().tolist()
     return Line(intercept, slope, (a, b), (c, d), covariance.tolist(), len(x))

@@ -13,12 +13,12 @@ from geoperm.summarise.outputs import flagged
 
 _LAMBDAS = np.arange(1, 20) / 20
 _FEWEST_FOR_PI0 = 100
-_SAFETY = 2  # standard deviations that are added to pi0
+_SAFETY = 2  # So many standard deviations are added to pi0.
 
 
 @dataclass(frozen=True)
 class Discoveries:
-    table: pd.DataFrame  # the traits, with q_value and significant
+    table: pd.DataFrame  # These are the traits, with q_value and significant.
     pi0: float  # Storey's estimate, whether or not the q-values use it
     warnings: list[str]
 
@@ -100,5 +100,5 @@ def _smoother(df: float) -> FloatArray:
     overlaps = 4 * np.eye(inner) + np.eye(inner, k=1) + np.eye(inner, k=-1)
     roughness = second_differences.T @ np.linalg.solve(overlaps, second_differences)
     values, vectors = np.linalg.eigh(roughness)
-    shrinkages = 1 / (1 + np.outer(np.geomspace(1, 1e5, 20_000), values))  # a row for each penalty
+    shrinkages = 1 / (1 + np.outer(np.geomspace(1, 1e5, 20_000), values))  # Each penalty has a row.
     return vectors * shrinkages[np.abs(shrinkages.sum(axis=1) - df).argmin()] @ vectors.T

@@ -9,7 +9,7 @@ from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.natural import natural_key
 from geoperm.data.genotypes import LONGEST_IN_CM_OR_MB
 
-Spans = Mapping[str, Sequence[float]]  # each chromosome's first and last position
+Spans = Mapping[str, Sequence[float]]  # Each chromosome has a first and a last position.
 UNMAPPED = "unmapped"
 _BINS = 250
 
@@ -25,9 +25,9 @@ class Genome:
         spacing = markers.groupby("chrom")["pos"].diff().mean()
         self.chrom = markers["chrom"].mask(unmapped, UNMAPPED)
         pos = markers["pos"].fillna(unmapped.cumsum() * (spacing if spacing > 0 else 1))
-        own = pos.groupby(self.chrom, sort=False).agg(["min", "max"])
-        known = pd.DataFrame(list((spans or {}).values()), list(spans or {}), own.columns, float)
-        ends = pd.concat([known, own]).groupby(level=0, sort=False)
+        mapped = pos.groupby(self.chrom, sort=False).agg(["min", "max"])
+        known = pd.DataFrame(list((spans or {}).values()), list(spans or {}), mapped.columns, float)
+        ends = pd.concat([known, mapped]).groupby(level=0, sort=False)
         self.spans = ends.agg({"min": "min", "max": "max"})
         length = self.spans["max"] - self.spans["min"]
         gap = 0.004 * length.sum() or 1

@@ -22,12 +22,12 @@ from geoperm.summarise.shuffled import Tested, choose_shuffles, significant_peak
 _ALPHA = 0.05
 _FEWEST_SAMPLED = 100
 _SCATTERINGS = 999
-_ANYWHERE = 0.1  # a bin's weight before any shuffle has peaked in it
+_ANYWHERE = 0.1  # A bin has this weight before any shuffle has peaked in it.
 
 
 @dataclass(frozen=True)
 class Hotspots:
-    peaks: pd.Series  # the bin of each trait that was counted
+    peaks: pd.Series  # This has the bin of each trait that was counted.
     facts: dict[str, Any]  # docs/report.md describes them.
 
 

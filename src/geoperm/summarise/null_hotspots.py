@@ -20,29 +20,32 @@ _SCORES_AT_ONCE = 2**20
 
 
 class Traits(NamedTuple):
-    y: FloatArray  # traits x the model's rows, residuals of length 1
-    cut: FloatArray  # the score that a peak must pass
-    unit: IntArray  # ascending; the traits of a group count as one
+    y: FloatArray  # These are traits x n residuals, each of length 1.
+    cut: FloatArray  # Each trait's peak must pass this score.
+    unit: IntArray  # These numbers ascend. The traits of a group count as one.
 
 
 def null_hotspot_sizes(
     traits: Traits, model: Model, doses: FloatArray, chances: FloatArray, rng: np.random.Generator
 ) -> IntArray:
-    """Of false peaks, how many units share each. `doses` has markers to pick by those `chances`."""
-    own = rng.integers(len(traits.y), size=_EVENTS)
-    y, cut = traits.y[own], traits.cut[own]
-    aim = cut + rng.exponential(size=_EVENTS) * (1 - cut**2) / (
-        model.df * cut
-    )  # as peaks overshoot
+    """Simulate false peaks, and count how many units share each.
+
+    For each, a random trait meets one of the markers x samples `doses`, picked by those `chances`.
+    The genotypes are arranged until that trait just passes, and all the others are then scored.
+    """
+    first = rng.integers(len(traits.y), size=_EVENTS)
+    y, cut = traits.y[first], traits.cut[first]
+    # Peaks overshoot their cut, by about an exponential amount.
+    aim = cut + rng.exponential(size=_EVENTS) * (1 - cut**2) / (model.df * cut)
     picked = doses[rng.choice(len(doses), _EVENTS, p=chances / chances.sum())][:, model.rows]
     ascending = np.array([g[model.ascending(g)] for g in picked])
     y *= rng.choice(np.array([-1, 1], np.float32), (_EVENTS, 1))
     noise = rng.logistic(size=y.shape).astype(np.float32) / math.sqrt(model.n)
 
     def arranged(share: FloatArray) -> FloatArray:
-        liking = np.arctan(share[:, None] * y + (1 - share[:, None]) * noise) + 4 * model.stratum
+        order_by = np.arctan(share[:, None] * y + (1 - share[:, None]) * noise) + 4 * model.stratum
         g = np.empty_like(ascending)
-        np.put_along_axis(g, liking.argsort(axis=1), ascending, axis=1)
+        np.put_along_axis(g, order_by.argsort(axis=1), ascending, axis=1)
         g = model.residuals(g)
         return g / np.linalg.norm(g, axis=1, keepdims=True).clip(1e-6)
 
@@ -53,9 +56,9 @@ def null_hotspot_sizes(
     g = arranged(high)
     g = g[np.einsum("ei,ei->e", g, y) >= cut]
     starts = np.flatnonzero(np.diff(traits.unit, prepend=-1))
-    batches = np.array_split(g, len(g) * len(traits.y) // _SCORES_AT_ONCE + 1)
-    passing = (np.abs(some @ traits.y.T) >= traits.cut * (1 - 1e-5) for some in batches)
-    sizes = np.concatenate([np.logical_or.reduceat(own, starts, 1).sum(1) for own in passing])
+    pieces = np.array_split(g, len(g) * len(traits.y) // _SCORES_AT_ONCE + 1)
+    passing = (np.abs(some @ traits.y.T) >= traits.cut * (1 - 1e-5) for some in pieces)
+    sizes = np.concatenate([np.logical_or.reduceat(hits, starts, 1).sum(1) for hits in passing])
     return sizes.clip(1) if len(sizes) else np.ones(1, int)
 
 

@@ -100,7 +100,7 @@ def _spool_by_chromosome(tables: Iterable[pa.Table], scratch: IO[bytes]) -> dict
     with pa.ipc.new_file(scratch, ALL_PAIRS, options=options) as spool:
         for table in tables:
             chrom = compute.fill_null(table["chrom"], "unmapped")
-            order = compute.sort_indices(chrom)  # a stable sort, so the rows keep their order
+            order = compute.sort_indices(chrom)  # The sort is stable, so the rows keep their order.
             rows, start = table.take(order).combine_chunks(), 0
             for run in compute.value_counts(chrom.take(order)).to_pylist():
                 batches_of.setdefault(run["values"], []).append(spool.stats.num_record_batches)

@@ -46,7 +46,7 @@ def choose_shuffles(study: Study, tested: Sequence[Tested], settings: Settings) 
     design = batch_of(study, [tested[0].unit], settings).design_of(tested[0].unit, observed)
     setup, scan = setup_terms(design, has_gaps and len(rows) > len(order)), scan_terms(design)
     count = int(np.clip(_EASY_WORK / (len(rows) * scan), _FEWEST_SHUFFLES, _MOST_SHUFFLES))
-    count -= (count + 1) % 20  # so that 5% of them and the data is a whole number
+    count -= (count + 1) % 20  # Then 5% of the shuffles and the data is a whole number.
     affordable = int(len(order) * _MOST_WORK / (len(rows) * (setup + count * scan)))
     chosen = [tested[k] for k in sorted(order[:affordable])]
     chosen.sort(key=lambda row: row.unit.without.start)  # Those that share markers come together.

@@ -31,9 +31,9 @@ def _headline(facts: dict[str, Any], settings: dict[str, Any]) -> str:
     rate = f"a false discovery rate of {100 * settings['fdr']:g}% ({method})"
     noun = "group" if settings["trait_groups"] else "trait"
     where = {"genome": "an", "cis": "a cis", "trans": "a trans"}[settings["scope"]]
-    found = f"{where} eQTL" + (
-        f" that differs by {own['name']}" if (own := facts["interaction"]) else ""
-    )
+    found = f"{where} eQTL"
+    if facts["interaction"]:
+        found += f" that differs by {facts['interaction']['name']}"
     kind, tested = (
         "permutation" if settings["scope"] == "cis" else "genome-wide",
         facts["traits_tested"],

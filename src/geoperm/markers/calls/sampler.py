@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from geoperm.base.arrays import BoolArray, FloatArray, IntArray, distinct
-from geoperm.base.parallel import run_blocks
+from geoperm.base.parallel import run_bundles
 from geoperm.kernels.call_sampler import CallEvents, estimate_union
 from geoperm.kernels.call_tilt import Bins, bin_values, solve_call_tilts
 from geoperm.kernels.shuffle import StratifiedValues, round_to_grid, shuffled_maxima
@@ -112,12 +112,12 @@ class CallNull(Null):
 
     def maxima(self, key: np.uint64, first: int, bundles: int, reuse: bool = False) -> FloatArray:
         kernel = partial(shuffled_maxima, self.calls.walk, self.scoring, self.trait, reuse, key)
-        return run_blocks(kernel, first, bundles)
+        return run_bundles(kernel, first, bundles)
 
     def sampler(self, key: np.uint64) -> Sampler:
         events, log_total = self.events()
         kernel = partial(estimate_union, self.calls.walk, self.scoring, self.trait, events, key)
-        return Sampler(partial(run_blocks, kernel), log_total, _FEWEST_BUNDLES)
+        return Sampler(partial(run_bundles, kernel), log_total, _FEWEST_BUNDLES)
 
     def events(self) -> tuple[CallEvents, float]:
         """Tilt each event that can happen (step 4), and set its probability omega (step 6).

@@ -91,8 +91,8 @@ class ColumnDesign(Design):
     def null(self, y: FloatArray, shift: float) -> ColumnNull:
         is_shared = self.model.observed.all() and not isinstance(self.model, Whitened)
         is_grouped = is_shared and self._is_sample and self.model.n <= _MOST_GROUPED
-        centres = (lambda: self._centres) if is_grouped else None
-        return replace(self._null_on(self._rounded, y, self._incremental), sampled_levels=centres)
+        levels = (lambda: self._sampled_levels) if is_grouped else None
+        return replace(self._null_on(self._rounded, y, self._incremental), sampled_levels=levels)
 
     def joint_null(
         self, traits: Sequence[tuple[Design, FloatArray]], blocks: IntArray | None
@@ -201,10 +201,10 @@ class ColumnDesign(Design):
         return Rounded(self._shuffled[0])
 
     @cached_property
-    def _centres(self) -> MarkerLevels:
+    def _sampled_levels(self) -> MarkerLevels:
         assert self.markers.sampling_weights is not None
-        centres = np.flatnonzero(self.markers.sampling_weights)
-        return MarkerLevels(self._shuffled[0], self.model.bounds, centres, keep=True)
+        sampled = np.flatnonzero(self.markers.sampling_weights)
+        return MarkerLevels(self._shuffled[0], self.model.bounds, sampled, keep=True)
 
     @by_marker
     def _guides(self) -> tuple[FloatArray, FloatArray]:

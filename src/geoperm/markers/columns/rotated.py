@@ -85,8 +85,9 @@ class WalkedNull(Null):
         return self.walked.ceiling
 
     @property
-    def direct_above(self) -> float:
-        return super().direct_above / 2
+    def sampler_cost(self) -> float:
+        """The sampler must first whiten the markers."""
+        return 2
 
     def at(self, threshold: float) -> "WalkedNull":
         return replace(self, walked=self.walked.at(threshold))

@@ -13,7 +13,7 @@ from typing import cast
 import numpy as np
 
 from geoperm.base.arrays import FloatArray, IntArray
-from geoperm.base.parallel import run_blocks
+from geoperm.base.parallel import run_bundles
 from geoperm.kernels.importance import estimate_bundle, resample_draws
 from geoperm.kernels.lanes import LANES
 from geoperm.kernels.level_sampler import (
@@ -76,9 +76,9 @@ class ColumnNull(Null):
         return 1.0
 
     @property
-    def direct_above(self) -> float:
+    def sampler_cost(self) -> float:
         """With several columns the sampler costs more, since it must also seek the directions."""
-        return super().direct_above / (1 if self.product.basis.shape[1] == 1 else 3)
+        return 1 if self.product.basis.shape[1] == 1 else 3
 
     def at(self, threshold: float) -> "ColumnNull":
         """The threshold is set a little lower, so that a tie counts however float32 rounds it.
@@ -224,7 +224,7 @@ class SequentialSampler:
                 self._estimate(picked, proposal, draws, key, bundle, row)
             return estimates
 
-        return run_blocks(estimate, first, bundles)
+        return run_bundles(estimate, first, bundles)
 
     @cached_property
     def _grouped(self) -> Assignment | MarkerLevels:

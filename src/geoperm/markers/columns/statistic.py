@@ -12,7 +12,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from geoperm.base.arrays import Array, BoolArray, FloatArray, IntArray
-from geoperm.base.parallel import run_blocks
+from geoperm.base.parallel import run_bundles
 from geoperm.kernels.lanes import aligned
 from geoperm.kernels.near import Neighbours, count_near, count_refitted_near
 from geoperm.kernels.product import (
@@ -77,7 +77,7 @@ class Statistic:
             shuffled = (shuffled_bundle(numbers, key, k) for k in range(start, start + count))
             return np.array([self.top_scores(shuffles) for shuffles in shuffled])
 
-        return run_blocks(scan, first, bundles)
+        return run_bundles(scan, first, bundles)
 
     def holds(
         self, parts: IntArray, markers: IntArray, scores: FloatArray, drawn: DrawnShuffles

@@ -46,19 +46,19 @@ class StreamedMarkers(Markers):
         return filter(len, kept)
 
     @cached_property
-    def _has_centre(self) -> BoolArray:
-        rows, sites, *_ = self.genome.sample
-        return ~within(rows[sites.marker], self.without)
+    def _is_sample_kept(self) -> BoolArray:
+        rows, sampled, *_ = self.genome.sample
+        return ~within(rows[sampled.marker], self.without)
 
     @property
-    def sites(self) -> SampledMarkers:
-        return self.genome.sample.sampled.only(self._has_centre)
+    def sampled(self) -> SampledMarkers:
+        return self.genome.sample.sampled.only(self._is_sample_kept)
 
     @cached_property
     def are_few(self) -> bool:
         """Whether too little of the sample is left to stand for them. They then stand for
         themselves, and are shuffled exactly."""
-        return bool(self._has_centre.mean() < cutoffs.LEAST_SAMPLED_SHARE)
+        return bool(self._is_sample_kept.mean() < cutoffs.LEAST_SAMPLED_SHARE)
 
 
 class StreamedDesign(Design):
@@ -141,21 +141,21 @@ class StreamedDesign(Design):
 class StreamedNull(Null):
     markers: StreamedMarkers
     make: Callable[[_Part], Null]
-    sampled: Null
+    of_sample: Null
     drift: float
 
     counts_peaks = True
 
     @property
     def threshold(self) -> float:
-        return self.sampled.threshold
+        return self.of_sample.threshold
 
     @property
     def ceiling(self) -> float:
-        return self.sampled.ceiling
+        return self.of_sample.ceiling
 
     def at(self, threshold: float) -> "StreamedNull":
-        return replace(self, sampled=self.sampled.at(threshold))
+        return replace(self, of_sample=self.of_sample.at(threshold))
 
     def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
         """These are exact, since one key gives the same shuffles to every chunk."""
@@ -163,7 +163,10 @@ class StreamedNull(Null):
         return np.max([null.maxima(key, first, blocks) for null in nulls], axis=0)
 
     def sampler(self, key: np.uint64) -> Sampler:
-        assert isinstance(self.sampled, ColumnNull | RefittedNull)
-        sampler, sample = self.sampled.sampler(key, self.markers.sites), self.markers.genome.sample
+        assert isinstance(self.of_sample, ColumnNull | RefittedNull)
+        sampler, sample = (
+            self.of_sample.sampler(key, self.markers.sampled),
+            self.markers.genome.sample,
+        )
         log_unit = sampler.log_unit + sample.log_correction
         return sampler._replace(log_unit=log_unit, known_error=sample.error, drift=self.drift)
