@@ -12,19 +12,24 @@ from geoperm.null_model.context import Context
 from geoperm.null_model.linear import Model
 from geoperm.null_model.mixed import Spectrum
 
+# Decompositions are kept for reuse until they hold this many numbers.
 _NUMBERS_KEPT = 3e7
 _VALUES_AT_ONCE = 2**22
-_MOST_LEFT_OUT = 64  # matrices under loco
+# Under loco, there are at most this many matrices.
+_MOST_LEFT_OUT = 64
 _UNMAPPED = -1
-_BY_CONTEXT = (0.25, 0.5, 1)  # the shares of a background that may differ by context, besides none
-# Of the largest. Missing calls leave some below 0, as each pair is then compared at other markers.
+# These shares of a trait's background may differ by context, besides none of it.
+_BY_CONTEXT = (0.25, 0.5, 1)
+# A given matrix may have eigenvalues down to this multiple of its largest. Missing calls leave some
+# below 0, since each pair of samples is then compared at other markers.
 _LEAST_EIGENVALUE = -0.1
 
 
 class Kinship:
-    """Matrices of samples x samples, whose diagonals average 1. Each serves a run of markers.
+    """Kinship matrices K over all samples, whose diagonals average 1.
 
-    With the context of an interaction, a share of a trait's background may differ by that context.
+    Each serves a stretch of markers, and `starts` has the first marker of each. With the context of
+    an interaction, a share of a trait's background may differ by that context.
     """
 
     def __init__(
@@ -33,13 +38,14 @@ class Kinship:
         starts: Sequence[int] = (0,),
         context: Context | None = None,
     ) -> None:
-        self._matrices, self.starts = matrices, np.array(starts)  # the first marker of each
+        self._matrices, self.starts = matrices, np.array(starts)
         self._context = context
         self._known: dict[bytes, list[Spectrum]] = {}
         self._lock = threading.Lock()
 
     def spectra(self, model: Model) -> list[Spectrum]:
-        """Decomposed once for all traits that share their samples, as far as memory allows."""
+        """Decompose each matrix for the model. Traits with the same model share the result, as far
+        as memory allows."""
         key = model.observed.tobytes() + model.strata.tobytes() + model.covariates.tobytes()
         decompositions = len(self._matrices) * (1 + len(_BY_CONTEXT) if self._context else 1)
         with self._lock:
@@ -51,8 +57,11 @@ class Kinship:
         return found
 
     def _decomposed(self, model: Model, matrix: FloatArray) -> Spectrum:
-        """A background's interaction with the context has the covariance K times C, cell by cell,
-        where C says how alike the samples' contexts are (Sul et al. 2016)."""
+        """Decompose one matrix, with its alternatives if there is a context.
+
+        A background's interaction with the context has the covariance K times C, cell by cell,
+        where C says how alike the samples' contexts are (Sul et al. 2016).
+        """
         if not self._context:
             return Spectrum(model, matrix)
         alike = self._context.likeness()
@@ -60,13 +69,13 @@ class Kinship:
         return Spectrum(model, matrix, [Spectrum(model, mixture) for mixture in mixtures])
 
     def on(self, markers: IntArray) -> "Kinship":
-        """For some of the markers, in ascending order."""
-        runs = self.starts.searchsorted(markers, "right") - 1
-        return _Within(self, *np.unique(runs, return_index=True))
+        """Return the kinship of some of the markers, which must ascend."""
+        stretch = self.starts.searchsorted(markers, "right") - 1
+        return _Within(self, *np.unique(stretch, return_index=True))
 
 
 class _Within(Kinship):
-    """Some matrices of another, whose decompositions it shares."""
+    """Some of the matrices of another kinship, whose decompositions they share."""
 
     def __init__(self, whole: Kinship, kept: IntArray, starts: IntArray) -> None:
         self._whole, self._kept, self.starts = whole, kept, starts
@@ -79,22 +88,24 @@ class _Within(Kinship):
 def kinship_along(
     matrices: Mapping[Hashable, FloatArray], chrom: pd.Series, context: Context | None
 ) -> Kinship:
-    """From a matrix for each chromosome, for markers on those. Neighbours that share a matrix are
-    one run."""
-    runs: list[FloatArray] = []
+    """Make a kinship from a matrix for each chromosome. `chrom` has each marker's chromosome.
+
+    Neighbouring chromosomes that share a matrix are one stretch.
+    """
+    of_stretches: list[FloatArray] = []
     starts: list[int] = []
     for start in np.flatnonzero(~chrom.duplicated()).tolist():
         matrix = matrices[None if pd.isna(chrom.iloc[start]) else chrom.iloc[start]]
-        if not runs or matrix is not runs[-1]:
-            runs.append(matrix)
+        if not of_stretches or matrix is not of_stretches[-1]:
+            of_stretches.append(matrix)
             starts.append(start)
-    return Kinship(runs, starts, context)
+    return Kinship(of_stretches, starts, context)
 
 
 def centred_products(genotypes: Array) -> FloatArray:
-    """Samples x samples: the sum over markers of the products of centred genotypes.
+    """Return G'G (n x n), where G has the markers' centred genotypes as its rows.
 
-    `genotypes` is markers x samples, or markers x samples x founders.
+    `genotypes` is m x n, or m x n x founders.
     """
     samples = genotypes.shape[1]
     total = np.zeros((samples, samples))
@@ -106,18 +117,19 @@ def centred_products(genotypes: Array) -> FloatArray:
     return total
 
 
-def overall(blocks: Iterable[Array]) -> FloatArray:
-    """The kinship of all markers, which come a block at a time."""
-    return scaled(np.asarray(sum(map(centred_products, blocks))))
+def overall(chunks: Iterable[Array]) -> FloatArray:
+    """Return the kinship of all markers, which come a chunk at a time."""
+    return scaled(np.asarray(sum(map(centred_products, chunks))))
 
 
 def leave_one_out(
-    blocks: Iterable[Array], chrom: pd.Series
+    chunks: Iterable[Array], chrom: pd.Series
 ) -> tuple[dict[Hashable, FloatArray], FloatArray]:
-    """A kinship for each chromosome, from the others; and the kinship of all markers.
+    """Return a kinship for each chromosome, made from the others, and the kinship of all markers.
 
-    `chrom` has the chromosome of each marker of the blocks. An unmapped marker may lie on any
-    chromosome, so it is in no chromosome's matrix. Its own matrix is under the name None.
+    `chrom` has the chromosome of each marker of the chunks. An unmapped marker may lie on any
+    chromosome, so it is in no chromosome's matrix. The matrix against which it is tested is under
+    the name None.
     """
     chromosome, names = pd.factorize(chrom)
     if len(names) < 2:
@@ -129,10 +141,10 @@ def leave_one_out(
     pool = np.where(chromosome < 0, _UNMAPPED, pool_of[chromosome])
     sums: dict[int, FloatArray] = {}
     first = 0
-    for block in blocks:
-        pool_in_block, first = pool[first : first + len(block)], first + len(block)
-        for number in np.unique(pool_in_block).tolist():
-            sums[number] = sums.get(number, 0) + centred_products(block[pool_in_block == number])
+    for chunk in chunks:
+        pool_in_chunk, first = pool[first : first + len(chunk)], first + len(chunk)
+        for number in np.unique(pool_in_chunk).tolist():
+            sums[number] = sums.get(number, 0) + centred_products(chunk[pool_in_chunk == number])
     unmapped = sums.pop(_UNMAPPED, None)
     mapped = np.asarray(sum(sums.values()))
     others = {number: scaled(mapped - total).astype(np.float32) for number, total in sums.items()}
@@ -157,11 +169,12 @@ def _pools(markers: IntArray) -> IntArray:
 
 
 def scaled(matrix: FloatArray) -> FloatArray:
+    """Scale a matrix so that its diagonal averages 1."""
     return matrix / (np.trace(matrix) / len(matrix) or 1)
 
 
 def given_matrix(table: pd.DataFrame, samples: list, origin: str) -> FloatArray:
-    """A user's matrix on the analysed samples, once it has been found to be a covariance."""
+    """Return a user's matrix on the analysed samples, or refuse it if it is no covariance."""
     if table.index.has_duplicates or table.columns.has_duplicates:
         raise InputError(f"{origin}: a sample is named twice. Rename or drop one.")
     if absent := [name for name in samples if name not in table.index or name not in table]:

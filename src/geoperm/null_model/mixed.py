@@ -1,4 +1,4 @@
-"""The mixed model: a trait's covariance is V = h2 K + (1 - h2) I, for the kinship K.
+"""The mixed model: a trait's covariance is in proportion to V = h2 K + (1 - h2) I, for a kinship K.
 
 All is done on residuals, whose covariance is P V P if P takes out the strata and covariates. One
 eigendecomposition of P K P then gives the restricted likelihood and the whitening for every h2.
@@ -12,12 +12,14 @@ import numpy as np
 from geoperm.base.arrays import FloatArray
 from geoperm.null_model.linear import Model
 
+# The restricted likelihood is first found at these heritabilities.
 _GRID = np.append(np.linspace(0, 0.95, 20), [0.99, 0.999])
+# So many leading eigenvectors count as axes of ancestry.
 _AXES = 5
 
 
 class Spectrum:
-    """A kinship matrix over all samples, decomposed for one model.
+    """The eigenvalues (n) and eigenvectors (n x n) of P K P, for a kinship K over all samples.
 
     Under an interaction, `alternatives` are other matrices that a trait's background may follow.
     """
@@ -31,29 +33,36 @@ class Spectrum:
 
     @property
     def ancestry(self) -> FloatArray:
-        """Rows x the main axes along which the samples' genomes differ."""
+        """The main axes along which the samples' genomes differ, as n x axes."""
         return self.vectors[:, -_AXES:][:, self.values[-_AXES:] > 1e-6]
 
     def fitted(self, y: FloatArray) -> "Whitened":
-        """The model with the matrix and the heritability that suit residuals y best, by REML."""
+        """Return the model whose matrix and heritability suit the residuals y (n) best, by REML."""
         fits = [spectrum._reml(y) for spectrum in (self, *self._alternatives)]
         best = int(np.argmin([deviance for _, deviance in fits]))
         return self.whitened(fits[best][0], best)
 
     def whitened(self, heritability: float, alternative: int) -> "Whitened":
-        """The alternatives count from 1, and 0 is this matrix."""
+        """Return the model at that h2. The alternatives count from 1, and 0 is this matrix."""
         return Whitened((self, *self._alternatives)[alternative], heritability, alternative)
 
     def heritability(self, y: FloatArray) -> float:
-        """By REML, for residuals y."""
+        """Estimate h2 by REML, from the residuals y (n)."""
         return self._reml(y)[0]
 
     def _reml(self, y: FloatArray) -> tuple[float, float]:
-        """The heritability and its deviance. There may be several peaks, so a grid comes first."""
-        from scipy import optimize  # slow to import, and most runs have no kinship
+        """Return the h2 that minimises the restricted deviance of the residuals y (n), and the
+        minimum.
+
+        On eigenvector j, y has the coordinate z_j and the variance v_j = 1 + h2 (eigenvalue_j - 1).
+        The deviance is df log(sum of z_j^2 / v_j) + sum of log v_j. It may have several minima, so
+        a grid comes first.
+        """
+        from scipy import optimize  # It is slow to import, and most runs have no kinship.
 
         squares, df = (y @ self.vectors) ** 2, self.model.df
-        fitted = self.model.n - df  # directions with eigenvalue 0, which are no part of it
+        # The directions that the model fits have the eigenvalue 0, and no part in the likelihood.
+        fitted = self.model.n - df
 
         def deviance(h2: FloatArray) -> FloatArray:
             variances = 1 + np.multiply.outer(h2, self.values - 1)
@@ -72,7 +81,8 @@ class Spectrum:
 class Whitened(Model):
     """A model whose residuals are uncorrelated, and so may be shuffled (Abney, 2015).
 
-    They are whitened by the symmetric root, which keeps each nearest to its own sample's.
+    They are multiplied by the symmetric root V^(-1/2), which keeps each one nearest to that
+    sample's plain residual. `weights` (n) has the root's eigenvalues.
     """
 
     def __init__(self, spectrum: Spectrum, heritability: float, alternative: int = 0) -> None:
@@ -82,15 +92,16 @@ class Whitened(Model):
         self.weights = (1 + heritability * (spectrum.values - 1)) ** -0.5
 
     def residuals(self, y: FloatArray) -> FloatArray:
-        turned = super().residuals(y) @ self._vectors
-        return ((turned * self.weights) @ self._vectors.T).astype(y.dtype)
+        rotated = super().residuals(y) @ self._vectors
+        return ((rotated * self.weights) @ self._vectors.T).astype(y.dtype)
 
     def residual_maker(self, count: int) -> Callable[[FloatArray], FloatArray]:
-        is_worth_it = count > self.n / 4  # making the one matrix that does it all
-        return (lambda y: y @ self.matrix) if is_worth_it else self.residuals
+        if count > self.n / 4:  # For so many, it pays to make the one matrix that does it all.
+            return lambda y: y @ self.matrix
+        return self.residuals
 
     @cached_property
     def matrix(self) -> FloatArray:
-        """The residuals of each unit vector, in single precision."""
+        """The n x n matrix that takes a vector to its whitened residuals, in float32."""
         half = (self._vectors * np.sqrt(self.weights)).astype(np.float32)
         return super().residuals(half @ half.T)

@@ -15,15 +15,25 @@ from geoperm.base.arrays import BoolArray, FloatArray
 from geoperm.null_model.linear import Model
 
 AXES_TESTED = 20
-FEWEST_DF = 12  # with fewer degrees of freedom, no structure could be told from chance
-_UNTYPED = 0.05  # of the samples' mean variance
-_PROVING_SCORES = 4.5, 5.5  # normal scores that prove structure: in the first two axes, and in any
-_REAL_SCORE = 4  # above which an axis then counts
-_PAIRS_SCORE = 5  # for the likeness of all pairs together
-_HARMFUL_INFLATION = 0.1  # of the variance of a marker's t, in a fully heritable trait
-_BEYOND_TWINS = 2.5  # one pair of identical samples makes an axis of variance 2
-_ROUGH_INFLATION = 0.03  # the most that the error of the axes may add to the variance of t
-_COVARIATE_SCORE = 3  # in each half
+# With fewer degrees of freedom than this, no structure could be told from chance.
+FEWEST_DF = 12
+# A sample counts as untyped if its genotypes have less than this share of the mean variance.
+_UNTYPED = 0.05
+# Structure is proven by the first of these normal scores in a leading two axes, or by the second in
+# any axis.
+_PROVING_SCORES = 4.5, 5.5
+# Once structure is proven, an axis counts as real above this normal score.
+_REAL_SCORE = 4
+# The likeness of all pairs of samples together is proven by this normal score.
+_PAIRS_SCORE = 5
+# Relatives matter if, in a fully heritable trait, they add this share to the variance of t.
+_HARMFUL_INFLATION = 0.1
+# An axis needs a kinship above this variance. One pair of identical samples makes a variance of 2.
+_BEYOND_TWINS = 2.5
+# The error of the axes may add at most this share to the variance of a marker's t.
+_ROUGH_INFLATION = 0.03
+# A covariate follows ancestry if each half has this normal score along it, and this variance.
+_COVARIATE_SCORE = 3
 _COVARIATE_VARIANCE = 1.25
 
 
@@ -31,16 +41,19 @@ _COVARIATE_VARIANCE = 1.25
 class Structure:
     """What the two halves of the genome agree on, after a model's strata and covariates."""
 
-    real_axes: int  # how many of one half's leading axes are found again in the other
-    has_relatives: bool  # whether the likeness that they share is enough to need a kinship
-    has_rough_axes: bool  # whether the markers are too few to tell where samples lie on the axes
+    real_axes: int  # So many of one half's leading axes are found again in the other.
+    has_relatives: bool  # The likeness that the halves share is enough to need a kinship.
+    has_rough_axes: bool  # The markers are too few to tell where the samples lie on the axes.
 
 
 NO_STRUCTURE = Structure(0, False, False)
 
 
 def find_structure(model: Model, one: FloatArray, other: FloatArray) -> Structure:
-    """`one` and `other` are samples x samples, from two sets of markers that are unlinked."""
+    """Test the leading axes of each half's kinship, and its pairs of samples, in the other half.
+
+    `one` and `other` are kinships over all samples, from two sets of markers that are unlinked.
+    """
     model = _on_typed_samples(model, one, other)
     if model.df < FEWEST_DF:
         return NO_STRUCTURE
@@ -63,7 +76,7 @@ def find_structure(model: Model, one: FloatArray, other: FloatArray) -> Structur
 
 
 def follow_ancestry(columns: FloatArray, one: FloatArray, other: FloatArray) -> BoolArray:
-    """Which of the columns, of samples x covariates, the genotypes differ along in both halves."""
+    """Say along which of the n x q covariates the genotypes differ, in both n x n kinships."""
     samples = len(columns)
     plain = Model(np.ones(samples, bool), np.zeros(samples, np.int64), np.empty((samples, 0)))
     centred = columns - columns.mean(axis=0)
@@ -77,22 +90,24 @@ def follow_ancestry(columns: FloatArray, one: FloatArray, other: FloatArray) -> 
 
 
 def independent_markers(model: Model, one: FloatArray, other: FloatArray) -> float:
-    """About how many unlinked markers would give a kinship that is as precise as the two halves'.
+    """Return about how many unlinked markers M would give as precise a kinship as the two halves
+    do.
 
-    Shared structure cancels in their difference, and what is left has a variance of 1 / M.
+    Shared structure cancels in the halves' difference, and what is left has a variance of 1 / M.
     """
     error = (evenly_scaled(model, one) - evenly_scaled(model, other)) / 2
     return model.df**2 / max(float(np.vdot(error, error)), 1e-9)
 
 
 def projected(model: Model, kinship: FloatArray) -> FloatArray:
-    """The kinship of the genotypes' residuals, over the model's rows. Its mean eigenvalue is 1."""
+    """Return P K P (n x n), the kinship of the genotypes' residuals, scaled to a mean eigenvalue of
+    1."""
     left = model.residuals(model.residuals(kinship[np.ix_(model.rows, model.rows)]).T)
     return left * (model.df / max(np.trace(left), 1e-12))
 
 
 def evenly_scaled(model: Model, kinship: FloatArray) -> FloatArray:
-    """As `projected`, with each sample's genotypes scaled to the same variance.
+    """Do as `projected` does, with each sample's genotypes scaled to the same variance.
 
     A sample that is inbred, or better typed, varies more in both halves, but that is no kinship.
     """
@@ -104,35 +119,40 @@ def evenly_scaled(model: Model, kinship: FloatArray) -> FloatArray:
 
 
 def leading_axes(kinship: FloatArray, count: int) -> tuple[FloatArray, FloatArray]:
-    """So many of the largest eigenvalues, falling; and their vectors, as rows x axes."""
+    """Return so many of the largest eigenvalues, falling, and their vectors as n x axes."""
     size = len(kinship)
     values, vectors = linalg.eigh(kinship, subset_by_index=[max(size - count, 0), size - 1])
     return values[::-1], vectors[:, ::-1]
 
 
 def _on_typed_samples(model: Model, *halves: FloatArray) -> Model:
-    """Without the samples whose genotypes hardly vary in some half, as if they were not typed."""
+    """Leave out the samples whose genotypes hardly vary in some half, as if they were not typed."""
     least = _UNTYPED * model.df / model.n
     is_typed = np.all([np.diag(projected(model, half)) > least for half in halves], axis=0)
     return Model(model.over_all_samples(is_typed * 1.0) > 0, model.strata, model.covariates)
 
 
 def _variance_along(axes: FloatArray, kinship: FloatArray) -> FloatArray:
-    """u'Ku for each unit column u. It is the mean chi-square of the markers against u."""
+    """Return u'Ku for each unit column u of n x axes. It is the markers' mean chi-square against
+    u."""
     return np.einsum("ia,ia->a", axes, kinship @ axes)
 
 
 def _normal_score(variance: FloatArray, kinship: FloatArray, df: int) -> FloatArray:
-    """Along a direction that has nothing to do with K, u'Ku is nearly a scaled chi-square.
+    """Turn each u'Ku into a normal score, for a direction u that has nothing to do with K.
 
-    Its mean is 1, and its variance follows from tr K^2. Its cube root is nearly normal.
+    Then u'Ku is nearly a scaled chi-square. Its mean is 1, and its variance follows from tr K^2.
+    Its cube root is nearly normal (Wilson and Hilferty).
     """
     null_variance = max(2 * (float(np.vdot(kinship, kinship)) / df - 1) / (df + 2), 1e-12)
     return (np.cbrt(variance) - 1 + null_variance / 9) / math.sqrt(null_variance / 9)
 
 
 def _pairs_agree(one: FloatArray, other: FloatArray, df: int) -> bool:
-    """Many small families make no leading axis, but show in the covariance over all pairs."""
+    """Say whether the two n x n kinships covary over all pairs of samples, by enough to matter.
+
+    Many small families make no leading axis, but show in that covariance.
+    """
     shared, *separate = (
         float(np.vdot(a, b)) / df - 1 for a, b in ((one, other), (one, one), (other, other))
     )
@@ -141,10 +161,12 @@ def _pairs_agree(one: FloatArray, other: FloatArray, df: int) -> bool:
 
 
 def _are_rough(one: FloatArray, other: FloatArray, variances: FloatArray) -> bool:
-    """From each half's estimate of the real axes, and the variance that is found again along each.
+    """Say whether the axes are too poorly estimated to serve as covariates.
 
-    If the halves' axes correlate by r, the whole genome's miss a share (1 - r) / (1 + r) of the
-    true ones, by Spearman and Brown's formula. A trait and a marker are both left with that share.
+    `one` and `other` are each half's estimate of the real axes (n x axes), and `variances` has what
+    is found again along each. If the halves' axes correlate by r, the whole genome's miss a share
+    (1 - r) / (1 + r) of the true ones, by Spearman and Brown's formula. A trait and a marker are
+    both left with that share.
     """
     if not len(variances):
         return False

@@ -8,11 +8,11 @@ import pandas as pd
 from geoperm.base.arrays import FloatArray
 from geoperm.base.errors import InputError
 from geoperm.null_model.covariates import (
-    centre_within,
     covariate_matrix,
     refuse_identifiers,
     stratum_codes,
 )
+from geoperm.null_model.linear import centre_within
 from geoperm.read.log import Log, counted, listing, refuse, shorten
 from geoperm.read.tables.numbers import column_numbers, equal_as_given
 from geoperm.read.tables.typed_table import as_words

@@ -9,7 +9,8 @@ from geoperm.base.arrays import Array, FloatArray
 from geoperm.base.errors import InputError
 from geoperm.data.genotypes import MISSING
 from geoperm.data.store import GenotypeStore
-from geoperm.null_model.covariates import orthonormal_basis, stratum_codes
+from geoperm.null_model.covariates import stratum_codes
+from geoperm.null_model.linear import orthonormal_basis
 from geoperm.read.log import Log, listing
 
 
