@@ -233,3 +233,13 @@ def test_the_size_of_a_parquet_file_is_known_at_a_glance(tables, tmp_path):
     genotypes, traits = (Source.of(config, key, Log()) for key in config)
     assert count_calls(genotypes) == 18 * 25
     assert count_samples(genotypes, traits, None).count == 24
+
+
+def test_a_workbooks_numbers_have_no_decimal_mark(tables, tmp_path):
+    traits = tables["traits"].round(3).add(20).round(3)  # As text, 21.234 could be thousands.
+    written = traits.astype(object)
+    written.iloc[0, 0], traits.iloc[0, 0] = "20,5", 20.5
+    written.to_excel(tmp_path / "t.xlsx", startrow=2, startcol=1)
+    config = name_frames(tables | {"traits": str(tmp_path / "t.xlsx")})
+    for keys in ({}, {"decimal": "comma"}):
+        np.testing.assert_array_equal(read_inputs(config | keys).traits, traits)

@@ -1,6 +1,6 @@
 """The table that puts the markers on the genes' chromosomes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import combinations
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from geoperm.read.formats.positions import parse_positions, without_decimals
 from geoperm.read.genetics.chromosomes import match_chromosomes
 from geoperm.read.log import Log, counted, listing
-from geoperm.read.tables.excel import is_workbook, sheet_rows
+from geoperm.read.tables.excel import is_workbook, read_sheet
 from geoperm.read.tables.separators import find_separator, tabbed_rows
 from geoperm.read.tables.source import Source
 from geoperm.read.tables.table import Cell, as_word
@@ -88,13 +88,15 @@ def _filled_rows(source: Source) -> tuple[dict[int, list[Cell]], str]:
         table = typed_table(source)
         return {line: list(table.row_values(row)) for row, line in enumerate(table.lines)}, "\t"
     if is_workbook(source):
-        separator, tabbed = "\t", list(sheet_rows(source))
-    else:
-        lines = source.lines()
-        separator = find_separator(lines)
-        tabbed = list(tabbed_rows(lines, separator))
-    filled = ((line, row) for line, row in tabbed if row.strip("\t") and not row.startswith("#"))
-    return {line: list(row.split("\t")) for line, row in filled}, separator
+        sheet = read_sheet(source)
+        return {line: sheet.values(cells) for line, cells in _split(sheet.rows)}, "\t"
+    lines = source.lines()
+    separator = find_separator(lines)
+    return {line: list(cells) for line, cells in _split(tabbed_rows(lines, separator))}, separator
+
+
+def _split(rows: Iterable[tuple[int, str]]) -> list[tuple[int, list[str]]]:
+    return [(line, row.split("\t")) for line, row in rows if row.strip("\t") and row[0] != "#"]
 
 
 def _trimmed(cells: list[Cell]) -> list[Cell]:

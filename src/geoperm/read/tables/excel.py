@@ -1,11 +1,11 @@
-"""A sheet of an Excel workbook, as the rows that a text table would have."""
+"""A sheet of an Excel workbook."""
 
 import datetime
 import io
 import re
 import warnings
 from itertools import chain, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from geoperm.base.errors import InputError
 from geoperm.read.log import counted, listing
@@ -15,6 +15,17 @@ from geoperm.read.tables.source import Source
 _NOTES = re.compile(r"read[ _]?me|notes?|about|legend|info", re.I)
 
 
+class Sheet(NamedTuple):
+    """A sheet has titles, comments and margins as a text file does, so its table is found among
+    rows of text. Its numbers are then put back as they were, and are not parsed."""
+
+    rows: list[tuple[int, str]]  # Each has its number. All are padded to one width.
+    numbers: dict[str, float]  # The number behind each word that stands for one.
+
+    def values(self, words: list[str]) -> list[str | float]:
+        return [self.numbers.get(word, word) for word in words]
+
+
 def is_workbook(source: Source) -> bool:
     head = source.head(4)
     if head == b"\xd0\xcf\x11\xe0":
@@ -22,17 +33,20 @@ def is_workbook(source: Source) -> bool:
     return head == b"PK\x03\x04" and "xl/workbook.xml" in source.members()
 
 
-def sheet_rows(source: Source) -> list[tuple[int, str]]:
-    """Each row with its number, padded to one width."""
+def read_sheet(source: Source) -> Sheet:
     content = source.content()
     try:
         # The warnings are about styles, which are not read.
         with warnings.catch_warnings(action="ignore"):
             sheets = _sheets(content, formulas=False)
             title = _choose_sheet(source, sheets)
-            rows, blanks = [], set[str]()
+            rows, blanks, numbers = [], set[str](), dict[str, float]()
             for cells in sheets[title].iter_rows():
-                rows.append("\t".join(_as_text(cell.value) for cell in cells))
+                values = [cell.value for cell in cells]
+                words = list(map(_as_text, values))
+                rows.append("\t".join(words))
+                pairs = zip(words, values, strict=True)
+                numbers.update(pair for pair in pairs if type(pair[1]) in (int, float))
                 blanks.update(cell.coordinate for cell in cells if _lacks_value(cell))
             if blanks:
                 _refuse_bare_formulas(source, blanks, _sheets(content, formulas=True)[title])
@@ -42,7 +56,8 @@ def sheet_rows(source: Source) -> list[tuple[int, str]]:
         raise source.error(f"is a damaged workbook ({error}). Save it afresh.") from None
     source.note(f'sheet "{title}" of an Excel workbook.')
     tabs = max((row.count("\t") for row in rows), default=0)
-    return [(n, row + "\t" * (tabs - row.count("\t"))) for n, row in enumerate(rows, start=1)]
+    padded = [row + "\t" * (tabs - row.count("\t")) for row in rows]
+    return Sheet(list(enumerate(padded, start=1)), numbers)
 
 
 def _sheets(content: bytes, *, formulas: bool) -> dict[str, Any]:

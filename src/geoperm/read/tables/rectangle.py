@@ -6,15 +6,16 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from geoperm.read.log import counted, listing, refuse
-from geoperm.read.tables.excel import is_workbook, sheet_rows
+from geoperm.read.tables.excel import is_workbook, read_sheet
 from geoperm.read.tables.separators import SEPARATORS, find_separator, tabbed_rows
 from geoperm.read.tables.source import Source
 from geoperm.read.tables.table import ROW_NUMBER_HEADINGS, Table
 from geoperm.read.tables.tassel import is_tassel, read_tassel
 from geoperm.read.tables.text_table import TextTable, cell_of
-from geoperm.read.tables.typed_table import typed_table
+from geoperm.read.tables.typed_table import TypedTable, typed_table
 
 Row = tuple[int, str]  # A row is its line's number, and its cells with tabs between them.
 
@@ -33,8 +34,22 @@ def read_table(source: Source, comment: str = "#") -> Table:
     if source.is_typed():
         return checked_table(typed_table(source))
     if is_workbook(source):
-        return tidy_table(source, sheet_rows(source), "\t", comment)
+        return _sheet_table(source, comment)
     return table_from_lines(source, source.lines(), comment)
+
+
+def _sheet_table(source: Source, comment: str) -> Table:
+    sheet = read_sheet(source)
+    table = tidy_table(source, sheet.rows, "\t", comment)
+    body = [sheet.values(table.cells(row)) for row in range(1, table.height)]
+    return TypedTable(
+        source=source,
+        lines=table.lines,
+        not_traits=table.not_traits,
+        categories=table.categories,
+        headings=table.header,
+        body=pd.DataFrame(body, dtype=object),
+    )
 
 
 def checked_table(table: Table) -> Table:
