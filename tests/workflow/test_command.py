@@ -18,7 +18,7 @@ import psutil
 import pytest
 from diploid_crosses import breed
 from diploid_writers import write_table
-from planting import files_in, plant
+from planting import plant
 from running import TABLE, digest, finish, read, summary
 
 import geoperm
@@ -160,7 +160,7 @@ def test_plot_redraws_its_own_figures_and_no_others(copy, out):
     plant(copy / out / "two.pdf")
     with pytest.raises(InputError, match=r"two\.pdf is in the way"):
         plot([*words, "one", "two"])
-    assert files_in(copy / out) == {"two.pdf"}
+    assert [path.name for path in (copy / out).iterdir()] == ["two.pdf"]
     plot([*words, "one"])
     plot([*words, "one"])
     with (copy / out / "one.png").open("ab") as stream:
