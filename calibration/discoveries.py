@@ -16,7 +16,7 @@ from calibration.populations import ON_EACH, SAMPLES, population
 from geoperm.analysis.chain import analyse_units
 from geoperm.analysis.planning import plan_units
 from geoperm.api.prepare import prepare, requested
-from geoperm.base.settings import Settings
+from geoperm.base.settings import PValueSettings
 from geoperm.summarise.dependence import null_correlation
 from geoperm.summarise.fdr import control_fdr
 from geoperm.summarise.outputs import gather
@@ -48,7 +48,7 @@ def one_study(hidden: float, with_locus: float, seed: int) -> np.ndarray:
     with requested(keys | {"precision": 0.2, "flips": 0, "seed": seed}) as request:
         inputs, _, study, _ = prepare(request)
         units, _ = plan_units(inputs.names, None, None, request.config)
-        results = analyse_units(study, units, Settings.of(request.config), with_loci=False)
+        results = analyse_units(study, units, PValueSettings.of(request.config), with_loci=False)
         table, _ = gather(results, units, study.genotypes)
     correlation = null_correlation(study, units, table["p_perm"])
     found = []

@@ -12,7 +12,7 @@ from geoperm.analysis.chain import analyse_units
 from geoperm.analysis.planning import plan_units
 from geoperm.api.prepare import prepare, requested
 from geoperm.base.facts import merge_facts
-from geoperm.base.settings import Settings
+from geoperm.base.settings import PValueSettings
 from geoperm.permute.estimate import Flag
 from geoperm.read.genetics.genes import read_genes
 from geoperm.summarise.outputs import flagged, gather
@@ -80,7 +80,7 @@ def run_study(keys: dict[str, Any], planted: Sequence[str] = ()) -> Run:
         said, names = merge_facts(facts), inputs.names
         genes, _ = read_genes(config, names, inputs.genotypes)
         units, _ = plan_units(names, built.genotypes, genes, config, (), said["has_long_linkage"])
-        settings = Settings.of(config)
+        settings = PValueSettings.of(config)
         traits, loci = gather(analyse_units(built, units, settings, 1), units, built.genotypes)
     p = traits["p_perm"].dropna()
     in_blocks = flagged(traits, Flag.IN_BLOCKS).sum() / len(p)

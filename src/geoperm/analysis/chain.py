@@ -76,7 +76,12 @@ def permute_unit(batch: Batch, scanned: ScannedUnit, geometric: Geometric) -> Re
         return Result(unit.number, untestable.name, untestable.n, Peak(note=untestable.reason))
     name = str(unit.group) if len(traits) > 1 else None
     permuted = permute(
-        traits, settings, name=name, geometric=geometric, shared_nulls=batch.shared_nulls
+        traits,
+        settings,
+        name=name,
+        geometric=geometric,
+        shared_nulls=batch.shared_nulls,
+        with_threshold=settings.with_thresholds,
     )
     return result_of(batch.study, unit, traits, permuted, geometric, settings)
 

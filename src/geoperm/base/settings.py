@@ -29,6 +29,7 @@ class Settings:
     locus_alpha: float = 0.05
     keep_pairs_below: float = 0  # With 0, none are kept.
     as_published: ClassVar[bool] = False
+    with_thresholds: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         problems = [
@@ -51,7 +52,7 @@ class Settings:
 
     @classmethod
     def of(cls, config: Mapping[str, Any]) -> "Settings":
-        """From those of its keys that a run's config has."""
+        """Take the settings from those of their keys that a run's config has."""
         given = {key: config[key] for key in vars(cls()) if key in config}
         given["keep_pairs_below"] = suggestive_level(config)
         return cls(**given)
@@ -62,7 +63,13 @@ class Settings:
         return np.uint64(int.from_bytes(hashlib.blake2b(text, digest_size=8).digest()))
 
 
+class PValueSettings(Settings):
+    """These give the same p-values, but no LOD thresholds, which may cost more than they do."""
+
+    with_thresholds = False
+
+
 class PaperSettings(Settings):
-    """For the target `paper`, whose estimator always flips, and counts every pair of markers."""
+    """Under the target `paper`, the estimator always flips, and counts every pair of markers."""
 
     as_published = True

@@ -230,7 +230,7 @@ def _analyse(route: Route, study: Product, units: Product, in_one_job: bool) -> 
             "permute_traits",
             "analysis.shard:permute_traits",
             reads={"study": study, "scans": scans, "estimates": geometric["estimates"]},
-            keys=PERMUTING,
+            keys=f"{PERMUTING} transform",
             makes={"results": f"{_SHARD}/permuted.npz"},
             applies=not in_one_job,
         )
