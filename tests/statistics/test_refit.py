@@ -18,7 +18,6 @@ from chance import (
     reported,
     share,
 )
-from geoperm.scan.blocks import Blocks
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import (
@@ -43,6 +42,7 @@ from geoperm.permute.direct import Shuffles
 from geoperm.permute.importance import importance_pvalue
 from geoperm.permute.pvalue import permute
 from geoperm.permute.threshold import genome_wide_lod, nominal_threshold
+from geoperm.scan.diagnostics import Blocks
 from geoperm.scan.nominal import to_shuffled
 from geoperm.scan.trait import scan_design
 
