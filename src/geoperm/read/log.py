@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from geoperm.base.digests import file_digest, file_state
 from geoperm.base.errors import InputError
@@ -18,10 +17,6 @@ class OpenedFiles(dict[Path, str | None]):
     def add(self, path: Path) -> None:
         if self.get(path) is None:
             self[path] = file_state(path)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A later job may find a sound copy in a file's place, so the states are not saved."""
-        return OpenedFiles, (dict.fromkeys(self),)
 
 
 @dataclass
