@@ -14,7 +14,7 @@ from in_memory import read_inputs
 import geoperm
 from benchmarks import populations
 from benchmarks.unusual import least_squares
-from geoperm.api import mapping
+from geoperm.stages import write_eqtl
 from geoperm.summarise.tensorqtl import tensorqtl_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -194,8 +194,8 @@ def test_tensorqtls_table_counts_copies_of_alt(kind, saved, monkeypatch):
     cross = plain(breed(kind, 150, "123456", 12))
     cross = cross.flipped(np.random.default_rng(0).random(72) < 0.4)
     genes = pd.DataFrame({"chrom": list("123456"), "start": 999, "end": 1000}, cross.traits.index)
-    tables, write = [], mapping.eqtl_table
-    monkeypatch.setattr(mapping, "eqtl_table", lambda own: tables.append(own) or write(own))
+    tables, write = [], write_eqtl.eqtl_table
+    monkeypatch.setattr(write_eqtl, "eqtl_table", lambda rows: tables.append(rows) or write(rows))
     geoperm.map_qtl(**saved(cross), trait_positions=genes, scope="cis", cis_window=10**6)
     table = tensorqtl_table(tables[0])
     assert len(table) == 6

@@ -15,7 +15,7 @@ from in_memory import as_if_large
 
 from benchmarks.cohort import vcf_header, write_bgzf
 from geoperm import map_qtl
-from geoperm.analysis import study
+from geoperm.analysis import batch
 from geoperm.base.errors import InputError
 from geoperm.clean.merge import merge_profiles
 from geoperm.clean.outputs import write_profiles
@@ -173,9 +173,7 @@ def test_a_field_that_begins_late_in_a_vcf_is_the_one_read(
 def test_a_table_in_python_is_named_by_its_key(parts):
     genotypes, markers, traits = parts
     genotypes.iloc[3, 4] = 7
-    with pytest.raises(
-        InputError, match=r'^genotypes, line 5: marker m1_3 has "7.0" for sample s5'
-    ):
+    with pytest.raises(InputError, match=r'^genotypes, line 5: marker m1_3 has "7" for sample s5'):
         map_qtl(genotypes, traits, markers=markers)
 
 
@@ -198,13 +196,13 @@ def test_a_window_is_walked_in_the_order_that_is_asked_for(parts, monkeypatch):
     markers["pos"] = np.tile([3000, 1000, 5000, 2000, 6000, 4000], 3)  # a map that is wrong
     genes = pd.DataFrame({"chrom": "1", "start": 3000, "end": 3000}, traits.index[:1])
     keys = {"markers": markers, "trait_positions": genes, "scope": "cis", "cis_window": 9000}
-    steps, build = {}, study.build_markers
+    steps, build = {}, batch.build_markers
     for choice in ("map", "correlation"):
 
         def spy(calls, kind, order, *others, choice=choice):
             steps[choice] = np.abs(np.diff(calls[order], axis=0)).sum()
             return build(calls, kind, order, *others)
 
-        monkeypatch.setattr(study, "build_markers", spy)
+        monkeypatch.setattr(batch, "build_markers", spy)
         map_qtl(genotypes, traits[:1], **keys, marker_order=choice, precision=0.3)
     assert steps["correlation"] < steps["map"]

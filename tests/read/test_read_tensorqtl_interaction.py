@@ -10,7 +10,7 @@ from diploid_crosses import breed
 from scipy import stats
 
 import geoperm
-from geoperm.api import mapping
+from geoperm.stages import write_eqtl
 from geoperm.summarise.tensorqtl import tensorqtl_table
 
 N = 120
@@ -29,9 +29,9 @@ def test_each_term_is_that_of_least_squares(kind, context, covariates, saved, mo
         {"age": rng.normal(50, 9, N), "status": np.arange(N) % 2}, cross.facts.index
     )
     genes = pd.DataFrame({"chrom": list("123456"), "start": 999, "end": 1000}, cross.traits.index)
-    tables, write = [], mapping.eqtl_table
+    tables, write = [], write_eqtl.eqtl_table
     monkeypatch.setattr(
-        mapping, "eqtl_table", lambda traits: tables.append(traits) or write(traits)
+        write_eqtl, "eqtl_table", lambda traits: tables.append(traits) or write(traits)
     )
     keys = {"interaction": facts[context], "covariates": covariates and facts[covariates]}
     geoperm.map_qtl(**saved(cross), **keys, trait_positions=genes, scope="cis", precision=0.5)
