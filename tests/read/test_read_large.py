@@ -214,9 +214,9 @@ def test_a_damaged_file_is_refused(study, tmp_path, damage, message):
     ],
 )
 def test_a_bad_site_is_named(study, tmp_path, cells, message):
-    def change(number, own):
+    def change(number, row):
         if number == 5000:
-            own[20:21] = cells
+            row[20:21] = cells
 
     with pytest.raises(InputError, match=f"edited.vcf, line 5006: {message}"):
         streamed(tmp_path, rewritten(tmp_path, study[1], change))

@@ -195,8 +195,8 @@ def test_what_a_qtl2_control_file_may_leave_out_or_add(saved, assert_same, tmp_p
     split = read_inputs(config).genotypes
     assert split.x_chroms == ("X", "X2")
     calls = [
-        pd.DataFrame(own.calls, own.markers["marker"]).sort_index()
-        for own in (split, expected.genotypes)
+        pd.DataFrame(found.calls, found.markers["marker"]).sort_index()
+        for found in (split, expected.genotypes)
     ]
     pd.testing.assert_frame_equal(*calls)
 

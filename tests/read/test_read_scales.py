@@ -183,8 +183,8 @@ def test_markers_untyped_throughout_a_family(saved):
     assert "imputation=mean" in " ".join(geoperm.map_qtl(**config, **QUICK).summary["warnings"])
     row = geoperm.map_qtl(**config, imputation="mean", **QUICK).eqtl.iloc[0]
     x, y = (
-        (own - own.groupby(family["family"]).transform("mean")).fillna(0)
-        for own in (calls.loc[row["marker"]] / 2, lines.traits.iloc[0])
+        (values - values.groupby(family["family"]).transform("mean")).fillna(0)
+        for values in (calls.loc[row["marker"]] / 2, lines.traits.iloc[0])
     )
     assert row["effect"] == pytest.approx(x @ y / (x @ x))
 

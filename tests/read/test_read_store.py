@@ -53,7 +53,7 @@ def test_a_matrix_on_disk_gives_what_an_array_would(seed, markers, block):
         saved = GenotypeStore.open(path).calls
         found = CallMatrix.joined([saved, CallMatrix.of(-values)]).take(rows).columns(columns)
         found = found.recoded(np.add, added)
-        found = found.patched(patch, found.take(patch).recoded(lambda own: 2 * own))
+        found = found.patched(patch, found.take(patch).recoded(lambda block: 2 * block))
         np.testing.assert_array_equal(found.read(), expected, strict=True)
         np.testing.assert_array_equal(np.vstack(list(found.blocks())), expected)
         np.testing.assert_array_equal(found.read(range(1, 70, 3)), expected[1:70:3])

@@ -115,8 +115,10 @@ def test_a_variant_may_stray_into_another_chromosomes_file(saved):
     cross = plain(cohort(40, ("1", "2"), 30))
     in_first = (cross.markers["chrom"] == "1") ^ cross.markers.index.isin(["m1_9", "m2_20"])
     files = [
-        saved(replace(cross, calls=cross.calls[own], markers=cross.markers[own]))["genotypes"]
-        for own in (in_first, ~in_first)
+        saved(replace(cross, calls=cross.calls[in_file], markers=cross.markers[in_file]))[
+            "genotypes"
+        ]
+        for in_file in (in_first, ~in_first)
     ]
     inputs = read_inputs(saved(cross) | {"genotypes": files})
     pd.testing.assert_frame_equal(frame(inputs.genotypes), cross.calls)
