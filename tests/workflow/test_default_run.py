@@ -118,7 +118,7 @@ def test_a_setting_reruns_exactly_what_depends_on_it(done, change, rules):
         ("src/geoperm/api/mapping.py", set()),
         ("src/geoperm/summarise/fdr.py", AFTER_FDR),
         ("src/geoperm/report/report.css", {"write_report"}),
-        ("src/geoperm/permute/choose.py", AFTER_PERMUTING),
+        ("src/geoperm/permute/pvalue.py", AFTER_PERMUTING),
     ],
 )
 def test_an_edit_of_the_code_reruns_exactly_what_depends_on_it(done, tmp_path, file, rules):

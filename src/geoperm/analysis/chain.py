@@ -22,7 +22,7 @@ from geoperm.base.parallel import map_traits
 from geoperm.base.settings import Settings
 from geoperm.geometric.capture import capture_curve
 from geoperm.geometric.coverage import coverage_curve
-from geoperm.geometric.pvalue import Geometric, geometric_pvalue
+from geoperm.geometric.pvalue import Geometric, geometric_pvalue, has_geometric
 from geoperm.loci.forward import Locus, LocusSearch, find_loci
 from geoperm.markers.build import expected_genotypes
 from geoperm.permute.pvalue import permute
@@ -60,11 +60,6 @@ def analyse_units(
         return results
     batch = batch_of(study, units, settings)
     return add_loci(batch, [batch.resume(scanned) for scanned in waiting], results, threads)
-
-
-def has_geometric(scan: Scan, settings: Settings) -> bool:
-    """Whether the paper's estimator is wanted, and is defined for the trait."""
-    return bool(settings.flips and not scan.not_geometric)
 
 
 def permute_unit(batch: Batch, scanned: ScannedUnit, geometric: Geometric) -> Result:

@@ -1,18 +1,16 @@
-"""The steps of `chain`, each for a whole shard, as the rules of a genome scan take them."""
+"""The first steps of `chain`, each for a whole shard, as the rules of a genome scan take them."""
 
 from collections.abc import Callable
 from typing import TypeVar
 
-from geoperm.analysis.batch import Batch, Scanned, batch_of, for_each_unit
-from geoperm.analysis.chain import add_loci, has_geometric, loci_wait_for_others, permute_unit
-from geoperm.analysis.result import Result
+from geoperm.analysis.batch import Batch, Scanned, for_each_unit
 from geoperm.analysis.study import Study
 from geoperm.analysis.units import Unit
 from geoperm.base.arrays import FloatArray
 from geoperm.base.settings import Settings
 from geoperm.geometric.capture import capture_curve
 from geoperm.geometric.coverage import coverage_curve
-from geoperm.geometric.pvalue import Geometric, geometric_pvalue
+from geoperm.geometric.pvalue import Geometric, geometric_pvalue, has_geometric
 from geoperm.markers.interface import Design
 from geoperm.scan.result import Scan
 
@@ -55,31 +53,6 @@ def geometric_pvalues(
     ]
 
 
-def permute_traits(
-    study: Study, scans: list[Scanned], estimates: list[Geometric], settings: Settings, threads: int
-) -> list[Result]:
-    """Give each unit its permutation p-value and its LOD threshold."""
-
-    def permute(batch: Batch, k: int) -> Result:
-        return permute_unit(batch, batch.resume(scans[k]), estimates[k])
-
-    return _for_each(permute, study, scans, settings, threads)
-
-
-def select_loci(
-    study: Study, scans: list[Scanned], results: list[Result], settings: Settings, threads: int
-) -> list[Result]:
-    """Find each unit's further loci, and every locus's support interval."""
-    whole = batch_of(study, [scanned.unit for scanned in scans], settings)
-    if loci_wait_for_others(whole):
-        return add_loci(whole, [whole.resume(scanned) for scanned in scans], results, threads)
-
-    def select(batch: Batch, k: int) -> Result:
-        return add_loci(batch, [batch.resume(scans[k])], [results[k]])[0]
-
-    return _for_each(select, study, scans, settings, threads)
-
-
 def _curves(
     curve: Callable[[Design, Scan, Settings], FloatArray | None],
     study: Study,
@@ -92,10 +65,10 @@ def _curves(
             return None
         return curve(*batch.resume(scans[k]).traits[0], settings)
 
-    return _for_each(curve_of, study, scans, settings, threads)
+    return for_each_scanned(curve_of, study, scans, settings, threads)
 
 
-def _for_each(
+def for_each_scanned(
     work: Callable[[Batch, int], Found],
     study: Study,
     scans: list[Scanned],

@@ -78,3 +78,8 @@ def geometric_pvalue(
     if log_nominal < math.log(SMALLEST_NOMINAL):
         return Geometric(log_p, f"unreliable: nominal p is below {SMALLEST_NOMINAL}", is_tiny=True)
     return Geometric(log_p)
+
+
+def has_geometric(scan: Scan, settings: Settings) -> bool:
+    """Whether the paper's estimator is wanted, and is defined for the trait."""
+    return bool(settings.flips and not scan.not_geometric)

@@ -228,7 +228,7 @@ def _analyse(route: Route, study: Product, units: Product, in_one_job: bool) -> 
     permuted = route.add(
         Stage(
             "permute_traits",
-            "analysis.shard:permute_traits",
+            "analysis.shard_pvalues:permute_traits",
             reads={"study": study, "scans": scans, "estimates": geometric["estimates"]},
             keys=f"{PERMUTING} transform",
             makes={"results": f"{_SHARD}/permuted.npz"},
@@ -239,7 +239,7 @@ def _analyse(route: Route, study: Product, units: Product, in_one_job: bool) -> 
     located = route.add(
         Stage(
             "select_loci",
-            "analysis.shard:select_loci",
+            "analysis.shard_pvalues:select_loci",
             reads={"study": study, "scans": scans, "results": permuted["results"]},
             keys=f"{SCANNING} {SELECTING}" if route.config["max_loci"] > 1 else "",
             derived=keeping,
