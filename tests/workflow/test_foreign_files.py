@@ -13,7 +13,7 @@ from running import TABLE, digest, finish, jobs, read, run, write_small_cross
 from geoperm.base.errors import InputError
 from geoperm.base.files import WITNESSES, atomic, write_text
 from geoperm.cli.init import init
-from geoperm.workflow.results.clearing import Clearing, Plan
+from geoperm.workflow.results.clearing import Clearing, RunPlan
 from geoperm.workflow.results.folder import Folder
 from geoperm.workflow.results.record import Journal
 
@@ -36,7 +36,7 @@ def results(tmp_path):
 def clear(root, *writes, keeps=(), inputs=()):
     WITNESSES.clear()
     folder = Folder(root)
-    clearing = Clearing(folder, folder, Plan(set(writes), set(keeps), list(inputs)))
+    clearing = Clearing(folder, folder, RunPlan(set(writes), set(keeps), list(inputs)))
     clearing.check()
     clearing.carry_out()
 

@@ -16,7 +16,7 @@ from geoperm.base import cutoffs
 from geoperm.base.arrays import FloatArray
 from geoperm.base.facts import Facts, merge_facts
 from geoperm.clean.order import marker_order
-from geoperm.clean.plan import Plan
+from geoperm.clean.plan import CleaningPlan
 from geoperm.data.store import GenotypeStore
 from geoperm.markers.build import check_genetic_model
 from geoperm.null_model.context import Context
@@ -32,7 +32,7 @@ class Built(NamedTuple):
 
 def build_study(
     genotypes: GenotypeStore,
-    plan: Plan,
+    plan: CleaningPlan,
     traits: FloatArray,
     covariates: pd.DataFrame | None,
     strata: pd.Series | None,

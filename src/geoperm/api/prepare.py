@@ -12,7 +12,7 @@ import pandas as pd
 from geoperm.analysis.study import Study
 from geoperm.base.facts import Facts
 from geoperm.base.root import workflow_root
-from geoperm.clean.plan import Plan
+from geoperm.clean.plan import CleaningPlan
 from geoperm.read.config import complete_config, genotype_files, locate_inputs, with_located
 from geoperm.read.frames import name_frames
 from geoperm.read.inputs import Inputs
@@ -24,7 +24,7 @@ Given: TypeAlias = str | os.PathLike | list | pd.DataFrame
 
 class Prepared(NamedTuple):
     inputs: Inputs
-    plan: Plan
+    plan: CleaningPlan
     study: Study
     facts: list[Facts]  # The first are those of the reading, and the last those of the study.
 

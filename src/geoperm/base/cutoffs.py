@@ -53,6 +53,14 @@ LARGEST_SHARE = 0.03
 # One exceedance in so many shuffles then shows that p is within the reach of counting.
 SECOND_PILOT_SHUFFLES = 16_384
 
+# Is the paper's estimate trusted? These limits are the paper's own.
+
+# Above either of these, serial counting overcounts, and p is counted instead (Sections 3.2, 3.4).
+LARGEST_NOMINAL = 2e-4
+LARGEST_ESTIMATE = 0.1
+# Below this nominal p, the estimate is reported as unreliable (footnote 4).
+SMALLEST_NOMINAL = 1e-20
+
 # May a trait share its null with others?
 
 # Its sorted values must correlate at least so well with normal scores. Below that, the next test

@@ -42,7 +42,7 @@ _FILLINGS = {
 
 
 @dataclass(frozen=True)
-class Plan:
+class CleaningPlan:
     """What later steps need of the decisions."""
 
     imputation: Imputation
@@ -60,7 +60,7 @@ def plan_cleaning(
     min_maf: float = 0,
     imputation: str = "auto",
     step: float = 0,
-) -> tuple[Plan, Filtered]:
+) -> tuple[CleaningPlan, Filtered]:
     """Settle each `auto`, and drop markers. `traits` is traits x samples, with NaN for missing."""
     _check_choices(genotypes, imputation, step, min_maf)
     analysed = _have_a_trait(traits)
@@ -100,7 +100,7 @@ def plan_cleaning(
         shares = called if typed is None else called + typed - 1
         facts["recognised"].append(_describe_groups(groups, shares))
         facts["warnings"] += _one_tailed_warning(shifted_traits(traits, groups))
-    return Plan(filling, groups, strata, facts), filtered
+    return CleaningPlan(filling, groups, strata, facts), filtered
 
 
 def _are_computed(genotypes: GenotypeStore) -> bool:

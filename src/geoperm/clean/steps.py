@@ -9,7 +9,7 @@ import pandas as pd
 from geoperm.base.arrays import FloatArray
 from geoperm.clean.impute import impute_genotypes
 from geoperm.clean.merge import merge_profiles, merging_facts
-from geoperm.clean.plan import Plan, plan_cleaning
+from geoperm.clean.plan import CleaningPlan, plan_cleaning
 from geoperm.data.store import GenotypeStore
 from geoperm.null_model.covariates import stratum_codes
 
@@ -19,7 +19,7 @@ _PLANNING = ("max_missing", "min_maf", "imputation", "step")
 @dataclass(frozen=True)
 class Cleaned:
     genotypes: GenotypeStore
-    plan: Plan
+    plan: CleaningPlan
     dropped: pd.DataFrame
     facts: list[dict[str, Any]]  # Each step gives one.
 

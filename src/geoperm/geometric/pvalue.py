@@ -6,16 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from geoperm.base.arrays import FloatArray
+from geoperm.base.cutoffs import LARGEST_ESTIMATE, LARGEST_NOMINAL, SMALLEST_NOMINAL
 from geoperm.base.settings import Settings
 from geoperm.geometric.capture import capture_curve
 from geoperm.geometric.coverage import coverage_curve
 from geoperm.markers.interface import Design
 from geoperm.scan.result import Scan
-
-# The paper distrusts its estimate beyond these limits (Section 3.2, Section 3.4 and footnote 4).
-LARGEST_NOMINAL = 2e-4
-LARGEST_ESTIMATE = 0.1
-SMALLEST_NOMINAL = 1e-20
 
 
 @dataclass(frozen=True)

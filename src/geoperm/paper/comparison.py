@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geoperm.geometric.pvalue import LARGEST_NOMINAL, SMALLEST_NOMINAL
+from geoperm.base.cutoffs import LARGEST_NOMINAL, SMALLEST_NOMINAL
 from geoperm.paper.shortest import QUARTILES
 from geoperm.summarise.effective import median_regression
 

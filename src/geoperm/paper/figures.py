@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from geoperm.geometric.pvalue import LARGEST_NOMINAL, SMALLEST_NOMINAL
+from geoperm.base.cutoffs import LARGEST_NOMINAL, SMALLEST_NOMINAL
 from geoperm.paper.comparison import PAPER_QUARTILE_MEANS, quartile_means
 from geoperm.paper.shortest import QUARTILES
 from geoperm.report.overview import NOMINAL

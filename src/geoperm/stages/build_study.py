@@ -8,7 +8,7 @@ from geoperm.analysis.build import build_study
 from geoperm.analysis.kinship import write_kinship
 from geoperm.base.arrays import FloatArray
 from geoperm.base.errors import InputError
-from geoperm.clean.plan import Plan
+from geoperm.clean.plan import CleaningPlan
 from geoperm.data.store import GenotypeStore
 from geoperm.null_model.context import Context
 from geoperm.null_model.pairing import Pairing
@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 
 def build(
     genotypes: GenotypeStore,
-    plan: Plan,
+    plan: CleaningPlan,
     matrix: FloatArray,
     design: CovariatesAndStrata,
     kinship: FloatArray | None,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geoperm.base.arrays import FloatArray
 from geoperm.base.facts import Facts
-from geoperm.clean.plan import Plan, plan_cleaning
+from geoperm.clean.plan import CleaningPlan, plan_cleaning
 from geoperm.data.store import GenotypeStore
 from geoperm.stages.design import CovariatesAndStrata
 
@@ -20,7 +20,7 @@ def filter_markers(
     matrix: FloatArray,
     design: CovariatesAndStrata,
     config: Mapping[str, Any],
-) -> tuple[GenotypeStore, Plan, pd.DataFrame, Facts]:
+) -> tuple[GenotypeStore, CleaningPlan, pd.DataFrame, Facts]:
     _, strata = design
     plan, filtered = plan_cleaning(genotypes, matrix, strata, **config)
     logger.info("%d markers kept, %d dropped.", len(filtered.genotypes), len(filtered.dropped))

@@ -7,7 +7,7 @@ from typing import Any
 import geoperm.clean.likeliest  # noqa: F401  The warm process then imports Numba for all jobs.
 from geoperm.base.facts import Facts
 from geoperm.clean.impute import impute_genotypes
-from geoperm.clean.plan import Plan
+from geoperm.clean.plan import CleaningPlan
 from geoperm.data.store import GenotypeStore
 from geoperm.null_model.covariates import stratum_codes
 from geoperm.stages.design import CovariatesAndStrata
@@ -16,7 +16,10 @@ logger = logging.getLogger(__name__)
 
 
 def impute(
-    genotypes: GenotypeStore, plan: Plan, design: CovariatesAndStrata, config: Mapping[str, Any]
+    genotypes: GenotypeStore,
+    plan: CleaningPlan,
+    design: CovariatesAndStrata,
+    config: Mapping[str, Any],
 ) -> tuple[GenotypeStore, Facts]:
     _, strata = design
     codes = stratum_codes(strata, len(genotypes.samples))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geoperm.base.arrays import FloatArray
 from geoperm.base.facts import Facts, merge_facts
-from geoperm.clean.plan import Plan
+from geoperm.clean.plan import CleaningPlan
 from geoperm.clean.steps import clean_genotypes
 from geoperm.data.store import GenotypeStore
 from geoperm.stages.design import CovariatesAndStrata
@@ -21,7 +21,7 @@ def store_genotypes(
     matrix: FloatArray,
     design: CovariatesAndStrata,
     config: Mapping[str, Any],
-) -> tuple[GenotypeStore, Plan, pd.DataFrame, Facts]:
+) -> tuple[GenotypeStore, CleaningPlan, pd.DataFrame, Facts]:
     _, strata = design
     cleaned = clean_genotypes(genotypes, matrix, strata, config)
     logger.info("%d markers dropped.", len(cleaned.dropped))

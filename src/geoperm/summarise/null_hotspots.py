@@ -1,4 +1,4 @@
-"""How false peaks of correlated traits crowd, in a genome that is too large to shuffle.
+"""The sizes of null hotspots of correlated traits, in a genome that is too large to shuffle.
 
 A false peak of one trait is often one of other traits too. So a marker is arranged at random until
 it is just significant for one trait, and the traits are counted for which it then is. If that is

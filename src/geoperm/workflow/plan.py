@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from geoperm.workflow.internals import File, GraphJob, Rule, Workflow, is_users_file, with_wildcards
-from geoperm.workflow.results.clearing import FOLDERS, Plan, is_result
+from geoperm.workflow.results.clearing import FOLDERS, RunPlan, is_result
 from geoperm.workflow.results.folder import Folder
 from geoperm.workflow.results.record import STAMP
 
@@ -98,16 +98,16 @@ class Planner:
             ):
                 yield first
 
-    def plan(self) -> Plan:
+    def plan(self) -> RunPlan:
         writes = self.names(self.jobs_to_run())
         if not any(map(is_result, writes)):
-            return Plan(writes, None, self.inputs())
+            return RunPlan(writes, None, self.inputs())
         keeps = self.names(self.jobs())
         for step in filter(self._holds, self.steps):
             keeps.update(step.outputs, step.logs)
         if _DRAWN_FROM in keeps - writes:
             keeps.add("plots")
-        return Plan(writes, keeps, self.inputs())
+        return RunPlan(writes, keeps, self.inputs())
 
     def _is_spoilt(self, name: str) -> bool:
         folder = self._folder

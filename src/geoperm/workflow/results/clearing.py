@@ -15,7 +15,7 @@ FOLDERS = {"all_pairs": r"[^.].*\.parquet", "figures/traits": r"\d{2,}_[A-Za-z0-
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     """What a run will do to results/. A folder's name stands for the files in it."""
 
     writes: set[str]  # These are the outputs and logs of its jobs.
@@ -35,7 +35,7 @@ class Clearing:
     `shelf` is the folder that has outdated/. It is `folder` itself, unless that is in a storage.
     """
 
-    def __init__(self, folder: Folder, shelf: Folder, plan: Plan) -> None:
+    def __init__(self, folder: Folder, shelf: Folder, plan: RunPlan) -> None:
         self._folder, self._shelf, self._plan = folder, shelf, plan
         self._inputs = {_identity(path): path for path in plan.inputs}
         self._replaced = list(self._names_to_write())
