@@ -14,7 +14,7 @@ from geoperm.workflow.inputs import changed_inputs, note_inputs
 from geoperm.workflow.job import RUN_SHOWS_PROBLEMS
 from geoperm.workflow.results.clearing import (
     Clearing,
-    Plan,
+    RunPlan,
     drop_replaced,
     has_outdated,
     is_partial,
@@ -81,7 +81,7 @@ class Run:
         return len(marks) > 1 and self.folder.has(_INPUTS)
 
     def start(
-        self, plan: Plan, logs: dict[int, Path], shows_problems: bool, is_touch: bool
+        self, plan: RunPlan, logs: dict[int, Path], shows_problems: bool, is_touch: bool
     ) -> None:
         """Make way for the run. Nothing in the folder changes before all checks have passed."""
         if self._has_marks and (obstacle := self.folder.obstacle(MARK)):
