@@ -6,11 +6,6 @@ FIGURES = [
 ]
 
 
-def as_trait_figures(folder):
-    caption = str(ROOT / "workflow" / "report" / "trait.rst")
-    return report(directory(folder), patterns=["{name}.png"], caption=caption, category="Traits")
-
-
 rule plot_overview:
     input:
         genotypes=GENOTYPES,

@@ -72,6 +72,11 @@ def as_table(name):
     return lambda path: report(path, caption=caption, category="Tables")
 
 
+def as_trait_figures(folder):
+    caption = str(ROOT / "workflow" / "report" / "trait.rst")
+    return report(directory(folder), patterns=["{name}.png"], caption=caption, category="Traits")
+
+
 def targets():
     """The results that every run ends with, besides the report."""
     return [
