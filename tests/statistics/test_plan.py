@@ -84,9 +84,10 @@ def test_a_batch_offers_the_genotypes_and_ld_of_the_scan_s_own_model(kinship, wi
     adjusted = batch.adjusted_genotypes(unit, scan, markers)
     np.testing.assert_allclose(adjusted @ adjusted.T, products, atol=1e-3)
 
-    with_peak = np.vstack([genotypes, calls[window][scan.marker, observed]])
-    products = with_peak @ projection @ with_peak.T
-    expected = products[-1] / np.sqrt(np.diag(products) * products[-1, -1])
-    np.testing.assert_allclose(batch.ld(unit, scan, markers), expected[:-1], atol=1e-4)
-    plain = batch.ld(unit, scan, markers, adjusted=False)
-    np.testing.assert_allclose(plain, np.corrcoef(with_peak)[-1, :-1], atol=1e-5)
+    lengths, others = np.sqrt(np.diag(products)), np.array([7, 2])
+    expected = products / np.outer(lengths, lengths)
+    np.testing.assert_allclose(
+        batch.ld(unit, scan, markers, others), expected[:, others], atol=1e-4
+    )
+    plain = batch.ld(unit, scan, markers[3:], others, adjusted=False)
+    np.testing.assert_allclose(plain, np.corrcoef(genotypes)[3:, others], atol=1e-5)

@@ -159,17 +159,20 @@ class Batch:
     def adjusted_genotypes(self, unit: Unit, scan: Scan, markers: IntArray) -> FloatArray:
         """Markers x n: what the trait's model leaves of them, whitened under a kinship.
 
-        The markers ascend, and are numbered from the start of the unit's window.
+        The markers ascend, and are numbered from the start of the unit's window. Of a marker with
+        several columns, this is only the first.
         """
         design, places = self.design_of(unit, scan.observed).holding(markers)
         return design.adjusted_genotypes(scan.y, places)
 
-    def ld(self, unit: Unit, scan: Scan, markers: IntArray, adjusted: bool = True) -> FloatArray:
-        """The correlation of each of those markers with the trait's peak, in the trait's samples.
+    def ld(
+        self, unit: Unit, scan: Scan, markers: IntArray, others: IntArray, adjusted: bool = True
+    ) -> FloatArray:
+        """Markers x others: their correlations, in the trait's samples.
 
-        It is that of the adjusted genotypes, or else that of the genotypes as they are.
+        They are those of the adjusted genotypes, or else those of the genotypes as they are.
         """
-        numbers = np.union1d(markers, [scan.marker])
+        numbers = np.union1d(markers, others)
         if adjusted:
             genotypes = self.adjusted_genotypes(unit, scan, numbers)
         else:
@@ -177,11 +180,10 @@ class Batch:
             genotypes = design.markers.first_columns[places].compress(scan.observed, axis=1)
             genotypes = genotypes.astype(np.float32, copy=False)
             genotypes -= genotypes.mean(axis=1, keepdims=True)
-        squares, peak = np.vecdot(genotypes, genotypes), numbers.searchsorted(scan.marker)
-        correlations = (
-            genotypes @ genotypes[peak] / np.sqrt(np.maximum(squares * squares[peak], 1e-12))
-        )
-        return correlations[numbers.searchsorted(markers)]
+        lengths = np.sqrt(np.maximum(np.vecdot(genotypes, genotypes), 1e-12))
+        rows, columns = numbers.searchsorted(markers), numbers.searchsorted(others)
+        products = (genotypes @ genotypes[columns].T)[rows]
+        return products / np.outer(lengths[rows], lengths[columns])
 
     def sampled_genotypes(self) -> tuple[FloatArray, FloatArray] | None:
         """If the chunk is too large to shuffle: a sample of its markers x all samples, and for how

@@ -41,12 +41,18 @@ PILOT_SHUFFLES = 256
 # At about this p, counting and sampling cost the same for hard calls. Where the sampler costs more,
 # the bound is lower in proportion.
 SMALLEST_COUNTED = 0.15
+# The sampler costs so many times more if it must seek a direction among a marker's columns.
+COST_WITH_DIRECTIONS = 3
+# It costs so many times more if it must whiten markers that plain shuffles take as they are.
+COST_WITH_WHITENING = 2
 # One draw of the sampler costs about as much as so many plain shuffles.
 DRAW_COST = 2
 
 # When has the sampler fallen short?
 
-# It stops after so many draws, times 1 / precision^2. An ordinary trait needs about 2.
+# A score that passes the best of any shuffle by this share is out of reach, and not merely rounded.
+OUT_OF_REACH = 0.001
+# The sampler stops after so many draws, times 1 / precision^2. An ordinary trait needs about 2.
 WORK_BOUND = 100
 # If one draw then makes over this share of the estimate, a larger one may not have been seen yet.
 LARGEST_SHARE = 0.03

@@ -52,6 +52,7 @@ def count_if_large(
 ) -> Estimate | None:
     """Count p among plain shuffles, if a pilot shows that to be the quicker way."""
     precision, limit, pilot = settings.precision, settings.max_permutations, cutoffs.PILOT_SHUFFLES
+    # Below this p, counting would not meet the precision within the limit, however cheap it is.
     within_reach = min(2 / precision**2 / limit, cutoffs.SMALLEST_COUNTED)
     least = max(cutoffs.SMALLEST_COUNTED / null.sampler_cost, within_reach)
     if is_known_to_be or shuffles.exceedances(pilot) > least * pilot:

@@ -1,7 +1,11 @@
 """The importance sampler in plain NumPy, for people to read. No analysis runs it.
 
-It follows steps 1 to 8 of docs/method/sampling.md, and the tests hold the compiled samplers to it.
-It has no strata, and none of their ways to save time: no steering, bins, LD weights or resampling.
+It follows the steps of docs/method/sampling.md, and the tests hold the compiled samplers to it. It
+has no strata, and none of their ways to save time: no steering, bins, LD weights or bundles. So its
+draws are independent, which makes steps 7 and 8 simpler than they are there.
+
+    best = np.abs(standardised(markers) @ standardised(trait)).max()
+    log_p, relative_se = plain_pvalue(markers, trait, best, 0.05, np.random.default_rng(0))
 
 There are n samples and m markers. The trait y and each marker g are centred and have length 1, so
 S = sum of g_i y_i is their correlation. A marker's genotypes are its distinct values, which should
@@ -124,6 +128,7 @@ def tilted_event(g: FloatArray, y: FloatArray, threshold: float) -> Event:
     # The sum of exp(theta (S - threshold)) over all labellings is exp(objective), times the tilt's
     # chance of exactly the marker's counts. Only a share of that sum is from just above the
     # threshold. The saddlepoint approximation takes both factors from the normal law of T.
+    # The identity and the 4 keep them at most 1 and 1/2, which are their limits at no variance.
     log_exact_counts = -np.linalg.slogdet(np.eye(k - 1) + 2 * np.pi * covariance[:-1, :-1])[1] / 2
     theta, variance_given_counts = tilt[-1], 1 / np.linalg.inv(covariance)[-1, -1]
     log_share = -math.log(4 + 2 * np.pi * theta**2 * variance_given_counts) / 2

@@ -52,7 +52,7 @@ class Estimator(enum.Enum):
 class Plan(NamedTuple):
     # The trait must stand out under each scheme, so its p-value is the largest of theirs.
     schemes: tuple[Scheme, ...]
-    # Each estimator may decline, and the next is then tried. The last always gives an answer.
+    # The first estimator is used, unless it declines. The last also serves after a fallback.
     estimators: tuple[Estimator, ...]
     # If no shuffle can be found that scores as high, these schemes give way to UNADJUSTED.
     # Whatever still cannot be sampled gets an upper bound.

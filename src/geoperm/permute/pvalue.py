@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import assert_never
 
 from geoperm.base import cutoffs
 from geoperm.base.settings import Settings
@@ -86,7 +87,10 @@ class _Test:
         return Permuted(estimate, lod, plan.describe(followed), self.best)
 
     def _follow_scheme(self, scheme: Scheme, plan: Plan) -> tuple[Scheme, Estimate, float]:
-        """The scheme that gave the estimate in the end, that estimate, and the 5% threshold."""
+        """The scheme that gave the estimate in the end, that estimate, and the 5% threshold.
+
+        The threshold is that of the planned scheme even after a fallback, as it is for the LOD.
+        """
         applied = apply_scheme(scheme, self.traits)
         null, shuffles = applied.null, self._shuffles(applied.null)
         can_fall_back = scheme in plan.may_be_unadjusted
@@ -109,17 +113,23 @@ class _Test:
         estimators: tuple[Estimator, ...],
         may_give_up: bool = False,
     ) -> Estimate:
-        settings = self.settings
-        if Estimator.SCHEDULE in estimators:
-            return scheduled_pvalue(shuffles, settings.max_permutations)
-        key = settings.key(self.name, "importance")
-        if Estimator.POISSON in estimators:
-            return importance_pvalue(null, settings.precision, key)
-        if Estimator.GEOMETRIC in estimators:
-            flags = Flag.DISTRUSTED if self.geometric.is_tiny else Flag.NONE
-            counted = count_if_large(null, shuffles, settings, self.geometric.is_large)
-            return counted or Estimate(self.geometric.log_p, math.nan, "geometric", flags)
-        return count_or_sample(null, shuffles, settings, key, may_give_up)
+        """The estimate of the first of the estimators that does not decline."""
+        settings, key = self.settings, self.settings.key(self.name, "importance")
+        match estimator := estimators[0]:
+            case Estimator.SHARED:  # It has declined already, before any null was built.
+                return self._estimate(null, shuffles, estimators[1:], may_give_up)
+            case Estimator.SCHEDULE:
+                return scheduled_pvalue(shuffles, settings.max_permutations)
+            case Estimator.POISSON:
+                return importance_pvalue(null, settings.precision, key)
+            case Estimator.GEOMETRIC:
+                flags = Flag.DISTRUSTED if self.geometric.is_tiny else Flag.NONE
+                counted = count_if_large(null, shuffles, settings, self.geometric.is_large)
+                return counted or Estimate(self.geometric.log_p, math.nan, "geometric", flags)
+            case Estimator.COUNT_OR_SAMPLE:
+                return count_or_sample(null, shuffles, settings, key, may_give_up)
+            case _:
+                assert_never(estimator)
 
     def _threshold(
         self, applied: AppliedScheme, shuffles: Shuffles, estimate: Estimate, plan: Plan

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from geoperm.base import cutoffs
 from geoperm.base.arrays import IntArray
 from geoperm.markers.interface import Design, Fitted, Null
 from geoperm.null_model.linear import Model
@@ -65,7 +66,7 @@ def _shuffle_residuals(traits: Traits) -> AppliedScheme:
         freed: float = design.model.basis.shape[1]
         null = null_of(design, scan)
         there, back = partial(to_shuffled, design, freed), partial(from_shuffled, design, freed)
-        is_out_of_reach = scan.threshold > null.ceiling * 1.001
+        is_out_of_reach = scan.threshold > null.ceiling * (1 + cutoffs.OUT_OF_REACH)
         df = round(design.df + freed)
         return AppliedScheme(null, there, back, df, design.width, is_out_of_reach)
 

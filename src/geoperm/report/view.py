@@ -120,7 +120,7 @@ def lod_by_profile(shown: Shown) -> FloatArray:
 def view_region(shown: Shown) -> Region:
     (batch, unit, design, scan, *_), study = shown, shown.study
     profiles, log10_p = _nominal(shown)
-    r2 = batch.ld(unit, scan, profiles, adjusted=False) ** 2
+    r2 = batch.ld(unit, scan, profiles, np.array([scan.marker]), adjusted=False)[:, 0] ** 2
     kept = np.ones(len(profiles), dtype=bool)
     if not shown.with_samples:  # A rare variant's p-value points to its carriers.
         _, places = design.holding(profiles)

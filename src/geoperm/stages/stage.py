@@ -102,6 +102,7 @@ class Route:
         return self.stages[name]
 
     def add(self, stage: Stage) -> Stage:
+        assert not (stage.is_target and stage.is_in_shards), "A later stage must join the shards."
         self.stages[stage.name] = stage
         return stage
 

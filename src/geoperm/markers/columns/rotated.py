@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from geoperm.base import cutoffs
 from geoperm.base.arrays import Array, BoolArray, FloatArray
 from geoperm.kernels.product import IncrementalUpdate, orthonormalise
 from geoperm.kernels.walk import Walk
@@ -87,13 +88,13 @@ class WalkedNull(Null):
     @property
     def sampler_cost(self) -> float:
         """The sampler must first whiten the markers."""
-        return 2
+        return cutoffs.COST_WITH_WHITENING
 
     def at(self, threshold: float) -> "WalkedNull":
         return replace(self, walked=self.walked.at(threshold))
 
-    def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
-        return self.walked.maxima(key, first, blocks)
+    def maxima(self, key: np.uint64, first: int, bundles: int, reuse: bool = False) -> FloatArray:
+        return self.walked.maxima(key, first, bundles)
 
     def sampler(self, key: np.uint64) -> Sampler:
         product = self.walked.product._replace(basis=self.basis())

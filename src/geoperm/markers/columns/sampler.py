@@ -12,6 +12,7 @@ from typing import cast
 
 import numpy as np
 
+from geoperm.base import cutoffs
 from geoperm.base.arrays import FloatArray, IntArray
 from geoperm.base.parallel import run_bundles
 from geoperm.kernels.importance import estimate_bundle, resample_draws
@@ -78,7 +79,7 @@ class ColumnNull(Null):
     @property
     def sampler_cost(self) -> float:
         """With several columns the sampler costs more, since it must also seek the directions."""
-        return 1 if self.product.basis.shape[1] == 1 else 3
+        return 1 if self.product.basis.shape[1] == 1 else cutoffs.COST_WITH_DIRECTIONS
 
     def at(self, threshold: float) -> "ColumnNull":
         """The threshold is set a little lower, so that a tie counts however float32 rounds it.

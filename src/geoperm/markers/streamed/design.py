@@ -157,10 +157,10 @@ class StreamedNull(Null):
     def at(self, threshold: float) -> "StreamedNull":
         return replace(self, of_sample=self.of_sample.at(threshold))
 
-    def maxima(self, key: np.uint64, first: int, blocks: int, reuse: bool = False) -> FloatArray:
+    def maxima(self, key: np.uint64, first: int, bundles: int, reuse: bool = False) -> FloatArray:
         """These are exact, since one key gives the same shuffles to every chunk."""
         nulls = (self.make(lambda design: design.on(rows)) for rows in self.markers.chunks())  # noqa: B023
-        return np.max([null.maxima(key, first, blocks) for null in nulls], axis=0)
+        return np.max([null.maxima(key, first, bundles) for null in nulls], axis=0)
 
     def sampler(self, key: np.uint64) -> Sampler:
         assert isinstance(self.of_sample, ColumnNull | RefittedNull)
