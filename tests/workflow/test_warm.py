@@ -120,7 +120,7 @@ print(os.getppid(), {pool["num_threads"] for pool in threadpoolctl.threadpool_in
 
 
 def test_what_two_jobs_have_imported_is_there_for_the_third(run):
-    code = "import sys\nprint('wave' in sys.modules)\nif True: import wave"
+    code = "import sys\nprint('wave' in sys.modules)\n__import__('wave')"
     assert [run.job(code)[0] for _ in "abc"] == ["False\n", "False\n", "True\n"]
 
 

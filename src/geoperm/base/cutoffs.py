@@ -56,8 +56,6 @@ OUT_OF_REACH = 0.001
 WORK_BOUND = 100
 # If one draw then makes over this share of the estimate, a larger one may not have been seen yet.
 LARGEST_SHARE = 0.03
-# One exceedance in so many shuffles then shows that p is within the reach of counting.
-SECOND_PILOT_SHUFFLES = 16_384
 
 # Is the paper's estimate trusted? These limits are the paper's own.
 

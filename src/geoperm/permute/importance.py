@@ -38,10 +38,8 @@ def count_or_sample(
     sampled = importance_pvalue(null, precision, key, permutations=limit, may_give_up=may_give_up)
     if not sampled.flags:
         return sampled
-    is_common = Flag.UNREACHED not in sampled.flags and sampled.p * limit * precision**2 > 1
-    if is_common or shuffles.exceedances(cutoffs.SECOND_PILOT_SHUFFLES):
-        pilot = cutoffs.PILOT_SHUFFLES if is_common else cutoffs.SECOND_PILOT_SHUFFLES
-        counted = sequential_pvalue(shuffles, precision, limit, pilot)
+    if Flag.UNREACHED not in sampled.flags and sampled.p * limit * precision**2 > 1:
+        counted = sequential_pvalue(shuffles, precision, limit, cutoffs.PILOT_SHUFFLES)
         if counted.relative_se < sampled.relative_se:
             return counted
     return sampled

@@ -18,7 +18,7 @@ class Preloader:
         self._late_imports.update(modules)
 
     def prepare(self, script: Path) -> None:
-        """Run the script's imports, and those that more than one job has made."""
+        """Run the script's imports, even those within its functions, and any that two jobs made."""
         # What fails here fails again in the job, which reports it.
         with suppress(Exception):
             statements = ast.walk(ast.parse(script.read_bytes()))
