@@ -177,13 +177,15 @@ class Batch:
             genotypes = self.adjusted_genotypes(unit, scan, numbers)
         else:
             design, places = self.design_of(unit, scan.observed).holding(numbers)
-            genotypes = design.markers.first_columns[places].compress(scan.observed, axis=1)
+            genotypes = design.model.on_rows(design.markers.first_columns[places])
             genotypes = genotypes.astype(np.float32, copy=False)
-            genotypes -= genotypes.mean(axis=1, keepdims=True)
-        lengths = np.sqrt(np.maximum(np.vecdot(genotypes, genotypes), 1e-12))
+        # Only the few others are centred, since a copy of all the markers would take far longer.
         rows, columns = numbers.searchsorted(markers), numbers.searchsorted(others)
-        products = (genotypes @ genotypes[columns].T)[rows]
-        return products / np.outer(lengths[rows], lengths[columns])
+        centred = genotypes[columns] - genotypes[columns].mean(axis=1, keepdims=True)
+        sums = genotypes @ np.ones(genotypes.shape[1], genotypes.dtype)
+        squares = np.vecdot(genotypes, genotypes) - sums**2 / genotypes.shape[1]
+        lengths = np.sqrt(np.maximum(squares, 1e-12))
+        return (genotypes @ centred.T)[rows] / np.outer(lengths[rows], lengths[columns])
 
     def sampled_genotypes(self) -> tuple[FloatArray, FloatArray] | None:
         """If the chunk is too large to shuffle: a sample of its markers x all samples, and for how

@@ -26,6 +26,8 @@ from geoperm.null_model.spread import genotypes_differ_along
 
 Result = TypeVar("Result")
 
+_MARKERS_AT_ONCE = 512
+
 
 class Sampler(NamedTuple):
     """An importance sampler. The mean of its weights, times exp(log_unit), estimates p."""
@@ -209,6 +211,16 @@ class Design(ABC):
     def carriers(self) -> FloatArray:
         """For each marker, one over the largest share that one sample has in what the model
         leaves of it. For a rare allele, that is about how many carry it."""
+
+    @by_marker
+    def unusual_samples(self) -> IntArray:
+        """For each marker, how many of the n samples are a half or more from its usual genotype."""
+        columns, counts = self.markers.first_columns, []
+        for first in range(0, len(columns), _MARKERS_AT_ONCE):
+            genotypes = self.model.on_rows(columns[first : first + _MARKERS_AT_ONCE])
+            usual = np.rint(genotypes.mean(axis=1, keepdims=True, dtype=np.float32))
+            counts.append(np.count_nonzero(np.abs(genotypes - usual) >= 0.5, axis=1))
+        return np.concatenate(counts)
 
     @cached_property
     def markers_by_carriers(self) -> FloatArray:

@@ -9,8 +9,6 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from geoperm.base import cutoffs
 from geoperm.base.settings import Settings
 from geoperm.geometric.pvalue import Geometric
@@ -79,8 +77,7 @@ def plan_test(
     planned again at the value that was found. `geometric` is the paper's estimate, if there is one.
     """
     design, _ = traits[0]
-    observed = np.any([each.model.observed for each, _ in traits], axis=0)
-    has_unequal_gaps = any(each.model.n < np.count_nonzero(observed) for each, _ in traits)
+    has_unequal_gaps = len({each.model.observed.tobytes() for each, _ in traits}) > 1
     has_covariates = any(each.model.basis.size for each, _ in traits)
 
     # What the scan found of the traits. See `geoperm.scan.diagnostics`.
@@ -108,6 +105,7 @@ def plan_test(
 
     # Which estimator.
     is_one_plain_trait = len(traits) == 1 and schemes == [Scheme.EXACT] and design.model.is_plain
+    is_complete = design.model.n == design.markers.samples
     has_geometric = geometric is not None and not math.isnan(geometric.log_p)
     if settings.method == "direct":
         estimators = [Estimator.SCHEDULE]
@@ -115,7 +113,7 @@ def plan_test(
         estimators = [Estimator.POISSON]
     elif settings.method == "geometric" and has_geometric and not is_discrete:
         estimators = [Estimator.GEOMETRIC, Estimator.COUNT_OR_SAMPLE]
-    elif settings.method == "importance" and is_one_plain_trait and observed.all():
+    elif settings.method == "importance" and is_one_plain_trait and is_complete:
         estimators = [Estimator.SHARED, Estimator.COUNT_OR_SAMPLE]
     else:
         estimators = [Estimator.COUNT_OR_SAMPLE]

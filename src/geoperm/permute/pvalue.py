@@ -94,6 +94,8 @@ class _Test:
         applied = apply_scheme(scheme, self.traits)
         null, shuffles = applied.null, self._shuffles(applied.null)
         can_fall_back = scheme in plan.may_be_unadjusted
+        if self.with_threshold and Estimator.POISSON not in plan.estimators:
+            shuffles.maxima(_THRESHOLD_SHUFFLES)  # They are quicker to make all at once.
         estimate = self._estimate(null, shuffles, plan.estimators, may_give_up=can_fall_back)
         threshold = self._threshold(applied, shuffles, estimate, plan)
 

@@ -123,10 +123,8 @@ def view_region(shown: Shown) -> Region:
     r2 = batch.ld(unit, scan, profiles, np.array([scan.marker]), adjusted=False)[:, 0] ** 2
     kept = np.ones(len(profiles), dtype=bool)
     if not shown.with_samples:  # A rare variant's p-value points to its carriers.
-        _, places = design.holding(profiles)
-        genotypes = design.markers.first_columns[places].compress(scan.observed, axis=1)
-        usual = np.rint(genotypes.mean(axis=1, keepdims=True, dtype=np.float32))
-        carriers = np.count_nonzero(np.abs(genotypes - usual) >= 0.5, axis=1)
+        held, places = design.holding(profiles)
+        carriers = held.unusual_samples[places]
         kept = (carriers >= FEWEST_SAMPLES) | (log10_p == log10_p.min())
     return Region(
         study.locator.pos[unit.window.start + profiles[kept]],
